@@ -1,0 +1,1 @@
+"""A control loop in, a timed safety automaton out. Nothing here knows of a channel."""

@@ -1,0 +1,1 @@
+"""Automata and a slot length in; a verdict, a certificate and a policy out."""

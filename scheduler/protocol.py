@@ -1,0 +1,50 @@
+"""What a policy and the network say to each other at run time.
+
+Loops are numbered in the order of the scenario. Slot k begins at the time k × slot length.
+"""
+
+from typing import Literal, NamedTuple, Protocol
+
+Cause = Literal["poll", "event", "heartbeat", "join", "retry"]
+
+
+class Poll(NamedTuple):
+    """An order to update `loop` at the beginning of the slot with the number `slot`."""
+
+    slot: int
+    loop: int
+
+
+class Update(NamedTuple):
+    """One use of the channel, reported at the instant it starts."""
+
+    loop: int
+    time: float
+    slot: int | None
+    """The slot of the poll that ordered it, or None if the loop sent on its own request."""
+    location: int | None
+    """The location of the new sample, or None if the packet was lost and the old one holds."""
+
+
+class Policy(Protocol):
+    """Decides who uses the channel. One object serves one run.
+
+    A loop that starts at time 0 holds a fresh sample then, and no `Update` reports that.
+    """
+
+    def next_poll(self, slot: int) -> Poll | None:
+        """The first poll at or after `slot`, supposing that nothing happens before it.
+
+        The network asks again after each `on_update` and `on_request`, and only the last answer
+        counts. `slot` is the first slot that has neither begun earlier nor been polled.
+        """
+
+    def on_update(self, update: Update) -> None:
+        """Learn of a transmission."""
+
+    def on_request(self, loop: int, time: float, cause: Cause) -> bool:
+        """A loop asks for the channel. True lets it send now; False makes it wait for a poll.
+
+        It asks when its trigger or heartbeat fires, when it joins, and to retry a lost packet.
+        It does not ask if a poll serves it at that same instant.
+        """

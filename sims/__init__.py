@@ -1,0 +1,1 @@
+"""Loops, a channel and a policy in, a trace out."""

@@ -1,0 +1,1 @@
+"""Design event-triggered control loops together with the schedule of their shared channel."""
