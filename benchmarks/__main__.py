@@ -1,0 +1,38 @@
+"""`python -m benchmarks [AREA ...]` prints the tables of docs/benchmarks.md."""
+
+import importlib
+import os
+import sys
+import tempfile
+
+from benchmarks.harness import Row, startup_time
+
+AREAS = ("abstraction", "lmi", "scheduling", "game", "simulation", "experiments", "dashboard")
+
+
+def line(row: Row) -> str:
+    limits = (("≥", row.at_least), ("≤", row.at_most))
+    target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
+    value = f"{row.value:.3g}" if abs(row.value) < 100 else f"{row.value:.0f}"
+    return f"| {row.what} | {value} {row.unit} | {target}{'' if row.met else ' (missed)'} |"
+
+
+def main(areas: list[str]) -> int:
+    if unknown := set(areas) - set(AREAS):
+        sys.exit(f"No benchmark is called {', '.join(unknown)}. Choose from {', '.join(AREAS)}.")
+    missed = 0
+    for area in areas or AREAS:
+        with tempfile.TemporaryDirectory() as cache:
+            os.environ["ETC_WORKBENCH_CACHE"] = cache
+            startup = startup_time()
+            rows = importlib.import_module(f"benchmarks.{area}").run(startup)
+        print(f"\n## {area.capitalize()}\n\nOne start-up: {startup:.2f} s.\n")
+        print(
+            "| Figure | Measured | Target |\n|---|---|---|", *map(line, rows), sep="\n", flush=True
+        )
+        missed += sum(not row.met for row in rows)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
