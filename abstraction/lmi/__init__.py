@@ -1,0 +1,8 @@
+"""The report's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
+
+CVXPY is imported only when a problem is built.
+"""
+
+from abstraction.lmi.options import LmiOptions
+
+__all__ = ["LmiOptions"]
