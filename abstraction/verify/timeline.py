@@ -1,0 +1,139 @@
+"""The time between two updates, cut into segments, and the exact flow of the loop over them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import expm
+
+from abstraction.arrays import Floats, Ints
+from abstraction.loop import ControlLoop
+
+SAMPLES = 4
+"""How often the trigger is sampled in one stride."""
+_MOST_STRIDES = 16
+_CARE = 16
+_MARKS = 256
+_SEGMENTS_PER_OCTAVE = 8
+_MOST_EQUAL_SEGMENTS = 256
+_DECAYED = -36.0  # A mode with Re λ·t below this has fallen under rounding.
+
+
+class Timeline:
+    """dz/dt = Hz for z = [e; x; v], with the error e = ξ − x and the disturbance w = √W|x|v.
+
+    The push v is constant on each segment. Times here count in `unit` seconds, which is the check
+    period or else the heartbeat. Lengths are powers of two, so sums of them are exact and a few
+    matrix exponentials serve every trajectory. Segments grow with time; `scale`, in seconds, is
+    about the shortest event time that is expected.
+    """
+
+    def __init__(self, loop: ControlLoop, scale: float) -> None:
+        n = loop.states
+        self.loop = loop
+        self.periodic = loop.check_period is not None
+        self.unit = loop.check_period or loop.heartbeat
+        self.end = loop.heartbeat / self.unit
+        self.last_check = float(math.floor(self.end * (1 + 1e-12)))
+
+        top = np.hstack([loop.A, loop.A - loop.B @ loop.K, math.sqrt(loop.W) * loop.E])
+        self._H = np.zeros((top.shape[1],) * 2)
+        self._H[:n] = top * self.unit
+        to_state = np.kron([[1.0, 1.0], [0.0, 1.0]], np.eye(n))
+        self.Q = to_state.T @ loop.Q @ to_state
+        """The trigger as a form in [e; x]."""
+
+        self._poles = np.linalg.eigvals(self._H[:n, :n])
+        self._sights: dict[float, Floats] = {}
+        self._marks: dict[float, Floats] = {}
+        self.lengths = np.array(list(self._segments(min(scale / self.unit, self.end))))
+        self.starts = np.cumsum(self.lengths) - self.lengths
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def sampling(self, segment: int, careful: bool) -> tuple[int, float]:
+        """The number of strides in a segment, and the time between two samples of the trigger.
+
+        A careful run samples more densely, and follows every oscillation however fast.
+        """
+        length = self.lengths[segment]
+        needed = _power_of_two(max(2 * length * np.abs(self._poles.imag).max(), 1.0))
+        strides = min(needed, _MOST_STRIDES)
+        if careful:
+            strides = max(needed, _CARE * strides)
+        if self.periodic:  # There is nothing to see between two checks.
+            strides = min(strides, max(length / SAMPLES, 1.0))
+        return int(strides), length / (strides * SAMPLES)
+
+    def flow(self, length: float) -> Floats:
+        """The matrix that takes z now to e after `length`."""
+        return self.sight(length)[0]
+
+    def sight(self, length: float) -> Floats:
+        """Four matrices that take z now to vectors a, b, c, d after `length`.
+
+        There e = a, F = a·b + F(0) and dF/dt = c·d.
+        """
+        if length not in self._sights:
+            n = self.loop.states
+            full = expm(self._H * length)
+            square, cross = self.Q[:n, :n] @ full[:n], 2 * self.Q[:n, n:] @ full[n : 2 * n]
+            rate = full[:n, :n] @ self._H[:n]
+            self._sights[length] = np.stack([full[:n], square + cross, rate, 2 * square + cross])
+        return self._sights[length]
+
+    def mark(self, times: Floats) -> tuple[Floats, Ints, Floats]:
+        """Round times down to a fine grid, on which the flow is tabulated.
+
+        Returns the rounded times, their segments and the flows from those segments' starts.
+        """
+        segments = np.maximum(np.searchsorted(self.starts, times) - 1, 0)
+        starts, lengths = self.starts[segments], self.lengths[segments]
+        steps = np.clip((times - starts) / lengths * _MARKS, 0, _MARKS).astype(np.int64)
+        flows = np.empty((*times.shape, self.loop.states, len(self._H)))
+        for length in np.unique(lengths):
+            chosen = lengths == length
+            flows[chosen] = self._table(length)[steps[chosen]]
+        return starts + steps * lengths / _MARKS, segments, flows
+
+    def seconds(self, times: Floats) -> Floats:
+        """Times in seconds, none of them past the heartbeat."""
+        return np.minimum(times * self.unit, self.loop.heartbeat)
+
+    def _table(self, length: float) -> Floats:
+        if length not in self._marks:
+            step = expm(self._H * (length / _MARKS))
+            rows = [np.eye(self.loop.states, len(step))]
+            for _ in range(_MARKS):
+                rows.append(rows[-1] @ step)
+            self._marks[length] = np.stack(rows)
+        return self._marks[length]
+
+    def _segments(self, scale: float) -> Iterator[float]:
+        n = self.loop.states
+        speed = float(np.linalg.norm(self._H[:n, : 2 * n], 2))
+        first = scale / max(4 * speed * scale, 1.0)
+        time = 0.0
+        while time < self.last_check:
+            alive = self._poles.real * time > _DECAYED
+            frequency = np.abs(self._poles.imag[alive]).max(initial=1e-300)
+            length = _power_of_two(
+                min(
+                    max(time, first),
+                    max(time, scale / 2) / _SEGMENTS_PER_OCTAVE,
+                    max(0.5 / frequency, self.end / _MOST_EQUAL_SEGMENTS),
+                    self.last_check - time,
+                )
+            )
+            while time % length:
+                length /= 2
+            yield length
+            time += length
+        if self.end > time * (1 + 1e-12):  # From the last check to the heartbeat.
+            yield self.end - time
+
+
+def _power_of_two(value: float) -> float:
+    """The greatest power of two that does not exceed `value`."""
+    return math.ldexp(0.5, math.frexp(value)[1])
