@@ -9,7 +9,7 @@ from abstraction.errors import AutomatonError
 
 _LEAF_SIZE = 8
 _CANDIDATE_PLANES = 48
-_ON_PLANE = 1e-13
+_ON_PLANE = 1e-9
 _ROUNDING = 1e-11
 
 

@@ -1,0 +1,89 @@
+"""The sign of a quadratic form on the simplex {c ≥ 0, Σc = 1}, for stacks of forms."""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from abstraction.arrays import Flags, Floats, Ints, transposed
+
+EXACT_UP_TO = 8
+"""The exact test visits 2ⁿ faces. Above this size a sufficient test takes its place."""
+_FLAT = 1e-13
+_BATCH = 2_000_000
+
+
+def negative_on_simplex(H: Floats) -> tuple[Flags, Floats]:
+    """Whether cᵀHc < 0 on the whole simplex, and a witness c where it is greatest or ≥ 0.
+
+    Faces on which H is flat to 1e-13 of its greatest entry are left to their borders, so the
+    caller adds a margin above that.
+    """
+    count, n, _ = H.shape
+    diagonal = np.einsum("kii->ki", H)
+    witness = np.eye(n)[diagonal.argmax(axis=1)]
+    negative = diagonal.max(axis=1) < 0
+    doubtful = np.flatnonzero(negative & ~(H.reshape(count, n * n).max(axis=1) < 0))
+    test, cost = (_by_faces, 2**n * n * n) if n <= EXACT_UP_TO else (_by_eigenvalues, n * n)
+    size = _BATCH // cost
+    for begin in range(0, len(doubtful), size):
+        batch = doubtful[begin : begin + size]
+        negative[batch], witness[batch] = test(H[batch])
+    return negative, witness
+
+
+def _by_faces(H: Floats) -> tuple[Flags, Floats]:
+    """The maximum is at a vertex, or at the stationary point of a face where H is concave."""
+    count, n, _ = H.shape
+    H = H / np.abs(H).max(axis=(1, 2), keepdims=True)
+    forms = np.arange(count)
+    diagonal = np.einsum("kii->ki", H)
+    best, witness = diagonal.max(axis=1), np.eye(n)[diagonal.argmax(axis=1)]
+    by_entry = np.ascontiguousarray(H.transpose(1, 2, 0))
+    for size in range(2, n + 1):
+        faces = _faces(n, size)
+        values, weights = _peaks(by_entry[faces[:, None], faces[None, :]])
+        face = values.argmax(axis=0)
+        better = np.flatnonzero(values[face, forms] > best)
+        best[better] = values[face[better], better]
+        witness[better] = 0.0
+        witness[better, faces[:, face[better]]] = weights[:, face[better], better]
+    return (best < 0) & np.isfinite(H).all(axis=(1, 2)), witness
+
+
+@cache
+def _faces(n: int, size: int) -> Ints:
+    return np.array(list(combinations(range(n), size))).T
+
+
+def _peaks(H: Floats) -> tuple[Floats, Floats]:
+    """The interior maximum (or −∞) and its weights, for forms indexed [row, column, ...].
+
+    With c = (y, 1 − Σy) the form is H_kk + 2gᵀy − yᵀRy. Gaussian elimination solves Ry = g, and
+    its pivots show whether R ≻ 0.
+    """
+    corner, side = H[-1, -1], H[:-1, -1]
+    g = side - corner
+    R = side[:, None] + side[None, :] - H[:-1, :-1] - corner
+    value, concave = corner.copy(), np.ones(corner.shape, dtype=bool)
+    for j in range(len(g)):
+        concave &= R[j, j] > _FLAT
+        R[j, j] = np.where(concave, R[j, j], np.inf)
+        factors = R[j + 1 :, j] / R[j, j]
+        R[j + 1 :, j + 1 :] -= factors[:, None] * R[j, j + 1 :]
+        g[j + 1 :] -= factors * g[j]
+        value += g[j] ** 2 / R[j, j]
+    for j in reversed(range(len(g))):
+        g[j] = (g[j] - (R[j, j + 1 :] * g[j + 1 :]).sum(axis=0)) / R[j, j]
+    weights = np.concatenate([g, 1 - g.sum(axis=0, keepdims=True)])
+    return np.where(concave & (weights.min(axis=0) >= 0), value, -np.inf), weights
+
+
+def _by_eigenvalues(H: Floats) -> tuple[Flags, Floats]:
+    """It is enough that H + N ≺ 0 for some N with no negative entry: try two."""
+    n = H.shape[1]
+    H = (H + transposed(H)) / 2
+    values, vectors = np.linalg.eigh(np.where(np.eye(n, dtype=bool), H, np.maximum(H, 0.0)))
+    top = np.minimum(values[:, -1], np.linalg.eigvalsh(H)[:, -1])
+    witness = np.abs(vectors[:, :, -1])
+    return top < -_FLAT * n * np.abs(H).max(axis=(1, 2)), witness / witness.sum(1, keepdims=True)

@@ -1,0 +1,62 @@
+"""What an automaton guarantees about the long-run traffic of a loop left to its trigger."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abstraction.arrays import Floats, Ints
+from abstraction.automaton import Automaton
+from abstraction.errors import AutomatonError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Long-run figures that hold for every initial state and disturbance."""
+
+    average_interval: float
+    """The long-run average inter-event time is at least this."""
+    recurrent: tuple[int, ...]
+    """The locations on a cycle of events. A run visits any other at most once."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row with both figures."""
+        import pandas as pd
+
+        return pd.DataFrame([vars(self)])
+
+
+def traffic(automaton: Automaton) -> Traffic:
+    """The minimum cycle mean of the event edges, each weighted by its earliest time."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    edges, count = automaton.edges, len(automaton)
+    source, target = edges.source[edges.event], edges.target[edges.event]
+    weight = np.maximum(edges.earliest[edges.event], automaton.lower[source])
+    graph = coo_array((np.ones(len(source)), (source, target)), shape=(count, count))
+    _, component = connected_components(graph, connection="strong")
+    cyclic = component[source] == component[target]
+    if not cyclic.any():
+        raise AutomatonError("The event edges form no cycle, so this automaton is incomplete.")
+    recurrent, renumbered = np.unique([source[cyclic], target[cyclic]], return_inverse=True)
+    source, target = renumbered.reshape(2, -1)
+    mean = _minimum_cycle_mean(len(recurrent), source, target, weight[cyclic])
+    return Traffic(max(mean * (1 - 1e-9), float(weight[cyclic].min())), tuple(recurrent.tolist()))
+
+
+def _minimum_cycle_mean(count: int, source: Ints, target: Ints, weight: Floats) -> float:
+    """Karp's formula, min over v of max over k of (Dₙ(v) − Dₖ(v))/(n − k).
+
+    Dₖ(v) is the least weight of k edges that end in v. Every node must have an edge into it.
+    """
+    order = np.argsort(target, kind="stable")
+    source, weight = source[order], weight[order]
+    firsts = np.searchsorted(target[order], np.arange(count))
+    D = np.zeros((count + 1, count))
+    for k in range(count):
+        D[k + 1] = np.minimum.reduceat(D[k][source] + weight, firsts)
+    return float(((D[-1] - D[:-1]) / np.arange(count, 0, -1)[:, None]).max(axis=0).min())
