@@ -1,0 +1,17 @@
+"""The errors that this package raises."""
+
+
+class SetupError(ValueError):
+    """A run that cannot be set up as asked. `key` names the setting to change."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(key, message)
+        self.key = key
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class PolicyError(RuntimeError):
+    """A policy that broke the protocol, or raised an error of its own."""

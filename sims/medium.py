@@ -1,0 +1,127 @@
+"""The shared medium: who holds it, who waits for it, and which packets it loses."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Protocol
+
+from sims.clock import ARBITRATION, Actor, Clock
+from sims.streams import Streams
+
+
+class Sender(Protocol):
+    """A loop as the medium sees it."""
+
+    number: int
+    priority: float
+    streams: Streams
+    conflicts: int
+
+    def transmit(self, request: "Request", start: float, end: float, fate: str) -> None:
+        """The request has the medium. `fate` is "delivered", "lost" or "collided"."""
+
+    def give_up(self, time: float) -> None:
+        """The request failed without a transmission."""
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    """A wish to send, made at `time`: by a poll for `slot`, or by the loop itself."""
+
+    sender: Sender
+    time: float
+    slot: int | None = None
+    conflict: bool = False
+    withdrawn: bool = False
+
+    def mark_conflict(self) -> None:
+        """Note that the channel was busy. A request counts once, however often it finds that."""
+        self.sender.conflicts += not self.conflict
+        self.conflict = True
+
+
+class Medium(Actor):
+    """Carries transmissions, and is the arbiter of those that queue for it.
+
+    It decides after all requests of an instant are in, so the best rank wins on an idle medium too.
+    """
+
+    def __init__(self, clock: Clock, horizon: float, losses: Iterator[bool]) -> None:
+        super().__init__(clock)
+        self.quiet_at = 0.0
+        """The end of the transmissions that have begun."""
+        self.free_at = 0.0
+        """The end of those that have begun or can no longer be stopped."""
+        self.busy_time = 0.0
+        self.left_assumptions: set[str] = set()
+        self._horizon = horizon
+        self._losses = losses
+        self._queue: list[tuple[float, int, int, Request]] = []
+        self._arrivals: list[Request] = []
+        self._tickets = count()
+        self._polls_waiting = 0
+
+    def poll(self, request: Request) -> None:
+        """Send now if the medium is free, and otherwise ahead of all but earlier polls."""
+        if self._polls_waiting or self._is_busy(request.time):
+            self._polls_waiting += 1
+            self._push(request, -math.inf, 0)
+        else:
+            self.send(request, max(request.time, self.free_at))
+
+    def enqueue(self, request: Request, rank: float) -> None:
+        """Let a request wait for the medium. The least rank goes first, then the first loop."""
+        self._push(request, rank, request.sender.number)
+
+    def reserve(self, start: float) -> float:
+        """Hold the medium for a transmission from `start`, and return its end."""
+        end = self.clock.snap(start + self.clock.slot)
+        self.free_at = max(self.free_at, end)
+        return end
+
+    def send(self, request: Request, start: float, *, collided: bool = False) -> None:
+        """Begin a transmission."""
+        end = self.reserve(start)
+        self.busy_time += max(min(end, self._horizon) - max(start, self.quiet_at), 0.0)
+        self.quiet_at = end
+        fate = "delivered"
+        if collided:
+            fate = "collided"
+            self.left_assumptions.add("collisions")
+        elif next(self._losses):
+            fate = "lost"
+            self.left_assumptions.add("packet loss")
+        request.sender.transmit(request, start, end, fate)
+
+    def plan(self) -> float:
+        if not self._queue:
+            return math.inf
+        return self.clock.moment(max(self.free_at, self._queue[0][3].time), ARBITRATION)
+
+    def act(self) -> None:
+        request = self._queue[0][3]
+        if request.withdrawn:
+            heapq.heappop(self._queue)
+        elif self.plan() <= self.clock.moment(self.clock.env.now, 1):  # No poll took the medium.
+            heapq.heappop(self._queue)
+            self._polls_waiting -= request.slot is not None
+            losers, self._arrivals = self._arrivals, []
+            for loser in losers:
+                if loser is not request and not loser.withdrawn:
+                    loser.mark_conflict()
+            if self._is_busy(request.time):
+                request.mark_conflict()
+            self.send(request, max(request.time, self.free_at))
+
+    def _push(self, request: Request, rank: float, tie: int) -> None:
+        if self._is_busy(request.time):
+            request.mark_conflict()
+        else:
+            self._arrivals.append(request)
+        heapq.heappush(self._queue, (rank, tie, next(self._tickets), request))
+        self.replan()
+
+    def _is_busy(self, time: float) -> bool:
+        return self.free_at > time + self.clock.blur(time)
