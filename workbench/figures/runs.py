@@ -1,0 +1,184 @@
+"""One loop's run, set against its automaton."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from abstraction.arrays import Floats
+from abstraction.automaton import Automaton
+from workbench.figures.bounds import (
+    location_points,
+    marker_sizes,
+    miet_line,
+    polar_figure,
+    sectors,
+)
+from workbench.figures.signals import samples, subscripted
+from workbench.figures.style import (
+    FAINT,
+    INK,
+    MUTED,
+    SCALE,
+    Spec,
+    axis,
+    colour_bar,
+    figure,
+    label,
+    loop_colour,
+    policy_colour,
+    policy_label,
+    time_axis,
+)
+from workbench.figures.thinning import extremes
+
+if TYPE_CHECKING:
+    from workbench import Comparison
+
+_MOST_POINTS = 1500
+_PATH = {"mode": "lines", "name": "Trajectory", "hoverinfo": "skip"}
+_START = {
+    "mode": "markers",
+    "name": "Start",
+    "hoverinfo": "skip",
+    "marker": {"symbol": "diamond", "size": 10, "color": "white", "line": {"width": 2}},
+}
+
+
+def intervals(comparison: "Comparison", loop: str, policy: str) -> pd.DataFrame:
+    """Each time between two samples, with the location in which it began and its bounds."""
+    automaton, table = comparison.automata[loop], comparison.transmissions
+    table = table[(table["policy"] == policy) & (table["loop"] == loop) & table["delivered"]]
+    times, locations = table["start"].to_numpy(float), table["location"].to_numpy(int)
+    setup = next(each for each in comparison.scenario.loops if each.name == loop)
+    if not setup.start:
+        times = np.append(0.0, times)
+        locations = np.append(automaton.locate(setup.x0), locations)
+    began = locations[:-1]
+    bounds = {"lower": automaton.lower[began], "upper": automaton.upper[began]}
+    return pd.DataFrame(
+        {"time": times[1:], "interval": np.diff(times), "location": began, **bounds}
+    )
+
+
+def intervals_against_bounds(comparison: "Comparison", loop: str, policy: str) -> go.Figure:
+    """The times between updates in a run, and the bounds of the location that each began in."""
+    automaton, table = comparison.automata[loop], intervals(comparison, loop, policy)
+    table = table.iloc[extremes((table["interval"] / table["lower"]).to_numpy(), _MOST_POINTS)]
+    horizon, time = comparison.scenario.horizon, table["time"].to_numpy()
+    colour = loop_colour([each.name for each in comparison.scenario.loops].index(loop))
+
+    def bound(name: str, **line: object) -> Spec:
+        return {"x": time, "y": table[name.lower()].to_numpy(), "name": f"{name} bound"} | {
+            "mode": "lines",
+            "line": {"shape": "vh", **line},
+            "hoverinfo": "skip",
+        }
+
+    updates = {
+        "x": time,
+        "y": table["interval"].to_numpy(),
+        "customdata": table["location"].tolist(),
+        "mode": "markers",
+        "name": label(policy_label(policy)),
+        "marker": {"color": policy_colour(policy), "size": 6 if len(table) < 200 else 4},
+        "hovertemplate": "%{y:.4g} s after a sample in location %{customdata}<extra></extra>",
+    }
+    traces = [
+        bound("Lower", color=colour, width=1.5),
+        bound("Upper", color=MUTED, width=1) | {"fill": "tonexty", "fillcolor": "#eef1f4"},
+        {"x": [0, horizon], "y": [automaton.miet] * 2, **miet_line(automaton)},
+        updates,
+    ]
+    return figure(
+        traces,
+        xaxis=axis("Time (s)", range=[0, horizon]),
+        yaxis=time_axis(
+            "Time between updates", automaton.miet, table["upper"].to_numpy().max(initial=0)
+        ),
+        legend={"traceorder": "normal"},
+    )
+
+
+def trajectory_over_cones(
+    comparison: "Comparison", loop: str, policy: str, *, selected: int | None = None
+) -> go.Figure:
+    """Where the state went among the locations, which are coloured by their lower bound.
+
+    Two states are drawn in their plane. With more, only directions are drawn, seen along the two
+    states that move most. One state has one location, and is drawn against time.
+    """
+    automaton, table = comparison.automata[loop], samples(comparison, policy, loop)
+    table = table[np.isfinite(table).all(axis=1)]
+    states = automaton.rays.shape[1]
+    path = table.to_numpy().reshape(-1, states)
+    if states == 1:
+        line = {"color": policy_colour(policy)}
+        curve = _PATH | {"x": table.index.to_numpy(), "y": path[:, 0], "line": line}
+        return figure([curve], xaxis=axis("Time (s)"), yaxis=axis("State x₁"), showlegend=True)
+    draw = _in_the_plane if states == 2 else _as_directions
+    return draw(automaton, path, selected)
+
+
+def _cone_colours(automaton: Automaton) -> Spec:
+    return {
+        "color": automaton.lower,
+        "colorscale": SCALE,
+        "colorbar": colour_bar("Lower bound (s)"),
+    }
+
+
+def _in_the_plane(automaton: Automaton, path: Floats, selected: int | None) -> go.Figure:
+    points = path @ [1, 1j]
+    reach = 1.1 * np.abs(points).max(initial=0) or 1.0
+    middles, widths = sectors(automaton)
+    chosen = np.tile(np.arange(len(automaton)) == selected, 2)
+    outline = {
+        "color": np.where(chosen, INK, "white").tolist(),
+        "width": np.where(chosen, 2, 0.5 if len(automaton) <= 60 else 0),
+    }
+    cones = {
+        "type": "barpolar",
+        "r": np.full(2 * len(automaton), reach),
+        "theta": np.append(middles, middles + 180),
+        "width": np.tile(widths, 2),
+        "marker": _cone_colours(automaton)
+        | {"color": np.tile(automaton.lower, 2), "line": outline, "opacity": 0.6},
+        "showlegend": False,
+        **location_points(automaton, 2),
+    }
+    polar = {"type": "scatterpolar", "r": np.abs(points), "theta": np.angle(points, deg=True)}
+    start = polar | {"r": polar["r"][:1], "theta": polar["theta"][:1]}
+    traces = [cones, polar | _PATH | {"line": {"color": INK, "width": 2}}, start | _START]
+    drawn = polar_figure(traces, {"range": [0, reach], "nticks": 4})
+    return drawn.update_layout(polar={"barmode": "overlay", "bargap": 0})
+
+
+def _as_directions(automaton: Automaton, path: Floats, selected: int | None) -> go.Figure:
+    centres = _unit(_unit(automaton.rays).sum(axis=1))
+    path = _unit(path[np.abs(path).max(axis=1) > 0])
+    pair = np.sort(np.argsort(-path.std(axis=0), kind="stable")[:2]) if len(path) else [0, 1]
+    x, y = np.concatenate([centres, -centres])[:, pair].T
+    marker = _cone_colours(automaton) | {
+        "color": np.tile(automaton.lower, 2),
+        "size": np.tile(marker_sizes(automaton, selected) + 1, 2),
+        "line": {"width": 0},
+    }
+    cones = {"x": x, "y": y, "mode": "markers", "marker": marker, "showlegend": False}
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 91))
+    rim = {"x": circle.real, "y": circle.imag, "line": {"color": FAINT}, "showlegend": False}
+    x, y = path[:, pair].T
+    traces = [
+        _PATH | rim,
+        cones | location_points(automaton, 2),
+        _PATH | {"x": x, "y": y, "line": {"color": INK, "width": 1.5}},
+        _START | {"x": x[:1], "y": y[:1]},
+    ]
+    across, up = (subscripted(f"x{index + 1} / |x|") for index in pair)
+    square = {"range": [-1.05, 1.05], "constrain": "domain"}
+    return figure(traces, xaxis=axis(across, **square), yaxis=axis(up, scaleanchor="x", **square))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.hypot.reduce(vectors, axis=-1, keepdims=True)

@@ -1,0 +1,101 @@
+"""The colours, the type and the frame that all figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+
+from workbench.text import plotly_text
+
+Spec = dict[str, Any]
+"""A trace, an axis or a layout, as Plotly's plain data."""
+
+INK, MUTED, GRID, FAINT = "#17212b", "#566370", "#e6eaee", "#b9c2cb"
+ACCENT, MISS = "#0072b2", "#c8102e"
+SCALE = "Viridis"
+FONT = "Inter, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
+
+# Policies take Okabe and Ito's colours, and loops Paul Tol's. Both sets are colour-blind safe.
+_POLICIES = {
+    "miet-periodic": ("MIET-periodic", "#e08e00"),
+    "regional": ("Regional", ACCENT),
+    "game": ("Game", "#009e73"),
+    "unscheduled": ("Unscheduled", "#cc79a7"),
+}
+_LOOP_COLOURS = ("#332288", "#44aa99", "#882255", "#999933", "#117733", "#aa4499", "#6699cc")
+
+CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
+    "toImageButtonOptions": {"format": "svg"},
+}
+"""Plotly's settings for a page. They remove the button that sends a chart to Plotly's cloud."""
+
+_AXIS = {
+    "gridcolor": GRID,
+    "linecolor": FAINT,
+    "zerolinecolor": FAINT,
+    "automargin": True,
+    "title": {"standoff": 8},
+}
+_POLAR_AXIS = {"gridcolor": GRID, "linecolor": FAINT}
+_TEMPLATE = go.layout.Template(
+    layout={
+        "font": {"family": FONT, "size": 12, "color": MUTED},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 56, "r": 16, "t": 36, "b": 44},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "font": {"family": FONT, "color": INK}},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+        "polar": {"bgcolor": "white", "radialaxis": _POLAR_AXIS, "angularaxis": _POLAR_AXIS},
+    }
+)
+
+
+def figure(traces: Sequence[Spec], *, height: int = 380, **layout: Any) -> go.Figure:
+    """A figure in the common style. A trace is a scatter trace unless it says otherwise."""
+    return go.Figure(list(traces), {"template": _TEMPLATE, "height": height, **layout})
+
+
+def axis(title: str, **settings: Any) -> Spec:
+    return {"title": {"text": title}, **settings}
+
+
+def time_axis(title: str, low: float, high: float) -> Spec:
+    """An axis for times from `low` to `high`: logarithmic if they lie far apart."""
+    if high < 12 * low:
+        return axis(f"{title} (s)", rangemode="tozero")
+    return axis(f"{title} (s)", type="log", dtick="D2" if high < 2000 * low else 1, tickformat="~g")
+
+
+def colour_bar(title: str) -> Spec:
+    return {
+        "title": {"text": title, "side": "right"},
+        "thickness": 10,
+        "outlinewidth": 0,
+        "len": 0.85,
+    }
+
+
+def policy_label(policy: str) -> str:
+    return _POLICIES.get(policy, (policy, MUTED))[0]
+
+
+def policy_colour(policy: str) -> str:
+    return _POLICIES.get(policy, (policy, MUTED))[1]
+
+
+def loop_colour(index: int) -> str:
+    """The colour of the loop that stands at `index` in its scenario."""
+    return _LOOP_COLOURS[index % len(_LOOP_COLOURS)]
+
+
+def label(name: str, most: int = 40) -> str:
+    """A user's name as a Plotly label: plain text, with its middle left out if it is long."""
+    if len(name) > most:
+        name = f"{name[: most - 5]}…{name[-4:]}"
+    return plotly_text(name)
