@@ -3,6 +3,7 @@
 CVXPY is imported only when a problem is built.
 """
 
+from abstraction.lmi.bounds import lmi_bounds
 from abstraction.lmi.options import LmiOptions
 
-__all__ = ["LmiOptions"]
+__all__ = ["LmiOptions", "lmi_bounds"]

@@ -58,11 +58,11 @@ def verify(
     least, greatest = np.empty(count), np.empty(count)
     for done, batch in enumerate(batches):
         seeds = search.corners(batch)
-        for stage, (aim, rounds, attained, bounds) in enumerate(
-            ((HASTEN, 8, least, automaton.lower), (DELAY, 16, greatest, automaton.upper))
+        for stage, (aim, patience, attained, bounds) in enumerate(
+            ((HASTEN, 5, least, automaton.lower), (DELAY, 8, greatest, automaton.upper))
         ):
             tell((done + stage / 3) / len(batches))
-            trials, times = extreme(search, batch, aim, tries, math.ceil(rounds * effort))
+            trials, times = extreme(search, batch, aim, tries, math.ceil(patience * effort))
             attained[batch] = timeline.seconds(times)
             violations += _bound_violations(search, aim, trials, attained[batch], bounds[batch])
             seeds += trials

@@ -8,21 +8,30 @@ from abstraction.verify.steering import steer
 from abstraction.verify.trials import Trials
 
 HASTEN, DELAY = 1, -1
+_PROGRESS = 1e-4
+_MOST_WAITS = 6
+_MOST_SHARES = 8
 
 
 def extreme(
-    search: Search, locations: Ints, aim: int, tries: int, rounds: int
+    search: Search, locations: Ints, aim: int, tries: int, patience: int
 ) -> tuple[Trials, Floats]:
     """For each of the sorted locations, the trial that fires first (HASTEN) or last (DELAY).
 
-    Each round steers `tries` variants of a location's best trial and keeps the best of them. Only
-    a simulation decides, so the times that are returned with the trials are attained.
+    Each round steers at least `tries` variants of a location's best trial and keeps the best. A
+    location is done after `patience` rounds without progress, and leaves its tries to the others.
+    Only a simulation decides, so the times that are returned with the trials are attained.
     """
     best = search.corners(locations) + search.random(locations.repeat(tries))
     best, times = _best(best, search.run(best).time, aim)
-    fallback, blocked = best, times / 2
-    parent = np.arange(len(locations)).repeat(tries)
-    for _ in range(rounds):
+    fallback, blocked, idle = best, times / 2, np.zeros(len(locations))
+    for _ in range(_MOST_WAITS * patience):
+        busy = np.flatnonzero(
+            (idle < patience) & ((aim == HASTEN) | (times != search.timeline.end))
+        )
+        if not len(busy):
+            break
+        parent = busy.repeat(tries * min(len(locations) // len(busy), _MOST_SHARES))
         known = np.nan_to_num(times[parent])
         if aim == HASTEN:
             trials = _hastened(search, best[parent], known)
@@ -31,8 +40,10 @@ def extreme(
         found = search.run(trials).time
         setback = np.flatnonzero(found < 0.9 * known)
         blocked[parent[setback]] = found[setback]
-        best, times = _best(best + trials, np.concatenate([times, found]), aim)
-    best += fallback  # In case a denser run shows an event that the search stepped over.
+        best, better = _best(best + trials, np.concatenate([times, found]), aim)
+        idle = np.where(np.abs(better - times) > _PROGRESS * times, 0, idle + 1)
+        times = better
+    best += fallback  # In case a careful run shows an event that the search stepped over.
     return _best(best, search.run(best, careful=True).time, aim)
 
 

@@ -22,7 +22,7 @@ class Disturbance:
     values: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     def __call__(self, time: float) -> Floats:
-        return self.values[max(np.searchsorted(self.times, time, side="right") - 1, 0)]
+        return self.values[max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)]
 
     def __str__(self) -> str:
         if not self.values.any():
