@@ -1,0 +1,37 @@
+"""A scenario's data as a TOML file that reads well: a matrix or a trigger on one line."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+
+def write_toml(data: Mapping[str, Any]) -> str:
+    """The text for the data of `Scenario.to_dict`. What all loops share goes into [defaults]."""
+    first, *others = loops = data["loop"]
+    shared = {
+        key: value
+        for key, value in first.items()
+        if others and all(loop.get(key) == value for loop in others)
+    }
+    faults = dict(data.get("faults", {}))
+    kicks = faults.pop("kicks", [])
+    tables = [
+        ("[channel]", data["channel"]),
+        ("[simulation]", data["simulation"]),
+        ("[faults]", faults),
+        *(("[[faults.kicks]]", kick) for kick in kicks),
+        ("[defaults]", shared),
+        *(("[[loop]]", {key: loop[key] for key in loop if key not in shared}) for loop in loops),
+    ]
+    blocks = ["\n".join([title, *_pairs(table)]) for title, table in tables if table]
+    return "\n\n".join([f"format = {data['format']}", *blocks]) + "\n"
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    """JSON's finite numbers, lists and strings are TOML's too, and its floats read back exactly."""
+    return [
+        f"{key} = {{ {', '.join(_pairs(value))} }}"
+        if isinstance(value, Mapping)
+        else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        for key, value in table.items()
+    ]
