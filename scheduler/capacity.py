@@ -1,0 +1,70 @@
+"""How much a policy can certifiably carry.
+
+Verdicts need not be monotone in the slot or in the number of loops. So each answer was itself
+certified and its next larger neighbour was not, but a still larger one might be.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from scheduler.problem import Problem, Schedule, Task
+from scheduler.ticks import ticks_down
+
+MOST_COPIES = 2048
+_PRECISION = 1.01
+
+Plan = Callable[[Problem], Schedule]
+
+
+def longest_slot(problem: Problem, plan: Plan) -> float:
+    """The longest slot in seconds, to within 1%, that `plan` certifies; 0.0 if we find none."""
+
+    def fits(slot: float) -> bool:
+        return plan(replace(problem, slot=slot)).verdict.status == "certified"
+
+    miets = {task.automaton.miet for task in problem.tasks}
+    firsts = {float(task.automaton.lower[task.initial]) for task in problem.tasks}
+    # No slot outlasts a first deadline. At the foot of the ladder the MIETs fill under a quarter.
+    ladder = [min(firsts)]
+    while ladder[-1] > min(miets) / (8 * len(problem.tasks)) > 0:
+        ladder.append(ladder[-1] / 2)
+    bad = ladder[0]
+    for good in sorted({*ladder, min(problem.slot, bad)}, reverse=True):
+        if good > 0 and fits(good):
+            break
+        bad = good
+    else:
+        return 0.0
+    while bad > good * _PRECISION:
+        middle = float(f"{(good * bad) ** 0.5:.4g}")
+        good, bad = (middle, bad) if fits(middle) else (good, middle)
+    # The limit is often a deadline divided by a whole number.
+    exact = {time / ticks_down(time, good) for time in {*miets, *firsts} if time >= good}
+    nearer = sorted((slot for slot in exact if good < slot < bad), reverse=True)
+    return next(filter(fits, nearer[:2]), good)
+
+
+def most_copies(
+    task: Task, slot: float, plan: Plan, *, stagger: float = 0.0, limit: int = MOST_COPIES
+) -> int:
+    """How many copies of a loop, up to `limit`, `plan` certifies on a channel of their own.
+
+    All have the loop's initial location, and each starts `stagger` seconds after the one before.
+    """
+
+    def fits(count: int) -> bool:
+        copies = (
+            replace(task, name=f"{task.name} {index + 1}", start=task.start + index * stagger)
+            for index in range(count)
+        )
+        return plan(Problem(tuple(copies), slot)).verdict.status == "certified"
+
+    good, bad = 0, 1
+    while fits(bad):
+        if bad >= limit:
+            return bad
+        good, bad = bad, min(2 * bad, limit)
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if fits(middle) else (good, middle)
+    return good

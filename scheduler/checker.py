@@ -1,0 +1,179 @@
+"""Validates a certificate against the automata. It shares no code with the searches.
+
+A loop's entry claims the slots of its `path`, and then those of its `lane`, again and again with
+its `period`. The certificate is valid if no slot is claimed twice, and every gap between two
+updates of a loop is within the lower bound of every location that the loop can then be in.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abstraction.automaton import Automaton
+from scheduler.problem import JOIN_WINDOW, Problem, Task
+from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
+
+FORMAT = 1
+_SCOPES = {"table": "any-state", "lanes": "initial-states"}
+_POLICIES = {"table": ("miet-periodic", "regional"), "lanes": ("regional",)}
+
+Entry = dict[str, Any]
+Locations = NDArray[np.bool_]
+
+
+def check_certificate(certificate: dict[str, Any], problem: Problem) -> list[str]:
+    """The faults of a certificate for this problem. It is valid if there are none."""
+    if not isinstance(certificate, dict):
+        return ["A certificate must be a JSON object."]
+    if not _is_count(version := certificate.get("format")) or version != FORMAT:
+        return [f"The certificate has the format {version!r}; this version reads {FORMAT}."]
+    kind = certificate.get("kind")
+    if kind == "game":
+        from scheduler.game.checker import check_game_certificate
+
+        return check_game_certificate(certificate, problem)
+    if not isinstance(kind, str) or kind not in _SCOPES:
+        return [f"The certificate has the unknown kind {kind!r}."]
+    if faults := list(_mismatches(certificate, problem)):
+        return faults
+    entries = certificate["loops"]
+    faults = list(_collisions(entries))
+    models = {a: _Model(a, problem.slot) for a in {task.automaton for task in problem.tasks}}
+    for task, entry in zip(problem.tasks, entries, strict=True):
+        if fault := _lateness(task, entry, models[task.automaton], problem.slot):
+            faults.append(f"Loop {task.name!r}: {fault}")
+    return faults
+
+
+def _is_count(value: object) -> bool:
+    return type(value) is int and 0 <= value < 2**63
+
+
+def _mismatches(certificate: dict[str, Any], problem: Problem) -> Iterator[str]:
+    """Where the certificate is malformed, or is about another problem."""
+    kind, entries = certificate["kind"], certificate.get("loops")
+    if certificate.get("scope") != _SCOPES[kind]:
+        yield f"A certificate of the kind {kind!r} has the scope {_SCOPES[kind]!r}."
+    if certificate.get("policy") not in _POLICIES[kind]:
+        yield f"The policy {certificate.get('policy')!r} has no certificate of the kind {kind!r}."
+    if certificate.get("slot") != problem.slot:
+        yield f"It is for slots of {certificate.get('slot')!r} s, not {problem.slot} s."
+    if not isinstance(entries, list) or len(entries) != len(problem.tasks):
+        yield f"The certificate must list {len(problem.tasks)} loops."
+        return
+    for task, entry in zip(problem.tasks, entries, strict=True):
+        if not isinstance(entry, dict) or not _well_formed(entry):
+            yield (
+                f"Loop {task.name!r}: `path` and then `lane` must hold rising slot numbers, "
+                "and `lane` at least one, all within one `period`."
+            )
+            continue
+        expected = {
+            "name": task.name,
+            "automaton": task.automaton.key,
+            "start": task.start,
+            "initial": task.initial if kind == "lanes" else None,
+        }
+        for key, value in expected.items():
+            if key not in entry or entry[key] != value:
+                yield f"Loop {task.name!r}: `{key}` is {entry.get(key)!r} in place of {value!r}."
+
+
+def _well_formed(entry: Entry) -> bool:
+    path, lane, period = entry.get("path"), entry.get("lane"), entry.get("period")
+    return (
+        isinstance(path, list)
+        and isinstance(lane, list)
+        and len(lane) > 0
+        and all(map(_is_count, [*path, *lane, period]))
+        and all(a < b for a, b in pairwise([*path, *lane, lane[0] + period]))
+    )
+
+
+def _collisions(entries: list[Entry]) -> Iterator[str]:
+    """Slots a + iP and b + jQ meet for some i, j ≥ 0 exactly if a ≡ b modulo gcd(P, Q)."""
+    lanes: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
+    for entry in entries:
+        name, period = entry["name"], entry["period"]
+        for slot in entry["lane"]:
+            if other := lanes[period].get(slot % period):
+                yield f"The lanes of {other[1]!r} and {name!r} meet."
+            lanes[period][slot % period] = (slot, name)
+    for one, another in combinations(lanes, 2):
+        divisor = math.gcd(one, another)
+        names = {slot % divisor: name for slot, name in lanes[one].values()}
+        for slot, name in lanes[another].values():
+            if slot % divisor in names:
+                yield f"The lanes of {names[slot % divisor]!r} and {name!r} meet."
+    claimed: dict[int, str] = {}
+    for entry in entries:
+        for slot in entry["path"]:
+            passing = (lane.get(slot % period) for period, lane in lanes.items())
+            rivals = [found[1] for found in passing if found and found[0] <= slot]
+            for rival in [*rivals, claimed[slot]] if slot in claimed else rivals:
+                yield f"Both {rival!r} and {entry['name']!r} claim the slot {slot}."
+            claimed[slot] = entry["name"]
+
+
+class _Model:
+    """The deadlines and the edges of an automaton, in slots."""
+
+    def __init__(self, automaton: Automaton, slot: float) -> None:
+        self.deadlines = all_ticks_down(automaton.lower, slot)
+        self._edges = automaton.edges
+        self._first = all_ticks_up(self._edges.earliest, slot)
+        self._last = all_ticks_down(self._edges.latest, slot)
+        self._open = lru_cache(64)(self._edges_at)
+
+    def post(self, now: Locations, gap: int) -> Locations:
+        """Where an update after `gap` slots may lead: anywhere, from a location with no edge."""
+        source, target, silent = self._open(gap)
+        reached = np.full(len(now), (now & silent).any())
+        reached[target[now[source]]] = True
+        return reached
+
+    def _edges_at(self, gap: int) -> tuple[NDArray[np.int64], NDArray[np.int64], Locations]:
+        enabled = (self._first <= gap) & (gap <= self._last)
+        source = self._edges.source[enabled]
+        silent = np.bincount(source, minlength=len(self.deadlines)) == 0
+        return source, self._edges.target[enabled], silent
+
+
+def _lateness(task: Task, entry: Entry, model: _Model, slot: float) -> str | None:
+    """The first update of this loop that may come too late, if there is one."""
+    path, lane = entry["path"], entry["lane"]
+    approach, turn = [*path, lane[0]], [*lane, lane[0] + entry["period"]]
+    if task.start > 0:
+        first, last = ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot)
+        if not first <= approach[0] <= last:
+            return f"it joins in the slot {approach[0]}, outside the slots {first} to {last}."
+    elif approach[0] == 0:
+        return "it is updated in the slot 0, at the clock value 0."
+    else:
+        approach.insert(0, 0)
+
+    any_state = entry["initial"] is None
+    now = np.full(len(model.deadlines), any_state)
+    now[task.initial] = True
+    seen = np.zeros_like(now)  # The locations already followed round the lane.
+    slots = approach
+    while now.any():
+        for before, after in pairwise(slots):
+            tightest = int(np.flatnonzero(now)[model.deadlines[now].argmin()])
+            if after - before > (deadline := int(model.deadlines[tightest])):
+                return (
+                    f"it waits {after - before} slots after the slot {before}, but may be in the "
+                    f"location {tightest}, which allows {deadline}."
+                )
+            if not any_state:
+                now = model.post(now, after - before)
+        now &= ~seen
+        seen |= now
+        slots = turn
+    return None

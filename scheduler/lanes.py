@@ -1,0 +1,71 @@
+"""Slots that repeat for ever, and a loop's whole claim on the channel."""
+
+import math
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+
+from scheduler.problem import JOIN_WINDOW, Task
+from scheduler.ticks import ticks_down, ticks_up
+
+
+@dataclass(frozen=True)
+class Lane:
+    """The slots offset + j·period, for all whole j. The offsets rise within [0, period)."""
+
+    period: int
+    offsets: tuple[int, ...]
+
+    @classmethod
+    def through(cls, slots: list[int], period: int) -> "Lane":
+        """The lane that repeats these slots."""
+        return cls(period, tuple(sorted(slot % period for slot in slots)))
+
+    @property
+    def rate(self) -> float:
+        """The share of the channel that the lane takes."""
+        return len(self.offsets) / self.period
+
+    @property
+    def gaps(self) -> tuple[int, ...]:
+        """The distance from each offset to the next slot of the lane."""
+        return tuple(self.slot(i + 1) - offset for i, offset in enumerate(self.offsets))
+
+    def slot(self, index: int) -> int:
+        """The lane's slots in order. Index 0 is the first offset."""
+        turns, phase = divmod(index, len(self.offsets))
+        return turns * self.period + self.offsets[phase]
+
+    def index_from(self, slot: int) -> int:
+        """The index of the lane's first slot at or after `slot`."""
+        turns, rest = divmod(slot, self.period)
+        return turns * len(self.offsets) + bisect_left(self.offsets, rest)
+
+    def index_until(self, slot: int) -> int:
+        """The index of the lane's last slot at or before `slot`."""
+        turns, rest = divmod(slot, self.period)
+        return turns * len(self.offsets) + bisect_right(self.offsets, rest) - 1
+
+    def first_from(self, slot: int) -> int:
+        """The lane's first slot at or after `slot`."""
+        return self.slot(self.index_from(slot))
+
+    def split(self, ways: int) -> list["Lane"]:
+        """Deal the slots out to `ways` lanes in turn."""
+        count = math.lcm(len(self.offsets), ways)
+        period = self.period * count // len(self.offsets)
+        slots = [self.slot(index) for index in range(count)]
+        return [Lane(period, tuple(slots[way::ways])) for way in range(ways)]
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """The slots of `path`, and then every slot of `lane` from the slot `entry` on."""
+
+    path: tuple[int, ...]
+    lane: Lane
+    entry: int
+
+
+def join_window(task: Task, slot: float) -> range:
+    """The slots in which a joining loop may make its first transmission."""
+    return range(ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot) + 1)

@@ -1,0 +1,162 @@
+"""`miet-periodic`: a fixed cyclic table with no gap longer than a loop's MIET."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+
+from scheduler.bookings import Bookings
+from scheduler.certificate import certified
+from scheduler.lanes import Lane, Reservation, join_window
+from scheduler.pinwheel import find_table
+from scheduler.pinwheel.search import density, refuted
+from scheduler.problem import Bottleneck, Problem, Schedule, Task, Verdict
+from scheduler.protocol import Cause, Poll, Update
+from scheduler.ticks import all_ticks_down, ticks_down
+from scheduler.wording import counted, listed, span
+
+_REFUTATION_STATES = 100_000
+
+
+def schedule_periodic(problem: Problem) -> Schedule:
+    """The table with the longest periods that fit, or else one that stretches them all alike."""
+    periods = _periods(problem)
+    if table := miet_table(problem):
+        reason = (
+            f"A fixed table updates every loop within its MIET ({span(periods)}), from any state, "
+            f"in {sum(each.lane.rate for each in table):.0%} of the slots."
+        )
+        verdict = certified(problem, table, policy="miet-periodic", kind="table", reason=reason)
+        return Schedule(verdict, lambda: TablePolicy(table))
+    stretched = cache(lambda: _stretched_table(problem, periods))
+    return Schedule(_refusal(problem, periods), lambda: TablePolicy(stretched()))
+
+
+def miet_table(problem: Problem) -> list[Reservation] | None:
+    """Reservations that keep every loop's MIET and let every joining loop in, if we find any."""
+    periods = _periods(problem)
+    lanes = find_table(periods)
+    if lanes is None:
+        return None
+    if table := _admit(problem, lanes):
+        return table
+    # A lane with no gap longer than the window for joining has a slot in every such window.
+    for loop, task in enumerate(problem.tasks):
+        if task.start > 0:
+            periods[loop] = min(periods[loop], len(join_window(task, problem.slot)))
+    lanes = find_table(periods)
+    return _admit(problem, lanes) if lanes else None
+
+
+def _periods(problem: Problem) -> list[int]:
+    return [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+
+
+def _on_lane(task: Task, lane: Lane, slot: float) -> Reservation:
+    return Reservation((), lane, lane.first_from(max(1, join_window(task, slot).start)))
+
+
+def _admit(problem: Problem, lanes: Sequence[Lane]) -> list[Reservation] | None:
+    """Put each loop on its lane. One whose lane comes too late joins in a spare slot before it."""
+    table = [_on_lane(t, lane, problem.slot) for t, lane in zip(problem.tasks, lanes, strict=True)]
+    bookings = _bookings(table)
+    for loop, task in enumerate(problem.tasks):
+        window = join_window(task, problem.slot)
+        if task.start > 0 and table[loop].entry not in window:
+            spare = bookings.first_free(window)
+            if spare is None:
+                return None
+            table[loop] = Reservation((spare,), lanes[loop], table[loop].entry)
+            bookings.hold(loop, (spare,), table[loop].entry)
+    return table
+
+
+def _bookings(table: Sequence[Reservation]) -> Bookings:
+    bookings = Bookings([each.lane for each in table])
+    for loop, each in enumerate(table):
+        bookings.hold(loop, each.path, each.entry)
+    return bookings
+
+
+def _refusal(problem: Problem, periods: list[int]) -> Verdict:
+    """Why there is no table: `infeasible` with a proof, and otherwise `unknown`."""
+    tasks, slot = problem.tasks, problem.slot
+    rising = sorted(range(len(tasks)), key=periods.__getitem__)
+
+    def blame(loops: Sequence[int]) -> tuple[Bottleneck, ...]:
+        return tuple(_tightest(tasks[loop], periods[loop], slot) for loop in loops)
+
+    def names(loops: Sequence[int]) -> str:
+        return listed([tasks[loop].name for loop in loops])
+
+    if short := [loop for loop in rising if periods[loop] == 0]:
+        reason = (
+            f"No table keeps every MIET: that of {names(short)} is shorter than one slot "
+            f"({tasks[short[0]].automaton.miet:.4g} s against {slot:.4g} s)."
+        )
+        return Verdict("infeasible", reason, bottlenecks=blame(short))
+    load = density(periods)
+    if load > 1:
+        reason = (
+            f"No table keeps every MIET: {counted(len(tasks), 'loop')} with MIETs of "
+            f"{span(periods)} need {math.ceil(1000 * load) / 10:g}% of the slots."
+        )
+        return Verdict("infeasible", reason, bottlenecks=blame(rising))
+    if count := refuted(periods, _REFUTATION_STATES):
+        reason = (
+            f"No table keeps every MIET: an exhaustive search finds none for "
+            f"{names(rising[:count])}, whose MIETs are "
+            f"{listed([str(periods[loop]) for loop in rising[:count]])} slots."
+        )
+        return Verdict("infeasible", reason, bottlenecks=blame(rising[:count]))
+    reason = (
+        "No table was found that keeps every MIET and lets every loop join in time, and none is "
+        f"ruled out. The MIETs need {float(load):.1%} of the slots."
+    )
+    return Verdict("unknown", reason, bottlenecks=blame(rising))
+
+
+def _tightest(task: Task, period: int, slot: float) -> Bottleneck:
+    locations = (all_ticks_down(task.automaton.lower, slot) == period).nonzero()[0]
+    return Bottleneck(task.name, tuple(locations.tolist()), task.start + task.automaton.miet)
+
+
+def _stretched_table(problem: Problem, periods: list[int]) -> list[Reservation]:
+    """The table for the periods times about the least common factor that makes one fit."""
+    periods = [max(1, period) for period in periods]
+    factor = max(density(periods), Fraction(1))
+    while not (lanes := find_table([math.floor(factor * p) for p in periods], budget=1000)):
+        factor += factor / 50
+    return [_on_lane(t, lane, problem.slot) for t, lane in zip(problem.tasks, lanes, strict=True)]
+
+
+class TablePolicy:
+    """Follows the table whatever the loops do. Only a retry gets an idle slot, if one is near."""
+
+    def __init__(self, table: Sequence[Reservation]) -> None:
+        self._lanes = [each.lane for each in table]
+        self._bookings = _bookings(table)
+        self._next = [each.entry for each in table]
+        self._polls = [Poll(s, i) for i, each in enumerate(table) for s in (*each.path, each.entry)]
+        heapq.heapify(self._polls)
+        self._retries: list[int] = []
+
+    def next_poll(self, slot: int) -> Poll | None:
+        while self._polls[0].slot < slot:
+            passed, loop = heapq.heappop(self._polls)
+            if passed == self._next[loop]:
+                self._next[loop] = self._lanes[loop].first_from(slot)
+                heapq.heappush(self._polls, Poll(self._next[loop], loop))
+        if self._retries and self._bookings.is_free(slot):
+            return Poll(slot, self._retries[0])
+        return self._polls[0]
+
+    def on_update(self, update: Update) -> None:
+        if update.loop in self._retries:
+            self._retries.remove(update.loop)
+
+    def on_request(self, loop: int, time: float, cause: Cause) -> bool:
+        if cause == "retry" and loop not in self._retries:
+            self._retries.append(loop)
+        return False
