@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abstraction.arrays import Floats, frobenius, transposed
+from abstraction.arrays import Flags, Floats, frobenius, transposed
 
 if TYPE_CHECKING:
     from abstraction.loop import ControlLoop
@@ -26,7 +26,10 @@ class Flow:
     """∫₀ᵗ e^{As} ds"""
     gramian: Floats
     """∫₀ᵗ e^{As}RRᵀe^{Aᵀs} ds"""
-    valid: np.ndarray
+    valid: Flags
+
+    def __getitem__(self, index: slice) -> "Flow":
+        return Flow(*(part[index] for part in vars(self).values()))
 
 
 class Exponentials:
@@ -147,7 +150,7 @@ class Dynamics:
         values = np.abs(values) + (self.rounding(times) * values[:, -1])[:, None]
         return vectors * np.sqrt(values)[:, None, :]
 
-    def bend(self, start: Flow, lengths: Floats) -> tuple[Floats, np.ndarray]:
+    def bend(self, start: Flow, lengths: Floats) -> tuple[Floats, Flags]:
         """R such that D(t)x is within √(xᵀRx) of its chord over a span, and where that is valid.
 
         The distance from the chord is ∫ k(t, s) D″(s)x ds, with ∫ k² ds ≤ h³/48 over a span of

@@ -58,7 +58,7 @@ def sample_directions(dynamics: Dynamics, count: int) -> Floats:
 
 
 def default_heartbeat(loop: "ControlLoop") -> float:
-    """Twice the time by which 19 in 20 directions fire, rounded up to 1, 2 or 5 times a power of 10.
+    """Twice the time by which 19 in 20 directions fire, rounded up to (1, 2 or 5) × 10ᵏ.
 
     A trigger that seldom fires gets about ten times the slowest time constant of A − BK.
     """

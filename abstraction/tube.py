@@ -1,11 +1,11 @@
 """Enclosures of all trajectories over spans of time. Bounds and edges both rest on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abstraction.arrays import Floats, Ints, frobenius
-from abstraction.dynamics import Dynamics
+from abstraction.dynamics import Dynamics, Flow
 
 _UNBOUNDED = 1e100
 
@@ -26,7 +26,7 @@ class Tubes:
     blur: Floats
     rounding: Floats
 
-    def __getitem__(self, index: Ints) -> "Tubes":
+    def __getitem__(self, index: Ints | slice) -> "Tubes":
         return Tubes(*(part[index] for part in vars(self).values()))
 
     def radii(self, cones: Floats) -> Floats:
@@ -38,16 +38,34 @@ class Tubes:
 
 def overapproximate(dynamics: Dynamics, starts: Floats, ends: Floats | None = None) -> Tubes:
     """The tubes over [starts, ends], or at the instants `starts`."""
-    start = dynamics.flow(starts)
-    first = dynamics.drift(start)
     if ends is None:
-        ends, end, last, bend, valid = starts, start, first, np.zeros_like(first), start.valid
-    else:
-        end = dynamics.flow(ends)
-        last = dynamics.drift(end)
-        bend, valid = dynamics.bend(start, ends - starts)
-        valid = valid & start.valid & end.valid & (frobenius(bend) < _UNBOUNDED)
-        bend[~valid] = 0.0
-    reach, rounding = dynamics.reach(end, ends), dynamics.rounding(ends)
-    blur = rounding * (1 + frobenius(first) + frobenius(last) + frobenius(reach))
-    return Tubes(first, last, reach, bend, np.where(valid, blur, _UNBOUNDED), rounding)
+        return _instants(dynamics, starts, dynamics.flow(starts))
+    flow = dynamics.flow(np.concatenate([starts, ends]))
+    at_ends = _instants(dynamics, ends, flow[len(starts) :])
+    return _spans(dynamics, flow[: len(starts)], ends - starts, at_ends)
+
+
+def overapproximate_grid(dynamics: Dynamics, times: Floats, levels: int) -> list[Tubes]:
+    """Item l holds the tubes between every 2ˡ-th of `times`, for l = 0 … levels."""
+    flow = dynamics.flow(times)
+    instants = _instants(dynamics, times, flow)
+    return [
+        _spans(dynamics, flow[:-1:step], np.diff(times[::step]), instants[step::step])
+        for step in (1 << level for level in range(levels + 1))
+    ]
+
+
+def _instants(dynamics: Dynamics, times: Floats, flow: Flow) -> Tubes:
+    drift, reach = dynamics.drift(flow), dynamics.reach(flow, times)
+    rounding = dynamics.rounding(times)
+    blur = np.where(flow.valid, rounding * (1 + frobenius(drift) + frobenius(reach)), _UNBOUNDED)
+    return Tubes(drift, drift, reach, np.zeros_like(drift), blur, rounding)
+
+
+def _spans(dynamics: Dynamics, start: Flow, lengths: Floats, end: Tubes) -> Tubes:
+    first = dynamics.drift(start)
+    bend, valid = dynamics.bend(start, lengths)
+    valid = valid & start.valid & (frobenius(bend) < _UNBOUNDED)
+    bend[~valid] = 0.0
+    blur = np.where(valid, end.blur + end.rounding * frobenius(first), _UNBOUNDED)
+    return replace(end, first=first, bend=bend, blur=blur)
