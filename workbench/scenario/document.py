@@ -28,6 +28,7 @@ _STRING_OR_COMMENT = re.compile(
 _DEEP_KEY = re.compile(r"(?:\.[\w\- \t]*+){16}")
 _SYNTAX_HINTS = (
     (r"[“”„‘’]", 'Use straight quotes ("), not typographic ones.'),
+    (r"[γβσ]\s*=", "Spell the key out: gamma, beta or sigma."),
     (r"=\s*[-+]?\d+,\d|\d,0\d", "If that is a decimal comma, write a point, as in 0.01."),
     (r"=\s*[\d.]+\s*[^\W\deE]", 'Put a value with a unit in quotes, as in "10 ms".'),
     (

@@ -19,7 +19,7 @@ from workbench.scenario.matrices import comma_hint, fit_matrix, fit_vector, read
 from workbench.scenario.matrix_files import MatrixFiles
 from workbench.scenario.names import read_name
 from workbench.scenario.numbers import read_integer, read_number, read_time
-from workbench.scenario.specs import NO_TRIGGER, read_kind
+from workbench.scenario.specs import read_kind
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
 from workbench.text import shown
 
@@ -28,7 +28,7 @@ _REQUIRED = {
     "A": "A is missing. Add the n×n matrix of dξ/dt = Aξ + Bu + Ew.",
     "B": "B is missing. Add the n×m matrix of dξ/dt = Aξ + Bu + Ew.",
     "x0": "x0 is missing. Add the initial state, a list of n numbers.",
-    "trigger": NO_TRIGGER,
+    "trigger": 'The trigger is missing. Add one, like { kind = "l2", gamma = 100, beta = 0.25 }.',
 }
 
 
@@ -186,8 +186,8 @@ def _nonzero(x0: Floats) -> Floats:
     if np.abs(x0).max() < 1 / MAX_MAGNITUDE:
         raise InputError(
             f"x0 = {shown(x0.tolist())} is zero, which is not supported: the origin lies in no "
-            f"region, and the loop would never move. Give an entry of at least {1 / MAX_MAGNITUDE:g}"
-            " in size, such as 1."
+            "region, and the loop would never move. Give an entry such as 1, or at least "
+            f"{1 / MAX_MAGNITUDE:g} in size."
         )
     return x0
 

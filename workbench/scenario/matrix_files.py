@@ -1,5 +1,6 @@
 """Matrices in .mat, .npy and CSV files, in or below the scenario's folder."""
 
+import functools
 import os
 import re
 from pathlib import Path, PureWindowsPath
@@ -22,11 +23,11 @@ def names_file(text: str) -> bool:
 
 
 class MatrixFiles:
-    """The files that one scenario may read, each read once. With no folder it may read none."""
+    """The files that one scenario may read. With no folder it may read none."""
 
     def __init__(self, folder: str | os.PathLike[str] | None) -> None:
         self._folder = None if folder is None else Path(os.path.realpath(folder))
-        self._mat_files: dict[Path, MatFile] = {}
+        self._mat_file = functools.lru_cache(maxsize=4)(_open_mat)
 
     def read(self, reference: str, key: str) -> np.ndarray | Cells:
         """The matrix that `reference` names. In a .mat file the variable is `key` by default."""
@@ -36,9 +37,7 @@ class MatrixFiles:
         path = self._path(name)
         try:
             if suffix == "mat":
-                if path not in self._mat_files:
-                    self._mat_files[path] = MatFile(read_bytes(path, MAX_MAT_FILE_BYTES))
-                return self._mat_files[path].read(variable, key)
+                return self._mat_file(path).read(variable, key)
             if variable:
                 raise InputError(f"Only a .mat file has variables. Remove ':{variable}'.")
             if suffix == "npy":
@@ -69,6 +68,10 @@ class MatrixFiles:
             guess = None
         remedy = f"Did you mean {guess!r}?" if guess else "Put it there, or correct the name."
         raise InputError(f"There is no file {shown(name)} in the scenario's folder. {remedy}")
+
+
+def _open_mat(path: Path) -> MatFile:
+    return MatFile(read_bytes(path, MAX_MAT_FILE_BYTES))
 
 
 def _read_npy(path: Path) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Split matrix text into rows of entries: MATLAB's syntax, NumPy's print-outs, and CSV."""
 
 import csv
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ _ASSIGNMENT = re.compile(r"[^\W\d]\w*\s*=\s*")
 _NUMPY_CALL = re.compile(r"(?:np\.|numpy\.)?(?:array|matrix)\((.*\])(?:,\s*dtype=[\w.']+)?\)", re.S)
 _COMMON_FACTOR = re.compile(r"1\.0e([-+]\d{2,3}) \*\s*\n")
 _INNER_ROW = re.compile(r"\[([^\[\]]*)\]")
+_NUMBER_CELL = re.compile(r"""(^|[\s,;|"'])[-+]?(\.?\d|(nan|inf)\b)""", re.I)
 _NUMPY_LINE = 55  # NumPy wraps a line only when it is longer than this.
 
 
@@ -52,12 +54,11 @@ def split_matrix(text: str) -> Cells:
 
 
 def split_csv(text: str) -> Cells:
-    """Read rows of numbers between commas, semicolons, tabs or spaces, with no header."""
+    """Read numbers between commas, semicolons, tabs or spaces, below any header of words."""
     if text.lstrip().startswith("["):
         return split_matrix(text)
     lines = [line for line in plain_signs(text).split("\n") if not re.match(r"\s*[#%]", line)]
-    if lines and re.fullmatch(r"sep=.", lines[0], re.I):  # Excel's note of its separator.
-        del lines[0]
+    lines = list(itertools.dropwhile(lambda line: not _NUMBER_CELL.search(line), lines))
     separator = next((mark for mark in ";\t|," if any(mark in line.strip() for line in lines)), " ")
     try:
         table = csv.reader(map(str.rstrip, lines), delimiter=separator, skipinitialspace=True)

@@ -49,7 +49,7 @@ class Scenario:
     ) -> None:
         mistakes = Mistakes()
         with mistakes.under("channel"):
-            channel = as_table(channel or {}) | ({} if slot is None else {"slot": slot})
+            channel = as_table(channel) | ({} if slot is None else {"slot": slot})
         mistakes.raise_any()
         single = isinstance(loops, Mapping | str) or not isinstance(loops, Iterable)
         listed: Any = [loops] if single else loops

@@ -107,6 +107,8 @@ def comma_error(text: str) -> InputError:
 def _from_text(text: str, units: Units) -> Fraction | float:
     """Exact arithmetic makes "10 ms" the very same float as 0.01."""
     plain = plain_signs(text).strip()
+    if not plain:
+        raise InputError("The value is empty. Give a number.")
     if plain.lower().lstrip("+-") in ("nan", "inf", "infinity"):
         return math.nan if "nan" in plain.lower() else math.inf
     if re.search(r"\d,\d", plain):

@@ -6,6 +6,8 @@ from typing import Any
 
 from workbench.errors import InputError
 from workbench.scenario.keys import ALIASES, KINDS, LOOP_KEYS, SLOT_KEYS, TABLE_KEYS, kinds_with
+from workbench.scenario.matrices import read_matrix
+from workbench.scenario.matrix_files import MatrixFiles
 from workbench.scenario.network_tables import no_such_loop
 from workbench.scenario.numbers import read_integer, read_positive
 from workbench.scenario.specs import as_table
@@ -23,8 +25,6 @@ _FULL: list[Path] = [
 _PATHS: dict[str, Path] = {path[-1]: path for path in reversed(_FULL) if path[-1] != "kind"} | {
     ".".join(path): path for path in _FULL
 }
-_RIVALS = {"slot": ("bit_rate", "payload"), "bit_rate": ("slot",), "payload": ("slot",)}
-"""A new slot must take effect, and so must a new frame: each removes the other, unless also set."""
 
 
 def apply_values(data: Table, values: Mapping[str, Any]) -> None:
@@ -33,16 +33,16 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
     for key, value in values.items():
         with mistakes.under(str(key)):
             changes.append((*_resolve(str(key), data), key, value))
-    paths = {path for _, path, _, _ in changes}
-    for path in paths:
-        for rival in _RIVALS.get(path[-1], ()):
-            if not any(("channel", key) in paths for key in _RIVALS[path[-1]]):
-                data["channel"].pop(rival, None)
+    timing = {path[-1] for _, path, _, value in changes if value is not None} & set(SLOT_KEYS)
+    if timing:  # A new slot must take effect, and so must a new frame: each replaces the other.
+        for key in ("bit_rate", "payload") if timing == {"slot"} else ("slot",):
+            data["channel"].pop(key, None)
     # Whole tables go before their kinds, kinds before the rest, and all loops before one loop.
     changes.sort(key=lambda change: (len(change[1]), change[1][-1] != "kind", -len(change[0])))
     for holders, path, key, value in changes:
         with mistakes.under(str(key)):
-            _set(holders, path, value)
+            for holder in _with_trigger_key(holders, path):
+                _set(holder, path, value)
     mistakes.raise_any()
 
 
@@ -71,36 +71,43 @@ def _path(key: str, paths: Mapping[str, Path]) -> Path:
     raise InputError(f"Unknown key. {remedy}")
 
 
-def _set(holders: list[Table], path: Path, value: Any) -> None:
+def _with_trigger_key(holders: list[Table], path: Path) -> list[Table]:
+    """A trigger's key passes over the loops whose trigger is of another kind."""
+    if path[0] != "trigger" or path[-1] in ("trigger", "kind"):
+        return holders
+    kinds = kinds_with(*path)
+    loops = [loop for loop in holders if _kind(as_table(loop["trigger"])) in kinds]
+    if not loops:
+        raise InputError(f"No trigger here has {path[1]}. Set trigger.kind to {kinds[0]!r} too.")
+    return loops
+
+
+def _set(holder: Table, path: Path, value: Any) -> None:
     if path == ("channel",):  # A new channel keeps the slot, unless it brings its own.
-        old, new = holders[0]["channel"], as_table(value or {})
+        old, new = holder["channel"], as_table(value)
         kept = {} if new.keys() & SLOT_KEYS else {key: old[key] for key in SLOT_KEYS if key in old}
         value = kept | new
     if len(path) == 1:
-        for holder in holders:
-            holder[path[0]] = value
+        holder[path[0]] = value
         return
     name, key = path
-    tables = [as_table(holder.get(name) or {}) for holder in holders]
-    for holder, table in zip(holders, tables, strict=True):
-        holder[name] = table
-    if name == "trigger" and key != "kind":
-        kinds = kinds_with(name, key)
-        tables = [table for table in tables if str(table.get("kind")).lower() in kinds]
-        if not tables:
-            raise InputError(
-                f"No loop here has a trigger with {key}: it needs the kind {kinds[0]!r}."
-            )
-    for holder, table in zip(holders, tables, strict=False):
-        if key == "regions":
-            _set_regions(table, value, len(holder["A"]))
-            continue
-        if key == "kind":
-            _set_kind(table, name, choose(value, KINDS[name], f"{name} kind"))
-            continue
-        if name in ("partition", "disturbance") and table.get("kind") not in kinds_with(name, key):
+    table = holder[name] = as_table(holder.get(name))
+    if key == "kind":
+        _set_kind(table, name, choose(value, KINDS[name], f"{name} kind"))
+    elif key == "regions" and _kind(table) == "uniform" and value is not None:
+        # At least divisions^(n − 1) regions.
+        n = len(read_matrix(holder["A"], "A", MatrixFiles(None)))
+        regions = read_positive(read_integer(value))
+        table["divisions"] = math.ceil(regions ** (1 / max(n - 1, 1)) - 1e-9)
+    else:
+        key = ALIASES.get(key, key)
+        if name in ("partition", "disturbance") and _kind(table) not in kinds_with(name, key):
             _set_kind(table, name, kinds_with(name, key)[0])
         table[key] = value
+
+
+def _kind(table: Table) -> str:
+    return str(table.get("kind")).strip().lower()
 
 
 def _set_kind(table: Table, name: str, kind: str) -> None:
@@ -109,12 +116,3 @@ def _set_kind(table: Table, name: str, kind: str) -> None:
         if key not in SLOT_KEYS and kind not in kinds_with(name, key):
             del table[key]
     table["kind"] = kind
-
-
-def _set_regions(partition: Table, value: Any, n: int) -> None:
-    """At most this many regions if adaptive; if uniform, the divisions that give at least these."""
-    if partition.get("kind") == "uniform":
-        regions = read_positive(read_integer(value))
-        partition["divisions"] = math.ceil(regions ** (1 / max(n - 1, 1)) - 1e-9)
-    else:
-        partition["max_regions"] = value

@@ -22,9 +22,6 @@ from workbench.scenario.numbers import read_integer, read_number, read_positive,
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable
 from workbench.text import choose, shown
 
-_EXAMPLE_TRIGGER = '{ kind = "l2", gamma = 100, beta = 0.25 }'
-NO_TRIGGER = f"The trigger is missing. Add one, such as trigger = {_EXAMPLE_TRIGGER}."
-
 
 def read_kind(value: object, table: str, files: MatrixFiles, also: Iterable[str] = ()) -> Any:
     """The dataclass that the `kind` of a table picks, filled from its other keys.
@@ -32,7 +29,8 @@ def read_kind(value: object, table: str, files: MatrixFiles, also: Iterable[str]
     The caller has taken out the keys `also`; they are offered for a misspelt one.
     """
     given = as_table(value)
-    kind = given.pop("kind", None) or DEFAULT_KINDS.get(table)
+    if (kind := given.pop("kind", None)) is None:
+        kind = DEFAULT_KINDS.get(table)
     if kind is None:
         message = (
             f"The kind is missing. Choose from: {', '.join(KINDS[table])}. "
@@ -75,6 +73,8 @@ def read_spec(
 
 def as_table(value: object) -> dict[Any, Any]:
     """The keys of a table or of a dataclass. A bare word stands for { kind = word }."""
+    if value is None:
+        return {}
     if isinstance(value, str):
         return {"kind": value}
     if isinstance(value, Mapping):

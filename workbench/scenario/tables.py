@@ -73,7 +73,7 @@ def _advice(key: object, known: Collection[str]) -> tuple[str | None, str]:
     if word not in known and (home := home_of(word)):
         lookalike = next((name for name in known if name.lower() == str(word).lower()), None)
         if lookalike is None:
-            return None, f"{word!r} belongs in {home}: move it there."
+            return None, f"{word!r} belongs in {home}. Use it there, or remove it."
     if meant := nearest(word, known):
         return meant, f"Did you mean {meant!r}?"
     return None, f"Remove it, or use one of: {', '.join(known)}."
