@@ -19,9 +19,9 @@ _NARROWEST = 1e-3
 def adaptive_cones(dynamics: Dynamics, heartbeat: float, count: int) -> Floats:
     """At most `count` cones, small where event times vary and where trajectories stay.
 
-    A cone's priority is (its share of the visits + an equal share) × (the spread of log event
-    time in it + its width). The spread is the waste in one step. The width is the doubt about
-    the next location, from which the waste in later steps comes.
+    A cone's priority grows with its share of the visits, with the spread of log event time in it,
+    and with its width. The spread is the waste in one step. The width is the doubt about the next
+    location, from which the waste in later steps comes.
     """
     n = dynamics.states
     cones = coarsest_cover(n, count)
@@ -33,7 +33,7 @@ def adaptive_cones(dynamics: Dynamics, heartbeat: float, count: int) -> Floats:
     cost = _edge_costs(dynamics, estimator, cones)
     while len(cones) < count:
         share = np.bincount(home, minlength=len(cones)) / len(visits)
-        priority = cost.max(axis=(1, 2)) * (1 + np.sqrt(share * len(cones)))
+        priority = cost.max(axis=(1, 2)) * (0.5 + (share * len(cones)) ** 0.75)
         wanted = min(count - len(cones), int(np.ceil(_GROWTH * len(cones))))
         chosen = np.argsort(-priority, kind="stable")[:wanted]
         chosen = chosen[priority[chosen] > 0]
@@ -85,4 +85,4 @@ def _edge_costs(dynamics: Dynamics, estimator: Estimator, cones: Floats) -> Floa
     angles = edge_angles(cones)
     widths = (angles + edge_angles(dynamics.T @ cones)) / 2 if n == 2 else angles
     spread = np.minimum(change + transposed(change), 8 * widths)  # A jump is not chased for ever.
-    return np.where(widths > _NARROWEST, 2 * widths + spread, 0.0)
+    return np.where(widths > _NARROWEST, 2 / (n - 1) * widths + spread, 0.0)

@@ -10,7 +10,7 @@ from abstraction.cones import subdivide
 from abstraction.dynamics import Dynamics
 from abstraction.edges import overapproximate_edges
 from abstraction.errors import LoopError
-from abstraction.lmi import LmiOptions
+from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.loop import ControlLoop
 from abstraction.partition import Adaptive, Partition
 
@@ -39,8 +39,6 @@ def abstract(
     dynamics = Dynamics(loop)
     locations = pieces = dynamics.columns(rays)
     if method == "lmi":
-        from abstraction.lmi import lmi_bounds
-
         done = 0.95
         lower, upper = lmi_bounds(loop, rays, lmi or LmiOptions(), lambda part: report(done * part))
         _refuse_zero(lower, rays)

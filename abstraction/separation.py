@@ -70,7 +70,8 @@ def separated(reached: Images, normals: Floats) -> Flags:
         heights = np.einsum("pik,jik->pjk", reached.points, normals) / lengths[:, None]
         normal = np.einsum("jk,jik->ik", _minimax_weights(heights), normals)
         size = np.linalg.norm(normal, axis=0)
-        apart[rest] = reached.behind((normal / size)[None])[0] & (size >= _SHORTEST_NORMAL)
+        normal /= np.maximum(size, _SHORTEST_NORMAL)
+        apart[rest] = reached.behind(normal[None])[0] & (size >= _SHORTEST_NORMAL)
     return apart
 
 

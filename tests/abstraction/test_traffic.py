@@ -1,0 +1,28 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from abstraction.automaton import Automaton, Edges
+from abstraction.traffic import traffic
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_traffic_agrees_with_a_list_of_all_cycles(seed):
+    rng, count = np.random.default_rng(seed), 5
+    linked = rng.random((count, count)) < 0.15
+    linked[np.arange(count), rng.integers(count, size=count)] = True
+    weights = rng.uniform(0.1, 1, (count, count))
+    source, target = np.indices((count, count)).reshape(2, -1)  # The other pairs are polls.
+    edges = Edges(source, target, linked.ravel(), weights.ravel(), np.ones(count**2))
+    automaton = Automaton(np.ones((count, 1, 1)), np.full(count, 0.1), np.ones(count), edges, 1.0)
+    cycles = [
+        cycle
+        for length in range(1, count + 1)
+        for cycle in permutations(range(count), length)
+        if linked[cycle, np.roll(cycle, -1)].all()
+    ]
+    found = traffic(automaton)
+    least = min(weights[cycle, np.roll(cycle, -1)].mean() for cycle in cycles)
+    assert least * (1 - 1e-8) <= found.average_interval <= least
+    assert set(found.recurrent) == {location for cycle in cycles for location in cycle}
