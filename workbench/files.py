@@ -54,12 +54,15 @@ def write_all(folder: str | os.PathLike[str], files: Mapping[str, str | bytes]) 
             with _blaming(target):
                 os.replace(staged[target], target)
     except BaseException:
-        for target in replaced:
+        # A spare that cannot be put back is the last copy of its file, and must stay on the disk.
+        spares = {target: earlier.pop(target, None) for target in replaced}
+        for target, spare in spares.items():
             with contextlib.suppress(OSError):
-                if target in earlier:
-                    os.replace(earlier[target], target)
-                else:
+                if spare is None:
                     target.unlink()
+                else:
+                    os.replace(spare, target)
+                    _remove([spare])  # Renaming does nothing to two links to one file.
         raise
     finally:
         _remove([*staged.values(), *earlier.values()])

@@ -4,6 +4,7 @@ import difflib
 import html
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 
 from workbench.errors import InputError
@@ -60,4 +61,4 @@ def shown(value: object) -> str:
 
 
 def _folded(word: str) -> str:
-    return word.strip().casefold().replace("_", "-")
+    return unicodedata.normalize("NFKC", word).strip().casefold().replace("_", "-")

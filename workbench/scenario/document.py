@@ -26,22 +26,29 @@ _STRING_OR_COMMENT = re.compile(
     r"|#[^\n]*+)"
 )
 _DEEP_KEY = re.compile(r"(?:\.[\w\- \t]*+){16}")
-_SYNTAX_HINTS = (
+# Cyrillic or Greek read as Windows-1252: a quoted word of accented letters and no plain one.
+_OTHER_CODE_PAGE = re.compile(r'^[^#"\n]*+"[^"\n]*?\b([À-ÿ][à-ÿ]{4,}+)\b', re.M)
+_SYNTAX_HINTS = (  # The first that matches the faulty line is given.
+    (r"^\s*```", "Remove the code fence."),
     (r"[“”„‘’]", 'Use straight quotes ("), not typographic ones.'),
+    (r"^\s*(%|//|;)|\s(%|//)", "A comment starts with #."),
     (r"[γβσ]\s*=", "Spell the key out: gamma, beta or sigma."),
     (r"=\s*[-+]?\d+,\d|\d,0\d", "If that is a decimal comma, write a point, as in 0.01."),
-    (r"=\s*[\d.]+\s*[^\W\deE]", 'Put a value with a unit in quotes, as in "10 ms".'),
+    (r"\d\s*[\^×·⁻]|=\s*[\d.]+\s*[*/]", 'Write 1e-3, or put the number in quotes, as in "1/3".'),
+    (r"=\s*[\d.]+\s*([^\W\deE]|%)", 'Put a value with a unit in quotes, as in "10 ms".'),
+    (r"=\s*(\[[^;]*\]|[^\[]*);\s*$", "Remove the semicolon."),
     (
-        r"=\s*\[.*(;|[\d.]\s+[-+\d])|^\s*[-+\d.]+\s+[-+\d]",
+        r"=\s*\[.*(;|[\d.]\s+[-+\d])|^\s*[-+\d.]+\s+[-+\d]|=\s*(np\.)?array\(",
         'Put MATLAB or NumPy text in quotes, as in "[0 1; -2 3]"; use """ for several lines.',
     ),
     (r"""=\s*["'](\w*\()?\[[^"']*$""", 'Put text of several lines between triple quotes (""").'),
-    (r'"[^"]*\\', "Write a path with / or put it in single quotes: \\ starts an escape."),
+    (r"\\", "Put a path or LaTeX in single quotes: within double ones, \\ starts an escape."),
     (r"[^\d\w]\.\d|\d\.(?!\d)", "TOML needs a digit on each side of a point, as in 0.5 or 1.0."),
-    (r"^\s*(%|//)|\s%", "A comment starts with #."),
+    (r"\b(NaN|Inf)\b", "NaN and infinity cannot be used. Give a finite number."),
     (r"^\s*\[loop\]", "Start each loop with [[loop]], in double brackets."),
+    (r"""(^|[{,])\s*["']?\w+["']?\s*:""", "Write key = value, not key: value."),
+    (r"=\s*\{[^}]*$", "Keep all of { ... } on one line."),
     (r"=\s*[^\W\d]", 'Put text in quotes, as in kind = "l2".'),
-    (r";\s*$", "Remove the semicolon."),
 )
 
 
@@ -68,6 +75,11 @@ def decode(data: bytes) -> str:
         ) from None
     if "\0" in text:
         raise InputError("This is not a text file. Save it as plain text, in UTF-8.")
+    if encoding == "cp1252" and (word := _OTHER_CODE_PAGE.search(text)):
+        raise InputError(
+            f"{shown(word[1])} seems to be in a code page other than Windows-1252, which would "
+            "garble it. Save the file as UTF-8."
+        )
     return _tidy(text)
 
 

@@ -15,7 +15,15 @@ from workbench.files import caseless
 from workbench.scenario.design import DESIGN_KEYS, Designer
 from workbench.scenario.keys import LOOP_KEYS
 from workbench.scenario.limits import MAX_LOOPS, MAX_MAGNITUDE, MIN_TIME, too_large
-from workbench.scenario.matrices import comma_hint, fit_matrix, fit_vector, read_matrix, shape_of
+from workbench.scenario.matrices import (
+    comma_hint,
+    fit_columns,
+    fit_matrix,
+    fit_vector,
+    read_columns,
+    read_matrix,
+    shape_of,
+)
 from workbench.scenario.matrix_files import MatrixFiles
 from workbench.scenario.names import read_name
 from workbench.scenario.numbers import read_integer, read_number, read_time
@@ -83,7 +91,9 @@ def _readers(files: MatrixFiles) -> dict[str, Reader]:
         "start": read_time,
         "priority": _read_priority,
     }
-    for key in ("A", "B", "E", "K", "x0"):
+    for key in ("B", "E"):
+        readers[key] = partial(read_columns, key=key, files=files)
+    for key in ("A", "K", "x0"):
         readers[key] = partial(read_matrix, key=key, files=files)
     for key in ("trigger", "partition", "disturbance"):
         readers[key] = partial(read_kind, table=key, files=files)
@@ -158,8 +168,8 @@ def _fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
         return
     n = len(values["A"])
     why = f"A is {n}×{n}"
-    fit("B", lambda B: fit_matrix(B, n, None, why))
-    fit("E", lambda E: fit_matrix(E, n, None, why))
+    fit("B", lambda B: fit_columns(B, n, why))
+    fit("E", lambda E: fit_columns(E, n, why))
     fit("x0", lambda x0: fit_vector(x0, n, why))
     if usable(values, "B"):
         m = values["B"].shape[1]

@@ -1,7 +1,9 @@
-"""One matrix from a MATLAB file.
+"""One matrix from a MATLAB file. `scipy.io` decodes it; this module only guards the way there.
 
-SciPy trusts the sizes and type codes in a file: a damaged one can take all memory or crash the
-process. So the file is cut into its variables, and SciPy gets one, after its tags were checked.
+SciPy trusts the sizes and type codes in a file. One wrong byte in a variable that `whosmat` lists
+as a 2×2 double can make `loadmat` ask for gigabytes, or end the process with a segmentation fault,
+which nothing can catch. So SciPy gets one variable at a time, cut to the size limit, and only after
+its tags were checked.
 """
 
 import contextlib
@@ -58,7 +60,8 @@ class MatFile:
         if name not in self._variables:
             raise InputError(
                 f"There is no matrix {shown(name)} among {shown(list(self._variables))}. "
-                'Name one after a colon, as in "plant.mat:A1".'
+                'Name one after a colon, as in "plant.mat:A1". Of a model or a struct, save the '
+                "matrices themselves."
             )
         variable = self._variables[name]
         if variable.kind not in _NUMBER_CLASSES:
@@ -83,7 +86,8 @@ class MatFile:
                 continue
             self._check_tags(element, 3)  # Flags, shape and name.
             name, shape, kind = whosmat(io.BytesIO(self._header + element[:512]))[0]
-            yield name, _Variable(shape, kind, content)
+            if not name.startswith("__"):  # The hidden workspace of objects.
+                yield name, _Variable(shape, kind, content)
         if position < len(data):
             raise InputError(f"The file has over {_MOST_VARIABLES} variables. {_REMEDY}")
 

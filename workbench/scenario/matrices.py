@@ -1,33 +1,56 @@
 """Matrices in every accepted form, and the shapes that a loop needs them in."""
 
+import itertools
 import os
+import re
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from abstraction.arrays import Floats
 from workbench.errors import InputError
+from workbench.scenario.cells import Cells, check_rectangular
 from workbench.scenario.limits import MAX_MAGNITUDE, check_shape
 from workbench.scenario.matrix_files import MatrixFiles, names_file
-from workbench.scenario.matrix_text import Cells, check_rectangular, split_matrix
+from workbench.scenario.matrix_text import split_matrix
 from workbench.scenario.numbers import comma_error, read_number
 from workbench.text import shown
 
-_FREE_WIDTH = ("B", "E")
-"""Any number of columns fits these, so no shape check would expose a decimal comma in them."""
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """B or E. Any number of columns fits, so no shape check would expose a decimal comma."""
+
+    array: Floats
+    doubtful: list[str]
+    """The rows, if each may as well be one number, as "0,5" may."""
 
 
 def read_matrix(value: object, key: str, files: MatrixFiles) -> Floats:
     """Finite real numbers: a matrix, or a flat array if `value` is a number or a plain list."""
+    return read_columns(value, key, files).array
+
+
+def read_columns(value: object, key: str, files: MatrixFiles) -> Columns:
+    """As `read_matrix`, for `fit_columns`."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if isinstance(value, str) and names_file(value):
         content = files.read(value, key)
         try:
-            return _numbers(content, key)
+            return _columns(content)
         except InputError as error:
             raise InputError(f"In {shown(value)}: {error}") from None
-    return _numbers(split_matrix(value) if isinstance(value, str) else value, key)
+    return _columns(split_matrix(value) if isinstance(value, str) else value)
+
+
+def fit_columns(columns: Columns, rows: int, why: str) -> Floats:
+    """A matrix with `rows` rows, unless decimal commas would give one too."""
+    if len(columns.doubtful) == rows:
+        raise comma_error(columns.doubtful[0])
+    return fit_matrix(columns.array, rows, None, why)
 
 
 def fit_matrix(array: Floats, rows: int, columns: int | None, why: str) -> Floats:
@@ -70,11 +93,24 @@ def comma_hint(array: Floats, wanted: int) -> str:
     return " A decimal comma splits a number in two: write 0.5, not 0,5." if split else ""
 
 
-def _numbers(value: Any, key: str) -> Floats:
-    if isinstance(value, Cells):
-        if value.commas and key in _FREE_WIDTH and value.rows:
-            raise comma_error(",".join(value.rows[0]))
-        return _from_rows(value)
+def _columns(value: object) -> Columns:
+    if not isinstance(value, Cells):
+        return Columns(_numbers(value), [])
+    for row in value.rows:
+        for before, entry in itertools.pairwise(row):
+            if re.match(r"0\d", entry):
+                raise InputError(
+                    f"{shown(before)} and {shown(entry)} look like one number, split at a decimal "
+                    "comma or a thousands separator. Write it as in 0.05 or 1000."
+                )
+    return Columns(_from_rows(value), [",".join(row) for row in value.rows if value.commas])
+
+
+def _numbers(value: Any) -> Floats:
+    if hasattr(value, "dt") and hasattr(value, "poles"):
+        raise InputError(
+            f"A {type(value).__name__} is a system, not a matrix. Use Loop.from_statespace."
+        )
     if hasattr(value, "shape"):  # NumPy, pandas, SciPy's sparse matrices and the like.
         check_shape(tuple(value.shape))
         array = np.atleast_1d(np.asarray(value.toarray() if hasattr(value, "toarray") else value))
@@ -82,7 +118,7 @@ def _numbers(value: Any, key: str) -> Floats:
             return array.astype(float) + 0.0
         value = array.tolist()
     if not isinstance(value, list | tuple):
-        if isinstance(value, bool) or not isinstance(value, int | float):
+        if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(
                 f'{shown(value)} is not a matrix. Give rows of numbers, text such as "[0 1; -2 3]"'
                 ", or the name of a .mat, .npy or .csv file."
@@ -96,7 +132,7 @@ def _numbers(value: Any, key: str) -> Floats:
 
 def _from_rows(cells: Cells) -> Floats:
     check_shape((len(cells.rows), max(map(len, cells.rows), default=0)))
-    check_rectangular(cells)
+    check_rectangular(cells.rows)
     matrix = np.empty((len(cells.rows), len(cells.rows[0])))
     for i, row in enumerate(cells.rows):
         for j, entry in enumerate(row):

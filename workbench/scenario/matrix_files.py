@@ -8,13 +8,15 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.scenario.cells import Cells
 from workbench.scenario.document import decode, read_bytes
 from workbench.scenario.limits import MAX_MAT_FILE_BYTES, MAX_MATRIX_BYTES, check_shape
 from workbench.scenario.matfile import MatFile
-from workbench.scenario.matrix_text import Cells, split_csv
+from workbench.scenario.matrix_csv import split_csv
 from workbench.text import nearest, shown
 
-_REFERENCE = re.compile(r"(.{1,1000}\.(mat|npy|csv|tsv|txt))(?::(\w+))?", re.I)
+_REFERENCE = re.compile(r"(.{1,1000}\.(mat|npy|csv|tsv|txt|xlsx?|ods|npz|m))(?::(\w+))?", re.I)
+_NOT_READ = ("xls", "xlsx", "ods", "npz", "m")
 
 
 def names_file(text: str) -> bool:
@@ -34,6 +36,11 @@ class MatrixFiles:
         match = _REFERENCE.fullmatch(reference.strip())
         assert match is not None
         name, suffix, variable = match[1], match[2].lower(), match[3]
+        if suffix in _NOT_READ:
+            raise InputError(
+                f"{shown(name)} is a .{suffix} file, and those are not read. Save the matrix as a "
+                ".mat, .npy or .csv file."
+            )
         path = self._path(name)
         try:
             if suffix == "mat":

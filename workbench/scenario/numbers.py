@@ -15,14 +15,16 @@ from workbench.text import shown
 Units = Mapping[str, Fraction | int]
 
 SECONDS: Units = {
-    "s": 1,
-    "sec": 1,
-    "ms": Fraction(1, 10**3),
-    "us": Fraction(1, 10**6),
-    "μs": Fraction(1, 10**6),
-    "ns": Fraction(1, 10**9),
-    "min": 60,
-    "h": 3600,
+    name: factor
+    for short, long, factor in (
+        (("s", "sec"), "second", 1),
+        (("ms", "msec"), "millisecond", Fraction(1, 10**3)),
+        (("us", "μs"), "microsecond", Fraction(1, 10**6)),
+        (("ns",), "nanosecond", Fraction(1, 10**9)),
+        (("min",), "minute", 60),
+        (("h",), "hour", 3600),
+    )
+    for name in (*short, long, f"{long}s")
 }
 BIT_RATES: Units = {
     prefix + unit: factor
@@ -30,19 +32,26 @@ BIT_RATES: Units = {
     for unit in ("bit/s", "bps")
 }
 BYTES: Units = {"byte": 1, "bytes": 1}
+SHARES: Units = {"%": Fraction(1, 100)}
 
-_NUMBER = r"[-+]?(?:\d{1,400}(?:\.\d{0,400})?|\.\d{1,400})(?:[eE][-+]?\d{1,3})?"
-_QUANTITY = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?\s*([^\W\d][\w/]*)?")
+_DECIMAL = r"(?:\d{1,400}(?:\.\d{0,400})?|\.\d{1,400})(?:[eE][-+]?\d{1,3})?"
+_POWER = r"10\^(?:[-+]?\d{1,3}|\{[-+]?\d{1,3}\})"
+_TERM = rf"[-+]?(?:{_POWER}|{_DECIMAL})"
+# Only a marked power may follow ×: text copied from a PDF turns 3×10² into 3×102.
+_QUANTITY = re.compile(rf"({_TERM}(?:[*/]{_TERM}| ?[×·*] ?{_POWER}){{0,3}})\s*([^\W\d][\w/]*|%)?")
+_RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    | {"\uff0e": "."}
 )
 
 
 def plain_signs(text: str) -> str:
-    """`text` with typographic minus signs and spaces made plain, and invisible marks removed."""
-    return text.translate(_SIGNS)
+    """`text` with typographic minus signs, spaces and exponents made plain."""
+    return _RAISED.sub(lambda power: "^" + power[0].translate(_LOWERED), text.translate(_SIGNS))
 
 
 def read_number(value: object, units: Units | None = None) -> float:
@@ -117,12 +126,21 @@ def _from_text(text: str, units: Units) -> Fraction | float:
             "Write decimals with a point and no grouping, as in 0.5 or 1500."
         )
     match = _QUANTITY.fullmatch(plain)
-    if match is None or (match[3] and not units):
+    if match is None or (match[2] and not units):
         raise InputError(f"{shown(text)} is not a number. Write one such as -0.5, 1e-3 or 1/3.")
-    factors = {unit.casefold(): factor for unit, factor in units.items()}
-    if match[3] and match[3].casefold() not in factors:
-        raise InputError(f"{shown(text)} has an unknown unit. Use one of: {', '.join(units)}.")
-    divisor = Fraction(match[2] or 1)
-    if not divisor:
-        raise InputError(f"{shown(text)} divides by 0. Give a finite number.")
-    return Fraction(match[1]) / divisor * (factors[match[3].casefold()] if match[3] else 1)
+    scales = {unit.casefold(): scale for unit, scale in units.items()}
+    # In "kBps" the capital means bytes, so it must not pass for "kbps".
+    if match[2] and (match[2].casefold() not in scales or match[2].endswith("Bps")):
+        symbols = {scale: unit for unit, scale in reversed(list(units.items()))}
+        known = ", ".join(symbols[scale] for scale in sorted(symbols))
+        raise InputError(f"{shown(text)} has an unknown unit. Use one of: {known}.")
+    number = Fraction(scales[match[2].casefold()] if match[2] else 1)
+    for operator, term in re.findall(rf"([*/×·]?) ?({_TERM})", match[1]):
+        if operator == "/" and not _exact(term):
+            raise InputError(f"{shown(text)} divides by 0. Give a finite number.")
+        number = number / _exact(term) if operator == "/" else number * _exact(term)
+    return number
+
+
+def _exact(term: str) -> Fraction:
+    return Fraction(term.replace("10^", "1e").replace("{", "").replace("}", ""))

@@ -18,7 +18,7 @@ from workbench.scenario.keys import DEFAULT_KINDS, KINDS, fields_of
 from workbench.scenario.matrices import fit_vector, read_matrix
 from workbench.scenario.matrix_files import MatrixFiles
 from workbench.scenario.names import read_name
-from workbench.scenario.numbers import read_integer, read_number, read_positive, read_time
+from workbench.scenario.numbers import SHARES, read_integer, read_number, read_positive, read_time
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable
 from workbench.text import choose, shown
 
@@ -133,7 +133,8 @@ _BY_NAME: dict[str, Reader] = {
     "gamma": read_positive,
     "beta": _read_beta,
     "sigma": read_positive,
-    # Times, which may have a unit.
+    # These may have a unit.
+    "loss": functools.partial(read_number, units=SHARES),
     "time": read_time,
     "delay": read_time,
     "backoff_period": read_time,

@@ -1,4 +1,7 @@
-"""A scenario's data as a TOML file that reads well: a matrix or a trigger on one line."""
+"""A scenario's data as a TOML file that reads well: a matrix or a trigger on one line.
+
+TOML writers give each number of a matrix a line of its own, so the layout is made here.
+"""
 
 import json
 from collections.abc import Mapping
