@@ -1,0 +1,175 @@
+"""The commands on automata: `abstract`, `verify` and `export`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import workbench
+from abstraction.automaton import Automaton
+from abstraction.errors import LoopError
+from abstraction.lmi import LmiOptions
+from abstraction.traffic import traffic
+from scheduler.wording import counted, listed
+from workbench.automata import automaton_files
+from workbench.cli.arguments import scenario_of, seconds
+from workbench.cli.terminal import Outcome, cell, percent, progress_display, table
+from workbench.errors import InputError
+from workbench.files import write_all
+from workbench.scenario import Loop
+
+if TYPE_CHECKING:
+    from abstraction.verify import Verification, Violation
+
+VIOLATIONS_FORMAT = 1
+_SHOWN_LOCATIONS = 20
+_SHOWN_VIOLATIONS = 5
+
+
+def abstract(arguments: Namespace) -> Outcome:
+    scenario = scenario_of(arguments)
+    with progress_display(arguments.quiet) as progress:
+        automata = workbench.abstract(
+            scenario,
+            method=arguments.method,
+            lmi=_lmi_options(arguments),
+            cache=not arguments.no_cache,
+            progress=progress,
+        )
+    loops = {loop.name: loop for loop in scenario.loops}
+    kinds = {
+        name: (automata[name], loop.control.guarantee, "heartbeat" in loop.to_dict())
+        for name, loop in loops.items()
+    }
+    parts = [
+        f"{listed(names)}\n{_description(loops[names[0]], automata[names[0]])}"
+        for names in _alike(kinds)
+    ]
+    if arguments.out is not None:
+        parts.append(written(arguments.out, automaton_files(automata)))
+    return Outcome("\n\n".join(parts))
+
+
+def verify(arguments: Namespace) -> Outcome:
+    scenario = scenario_of(arguments)
+    with progress_display(arguments.quiet) as progress:
+        results = workbench.verify(
+            scenario,
+            automata=arguments.automata,
+            effort=arguments.effort,
+            cache=not arguments.no_cache,
+            progress=progress,
+        )
+    groups = _alike(results)
+    parts = [f"{listed(names)}\n{_findings(results[names[0]])}" for names in groups]
+    found = sum(len(results[names[0]].violations) for names in groups)
+    parts.append(
+        f"UNSOUND: {counted(found, 'violation')} found. Do not schedule on these automata."
+        if found
+        else "No violation was found."
+    )
+    if arguments.out is not None:
+        parts.append(written(arguments.out, _verification_files(results)))
+    return Outcome("\n\n".join(parts), 1 if found else 0)
+
+
+def export(arguments: Namespace) -> Outcome:
+    scenario = scenario_of(arguments)
+    with progress_display(arguments.quiet) as progress:
+        files = workbench.export(
+            scenario, arguments.format, cache=not arguments.no_cache, progress=progress
+        )
+    return Outcome(written(arguments.out, files))
+
+
+def written(folder: str, files: Mapping[str, str | bytes]) -> str:
+    """Write the files, and say so."""
+    write_all(folder, files)
+    return f"Wrote {listed(list(files))} to {folder}"
+
+
+def _lmi_options(arguments: Namespace) -> LmiOptions | None:
+    given = {
+        "order": arguments.order,
+        "subdivisions": arguments.subdivisions,
+        "sigma": None if arguments.sigma is None else seconds(arguments.sigma, "--sigma"),
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    try:
+        return LmiOptions(**options) if options else None
+    except LoopError as error:
+        raise InputError(f"--{error.message}") from None
+
+
+def _alike(kinds: Mapping[str, Hashable]) -> list[list[str]]:
+    groups: dict[Hashable, list[str]] = {}
+    for name, kind in kinds.items():
+        groups.setdefault(kind, []).append(name)
+    return list(groups.values())
+
+
+def _description(loop: Loop, automaton: Automaton) -> str:
+    figures = traffic(automaton)
+    events = int(automaton.edges.event.sum())
+    chosen = "" if "heartbeat" in loop.to_dict() else ", chosen by the workbench"
+    gain = "; ".join(" ".join(f"{entry:.5g}" for entry in row) for row in loop.K)
+    facts = {
+        "gain": f"K = [{gain}], with u = -Kx",
+        "guarantee": loop.control.guarantee,
+        "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
+        f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
+        "MIET": f"{cell(automaton.miet)} s",
+        "epsilon": f"{cell(automaton.epsilon)} s",
+        "heartbeat": f"{cell(automaton.heartbeat)} s{chosen}: an update is forced then",
+        "traffic": f"at least {cell(figures.average_interval)} s between events on long-run "
+        f"average; {counted(len(figures.recurrent), 'recurrent location')}",
+    }
+    return "\n".join(f"  {name:<9}  {fact}" for name, fact in facts.items())
+
+
+def _findings(result: "Verification") -> str:
+    frame = result.to_frame()
+    shown = frame.nlargest(_SHOWN_LOCATIONS, ["violations", "lower_gap"]).sort_index()
+    shown = shown.assign(**{gap: shown[gap].map(percent) for gap in ("lower_gap", "upper_gap")})
+    lines = table(list(frame.columns), shown.itertuples(index=False)).splitlines()
+    if len(shown) < len(frame):
+        lines.append(f"These are the worst {len(shown)} of {len(frame)} locations; --out has all.")
+    lines += [
+        f"MIET: {cell(float(result.lower.min()))} s proved, {cell(float(result.least.min()))} s "
+        f"attained. Median gaps: {percent(np.median(frame['lower_gap']))} at the lower bounds, "
+        f"{percent(np.median(frame['upper_gap']))} at the upper.",
+        f"{result.updates:,} updates were looked up in the edges.",
+        *(f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]),
+    ]
+    if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
+        lines.append(f"... and {more} more; --out has all.")
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def _verification_files(results: Mapping[str, "Verification"]) -> dict[str, str | bytes]:
+    from workbench.tables import stacked, table_bytes
+
+    gaps = stacked({name: result.to_frame() for name, result in results.items()}, "loop")
+    violations = [
+        {"loop": name, **_witness(violation)}
+        for name, result in results.items()
+        for violation in result.violations
+    ]
+    return {
+        "gaps.csv": table_bytes(gaps, "csv"),
+        "violations.json": json.dumps({"format": VIOLATIONS_FORMAT, "violations": violations}),
+    }
+
+
+def _witness(violation: "Violation") -> dict[str, Any]:
+    disturbance = violation.disturbance
+    return {
+        "kind": violation.kind,
+        "finding": violation.finding,
+        "location": violation.location,
+        "state": violation.state.tolist(),
+        "time": violation.time,
+        "disturbance": {"times": disturbance.times.tolist(), "values": disturbance.values.tolist()},
+    }

@@ -1,0 +1,1 @@
+"""A grid of experiments as one table: `campaign` runs it, and `result` holds what it found."""

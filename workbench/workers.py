@@ -1,0 +1,139 @@
+"""Run independent calls here, on this machine's cores, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from workbench.errors import InputError
+
+T = TypeVar("T")
+Outcomes = Generator[tuple[int, T | Exception], None, None]
+"""The number of each job with its result or its failure, in the order in which they finish."""
+
+MAX_WORKERS = 1024
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_CONNECT_SECONDS = 10
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def run_here(function: Callable[[Any], T], jobs: Sequence[Any]) -> Outcomes[T]:
+    for number, job in enumerate(jobs):
+        try:
+            result: T | Exception = function(job)
+        except Exception as error:
+            result = error
+        yield number, result
+
+
+def run_on_cores(function: Callable[[Any], T], jobs: Sequence[Any], workers: int) -> Outcomes[T]:
+    """Use worker processes. They do not import the caller's script, so it needs no main guard.
+
+    A worker that dies takes the others down. The jobs then under way are tried again one at a
+    time, and only the one that kills its worker again counts as failed.
+    """
+    waiting = deque(enumerate(jobs))
+    while waiting:
+        suspects = []
+        with _processes(min(workers, len(waiting))) as pool:
+            for number, result in _feed(pool, function, waiting, 2 * workers):
+                if isinstance(result, BrokenExecutor):
+                    suspects.append(number)
+                else:
+                    yield number, result
+        for number in suspects:
+            with _processes(1) as pool:
+                [(_, result)] = _feed(pool, function, deque([(number, jobs[number])]), 1)
+            if isinstance(result, BrokenExecutor):
+                result = RuntimeError("The worker process died, perhaps for lack of memory.")
+            yield number, result
+
+
+def run_on_cluster(function: Callable[[Any], T], jobs: Sequence[Any], address: str) -> Outcomes[T]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}: {error}. Start one with `dask scheduler` "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        window = max(256, 4 * sum(client.nthreads().values()))
+        yield from _feed(client.get_executor(pure=False), function, deque(enumerate(jobs)), window)
+
+
+def _feed(
+    pool: Executor, function: Callable[[Any], T], waiting: deque[tuple[int, Any]], window: int
+) -> Outcomes[T]:
+    """Keep `window` jobs under way, until none is left or the pool breaks."""
+    running: dict[Future[T], int] = {}
+    while True:
+        with suppress(BrokenExecutor):
+            while waiting and len(running) < window:
+                running[pool.submit(function, waiting[0][1])] = waiting[0][0]
+                waiting.popleft()
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            try:
+                result: T | Exception = future.result()
+            except Exception as error:
+                result = error
+            yield running.pop(future), result
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        with _interrupts_ignored():  # Workers inherit this, and leave Ctrl-C to their parent.
+            pool.submit(int)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_ignored() -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _follow(parent: int) -> None:
+    """End this worker when its parent ends, even if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
