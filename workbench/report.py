@@ -27,7 +27,7 @@ class _Markup(str):
 
 def render_report(comparison: "Comparison") -> str:
     """The finding, the policies side by side, the timelines, and each automaton's figures."""
-    name = comparison.scenario.name
+    name, policies = comparison.scenario.name, list(comparison.verdicts)
     lead = _el(
         "div",
         "lead",
@@ -39,7 +39,10 @@ def render_report(comparison: "Comparison") -> str:
         "stack",
         lead,
         cards.policy_cards(_el, words.summary_rows(comparison)),
-        _panel("Channel and states over time", words.TIMELINE, timeline(comparison), "timeline"),
+        _panel(
+            "Channel and states over time", words.TIMELINE, _chart(timeline(comparison), "timeline")
+        ),
+        _panel("Loop by loop", words.LOOPS, cards.loop_table(_el, comparison, policies)),
         *_automata(comparison),
         _el("p", "caption", f"Computed by etc-workbench {comparison.version}."),
     )
@@ -68,7 +71,11 @@ def _automata(comparison: "Comparison") -> list[_Markup]:
         facts = cards.facts(_el, automaton_facts(comparison, name))
         panels = automaton_panels(comparison, name, policy)
         figures = [
-            _panel(panels[key].title, panels[key].caption, panels[key].draw(), f"{key}-{number}")
+            _panel(
+                panels[key].title,
+                panels[key].caption,
+                _chart(panels[key].draw(), f"{key}-{number}"),
+            )
             for key in _FIGURES
         ]
         parts += [_el("section", "panel stack", _el("h2", "", title), facts)]
@@ -78,10 +85,13 @@ def _automata(comparison: "Comparison") -> list[_Markup]:
     return parts
 
 
-def _panel(title: str, caption: str, figure: go.Figure, key: str) -> _Markup:
-    chart = figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False, div_id=key)
-    return _el(
-        "section", "panel", _el("h2", "", title), _el("p", "caption", caption), _Markup(chart)
+def _panel(title: str, caption: str, content: _Markup) -> _Markup:
+    return _el("section", "panel", _el("h2", "", title), _el("p", "caption", caption), content)
+
+
+def _chart(figure: go.Figure, key: str) -> _Markup:
+    return _Markup(
+        figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False, div_id=key)
     )
 
 

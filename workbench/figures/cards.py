@@ -1,12 +1,17 @@
 """The parts of a page that are not charts, written once for the dashboard and the report."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from workbench.figures.style import policy_colour, policy_label
-from workbench.figures.words import RULES, Row, duration, number, verdict_words
+from workbench.figures.style import loop_colour, policy_colour, policy_label
+from workbench.figures.words import RULES, Row, counted, duration, number, verdict_words
+
+if TYPE_CHECKING:
+    from workbench import Comparison
+
+MOST_LOOP_ROWS = 100
 
 Node = TypeVar("Node", covariant=True)
 
@@ -45,19 +50,66 @@ def stylesheet() -> str:
     return files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 
 
-def measure(row: Row, column: str) -> str:
-    """One figure of a run, with its unit. A bound on the gain needs a certificate to hold."""
-    value = row[column]
-    if value is None or (column == "l2_bound" and row["verdict"] != "certified"):
-        value = math.nan
-    return MEASURES[column][1](value)
+def figures_of(row: Row) -> dict[str, str]:
+    """A run's verdict and measures as text. A bound on the gain needs a certificate to hold."""
+    values = row if row["verdict"] == "certified" else row | {"l2_bound": math.nan}
+    texts = {column: written(values[column]) for column, (_, written) in MEASURES.items()}
+    return texts | {"verdict": verdict_words(row)[0]}
 
 
-def policy_cards(el: Element[Node], rows: Sequence[Row], pinned: Sequence[Row] = ()) -> Node:
-    """The policies side by side. A figure that differs from the `pinned` run shows that too."""
-    earlier = {row["policy"]: row for row in pinned}
-    cards = [_card(el, row, rows, earlier.get(row["policy"])) for row in rows]
+def policy_cards(
+    el: Element[Node], rows: Sequence[Row], pinned: Mapping[str, Mapping[str, str]] | None = None
+) -> Node:
+    """The policies side by side. `pinned` has an earlier run's `figures_of`, by policy."""
+    cards = [_card(el, row, rows, (pinned or {}).get(row["policy"], {})) for row in rows]
     return el("div", f"cards of-{min(len(rows), 4)}", *cards)
+
+
+def loop_table(el: Element[Node], comparison: "Comparison", policies: Sequence[str]) -> Node:
+    """A row for each loop: its MIET, and its traffic and cost under each policy."""
+    figures = comparison.loops.set_index(["policy", "loop"]).to_dict("index")
+    columns = [(c, policy) for c in ("transmissions", "misses", "cost") for policy in policies]
+    titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
+    header = [swatch(el, policy_colour(p), f"{titles[c]}, {policy_label(p)}") for c, p in columns]
+    rows = [
+        [
+            swatch(el, loop_colour(index), loop.name),
+            duration(comparison.automata[loop.name].miet),
+            *(MEASURES[c][1](figures[policy, loop.name][c]) for c, policy in columns),
+        ]
+        for index, loop in enumerate(comparison.scenario.loops[:MOST_LOOP_ROWS])
+    ]
+    return table(el, ["Loop", "MIET", *header], rows)
+
+
+def capacity_bars(el: Element[Node], rows: Sequence[Row], loops: int) -> Node:
+    """The rows of `workbench.capacity`, for a scenario of that many loops."""
+
+    def group(title: str, column: str, written: Callable[[Row], str]) -> Node:
+        items = [
+            el(
+                "div",
+                "",
+                el("dt", "", policy_label(row["policy"])),
+                _bar(el, row[column] / (max(each[column] for each in rows) or 1)),
+                el("dd", column, el("span", "", written(row))),
+                style={"--colour": policy_colour(row["policy"])},
+            )
+            for row in rows
+        ]
+        return el("div", "", el("h3", "", title), el("dl", "bars", *items))
+
+    copies = group(
+        f"Copies of {rows[0]['loop']} that fit",
+        "copies",
+        lambda row: "≥ " * row["at_limit"] + f"{row['copies']:,}",
+    )
+    slots = group(
+        f"Longest slot for the scenario's {counted(loops, 'loop')}",
+        "longest_slot",
+        lambda row: duration(row["longest_slot"]) if row["longest_slot"] else "none",
+    )
+    return el("div", "panels", copies, slots)
 
 
 def facts(el: Element[Node], pairs: dict[str, str]) -> Node:
@@ -76,17 +128,25 @@ def swatch(el: Element[Node], colour: str, text: str) -> Node:
     return el("span", "named", el("i", "swatch", style={"background": colour}), text)
 
 
-def _card(el: Element[Node], row: Row, rows: Sequence[Row], pinned: Row | None) -> Node:
+def _bar(el: Element[Node], share: float) -> Node:
+    return el("dd", "bar", el("i", "", style={"width": f"{100 * min(share, 1):.1f}%"}))
+
+
+def _card(el: Element[Node], row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Node:
+    now = figures_of(row)
+
+    def earlier(column: str) -> list[Node]:
+        before = pinned.get(column, now[column])
+        return [el("small", "was", f"pinned: {before}")] * (before != now[column])
+
     def value(column: str) -> Node:
-        now, before = measure(row, column), measure(pinned or row, column)
-        alarm = column in ("misses", "conflicts") and row[column]
-        earlier = [el("small", "was", f"pinned {before}")] * (before != now)
-        return el("dd", f"{column} alarm" if alarm else column, el("span", "", now), *earlier)
+        alarm = " alarm" * bool(column in ("misses", "conflicts") and row[column])
+        return el("dd", column + alarm, el("span", "", now[column]), *earlier(column))
 
     def headline(column: str) -> Node:
         full = 1 if column == "utilization" else max(1, *(each[column] for each in rows))
-        bar = el("i", "", style={"width": f"{min(100 * row[column] / full, 100):.1f}%"})
-        return el("div", "", el("dt", "", MEASURES[column][0]), value(column), el("dd", "bar", bar))
+        bar = _bar(el, row[column] / full)
+        return el("div", "", el("dt", "", MEASURES[column][0]), value(column), bar)
 
     lossy = any(each["losses"] for each in rows)
     details = [
@@ -99,7 +159,7 @@ def _card(el: Element[Node], row: Row, rows: Sequence[Row], pinned: Row | None) 
     return el(
         "article",
         "card",
-        el("header", "", el("h2", "", policy_label(policy)), badge),
+        el("header", "", el("h2", "", policy_label(policy)), *earlier("verdict"), badge),
         el("p", "rule", RULES.get(policy, "A policy of your own.")),
         el("dl", "headlines", *map(headline, _HEADLINES)),
         el("dl", "details", *details),

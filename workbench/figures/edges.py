@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
 from workbench.figures.bounds import location_order, location_points, marker_sizes, whole
-from workbench.figures.style import ACCENT, FAINT, INK, SCALE, Spec, axis, colour_bar, figure
+from workbench.figures.style import ACCENT, FAINT, INK, SCALE, Spec, axis, colour_bar, figure, key
 from workbench.figures.thinning import strokes
 
 _MOST_CELLS = 500
@@ -37,8 +37,7 @@ def edge_matrix(
         "hovertemplate": "From location %{x} to %{y}<extra></extra>",
     }
     keys = [
-        {"x": [None], "y": [None], "name": name, "mode": "markers"}
-        | {"marker": {"symbol": "square", "size": 10, "color": shade}}
+        key(name, symbol="square", color=shade)
         for name, shade in (("Event edge", colour), ("Poll edge only", FAINT))
     ]
     column = [

@@ -69,7 +69,23 @@ def time_axis(title: str, low: float, high: float) -> Spec:
     """An axis for times from `low` to `high`: logarithmic if they lie far apart."""
     if high < 12 * low:
         return axis(f"{title} (s)", rangemode="tozero")
-    return axis(f"{title} (s)", type="log", dtick="D2" if high < 2000 * low else 1, tickformat="~g")
+    return log_axis(f"{title} (s)", low, high)
+
+
+def log_axis(title: str, low: float, high: float) -> Spec:
+    ticks = "D1" if high < 12 * low else "D2" if high < 2000 * low else 1
+    return axis(title, type="log", dtick=ticks, tickformat="~g")
+
+
+def key(name: str, **marker: Any) -> Spec:
+    """An entry of the legend that has no data."""
+    return {
+        "x": [None],
+        "y": [None],
+        "name": name,
+        "mode": "markers",
+        "marker": {"size": 10, **marker},
+    }
 
 
 def colour_bar(title: str) -> Spec:

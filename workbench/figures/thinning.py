@@ -13,7 +13,7 @@ def extremes(values: Floats, most: int) -> Ints:
     if len(values) <= most:
         return np.arange(len(values))
     stretch = np.arange(len(values)) * (most // 2) // len(values)
-    order = np.lexsort((values, stretch))
+    order = np.lexsort((np.nan_to_num(values), stretch))
     firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
     return np.unique(np.concatenate([order[firsts], order[firsts - 1], [0, len(values) - 1]]))
 

@@ -20,6 +20,7 @@ RULES = {
     "unscheduled": "Each loop asks for the channel when its trigger fires, and waits if it is busy.",
 }
 TIMELINE = "Each tick is one transmission. Drag across a panel to zoom; double-click to go back."
+LOOPS = "The MIET is a loop's least possible time between events. Cost is the quadratic cost."
 
 
 def most_natural(policies: list[str]) -> str:
@@ -35,11 +36,12 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, digits: int = 3) -> str:
     """A time with its unit."""
-    if 0 < seconds < 1e-3:
-        return f"{number(seconds * 1e6)} µs"
-    return f"{number(seconds * 1e3)} ms" if 0 < seconds < 1 else f"{number(seconds)} s"
+    scale, unit = (
+        (1e6, "µs") if 0 < seconds < 1e-3 else (1e3, "ms") if 0 < seconds < 1 else (1, "s")
+    )
+    return f"{number(seconds * scale, digits)} {unit}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -122,9 +124,8 @@ def _holds(row: Row) -> bool:
 
 
 def _name(row: Row) -> str:
-    return f"{policy_label(row['policy'])} scheduling".replace(
-        "Unscheduled scheduling", "Plain ETC"
-    )
+    policy = row["policy"]
+    return "Plain ETC" if policy == "unscheduled" else f"{policy_label(policy)} scheduling"
 
 
 def _standing(row: Row) -> str:

@@ -1,0 +1,167 @@
+"""The page: its frame, its stores, and the views within it."""
+
+import atexit
+import hashlib
+import json
+import uuid
+from pathlib import Path
+from typing import Any
+
+import flask
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html
+
+from workbench.dashboard import (
+    automata_view,
+    codesign_view,
+    compare_view,
+    downloads_view,
+    drafts,
+    editor,
+    pins,
+    tasks,
+)
+from workbench.dashboard.jobs import Jobs
+from workbench.dashboard.parts import IN_TAB, RUN, SHOWN, VIEW, Backend, labelled
+from workbench.figures.cards import stylesheet
+from workbench.figures.style import policy_label
+from workbench.figures.words import RULES
+from workbench.scenario import Scenario, examples
+
+MAX_REQUEST_BYTES = 16 * 2**20
+
+_VIEWS = {
+    "compare": ("Compare", compare_view),
+    "automata": ("Automata", automata_view),
+    "codesign": ("Co-design", codesign_view),
+    "downloads": ("Downloads", downloads_view),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline'; "
+    "frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def build_app(scenario: Scenario, cache: bool) -> Dash:
+    backend = Backend(Jobs(tasks.__name__), cache)
+    atexit.register(backend.jobs.close)
+    app = Dash(
+        __name__,
+        assets_folder=str(Path(__file__).with_name("assets")),
+        title="ETC Workbench",
+        update_title=None,
+        serve_locally=True,
+        add_log_handler=False,
+    )
+    app.index_string = (
+        app.index_string.replace("<html>", '<html lang="en">')
+        .replace("{%favicon%}", '<link rel="icon" href="assets/icon.svg">')
+        .replace("{%css%}", f"<style>{stylesheet()}</style>{{%css%}}")
+    )
+    app.server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
+    app.server.after_request(_with_headers)
+
+    def layout() -> html.Div:
+        if flask.has_request_context():  # A server that forks has done so by now.
+            backend.jobs.warm_up()
+        return _page(tasks.draft_of(scenario))
+
+    app.layout = layout
+    RUN.connect(app, backend.jobs, lambda request: backend.call(tasks.compare, request))
+    editor.connect(app)
+    for part in (drafts, pins, *(view for _, view in _VIEWS.values())):
+        part.connect(app, backend)
+    _connect_in_browser(app)
+    return app
+
+
+def _with_headers(response: flask.Response) -> flask.Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _page(first: dict[str, Any]) -> html.Div:
+    names = {key: name for key, (name, _) in _VIEWS.items()}
+    masthead = [
+        html.Span("ETC Workbench", className="brand"),
+        html.Nav(dcc.RadioItems(names, "compare", id="view", **IN_TAB)),
+        RUN.status(),
+    ]
+    views = [
+        html.Div(view.layout(), id=f"{key}-view", className="stack view", hidden=key != "compare")
+        for key, (_, view) in _VIEWS.items()
+    ]
+    notices = [
+        html.Div(id=name, className="notice", role="alert") for name in ("refusal", "mistakes")
+    ]
+    waiting = html.P("The first result is on its way.", id="waiting", className="caption")
+    content = html.Div([*notices, pins.banner(), waiting, *views], className="stack")
+    settings = {
+        "draft": first,
+        "key": hashlib.sha256(json.dumps(first).encode()).hexdigest(),
+        "uploadLimit": drafts.MAX_UPLOAD_BYTES,
+        "tooLarge": drafts.TOO_LARGE,
+    }
+    stores = {
+        "settings": settings,
+        "page": uuid.uuid4().hex,
+        "cursor": {},
+        "history": [],
+        "answered": {},
+    }
+    stores |= dict.fromkeys(("opening", "draft", "proposal", "pinned"))
+    return html.Div(
+        [
+            html.Div([html.Header(masthead, className="masthead"), _toolbar()], className="top"),
+            html.Div([editor.layout(), html.Main(content, className="page")], className="body"),
+            *(dcc.Store(name, data=data) for name, data in stores.items()),
+        ],
+        id="app",
+        className="empty",
+    )
+
+
+def _toolbar() -> html.Div:
+    extra: Any = [
+        {"value": policy, "label": policy_label(policy), "title": RULES[policy]}
+        for policy in ("game", "unscheduled")
+    ]
+    upload = html.Button("Upload…", title="Open a scenario file (.toml)")
+    tools = [
+        html.Button("Edit", id="edit", **{"aria-controls": "editor"}),  # type: ignore[arg-type]
+        labelled("Scenario", dcc.Dropdown(examples(), id="example", searchable=False)),
+        dcc.Upload(upload, id="upload", max_size=drafts.MAX_UPLOAD_BYTES),
+        html.Button("Undo", id="undo", disabled=True),
+        html.Span(className="spring"),
+        labelled("Also show", dcc.Checklist(extra, [], id="extra-policies", **IN_TAB)),
+        pins.button(),
+    ]
+    return html.Div(tools, className="toolbar")
+
+
+def _connect_in_browser(app: Dash) -> None:
+    """The callbacks that need no server. They are in assets/dashboard.js."""
+
+    def connect(name: str, *dependencies: Any) -> None:
+        app.clientside_callback(ClientsideFunction("workbench", name), *dependencies)
+
+    draft, pinned = Input("draft", "data"), Input("pinned", "data")
+    request = RUN.id("request")
+    connect("open", Output("opening", "data"), Input("settings", "data"))
+    connect("keep", draft, SHOWN, pinned)
+    connect("fallBack", Input(RUN.id("status"), "className"), State(SHOWN.component_id, "data"))
+    connect(
+        "request",
+        Output(request, "data"),
+        draft,
+        Input("extra-policies", "value"),
+        State(request, "data"),
+    )
+    connect("showView", [Output(f"{key}-view", "hidden") for key in _VIEWS], VIEW)
+    connect("markEmpty", Output("app", "className"), SHOWN)
+    connect(
+        "toggleEditor",
+        Output("editor", "hidden"),
+        Output("edit", "aria-expanded"),
+        Input("edit", "n_clicks"),
+    )

@@ -1,0 +1,139 @@
+"""The view of one loop's automaton, and of one of its locations."""
+
+from typing import Any
+
+import numpy as np
+from dash import Dash, Input, Output, ctx, dcc, html
+from dash.exceptions import PreventUpdate
+
+from abstraction.automaton import Automaton
+from workbench.dashboard.lanes import Request
+from workbench.dashboard.parts import (
+    IN_TAB,
+    SHOWN,
+    VIEW,
+    Backend,
+    chart,
+    chart_outputs,
+    el,
+    filled,
+    labelled,
+    loop_names,
+    numbered,
+    panel,
+)
+from workbench.figures import cards, words
+from workbench.figures.bounds import sectors
+from workbench.figures.panels import PANELS, automaton_facts, automaton_panels
+from workbench.figures.style import policy_label
+
+_MOST_RAYS_SHOWN = 6
+
+
+def layout() -> list[Any]:
+    fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
+    tools = [
+        labelled("Loop", dcc.Dropdown(id="automaton-loop", **fixed)),
+        labelled("Run", dcc.Dropdown(id="automaton-run", searchable=False, **fixed)),
+        labelled("Location", dcc.Dropdown(id="location", clearable=False)),
+    ]
+    figures = [
+        panel(html.Span(id=f"{key}-title"), html.Span(id=f"{key}-caption"), chart(key))
+        for key in PANELS
+    ]
+    caption = "Click a location in any figure to see its interval and its successors."
+    return [
+        panel("Timed safety automaton", caption, html.Div(id="automaton-facts"), tools=tools),
+        html.Div(figures, className="panels"),
+        html.Section(id="location-details", className="panel"),
+    ]
+
+
+def connect(app: Dash, backend: Backend) -> None:
+    choices = {"loop": "automaton-loop", "run": "automaton-run", "location": "location"}
+
+    @app.callback(
+        output={
+            "values": {key: Output(name, "value") for key, name in choices.items()},
+            "options": {key: Output(name, "options") for key, name in choices.items()},
+            "facts": Output("automaton-facts", "children"),
+            "details": Output("location-details", "children"),
+            "panels": {
+                key: [
+                    *(Output(f"{key}-{part}", "children") for part in ("title", "caption")),
+                    *chart_outputs(key),
+                ]
+                for key in PANELS
+            },
+        },
+        inputs={
+            "shown": SHOWN,
+            "view": VIEW,
+            "values": {key: Input(name, "value") for key, name in choices.items()},
+            "clicks": {key: Input(key, "clickData") for key in PANELS},
+        },
+        prevent_initial_call=True,
+    )
+    def show_automaton(
+        shown: Request, view: str, values: dict[str, Any], clicks: dict[str, Any]
+    ) -> dict[str, Any]:
+        if view != "automata":
+            raise PreventUpdate
+        comparison, names = backend.comparison(shown), loop_names(shown)
+        index = values["loop"] if values["loop"] in range(len(names)) else 0
+        name, policies = names[index], list(comparison.verdicts)
+        run = values["run"] if values["run"] in policies else words.most_natural(policies)
+        automaton, location = comparison.automata[name], values["location"]
+        if ctx.triggered_id in PANELS:
+            point = clicks[ctx.triggered_id]["points"][0]
+            location = point["x"] if ctx.triggered_id == "matrix" else point.get("customdata")
+        elif ctx.triggered_id in (choices["loop"], SHOWN.component_id):
+            location = None  # The same number would now mean another cone.
+        if location not in range(len(automaton)):
+            location = automaton.locate(comparison.scenario.loops[index].x0)
+        panels = automaton_panels(comparison, name, run, location)
+        return {
+            "values": {"loop": index, "run": run, "location": location},
+            "options": {
+                "loop": numbered(names),
+                "run": {policy: policy_label(policy) for policy in policies},
+                "location": list(range(len(automaton))),
+            },
+            "facts": cards.facts(el, automaton_facts(comparison, name)),
+            "details": _details(automaton, location),
+            "panels": {key: [p.title, p.caption, *filled(p.draw())] for key, p in panels.items()},
+        }
+
+
+def _details(automaton: Automaton, location: int) -> list[Any]:
+    edges = automaton.edges
+    own = edges.source == location
+    interval = " to ".join(
+        words.duration(bound[location], 4) for bound in (automaton.lower, automaton.upper)
+    )
+    facts = {
+        "Inter-event time": interval,
+        "Cone": _cone(automaton, location),
+        "Successors after an event": _runs(edges.target[own & edges.event]),
+        "Successors after a poll": _runs(edges.target[own & ~edges.event]),
+    }
+    return [html.H2(f"Location {location}"), cards.facts(el, facts)]
+
+
+def _cone(automaton: Automaton, location: int) -> str:
+    rays = automaton.rays[location]
+    if len(rays) == 1:
+        return "every state"
+    if len(rays) == 2:
+        middle, width = (each[location] for each in sectors(automaton))
+        return f"{middle - width / 2:.2f}° to {middle + width / 2:.2f}°".replace("-0.00", "0.00")
+    centre = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).sum(axis=0)
+    entries = (words.number(round(entry, 2) + 0.0) for entry in centre / np.linalg.norm(centre))
+    return f"around [{' '.join(entries)}]"
+
+
+def _runs(targets: np.ndarray) -> str:
+    """Locations as in "0–4, 7"."""
+    targets = np.unique(targets)
+    runs = np.split(targets, np.flatnonzero(np.diff(targets) > 1) + 1) if len(targets) else []
+    return ", ".join(f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs) or "none"

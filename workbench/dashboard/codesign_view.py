@@ -1,0 +1,137 @@
+"""The view of what the channel can carry, and of the designs that trade load for performance."""
+
+import copy
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash.exceptions import PreventUpdate
+
+from workbench.dashboard import tasks
+from workbench.dashboard.lanes import Lane, Request
+from workbench.dashboard.parts import (
+    IN_TAB,
+    SHOWN,
+    VIEW,
+    Backend,
+    chart,
+    chart_outputs,
+    el,
+    filled,
+    labelled,
+    loop_names,
+    numbered,
+    panel,
+)
+from workbench.dashboard.pins import PINNED, Pin
+from workbench.figures import cards, words
+from workbench.figures.designs import tradeoff_curve
+
+_CAPACITY, _TRADEOFF = Lane("capacity"), Lane("tradeoff")
+
+
+def layout() -> list[Any]:
+    loop = labelled("Copies of", dcc.Dropdown(id="copied-loop", clearable=False, **IN_TAB))
+    return [
+        panel(
+            "How much the channel can carry",
+            "Each figure was certified. The copies have the channel to themselves, and all start "
+            "in that loop's initial state.",
+            _CAPACITY.notice(),
+            html.Div(id="capacity", className="answer"),
+            tools=[_CAPACITY.status(), loop],
+        ),
+        panel(
+            "Guaranteed performance against channel load",
+            "A greater β gives a better guarantee and needs more updates. Click a point to give "
+            "its β to every loop.",
+            _TRADEOFF.notice(),
+            html.Div(chart("tradeoff"), className="answer"),
+            tools=_TRADEOFF.status(),
+        ),
+        html.Div(id="design-cards"),
+    ]
+
+
+def connect(app: Dash, backend: Backend) -> None:
+    _CAPACITY.connect(app, backend.jobs, lambda request: backend.call(tasks.capacity, request))
+    _TRADEOFF.connect(app, backend.jobs, lambda request: backend.call(tasks.tradeoff, request))
+    _CAPACITY.explain(app, "The capacity was not found.")
+    _TRADEOFF.explain(app, "There is no curve.")
+
+    @app.callback(
+        Output(_CAPACITY.id("request"), "data"),
+        Output(_TRADEOFF.id("request"), "data"),
+        Output("copied-loop", "options"),
+        Output("copied-loop", "value"),
+        Output("design-cards", "children"),
+        SHOWN,
+        VIEW,
+        PINNED,
+        Input("copied-loop", "value"),
+        State(_CAPACITY.id("request"), "data"),
+        State(_TRADEOFF.id("request"), "data"),
+        prevent_initial_call=True,
+    )
+    def ask(
+        shown: Request, view: str, pinned: Pin | None, loop: int | None, *asked: Request | None
+    ) -> list[Any]:
+        if view != "codesign":
+            raise PreventUpdate
+        comparison, names = backend.comparison(shown), loop_names(shown)
+        index = loop if loop is not None and loop < len(names) else 0
+        scenario = tasks.draft_of(comparison.scenario)["scenario"]
+        scenario.pop("faults", None)
+        questions = [
+            {"scenario": scenario, "loop": comparison.scenario.loops[index].name},
+            {"scenario": _with_beta(scenario, 0.5)},  # The curve is the same for every β in use.
+        ]
+        rows = words.summary_rows(comparison)[:2]
+        return [
+            *(no_update if new == old else new for new, old in zip(questions, asked, strict=True)),
+            numbered(names),
+            index,
+            cards.policy_cards(el, rows, pinned and pinned["figures"]),
+        ]
+
+    @app.callback(
+        Output("capacity", "children"),
+        Input(_CAPACITY.id("done"), "data"),
+        prevent_initial_call=True,
+    )
+    def show_capacity(request: Request) -> Any:
+        rows = backend.jobs.result(backend.call(tasks.capacity, request)).to_dict("records")
+        return cards.capacity_bars(el, rows, len(loop_names(request)))
+
+    @app.callback(
+        *chart_outputs("tradeoff"),
+        Input(_TRADEOFF.id("done"), "data"),
+        SHOWN,
+        VIEW,
+        prevent_initial_call=True,
+    )
+    def show_curve(request: Request | None, shown: Request, view: str) -> list[Any]:
+        if not request or view != "codesign":
+            raise PreventUpdate
+        tradeoff = backend.jobs.result(backend.call(tasks.tradeoff, request))
+        return filled(tradeoff_curve(tradeoff, current=backend.comparison(shown)))
+
+    @app.callback(
+        Output("proposal", "data", allow_duplicate=True),
+        Output("tradeoff", "clickData"),
+        Input("tradeoff", "clickData"),
+        State("draft", "data"),
+        prevent_initial_call=True,
+    )
+    def apply(click: dict[str, Any] | None, draft: Request) -> tuple[Request, None]:
+        if not click:
+            raise PreventUpdate
+        beta = click["points"][0]["customdata"]
+        return draft | {"scenario": _with_beta(draft["scenario"], beta)}, None
+
+
+def _with_beta(scenario: dict[str, Any], beta: float) -> dict[str, Any]:
+    scenario = copy.deepcopy(scenario)
+    for loop in scenario["loop"]:
+        if loop["trigger"]["kind"] == "l2":
+            loop["trigger"]["beta"] = beta
+    return scenario

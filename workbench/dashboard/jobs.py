@@ -1,0 +1,177 @@
+"""Background work that pages ask for, watch and cancel.
+
+A job is known by its content, so pages that ask the same question share one run, and a finished
+answer is kept while there is room. A job runs only as long as some page keeps asking after it.
+"""
+
+import hashlib
+import json
+import os
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from workbench.dashboard.worker import Worker
+from workbench.errors import InputError
+
+LEASE = 150.0
+"""Seconds for which one question keeps a job alive. A hidden tab asks only once a minute."""
+KEPT_RESULTS = 48
+KEPT_BYTES = 500_000_000
+_GRACE = 2.0
+_IDLE_WORKERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """`function(**arguments, progress=...)`, for a module-level function and JSON arguments."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]
+    derived: dict[str, Any] = field(default_factory=dict)
+    """Further arguments, of any type, that follow from the others and are already at hand."""
+
+    @cached_property
+    def key(self) -> str:
+        content = json.dumps([self.function.__name__, self.arguments], sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()
+
+
+@dataclass(eq=False)
+class Job:
+    """The state of one call. Once `ended` is set it has an `error`, or else its `result`."""
+
+    call: Call
+    stage: str = "Waiting for a free worker"
+    fraction: float = 0.0
+    result: Any = None
+    error: InputError | None = None
+    size: int = 0
+    ended: threading.Event = field(default_factory=threading.Event)
+    leases: dict[str, float] = field(default_factory=dict)
+
+
+class Jobs:
+    """The jobs of one server. An owner is any unique text, and wants one job at a time."""
+
+    def __init__(self, preload: str, *, parallel: int | None = None) -> None:
+        self._preload = preload
+        self._places = threading.Semaphore(parallel or max(4, os.cpu_count() or 1))
+        self._lock = threading.Lock()
+        self._jobs: dict[str, Job] = {}  # The least recently wanted comes first.
+        self._idle: list[Worker] = []
+        self._closed = False
+
+    def want(self, owner: str, call: Call, *, retry: bool = False) -> Job:
+        """The job for `call`, started if need be. The owner gives up the one it wanted before."""
+        with self._lock:
+            job = self._jobs.pop(call.key, None)
+            self._release(owner)
+            if job is None or (retry and job.error):
+                job = Job(call)
+                threading.Thread(target=self._run, args=(job,), daemon=True).start()
+            job.leases[owner] = time.monotonic() + LEASE
+            self._jobs[call.key] = job
+            return job
+
+    def holds(self, owner: str) -> bool:
+        """Whether the owner still has a job."""
+        with self._lock:
+            return any(owner in job.leases for job in self._jobs.values())
+
+    def cancel(self, owner: str) -> None:
+        """Give up the owner's job. It is killed unless another page is still asking after it."""
+        with self._lock:
+            self._release(owner)
+
+    def result(self, call: Call) -> Any:
+        """Wait for the result of `call`. It is at hand unless the server has forgotten it."""
+        owner = uuid.uuid4().hex
+        while not (job := self.want(owner, call)).ended.wait(_GRACE / 2):
+            pass
+        self.cancel(owner)
+        if job.error:
+            raise job.error
+        return job.result
+
+    def warm_up(self) -> None:
+        """Keep a worker ready, so that the next job does not wait for imports."""
+        with self._lock:
+            self._idle = [worker for worker in self._idle if worker.alive]
+            if not (self._idle or self._closed):
+                self._idle.append(Worker(self._preload))
+
+    def close(self) -> None:
+        """End all work and all workers. They also end by themselves when this process does."""
+        with self._lock:
+            self._closed = True
+            for job in self._jobs.values():
+                job.leases.clear()
+            while self._idle:
+                self._idle.pop().kill()
+
+    def _release(self, owner: str) -> None:
+        soon = time.monotonic() + _GRACE
+        for job in self._jobs.values():
+            if job.leases.pop(owner, None):
+                # The other leases may be those of pages that were reloaded or closed since.
+                job.leases = {other: min(end, soon) for other, end in job.leases.items()}
+
+    def _abandoned(self, job: Job) -> bool:
+        with self._lock:
+            if max(job.leases.values(), default=0.0) > time.monotonic():
+                return False
+            del self._jobs[job.call.key]
+            return True
+
+    def _run(self, job: Job) -> None:
+        while not self._places.acquire(timeout=0.1):
+            if self._abandoned(job):
+                return
+        try:
+            self._attend(job, self._take_worker())
+        except OSError as error:
+            job.error = InputError(f"No worker process could be started: {error.strerror}.")
+            job.ended.set()
+        finally:
+            self._places.release()
+
+    def _take_worker(self) -> Worker:
+        with self._lock:
+            while self._idle:
+                if (worker := self._idle.pop()).alive:
+                    return worker
+        return Worker(self._preload)
+
+    def _attend(self, job: Job, worker: Worker) -> None:
+        job.stage = "Starting"
+        worker.begin(job.call.function, job.call.arguments | job.call.derived)
+        while (message := worker.receive(0.05)) is None or message.kind == "progress":
+            if message:
+                job.stage, job.fraction = message.value
+            if self._abandoned(job):
+                worker.kill()
+                self.warm_up()
+                return
+        if message.kind == "done":
+            job.result, job.size = message.value, message.size
+        else:
+            job.error = message.value
+        with self._lock:
+            if worker.alive and len(self._idle) < _IDLE_WORKERS and not self._closed:
+                self._idle.append(worker)
+            else:
+                worker.kill()
+            self._make_room(job.size)
+            job.ended.set()
+
+    def _make_room(self, size: int) -> None:
+        ended = [job for job in self._jobs.values() if job.ended.is_set()]
+        while ended and (
+            len(ended) >= KEPT_RESULTS or size + sum(job.size for job in ended) > KEPT_BYTES
+        ):
+            del self._jobs[ended.pop(0).call.key]

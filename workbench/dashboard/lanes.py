@@ -1,0 +1,117 @@
+"""A lane is one kind of background work on a page, with its progress bar and its cancel button."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+
+from workbench.dashboard.jobs import Call, Job, Jobs
+from workbench.errors import InputError, Mistake
+
+Request = dict[str, Any]
+
+_MOST_LINES = 4
+_PATIENCE = 0.25
+"""A question waits this long for its job to end, so that a result is sent as soon as it exists."""
+
+
+@dataclass(frozen=True)
+class Lane:
+    """Runs what the store `request` asks for. Once that is done, the store `done` repeats it.
+
+    If it fails, `done` keeps the last request that succeeded and `problems` lists the mistakes.
+    """
+
+    name: str
+    resting: str = ""
+    """What the status says when the work is done."""
+
+    def id(self, part: str) -> str:
+        return f"{self.name}-{part}"
+
+    def status(self) -> html.Div:
+        return html.Div(
+            [
+                html.Span(id=self.id("stage"), className="stage", role="status"),
+                html.Span(html.I(id=self.id("bar")), className="progress"),
+                html.Button("Cancel", id=self.id("cancel"), className="cancel"),
+                html.Button("Run again", id=self.id("again"), className="again"),
+                *(dcc.Store(self.id(part)) for part in ("request", "done", "problems")),
+                dcc.Interval(self.id("tick"), interval=50, n_intervals=0, max_intervals=0),
+            ],
+            id=self.id("status"),
+            className="status idle",
+        )
+
+    def notice(self) -> html.Div:
+        """The place where `explain` says why the work failed."""
+        return html.Div(id=self.id("notice"), className="notice", role="alert")
+
+    def explain(self, app: Dash, title: str) -> None:
+        @app.callback(
+            Output(self.id("notice"), "children"),
+            Input(self.id("problems"), "data"),
+            prevent_initial_call=True,
+        )
+        def show(problems: list[dict[str, Any]]) -> list[Any]:
+            return notice(title, [Mistake(**problem) for problem in problems])
+
+    def connect(self, app: Dash, jobs: Jobs, call: Callable[[Request], Call]) -> None:
+        outputs = {
+            "state": Output(self.id("status"), "className"),
+            "stage": Output(self.id("stage"), "children"),
+            "bar": Output(self.id("bar"), "style"),
+            "done": Output(self.id("done"), "data"),
+            "problems": Output(self.id("problems"), "data"),
+            "ticks": Output(self.id("tick"), "max_intervals"),
+        }
+
+        @app.callback(
+            output=outputs,
+            inputs=[
+                Input(self.id("request"), "data"),
+                Input(self.id("tick"), "n_intervals"),
+                Input(self.id("cancel"), "n_clicks"),
+                Input(self.id("again"), "n_clicks"),
+            ],
+            state=[State("page", "data")],
+            prevent_initial_call=True,
+        )
+        def watch(
+            request: Request | None, ticks: int, _: int, __: int, page: str
+        ) -> dict[str, Any]:
+            owner = f"{page} {self.name}"
+            causes = set(ctx.triggered_prop_ids.values())
+            fresh = bool(causes - {self.id("tick"), self.id("cancel")})
+            if not request or self.id("cancel") in causes or not (fresh or jobs.holds(owner)):
+                jobs.cancel(owner)
+                news = _news("cancelled", "Cancelled") if request else _news("idle", "")
+            else:
+                job = jobs.want(owner, call(request), retry=fresh)
+                job.ended.wait(_PATIENCE)
+                news = self._report(job, request)
+            # One tick at a time, so that questions never pile up on a slow server.
+            ticks += news["state"] == "status running"
+            return dict.fromkeys(outputs, no_update) | news | {"ticks": ticks}
+
+    def _report(self, job: Job, request: Request) -> dict[str, Any]:
+        if not job.ended.is_set():
+            return _news("running", job.stage) | {"bar": {"width": f"{100 * job.fraction:.0f}%"}}
+        if job.error:
+            problems = [asdict(mistake) | {"file": None} for mistake in job.error.problems]
+            return _news("failed", "Not computed") | {"problems": problems}
+        return _news("done", self.resting) | {"done": request, "problems": []}
+
+
+def notice(title: str, mistakes: list[Mistake]) -> list[Any]:
+    """The content of a box that lists mistakes. It is empty if there are none."""
+    if not mistakes:
+        return []
+    lines = str(InputError(mistakes)).splitlines()
+    lines[_MOST_LINES:] = ["And more."] * (len(lines) > _MOST_LINES)
+    return [html.Strong(title), *(html.P(line[0].upper() + line[1:]) for line in lines if line)]
+
+
+def _news(state: str, stage: str) -> dict[str, Any]:
+    return {"state": f"status {state}", "stage": stage}

@@ -1,0 +1,78 @@
+"""What the views have in common: the way to the result on screen, and small pieces of layout."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import plotly.graph_objects as go
+from dash import Input, Output, dcc, html
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from workbench.dashboard import tasks
+from workbench.dashboard.jobs import Call, Jobs
+from workbench.dashboard.lanes import Lane, Request
+from workbench.figures.style import CONFIG
+from workbench.results import Comparison
+
+RUN = Lane("run", resting="Up to date")
+SHOWN = Input(RUN.id("done"), "data")
+"""The request whose result is on screen: the last one that was good."""
+VIEW = Input("view", "value")
+
+IN_TAB: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
+"""Makes a control keep its value over a reload, in this tab only."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """The server's side. It holds nothing that belongs to a user, only answers to questions."""
+
+    jobs: Jobs
+    cache: bool
+
+    def call(self, function: Any, request: Request, **derived: Any) -> Call:
+        return Call(function, request | {"cache": self.cache}, derived)
+
+    def comparison(self, shown: Request | None) -> Comparison:
+        if not shown:
+            raise PreventUpdate
+        return self.jobs.result(self.call(tasks.compare, shown))
+
+
+def el(tag: str, classes: str, *children: Any, style: dict[str, str] | None = None) -> Component:
+    """The `Element` of `figures.cards`, for Dash."""
+    return getattr(html, tag.capitalize())(list(children), className=classes or None, style=style)
+
+
+def chart(name: str, **config: Any) -> dcc.Graph:
+    """A place for a figure. `chart_outputs` and `filled` put one there."""
+    settings: Any = CONFIG | config
+    blank = {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
+    return dcc.Graph(id=name, figure=blank, config=settings, responsive=True, style={"height": 380})
+
+
+def chart_outputs(name: str) -> list[Output]:
+    return [Output(name, "figure"), Output(name, "style")]
+
+
+def filled(figure: go.Figure) -> list[Any]:
+    return [figure, {"height": figure.layout.height}]
+
+
+def panel(title: Any, caption: Any, *content: Any, tools: Any = None) -> html.Section:
+    heading = html.Div([html.H2(title), html.P(caption, className="caption")])
+    head = html.Header([heading, html.Div(tools, className="tools")])
+    return html.Section([head, *content], className="panel")
+
+
+def labelled(text: str, control: Component) -> html.Div:
+    return html.Div([html.Label(text, htmlFor=control.id), control], className="labelled")  # type: ignore[attr-defined]
+
+
+def numbered(names: list[str]) -> list[Any]:
+    """Options whose values are positions, so that a choice outlasts a change of name."""
+    return [{"label": name, "value": index} for index, name in enumerate(names)]
+
+
+def loop_names(shown: Request | None) -> list[str]:
+    return [loop["name"] for loop in shown["scenario"]["loop"]] if shown else []

@@ -1,0 +1,141 @@
+"""A Python process that is started once, runs one function after another, and can be killed.
+
+Parent and child exchange pickles through their own two pipes. Nothing is read from a file.
+"""
+
+import contextlib
+import importlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import IO, Any, Literal, NamedTuple
+
+from workbench.errors import InputError
+
+_PROGRESS_GAP = 0.05
+
+
+class Message(NamedTuple):
+    """Word from the child. The value is (stage, fraction), the result, or an `InputError`."""
+
+    kind: Literal["progress", "done", "failed"]
+    value: Any
+    size: int = 0
+
+
+class Worker:
+    """The parent's end. The child imports `preload` at once, and ends when its parent does."""
+
+    def __init__(self, preload: str) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import main; main({preload!r})"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ}
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,
+        )
+        self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.alive = True
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def begin(self, function: Callable[..., Any], arguments: dict[str, Any]) -> None:
+        """Have the child call `function(**arguments, progress=...)`."""
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # The listener reports a child that has died.
+            _send(self._process.stdin, (function, arguments))
+
+    def receive(self, timeout: float) -> Message | None:
+        """The next message, or None if there is none in time."""
+        try:
+            return self._messages.get(timeout=timeout)
+        except queue.Empty:
+            return None
+
+    def kill(self) -> None:
+        """End the child, and the processes that it started."""
+        self.alive = False
+        if self._process.returncode is None:
+            _kill_group(self._process.pid)
+            self._process.wait()
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+
+    def _listen(self) -> None:
+        assert self._process.stdout is not None
+        try:
+            with self._process.stdout as pipe:
+                while data := _read(pipe):
+                    self._messages.put(pickle.loads(data)._replace(size=len(data)))
+        finally:
+            self.alive = False
+            cause = "The computation ended unexpectedly, perhaps for lack of memory."
+            remedy = "Try fewer regions or a shorter run."
+            self._messages.put(Message("failed", InputError(f"{cause} {remedy}")))
+
+
+def main(preload: str) -> None:
+    """The child's end."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What the work prints must not enter the pipe.
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
+    importlib.import_module(preload)
+    while True:
+        _send(answers, _carry_out(orders.get(), answers))
+
+
+def _take_orders(orders: "queue.SimpleQueue[bytes]") -> None:
+    with os.fdopen(os.dup(0), "rb") as pipe:
+        while data := _read(pipe):
+            orders.put(data)
+    _kill_group(os.getpid())
+
+
+def _carry_out(order: bytes, answers: IO[bytes]) -> Message:
+    last = 0.0
+
+    def progress(stage: str, fraction: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _PROGRESS_GAP:
+            last = time.monotonic()
+            _send(answers, Message("progress", (stage, fraction)))
+
+    try:
+        function, arguments = pickle.loads(order)
+        return Message("done", function(**arguments, progress=progress))
+    except InputError as error:
+        return Message("failed", error)
+    except Exception as error:
+        traceback.print_exc()
+        cause = f"The workbench itself failed, with {type(error).__name__}."
+        return Message("failed", InputError(f"{cause} The server's log has the details."))
+
+
+def _kill_group(leader: int) -> None:
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            os.kill(leader, signal.SIGTERM)
+        else:
+            os.killpg(leader, signal.SIGKILL)
+
+
+def _send(pipe: IO[bytes], value: object) -> None:
+    data = pickle.dumps(value, protocol=pickle.HIGHEST_PROTOCOL)
+    pipe.write(len(data).to_bytes(8) + data)
+    pipe.flush()
+
+
+def _read(pipe: IO[bytes]) -> bytes:
+    """The next whole message, or nothing once the other end has gone."""
+    size = int.from_bytes(pipe.read(8))
+    data = pipe.read(size)
+    return data if len(data) == size else b""

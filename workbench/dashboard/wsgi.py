@@ -1,0 +1,5 @@
+"""The dashboard for a WSGI server: one process with several threads."""
+
+from workbench.dashboard import create_app
+
+application = create_app().server
