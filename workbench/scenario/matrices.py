@@ -113,8 +113,11 @@ def _numbers(value: Any) -> Floats:
         )
     if hasattr(value, "shape"):  # NumPy, pandas, SciPy's sparse matrices and the like.
         check_shape(tuple(value.shape))
-        array = np.atleast_1d(np.asarray(value.toarray() if hasattr(value, "toarray") else value))
-        if array.dtype.kind in "iuf" and (np.abs(array) <= np.float64(MAX_MAGNITUDE)).all():
+        array = np.atleast_1d(
+            np.asanyarray(value.toarray() if hasattr(value, "toarray") else value)
+        )
+        plain = type(array) is np.ndarray and array.dtype.kind in "iuf"  # Not a masked array.
+        if plain and (np.abs(array) <= np.float64(MAX_MAGNITUDE)).all():
             return array.astype(float) + 0.0
         value = array.tolist()
     if not isinstance(value, list | tuple):
