@@ -49,6 +49,16 @@ class Clock:
             return self.env.event()
         return self.env.timeout(max(moment - self.env.now, 0.0))
 
+    def run(self, moment: float) -> None:
+        """Do all that comes before `moment`. An error in a process is raised as it was there."""
+        try:
+            self.env.run(until=moment)
+        except Exception as copy:
+            error = copy.__cause__ if type(copy.__cause__) is type(copy) else None
+            if error is None:
+                raise
+            raise error from error.__cause__
+
 
 class Actor(ABC):
     """A SimPy process that sleeps until its next task, and can be told that its plans changed."""

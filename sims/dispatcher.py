@@ -1,0 +1,96 @@
+"""The scheduler's process: it consults the policy, holds it to the protocol, and polls."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from scheduler.protocol import Cause, Policy, Poll, Update
+from sims.clock import LATE_POLL, POLL, Actor, Clock
+from sims.errors import PolicyError
+
+_LAST_SLOT = 2**62
+
+
+class Dispatcher(Actor):
+    """`polled[loop]` is called with the slot and its time when the policy polls that loop."""
+
+    def __init__(self, clock: Clock, policy: Policy) -> None:
+        super().__init__(clock)
+        self.polled: list[Callable[[int, float], None]] = []
+        self._policy = policy
+        self._open = 0
+        self._poll: Poll | None = None
+        self._stale = True
+
+    def report(self, update: Update) -> None:
+        self._call("on_update", update)
+        self._consult(update.time)
+
+    def permits(self, loop: int, time: float, cause: Cause) -> bool:
+        answer = self._call("on_request", loop, time, cause)
+        if not isinstance(answer, bool | np.bool_):
+            raise self._broken(
+                f"on_request returned {answer!r}. Return True to let the loop send now, or False "
+                "to make it wait for a poll."
+            )
+        self._consult(time)
+        return bool(answer)
+
+    def plan(self) -> float:
+        if self._stale:
+            self._consult(0.0)
+        if self._poll is None:
+            return math.inf
+        clock, time = self.clock, self._poll.slot * self.clock.slot
+        late = clock.env.now > clock.moment(time, POLL) + clock.blur(time) / 2
+        return clock.moment(time, LATE_POLL if late else POLL)
+
+    def act(self) -> None:
+        assert self._poll is not None
+        slot, loop = self._poll
+        self._open, self._stale = slot + 1, True
+        self.polled[loop](slot, slot * self.clock.slot)
+
+    def _consult(self, time: float) -> None:
+        self._open = max(self._open, self.clock.first_slot(time))
+        before, self._stale = self._poll, False
+        self._poll = self._checked(self._call("next_poll", self._open))
+        if self._poll != before:
+            self.replan()
+
+    def _checked(self, answer: Any) -> Poll | None:
+        if answer is None:
+            return None
+        try:
+            slot, loop = map(operator.index, answer)
+        except (TypeError, ValueError):
+            raise self._broken(
+                f"next_poll returned {answer!r}. Return None, or Poll(slot, loop) with two integers."
+            ) from None
+        if slot < self._open:
+            raise self._broken(
+                f"next_poll({self._open}) returned a poll in slot {slot}, which is past or taken. "
+                "Return a slot at or after the one that is asked for."
+            )
+        if not 0 <= loop < len(self.polled):
+            raise self._broken(
+                f"next_poll returned a poll of loop {loop}. "
+                f"Return a loop from 0 to {len(self.polled) - 1}."
+            )
+        return Poll(slot, loop) if slot < _LAST_SLOT else None
+
+    def _call(self, method: str, *arguments: object) -> Any:
+        try:
+            return getattr(self._policy, method)(*arguments)
+        except MemoryError:
+            raise
+        except Exception as error:
+            call = f"{method}({', '.join(map(repr, arguments))})"
+            raise self._broken(f"{call} raised {type(error).__name__}: {error}") from error
+
+    def _broken(self, finding: str) -> PolicyError:
+        name = type(self._policy).__name__
+        return PolicyError(f"The policy {name} failed at t = {self.clock.env.now:.6g} s: {finding}")

@@ -1,0 +1,28 @@
+"""Vectors that neither underflow nor overflow."""
+
+import math
+from typing import NamedTuple
+
+from sims.arrays import Floats
+
+
+class Scaled(NamedTuple):
+    """The vector e^log · direction. Zero has log = −∞."""
+
+    direction: Floats
+    log: float
+
+    @staticmethod
+    def of(vector: Floats, log: float = 0.0) -> "Scaled":
+        """e^log · vector, with a direction of length 1."""
+        size = math.hypot(*vector.tolist())
+        return Scaled(vector / size, log + math.log(size)) if size else Scaled(vector, -math.inf)
+
+    def over(self, log: float) -> Floats:
+        """The vector divided by e^log, for a `log` that is not below its own."""
+        return self.direction if log == self.log else self.direction * math.exp(self.log - log)
+
+    def plus(self, vector: Floats) -> "Scaled":
+        other = Scaled.of(vector)
+        log = max(self.log, other.log)
+        return Scaled.of(self.over(log) + other.over(log), log)
