@@ -18,6 +18,15 @@ _INSTANTS = 384
 _MOST_TRIES_AT_ONCE = 16
 
 
+def balanced_if_stiff(loop: ControlLoop, lower: Floats) -> list[Dynamics]:
+    """The dynamics with a balanced Gramian, if a mode dies out within the bounds found.
+
+    Its ellipsoid may then be far smaller. Neither holds the other, so both are tried.
+    """
+    stiff = -np.linalg.eigvals(loop.A).real.min() * lower.max() > 1
+    return [Dynamics(loop, balanced=True)] if stiff and loop.W > 0 else []
+
+
 def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats) -> Floats:
     """For each cone, a time before which no event can come.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abstraction.automaton import Automaton
-from abstraction.bounds import lower_bounds, upper_bounds
+from abstraction.bounds import balanced_if_stiff, lower_bounds, upper_bounds
 from abstraction.cones import subdivide
 from abstraction.dynamics import Dynamics
 from abstraction.edges import overapproximate_edges
@@ -14,7 +14,7 @@ from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.loop import ControlLoop
 from abstraction.partition import Adaptive, Partition
 
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 """Raise this with any change that alters an automaton: caches are keyed by it."""
 METHODS = ("envelope", "lmi")
 
@@ -47,9 +47,12 @@ def abstract(
         pieces = subdivide(locations, _halvings(loop.states, len(locations)))
         with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
             lower = lower_bounds(loop, dynamics, pieces)
+            others = balanced_if_stiff(loop, lower)
+            lower = np.max([lower, *(lower_bounds(loop, each, pieces) for each in others)], axis=0)
             _refuse_zero(lower, dynamics.rays(pieces))
             report(done / 2)
-            upper = upper_bounds(loop, dynamics, pieces, lower)
+            uppers = [upper_bounds(loop, each, pieces, lower) for each in (dynamics, *others)]
+            upper = np.min(uppers, axis=0)
     report(done)
     edges = overapproximate_edges(
         loop,

@@ -25,7 +25,7 @@ class Flow:
     integral: Floats
     """∫₀ᵗ e^{As} ds"""
     gramian: Floats
-    """∫₀ᵗ e^{As}RRᵀe^{Aᵀs} ds"""
+    """∫₀ᵗ e^{As}RRᵀe^{Aᵀs} ds, with the weight 1/φ(s) if the flow is balanced."""
     valid: Flags
 
     def __getitem__(self, index: slice) -> "Flow":
@@ -37,9 +37,13 @@ class Exponentials:
 
     SciPy's `expm` takes one matrix at a time, and Van Loan's block matrix for the Gramian holds
     e^{−At}, which overflows for a stiff A. Doubling only ever runs time forward.
+
+    If `balanced`, each doubling shares a weight φ > 0 of mean 1 between the two halves so that the
+    Gramian's trace is least. A mode that has died out then stops adding to it.
     """
 
-    def __init__(self, A: Floats, R: Floats) -> None:
+    def __init__(self, A: Floats, R: Floats, *, balanced: bool = False) -> None:
+        self._balanced = balanced
         self._norm = max(float(np.linalg.norm(A, 2)), 1e-100)
         self._identity = np.eye(len(A))
         unit = A / self._norm
@@ -59,13 +63,21 @@ class Exponentials:
         with np.errstate(all="ignore"):
             for _ in range(doublings):
                 exponential = change + self._identity
-                gramian = gramian + exponential @ gramian @ transposed(exponential).copy()
+                later = exponential @ gramian @ transposed(exponential).copy()
+                gramian = _balanced_sum(gramian, later) if self._balanced else gramian + later
                 integral = integral + exponential @ integral
                 change = change + exponential @ change
             valid = frobenius(change) + frobenius(integral) + np.sqrt(frobenius(gramian)) < _HUGE
         for stack in (change, integral, gramian):
             stack[~valid] = 0.0
         return Flow(change + self._identity, integral, gramian, valid)
+
+
+def _balanced_sum(first: Floats, second: Floats) -> Floats:
+    """first/φ₁ + second/φ₂ with φ₁ + φ₂ = 2. Any positive weights are sound."""
+    ratio = np.sqrt(np.einsum("kii->k", second) / np.einsum("kii->k", first))
+    ratio = np.fmin(np.fmax(ratio, 1e-4), 1e4)[:, None, None]
+    return (1 + ratio) / 2 * (first + second / ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +104,7 @@ class Dynamics:
     cones have comparable spreads of event times and rounding errors stay small.
     """
 
-    def __init__(self, loop: "ControlLoop") -> None:
+    def __init__(self, loop: "ControlLoop", *, balanced: bool = False) -> None:
         n = self.states = loop.states
         M, C = loop.Q[:n, :n], loop.Q[:n, :n] + loop.Q[:n, n:]
         F0 = C + loop.Q[n:, :n] + loop.Q[n:, n:]
@@ -108,7 +120,8 @@ class Dynamics:
         self.closed_loop = self.inverse_T @ (loop.A - loop.B @ loop.K) @ T
         self.disturbed = bool(E.any())
         self._acceleration = A @ self.closed_loop
-        self._flow, self._adjoint = Exponentials(A, E), Exponentials(A.T, np.eye(n))
+        self._flow = Exponentials(A, E, balanced=balanced and self.disturbed)
+        self._adjoint = Exponentials(A.T, np.eye(n))
         self._speed = float(np.linalg.norm(A, 2))
         self._conditioning = float(np.linalg.norm(loop.Q, 2) / values[0])
 
@@ -139,10 +152,10 @@ class Dynamics:
         return flow.integral @ self.closed_loop
 
     def reach(self, flow: Flow, times: Floats) -> Floats:
-        """G with GGᵀ ⪰ W·t·∫₀ᵗ e^{As}EEᵀe^{Aᵀs} ds.
+        """G with GGᵀ ⪰ W·t·∫₀ᵗ e^{As}EEᵀe^{Aᵀs}/φ(s) ds, for a weight φ > 0 of mean 1.
 
         By Cauchy–Schwarz the disturbance moves the state by Gz with |z| ≤ |x| (the user's norm).
-        The ellipsoid grows with t, so it holds for all earlier times too.
+        What it can do earlier it can do at t by starting late, so G holds for all earlier times.
         """
         if not self.disturbed:
             return np.zeros_like(flow.gramian)

@@ -35,6 +35,8 @@ class ControlLoop:
     check_period: float | None = None
     l2_gain: float | None = None
     """The L2 gain from w to ξ that holds while no update is late; None without such a proof."""
+    l2_storage: Floats | None = None
+    """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), which is P/γ². None where `l2_gain` is."""
 
     @property
     def states(self) -> int:
@@ -88,7 +90,7 @@ def design_loop(
     loop = ControlLoop(A, B, E, design.K, design.Q, float(W), float(heartbeat or math.inf))
     if check_period is None:
         _refuse_firing_at_once(design.Q)
-        loop = replace(loop, l2_gain=design.l2_gain)
+        loop = replace(loop, l2_gain=design.l2_gain, l2_storage=design.l2_storage)
     else:  # F may exceed 0 between two checks, so the proof of the gain does not carry over.
         loop = replace(loop, check_period=float(check_period))
     return loop if heartbeat else replace(loop, heartbeat=default_heartbeat(loop))

@@ -43,6 +43,12 @@ def least_gamma(A: Floats, B: Floats, E: Floats, too_small: float) -> float:
     return float(1.006 * high)  # Still works after it is printed with three digits.
 
 
+def residual(A: Floats, B: Floats, scaled_E: Floats, P: Floats) -> float:
+    """The norm of the Riccati equation's left side, for `scaled_E` = E/γ."""
+    PB, PE = P @ B, P @ scaled_E
+    return float(np.linalg.norm(P @ A + A.T @ P - PB @ PB.T + PE @ PE.T + np.eye(len(A)), 2))
+
+
 def _solution(A: Floats, B: Floats, scaled_E: Floats) -> Floats | None:
     """The solution, if it passes every check: the solver may return an indefinite P silently."""
     identity = np.eye(len(A))
@@ -51,12 +57,10 @@ def _solution(A: Floats, B: Floats, scaled_E: Floats) -> Floats | None:
         warnings.simplefilter("ignore", LinAlgWarning)
         try:
             P = solve_continuous_are(A, np.hstack([B, scaled_E]), identity, signs)
-            PB, PE = P @ B, P @ scaled_E
-            residual = P @ A + A.T @ P - PB @ PB.T + PE @ PE.T + identity
             good = (
-                np.linalg.norm(residual, 2) < 1e-4  # Against the term I, which sets the guarantee.
+                residual(A, B, scaled_E, P) < 1e-4
                 and np.linalg.eigvalsh(P)[0] > 0
-                and is_stable(A - B @ PB.T)
+                and is_stable(A - B @ B.T @ P)
             )
         except (np.linalg.LinAlgError, ValueError):
             return None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from abstraction.arrays import Floats, checked_matrix
 from abstraction.errors import LoopError
-from abstraction.riccati import is_stable, solve_riccati
+from abstraction.riccati import is_stable, residual, solve_riccati
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Design:
     K: Floats
     Q: Floats
     l2_gain: float | None = None
+    l2_storage: Floats | None = None
 
 
 class Trigger(Protocol):
@@ -51,10 +52,19 @@ class L2Trigger:
                 "The l2 trigger designs K itself. Remove K, or keep it with a relative or "
                 "quadratic trigger.",
             )
-        K = B.T @ solve_riccati(A, B, E, self.gamma)
+        P = solve_riccati(A, B, E, self.gamma)
+        K = B.T @ P
         spare = (1 - self.beta**2) * np.eye(len(A))
         M, N = spare + K.T @ K, spare / 2 + K.T @ K
-        return Design(K, np.block([[M, -M], [-M, M - N]]), self.gamma / self.beta)
+        Q, gain = np.block([[M, -M], [-M, M - N]]), self._gain(A, B, E, P)
+        return Design(K, Q, gain, None if gain is None else P / self.gamma / self.gamma)
+
+    def _gain(self, A: Floats, B: Floats, E: Floats, P: Floats) -> float | None:
+        """γ/β, less what an inexact P takes: dV/dt ≤ −(β² − residual)|ξ|² + γ²|w|² + F."""
+        lost = residual(A, B, E / self.gamma, P)
+        if lost < 1e-7 * self.beta**2:
+            return self.gamma / self.beta
+        return self.gamma / math.sqrt(self.beta**2 - lost) if lost < self.beta**2 else None
 
 
 @dataclass(frozen=True)

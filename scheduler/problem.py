@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.automaton import Automaton
+from scheduler.protocol import JOIN_WINDOW as JOIN_WINDOW
 from scheduler.protocol import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
-
-JOIN_WINDOW = 1.0
-"""A joining loop gets its first transmission at most this many seconds after its start."""
 
 
 @dataclass(frozen=True, eq=False)

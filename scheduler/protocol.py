@@ -5,6 +5,9 @@ Loops are numbered in the order of the scenario. Slot k begins at the time k × 
 
 from typing import Literal, NamedTuple, Protocol
 
+JOIN_WINDOW = 1.0
+"""A joining loop gets its first transmission at most this many seconds after its start."""
+
 Cause = Literal["poll", "event", "heartbeat", "join", "retry"]
 
 

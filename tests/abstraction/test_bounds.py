@@ -73,8 +73,17 @@ def test_a_very_stiff_plant_matches_its_closed_form():
     assert 0.0998 < automaton.miet <= 0.1
 
 
+def test_a_disturbance_through_a_fast_mode_is_not_overstated():
+    """The fast state follows w, and never strays from its sample by more than √W|x| < 0.2|x|."""
+    Q = np.kron([[1, -1], [-1, 1]], np.eye(2)) - np.diag([0, 0, 0.04, 0.04])
+    plant = {"A": [[0, 0], [0, -1e3]], "B": np.eye(2), "K": [[2, 0], [0, -999]], "E": [[0], [1e3]]}
+    loop = design_loop(**plant, W=0.0144, trigger=QuadraticTrigger(Q), heartbeat=1.0)
+    least = np.sqrt(0.04 - 0.0144) / 2
+    assert 0.9 * least < abstract(loop, Uniform(8)).miet <= least
+
+
 def test_a_crossing_of_a_millisecond_is_not_stepped_over():
-    """ξ turns round the origin at 10 rad/s, and |ξ − x|² barely passes 3.9999|x|² at half a turn."""
+    """ξ turns at 10 rad/s, and |ξ − x|² barely passes 3.9999|x|² at half a turn."""
     Q = np.kron([[1, -1], [-1, 1 - 3.9999]], np.eye(2))
     plant = {"A": [[0, 10], [-10, 0]], "B": np.eye(2), "K": 1e-9 * np.eye(2)}
     automaton = abstract(

@@ -87,3 +87,8 @@ def test_the_chosen_heartbeat_follows_the_speed_of_the_plant(speed, heartbeat):
 
 def test_the_key_follows_the_content():
     assert report_loop().key == report_loop().key != report_loop(W=0.002).key
+
+
+def test_no_gain_is_claimed_where_the_riccati_residual_outweighs_beta():
+    assert report_loop().l2_gain == 400
+    assert report_loop(trigger=L2Trigger(100, 1e-12)).l2_gain is None

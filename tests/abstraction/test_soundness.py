@@ -41,7 +41,7 @@ def test_an_automaton_that_ignores_the_disturbance_is_caught():
 
 @pytest.mark.parametrize(("event", "kind"), [(True, "event edge"), (False, "poll edge")])
 def test_missing_edges_are_caught(report, event, kind):
-    keep = (report.edges.event != event) | (report.edges.source != 6) | (report.edges.target != 7)
+    keep = (report.edges.event != event) | (report.edges.source != 6) | (report.edges.target != 9)
     edges = Edges(*(column[keep] for column in vars(report.edges).values()))
     assert violations(report_loop(), replace(report, edges=edges), per_location=60) == {kind}
 
