@@ -205,3 +205,8 @@ def _nonzero(x0: Floats) -> Floats:
 def _check_direction(direction: tuple[float, ...], E: Floats | None) -> None:
     if E is not None:
         fit_vector(np.array(direction), E.shape[1], f"E is {shape_of(E)}")
+    elif len(direction) > 1:
+        raise InputError(
+            f"The direction has {len(direction)} entries, but there is no E. Give E with as many "
+            "columns, or remove the disturbance."
+        )

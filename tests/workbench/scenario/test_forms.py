@@ -133,8 +133,20 @@ def test_scalars_for_one_state():
 
 @pytest.mark.parametrize(
     "slot",
-    ["10 ms", "10ms", "10 MS", "0.01 s", "0.01", "1e4 us", "10000 µs", "10000\u202fμs", "1/100 s"]
-    + ["10 milliseconds", "10⁻² s", "1e7 ns"],
+    [
+        "10 ms",
+        "10ms",
+        "10 MS",
+        "0.01 s",
+        "0.01",
+        "1e4 us",
+        "10000 µs",
+        "10000\u202fμs",
+        "1/100 s",
+        "10 milliseconds",
+        "10⁻² s",
+        "1e7 ns",
+    ],
 )
 def test_times_with_units(slot):
     assert read(channel=f'slot = "{slot}"') == read()

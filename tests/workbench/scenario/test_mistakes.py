@@ -28,6 +28,7 @@ def complaint(tmp_path, capsys):
     return run
 
 
+TWO_WAYS = '{ kind = "constant", direction = [1, 1] }'
 IN_A_LOOP = [
     ({"hartbeat": 1}, "hartbeat", "Did you mean 'heartbeat'?"),
     ({"trigger": l2().replace("gamma", "gama")}, "trigger.gama", "Did you mean 'gamma'?"),
@@ -72,7 +73,8 @@ IN_A_LOOP = [
     ({"start": -1}, "start", "at least 0"),
     ({"partition": '{ kind = "uniform", divisions = 2.5 }'}, "partition.divisions", "whole"),
     ({"disturbance": '{ kind = "constant" }'}, "disturbance.direction", "missing"),
-    ({"disturbance": '{ kind = "constant", direction = [1, 1] }'}, "disturbance.direction", "2×1"),
+    ({"disturbance": TWO_WAYS}, "disturbance.direction", "2×1"),
+    ({"disturbance": TWO_WAYS, "E": None, "W": None}, "disturbance.direction", "no E"),
 ]
 
 

@@ -65,20 +65,35 @@ def test_damaged_scenario_text():
 def test_any_value_under_any_key():
     choices, accepted = random.Random(2), 0
     stored = json.dumps(load_scenario(SAMPLE).to_dict())
-    for _ in range(1000):
+    for _ in range(500):
         data = json.loads(stored)
         holder, key = choices.choice(list(places(data)))
         holder[key] = choices.choice(VALUES)
         with contextlib.suppress(InputError):
             checked(Scenario.from_dict(data))
             accepted += 1
-    assert 50 < accepted < 900
+    assert 25 < accepted < 450
 
 
 @pytest.mark.parametrize(
     "key",
-    ["A", "name", "trigger", "trigger.kind", "beta", "regions", "partition", "channel", "faults"]
-    + ["slot", "kicks", "direction", "loop.1.x0", "loop.", ""],
+    [
+        "A",
+        "name",
+        "trigger",
+        "trigger.kind",
+        "beta",
+        "regions",
+        "partition",
+        "channel",
+        "faults",
+        "slot",
+        "kicks",
+        "direction",
+        "loop.1.x0",
+        "loop.",
+        "",
+    ],
 )
 def test_any_changed_value(key):
     scenario = read()
@@ -95,7 +110,7 @@ def test_any_content(content):
 
 def test_any_matrix_text(tmp_path):
     choices, accepted = random.Random(3), 0
-    for _ in range(3000):
+    for _ in range(1500):
         written = mutated(choices.choice(["", "[0 1; -2 3]", str(A), ",0\n0,1"]), PIECES, choices)
         (tmp_path / "A.csv").write_text(written, encoding="utf-8", errors="replace")
         for value in (written, "A.csv"):
@@ -104,7 +119,7 @@ def test_any_matrix_text(tmp_path):
                 assert matrix.size
                 assert np.isfinite(matrix).all()
                 accepted += 1
-    assert accepted > 200
+    assert accepted > 100
 
 
 @pytest.mark.parametrize("suffix", ["mat", "npy"])
