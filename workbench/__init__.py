@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from scheduler.protocol import Policy as Policy
     from scheduler.protocol import Poll as Poll
     from scheduler.protocol import Update as Update
+    from sims.errors import PolicyError as PolicyError
     from sims.faults import Faults as Faults
     from sims.faults import Kick as Kick
     from workbench import figures as figures
@@ -56,6 +57,7 @@ _NAMES = {
     "abstraction.triggers": ["L2Trigger", "QuadraticTrigger", "RelativeTrigger"],
     "scheduler.problem": ["Problem", "Schedule", "Verdict"],
     "scheduler.protocol": ["Policy", "Poll", "Update"],
+    "sims.errors": ["PolicyError"],
     "sims.faults": ["Faults", "Kick"],
     "workbench.automata": ["abstract", "load_automaton", "save_automaton"],
     "workbench.checking": ["check_certificate", "verify"],

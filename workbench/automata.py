@@ -2,25 +2,24 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from functools import partial
+from contextlib import closing
 from pathlib import Path
-
-from threadpoolctl import threadpool_limits
 
 from abstraction import build, storage
 from abstraction.automaton import Automaton
 from abstraction.errors import AutomatonError, LoopError
 from abstraction.lmi import LmiOptions
 from abstraction.partition import Partition
+from workbench.abstracting import Order, compute
 from workbench.cache import Store
 from workbench.errors import InputError, Mistake
 from workbench.files import file_names, write_atomic
-from workbench.progress import Progress, step
+from workbench.progress import Progress
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.text import choose
+from workbench.version import VERSION
 
-METHODS = ("envelope", "lmi")
 SUFFIX = ".tsa.json"
 
 Source = Scenario | str | Path
@@ -37,7 +36,7 @@ def abstract(
 ) -> dict[str, Automaton]:
     """The timed safety automaton of each loop, by name. Equal loops share one object."""
     scenario = load_scenario(scenario)
-    method = choose(method, METHODS, "method")
+    method = choose(method, build.METHODS, "method")
     if method != "lmi" and lmi is not None:
         raise InputError("The lmi options have no effect on this method. Choose the method lmi.")
     partitions = [loop.partition for loop in scenario.loops]
@@ -55,30 +54,25 @@ def automata_of(
     """Abstract each loop on its partition, unless `store` has the result."""
     keys = [
         hashlib.sha256(
-            repr((build.METHOD_VERSION, loop.control.key, partition, lmi)).encode()
+            repr((VERSION, build.METHOD_VERSION, loop.control.key, partition, lmi)).encode()
         ).hexdigest()
         for loop, partition in zip(scenario.loops, partitions, strict=True)
     ]
     found = {key: known for key in set(keys) if (known := store.load(key)) is not None}
-    missing = [key for key in dict.fromkeys(keys) if key not in found]
-    for number, key in enumerate(missing):
-        index = keys.index(key)
-        loop = scenario.loops[index]
-        report = partial(step(progress, number, len(missing)), f"Abstracting {loop.name}")
-        report(0.0)
-        try:
-            with threadpool_limits(1):
-                found[key] = build.abstract(
-                    loop.control,
-                    partitions[index],
-                    method="envelope" if lmi is None else "lmi",
-                    lmi=lmi,
-                    progress=report,
-                )
-        except LoopError as error:
-            mistake = Mistake(error.message, file_of(scenario), loop.name, error.key, index)
-            raise InputError(mistake) from None
-        store.save(key, found[key])
+    firsts = {key: index for index, key in reversed(list(enumerate(keys)))}
+    missing = sorted(index for key, index in firsts.items() if key not in found)
+    loops = scenario.loops
+    orders = [Order(loops[at].name, loops[at].control, partitions[at], lmi) for at in missing]
+    with closing(compute(orders, store.workers, progress)) as outcomes:
+        for number, result in outcomes:
+            index = missing[number]
+            if isinstance(result, LoopError):
+                place = (file_of(scenario), loops[index].name, result.key, index)
+                raise InputError(Mistake(result.message, *place))
+            if isinstance(result, Exception):
+                raise result
+            found[keys[index]] = result
+            store.save(keys[index], result)
     return {loop.name: found[key] for loop, key in zip(scenario.loops, keys, strict=True)}
 
 

@@ -1,7 +1,7 @@
 """Automata on disk, keyed by what they were computed from.
 
 An entry is a checksum followed by NumPy arrays, and appears by an atomic rename. So processes
-share the folder without locks, and the worst that a race or a damaged entry costs is a recomputation.
+share the folder without locks, and a race or a damaged entry costs at worst a recomputation.
 """
 
 import hashlib

@@ -65,7 +65,7 @@ class Comparison:
         return files | {MANIFEST: json.dumps(manifest, indent=1).encode()}
 
     def save(self, folder: str | Path, format: str = "csv", *, report: bool = False) -> None:
-        """Write everything to `folder`, with `report.html` on request. A failure changes nothing."""
+        """Write all to `folder`, with `report.html` on request. A failure changes nothing."""
         files: dict[str, str | bytes] = {**self.files(format)}
         if report:
             from workbench.report import render_report

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from scheduler.problem import Verdict
 from sims.errors import SetupError
 from sims.network import Node, Trace, simulate
@@ -15,6 +13,7 @@ from workbench.policies import Plan
 from workbench.progress import Progress, span
 from workbench.scenario import check_events
 from workbench.scenario.model import file_of
+from workbench.workers import one_thread
 
 FIGURES = (
     *("transmissions", "utilization", "conflicts", "misses", "losses", "cost", "settling_time"),
@@ -69,7 +68,7 @@ def run(setting: Setting, name: str, plan: Plan, samples: int, progress: Progres
         for loop in scenario.loops
     ]
     try:
-        with threadpool_limits(1):
+        with one_thread():
             trace = simulate(
                 nodes,
                 schedule.new_policy(),

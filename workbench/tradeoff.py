@@ -1,9 +1,9 @@
 """Co-design: the best guaranteed L2 gain γ/β that a channel can certifiably carry."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from itertools import count
 
 import pandas as pd
 
@@ -11,24 +11,22 @@ from abstraction.riccati import least_gamma
 from abstraction.triggers import L2Trigger
 from workbench.automata import Source
 from workbench.cache import Store
+from workbench.designs import Design, Trials
 from workbench.errors import InputError, Mistake
-from workbench.planning import Setting, prepare
-from workbench.policies import SCHEDULED, Plan, Policies, resolve
+from workbench.policies import SCHEDULED, Policies, resolve
 from workbench.progress import Progress, span, step
-from workbench.running import run
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.scenario.numbers import read_number
-from workbench.tables import tidy
 from workbench.text import choose
 
 BETAS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
 _LEAST_BETA, _GREATEST_BETA = 0.05, 0.99
-_PRECISION = 1.02
+_PRECISION = 1.03
 """The search for β ends when a certified and an uncertified value are within this ratio."""
-_GAMMA_FACTORS = (1.05, 1.15, 1.3, 1.6, 2.0, *(2.0**power for power in range(2, 30)))
-"""The multiples of the least γ that are tried. The gain K changes fastest near the least."""
-_FIGURES = ("utilization", "transmissions", "misses")
+_GAMMA_FACTORS = (2.0, 1.6, 1.3, 1.15, 1.05, 2.8, *(2.0**power for power in range(2, 30)))
+"""The multiples of the least γ, in the order of the search. K changes fastest near the least."""
+_USUAL_TRIALS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,15 +48,17 @@ class Tradeoff:
         """Each policy's certified designs that no other beats in both `l2_bound` and load."""
         certified = self.designs[self.designs["verdict"] == "certified"]
         ranked = certified.sort_values(["policy", "l2_bound", "utilization"])
-        front = ranked["utilization"] == ranked.groupby("policy")["utilization"].cummin()
-        return ranked[front].drop_duplicates(["policy", "utilization"]).reset_index(drop=True)
+        loads = ranked["utilization"].round(9)
+        least_before = loads.groupby(ranked["policy"]).transform(lambda own: own.cummin().shift())
+        return ranked[~(loads >= least_before)].reset_index(drop=True)
 
     def best(self, policy: str = "regional") -> Scenario | None:
         """The scenario with the policy's best certified design, or None if it has none."""
         policy = choose(policy, self.designs["policy"].unique(), "policy")
         for row in self.designs[self.designs["best"]].itertuples():
             if row.policy == policy:
-                return _redesigned(self.scenario, row.gamma, row.beta)
+                gamma = None if math.isnan(row.gamma) else row.gamma
+                return Design(gamma, row.beta).applied_to(self.scenario)
         return None
 
 
@@ -77,124 +77,64 @@ def codesign(
     certificate is found. Unless `keep_gamma`, the search goes on over a γ common to all loops.
     """
     scenario = load_scenario(scenario)
-    search = _Search(scenario, resolve(policies), Store.open(cache))
-    grid = _checked_betas(betas)
-    gammas = [] if keep_gamma else _gammas(scenario)
+    if all(loop.control.l2_gain is None for loop in scenario.loops):
+        message = (
+            "No loop has a guaranteed L2 gain to trade. Co-design needs an l2 trigger with no "
+            "check_period; to vary another trigger, use sweep."
+        )
+        raise InputError(Mistake(message, file_of(scenario), key="trigger"))
+    trials, grid = Trials(scenario, resolve(policies), Store.open(cache)), _checked_betas(betas)
     own = {loop.trigger.gamma for loop in scenario.loops if isinstance(loop.trigger, L2Trigger)}
     gamma = own.pop() if len(own) == 1 else None
-    middle = 0.3 if gammas else 0.6
+    middle = 0.6 if keep_gamma else 0.25
     for number, beta in enumerate(grid):
-        search.rows(gamma, beta, step(span(progress, 0, middle), number, len(grid)))
-    for number, common in enumerate([gamma, *gammas]):
-        report = span(span(progress, middle, 1), 1 - 0.7**number, 1 - 0.7 ** (number + 1))
-        if not gammas:
-            report = span(progress, middle, 1)
-        for index, policy in enumerate(search.plans):
-            search.raise_beta(policy, common, step(report, index, len(search.plans)))
-    return Tradeoff(scenario, search.to_frame())
+        report = step(span(progress, 0, middle), number, len(grid))
+        trials.attempt(Design(gamma, beta), report, refine=True)
+    reports = _ever_smaller_steps(span(progress, middle, 1))
+    for common in [gamma] if keep_gamma else [gamma, *_gammas(scenario)]:
+        for policy in trials.plans:
+            for design in _bisection(trials, policy, common):
+                trials.attempt(design, next(reports))
+    return Tradeoff(scenario, trials.to_frame())
 
 
-class _Search:
-    """The designs tried so far. A γ of None lets each loop keep its own."""
+def _bisection(trials: Trials, policy: str, gamma: float | None) -> Iterator[Design]:
+    """The designs to try for the greatest certified β at this γ, if that can beat the best.
 
-    def __init__(self, scenario: Scenario, plans: dict[str, Plan], store: Store) -> None:
-        if all(loop.control.l2_gain is None for loop in scenario.loops):
-            message = (
-                "No loop has a guaranteed L2 gain to trade. Co-design needs an l2 trigger with no "
-                "check_period; to vary another trigger, use sweep."
-            )
-            raise InputError(Mistake(message, file_of(scenario), key="trigger"))
-        self.plans = plans
-        self._scenario = scenario.with_values({"faults": None})  # No certificate covers them.
-        self._store = store
-        self._tried: dict[tuple[float | None, float], dict[str, dict[str, Any]]] = {}
+    It supposes that a smaller γ or a greater β never eases the channel. Where that is wrong, it
+    may pass over a better design; what it finds is certified all the same.
+    """
 
-    def rows(
-        self, gamma: float | None, beta: float, progress: Progress
-    ) -> dict[str, dict[str, Any]]:
-        """Each policy's row for a design."""
-        if (gamma, beta) not in self._tried:
-            design = {"gamma": math.nan if gamma is None else gamma, "beta": beta}
-            stage = "Trying " + ("" if gamma is None else f"γ = {gamma:g}, ") + f"β = {beta:g}"
-            found = self._evaluate(gamma, beta, lambda _, fraction: progress(stage, fraction))
-            self._tried[gamma, beta] = {
-                policy: {"policy": policy, **design, **row} for policy, row in found.items()
-            }
-        return self._tried[gamma, beta]
+    def bracket() -> tuple[float, float]:
+        known = trials.certified(policy).items()
+        good = max((each.beta for each, holds in known if holds and each.gamma == gamma), default=0)
+        failed = (
+            each.beta
+            for each, holds in known
+            if not holds and each.beta > good and (each.gamma or math.inf) >= (gamma or math.inf)
+        )
+        return good, min(failed, default=1.0)
 
-    def raise_beta(self, policy: str, gamma: float | None, progress: Progress) -> None:
-        """Bisect for the greatest certified β at this γ, if that can beat the best design."""
-
-        def holds(beta: float, trial: int) -> bool:
-            report = span(progress, 1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
-            return bool(self.rows(gamma, beta, report)[policy]["verdict"] == "certified")
-
-        known = {
-            beta: rows[policy]["verdict"] == "certified"
-            for (other, beta), rows in self._tried.items()
-            if other == gamma
-        }
-        good = max((beta for beta, certified in known.items() if certified), default=0.0)
-        best = self._best(policy)
-        useful = _LEAST_BETA
-        if best is not None and gamma is not None:
-            useful = max(useful, round(_PRECISION * gamma / best["l2_bound"], 3))
-        if good * _PRECISION**2 < useful:
-            if useful >= _GREATEST_BETA or not holds(useful, 0):
-                return
-            good = useful
-        bad = min((beta for beta in known if beta > good), default=_GREATEST_BETA * _PRECISION)
-        trial = 1
-        while bad > good * _PRECISION and good < (middle := round((good + bad) / 2, 3)) < bad:
-            middle = min(middle, _GREATEST_BETA)
-            if middle <= good:
-                return
-            good, bad = (middle, bad) if holds(middle, trial) else (good, middle)
-            trial += 1
-
-    def to_frame(self) -> pd.DataFrame:
-        frames = []
-        for policy in self.plans:
-            best = self._best(policy)
-            rows = [{**each[policy], "best": each[policy] is best} for each in self._tried.values()]
-            frames.append(pd.DataFrame(rows).sort_values(["gamma", "beta"]))
-        return tidy(pd.concat(frames, ignore_index=True))
-
-    def _best(self, policy: str) -> dict[str, Any] | None:
-        rows = (each[policy] for each in self._tried.values())
-        certified = (row for row in rows if row["verdict"] == "certified")
-        return min(certified, key=lambda row: (row["l2_bound"], row["utilization"]), default=None)
-
-    def _evaluate(
-        self, gamma: float | None, beta: float, progress: Progress
-    ) -> dict[str, dict[str, Any]]:
-        bound = math.nan
-        try:
-            scenario = _redesigned(self._scenario, gamma, beta)
-            bound = max(loop.control.l2_gain or 0.0 for loop in scenario.loops)
-            setting = prepare(scenario, self.plans.values(), self._store, span(progress, 0, 0.7))
-            return {
-                policy: {
-                    "l2_bound": bound,
-                    **_outcome(setting, policy, plan, step(span(progress, 0.7, 1), index, count)),
-                }
-                for count in [len(self.plans)]
-                for index, (policy, plan) in enumerate(self.plans.items())
-            }
-        except InputError as error:
-            row = {"l2_bound": bound, "verdict": "unknown", "scope": ""}
-            row |= dict.fromkeys(_FIGURES, math.nan)
-            return dict.fromkeys(self.plans, {**row, "error": str(error)})
+    useful, best = _LEAST_BETA, trials.best(policy)
+    if best is not None and gamma is not None:
+        useful = max(useful, round(gamma / best["l2_bound"], 3))
+    while True:
+        good, bad = bracket()
+        low = max(good, useful)
+        if bad <= low * _PRECISION or low >= _GREATEST_BETA:
+            return
+        # Until one design holds at this γ, the easiest useful one may rule out all the others.
+        beta = round(low * _PRECISION if good < useful - 0.001 else (good + bad) / 2, 3)
+        design = Design(gamma, min(beta, _GREATEST_BETA))
+        if design in trials.certified(policy):
+            return
+        yield design
 
 
-def _outcome(setting: Setting, policy: str, plan: Plan, progress: Progress) -> dict[str, Any]:
-    summary = run(setting, policy, plan, 0, progress).summary()
-    return {name: summary[name] for name in ("verdict", "scope", *_FIGURES)} | {"error": ""}
-
-
-def _redesigned(scenario: Scenario, gamma: float | None, beta: float) -> Scenario:
-    own = gamma is None or math.isnan(gamma)
-    return scenario.with_values({"beta": beta} if own else {"gamma": gamma, "beta": beta})
+def _ever_smaller_steps(progress: Progress) -> Iterator[Progress]:
+    """The number of trials is not known beforehand."""
+    for trial in count():
+        yield span(progress, *(done / (done + _USUAL_TRIALS) for done in (trial, trial + 1)))
 
 
 def _checked_betas(betas: Iterable[float]) -> list[float]:
@@ -216,4 +156,4 @@ def _gammas(scenario: Scenario) -> list[float]:
         return []
     least = max(least_gamma(each.A, each.B, each.E, 1e-9 * gamma) for each, gamma in loops.items())
     ladder = (float(f"{least * factor:.3g}") for factor in _GAMMA_FACTORS)
-    return [gamma for gamma in ladder if gamma < max(*loops.values(), 4 * least)]
+    return [gamma for gamma in ladder if gamma < max(*loops.values(), 5 * least)]

@@ -2,13 +2,17 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import lru_cache
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from workbench.errors import InputError
 
@@ -24,10 +28,23 @@ _CONNECT_SECONDS = 10
 
 
 def cores() -> int:
-    """The cores that this process may use."""
+    """The cores that this process may use. A worker of someone else's pool may start none."""
+    from multiprocessing import current_process
+
     from loky import cpu_count
 
-    return int(cpu_count())
+    return 1 if current_process().daemon else int(cpu_count())
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: it is faster on small matrices, and rounds alike everywhere."""
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Looking for the libraries is slow, and finds no new one unless a module was imported."""
+    return ThreadpoolController()
 
 
 def run_here(function: Callable[[Any], T], jobs: Sequence[Any]) -> Outcomes[T]:
@@ -58,7 +75,7 @@ def run_on_cores(function: Callable[[Any], T], jobs: Sequence[Any], workers: int
             with _processes(1) as pool:
                 [(_, result)] = _feed(pool, function, deque([(number, jobs[number])]), 1)
             if isinstance(result, BrokenExecutor):
-                result = RuntimeError("The worker process died, perhaps for lack of memory.")
+                result = ChildProcessError("The worker process died, perhaps for lack of memory.")
             yield number, result
 
 

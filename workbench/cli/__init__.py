@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return outcome.status
     except KeyboardInterrupt as interrupt:
         return _fail(" ".join(["Interrupted.", *map(str, interrupt.args)]), _INTERRUPTED)
-    except InputError as error:
+    except (InputError, ChildProcessError) as error:
         return _fail(str(error), _BAD_INPUT)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

@@ -10,7 +10,7 @@ from scheduler.wording import counted, listed
 from workbench.cli.arguments import assignments, scenario_of, values
 from workbench.cli.models import written
 from workbench.cli.proofs import caveats, scope_of
-from workbench.cli.terminal import Outcome, cell, percent, progress_display, table
+from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
 from workbench.files import file_names
 from workbench.policies import DEFAULT, SCHEDULED
@@ -82,11 +82,13 @@ def codesign(arguments: Namespace) -> Outcome:
             progress=progress,
         )
     designs = tradeoff.designs
-    rows = [
-        (row.policy, row.gamma, row.beta, row.l2_bound, percent(row.utilization), row.scope)
-        for row in tradeoff.curve().itertuples()
-    ]
-    lines = [table(["policy", "gamma", "beta", "l2_bound", "utilization", "scope"], rows), ""]
+    curve = tradeoff.curve()[["policy", "gamma", "beta", "l2_bound", "utilization", "scope"]]
+    shown = curve.assign(
+        gamma=curve["gamma"].map(lambda gamma: "own" if math.isnan(gamma) else gamma),
+        l2_bound=curve["l2_bound"].map(at_most),
+        utilization=curve["utilization"].map(percent),
+    )
+    lines = [table(list(shown.columns), shown.itertuples(index=False)), ""] if len(shown) else []
     files = {"designs.csv": table_bytes(designs, "csv")}
     best = {row.policy: row for row in designs[designs["best"]].itertuples()}
     for policy, stem in file_names(designs["policy"].unique()).items():
@@ -96,7 +98,7 @@ def codesign(arguments: Namespace) -> Outcome:
         row = best[policy]
         gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
         lines.append(
-            f"{policy}: the best certified L2 gain is {cell(row.l2_bound)}, with {gamma} and "
+            f"{policy}: the best certified L2 gain is {at_most(row.l2_bound)}, with {gamma} and "
             f"beta = {row.beta:g}{scope_of(row.scope)}."
         )
         files[f"best-{stem}.toml"] = design.to_toml().encode()

@@ -15,7 +15,15 @@ from abstraction.traffic import traffic
 from scheduler.wording import counted, listed
 from workbench.automata import automaton_files
 from workbench.cli.arguments import scenario_of, seconds
-from workbench.cli.terminal import Outcome, cell, percent, progress_display, table
+from workbench.cli.terminal import (
+    Outcome,
+    at_least,
+    at_most,
+    cell,
+    percent,
+    progress_display,
+    table,
+)
 from workbench.errors import InputError
 from workbench.files import write_all
 from workbench.scenario import Loop
@@ -120,10 +128,10 @@ def _description(loop: Loop, automaton: Automaton) -> str:
         "guarantee": loop.control.guarantee,
         "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
         f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
-        "MIET": f"{cell(automaton.miet)} s",
-        "epsilon": f"{cell(automaton.epsilon)} s",
+        "MIET": f"{at_least(automaton.miet)} s",
+        "epsilon": f"{at_most(automaton.epsilon)} s",
         "heartbeat": f"{cell(automaton.heartbeat)} s{chosen}: an update is forced then",
-        "traffic": f"at least {cell(figures.average_interval)} s between events on long-run "
+        "traffic": f"at least {at_least(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
     return "\n".join(f"  {name:<9}  {fact}" for name, fact in facts.items())
@@ -132,12 +140,13 @@ def _description(loop: Loop, automaton: Automaton) -> str:
 def _findings(result: "Verification") -> str:
     frame = result.to_frame()
     shown = frame.nlargest(_SHOWN_LOCATIONS, ["violations", "lower_gap"]).sort_index()
-    shown = shown.assign(**{gap: shown[gap].map(percent) for gap in ("lower_gap", "upper_gap")})
+    forms = {"lower": at_least, "upper": at_most, "lower_gap": percent, "upper_gap": percent}
+    shown = shown.assign(**{name: shown[name].map(form) for name, form in forms.items()})
     lines = table(list(frame.columns), shown.itertuples(index=False)).splitlines()
     if len(shown) < len(frame):
         lines.append(f"These are the worst {len(shown)} of {len(frame)} locations; --out has all.")
     lines += [
-        f"MIET: {cell(float(result.lower.min()))} s proved, {cell(float(result.least.min()))} s "
+        f"MIET: {at_least(result.lower.min())} s proved, {cell(float(result.least.min()))} s "
         f"attained. Median gaps: {percent(np.median(frame['lower_gap']))} at the lower bounds, "
         f"{percent(np.median(frame['upper_gap']))} at the upper.",
         f"{result.updates:,} updates were looked up in the edges.",

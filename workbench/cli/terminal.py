@@ -1,8 +1,10 @@
 """Text, tables and progress on the user's terminal."""
 
+import decimal
 import io
 import math
 import os
+import re
 import sys
 import time
 import unicodedata
@@ -14,6 +16,7 @@ from workbench.progress import Progress
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
+_NUMERIC = re.compile(r"-?\d|-$|inf$")
 
 
 class Outcome(NamedTuple):
@@ -46,9 +49,8 @@ def write(stream: TextIO | None, text: str) -> None:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Aligned columns: text to the left, numbers to the right."""
-    values = list(rows)
-    left = [all(isinstance(row[at], str) for row in values) for at in range(len(header))]
-    cells = [list(header), *([cell(value) for value in row] for row in values)]
+    cells = [list(header), *([cell(value) for value in row] for row in rows)]
+    left = [not all(map(_NUMERIC.match, column[1:])) for column in zip(*cells, strict=True)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
     def padded(text: str, at: int) -> str:
@@ -67,6 +69,20 @@ def cell(value: object) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def at_least(bound: float) -> str:
+    """A lower bound to four digits, rounded down so that it still holds."""
+    return _rounded(bound, decimal.ROUND_FLOOR)
+
+
+def at_most(bound: float) -> str:
+    """An upper bound to four digits, rounded up so that it still holds."""
+    return _rounded(bound, decimal.ROUND_CEILING)
+
+
+def _rounded(bound: float, direction: str) -> str:
+    return f"{float(decimal.Context(4, direction).create_decimal(f'{bound:.12g}')):g}"
 
 
 def percent(share: float) -> str:
