@@ -1,0 +1,48 @@
+"""A won game written down. No verdict says `certified` before it is checked."""
+
+import base64
+import zlib
+from typing import Literal
+
+import numpy as np
+
+from scheduler.game.checker import FORMAT, check_game_certificate
+from scheduler.game.ladder import Rung
+from scheduler.game.timing import Flags
+from scheduler.problem import Problem, Verdict
+
+
+def certified(problem: Problem, rung: Rung, winning: Flags) -> Verdict:
+    scope: Literal["any-state", "initial-states"]
+    scope = "any-state" if rung.any_state else "initial-states"
+    certificate = {
+        "format": FORMAT,
+        "policy": "game",
+        "kind": "game",
+        "scope": scope,
+        "slot": float(problem.slot),
+        "loops": [
+            {
+                "name": task.name,
+                "automaton": task.automaton.key,
+                "start": float(task.start),
+                "initial": None if rung.any_state else int(task.initial),
+                "classes": arena.view.classes.tolist(),
+                "alarms": arena.view.alarms.tolist(),
+                "early": arena.view.early,
+                "late": arena.view.late,
+                "patience": arena.view.patience,
+                "states": arena.codes.tolist(),
+            }
+            for task, arena in zip(problem.tasks, rung.arenas, strict=True)
+        ],
+        "winning": base64.b64encode(zlib.compress(np.packbits(winning).tobytes())).decode(),
+    }
+    if faults := check_game_certificate(certificate, problem):
+        raise RuntimeError(f"The checker refuses the game's strategy, which is a bug: {faults[0]}")
+    reason = (
+        f"From {'any state' if rung.any_state else 'the given initial states'}, the scheduler wins "
+        f"the safety game: it can stay within {np.count_nonzero(winning):,} of {winning.size:,} "
+        "joint states, whenever the triggers fire. It polls only where waiting would leave them."
+    )
+    return Verdict("certified", reason, scope, certificate)

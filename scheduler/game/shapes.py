@@ -1,0 +1,106 @@
+"""Ways to coarsen one automaton. They are guesses at what matters; soundness rests on none."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduler.game.timing import Ints, Timing
+
+_DISCOUNT = 0.85
+_LOOK_AHEAD = 24
+
+Floats = NDArray[np.float64]
+
+
+class Shape(NamedTuple):
+    """The fields of a `View` for a running loop."""
+
+    classes: Ints
+    alarms: Ints
+    early: int
+    late: int
+
+
+def countdown(timing: Timing, early: int) -> Shape:
+    """Forget the location, and count down to its lower bound."""
+    return Shape(np.zeros_like(timing.deadline), timing.deadline, early, 0)
+
+
+def finest(timing: Timing) -> Shape:
+    """Tell every origin and every clock apart."""
+    last = int(timing.last.max())
+    return Shape(np.arange(len(timing.last)), np.full_like(timing.last, last), max(last - 1, 1), 0)
+
+
+class Pace:
+    """Views of a loop that would like to be polled once in `period` slots."""
+
+    def __init__(self, timing: Timing, period: int) -> None:
+        self._timing, self._period = timing, period
+        self._allowed = np.minimum(timing.deadline, period)
+        polls = timing.polls
+        latest = np.minimum(polls.last, self._allowed[polls.source])
+        counts = np.maximum(latest - polls.first + 1, 0)
+        index = np.repeat(np.arange(len(counts)), counts)
+        gaps = latest[index] - np.arange(len(index)) + (counts.cumsum() - counts)[index]
+        self._cells, self._targets = polls.source[index] * period + gaps - 1, polls.target[index]
+
+    def layered(self, most: int) -> Shape | None:
+        """Class n needs n polls to reach the core, where the period can be kept for ever.
+
+        Each alarm is the longest gap that makes that progress. None if there is no core.
+        """
+        outside = np.zeros(len(self._allowed))
+        while (outside != (left := self._worst(outside)[:, -1] > 0)).any():
+            outside = left.astype(float)
+        if outside.all():
+            return None
+        layers, alarms = np.where(outside, most - 1, 0), self._allowed.copy()
+        for layer in range(1, most - 1):
+            progress = (self._worst(outside) == 0) & (outside > 0)[:, None]
+            new = progress.any(axis=1)
+            layers[new], outside[new] = layer, 0
+            alarms[new] = self._period - progress[new, ::-1].argmax(axis=1)
+        return self._shape(layers, alarms)
+
+    def graded(self, most: int) -> Shape:
+        """Origins of like shortfall share a class."""
+        shortfall = self._shortfall
+        hopeful = shortfall < self._ceiling
+        excess = shortfall - shortfall.min()
+        scale = excess[hopeful].max(initial=0.0) or 1.0
+        grades = np.where(hopeful, np.ceil(excess / scale * (most - 1) - 1e-9), most)
+        return self._shape(grades, self._allowed)
+
+    def apart(self) -> Shape:
+        """Each origin is a class of its own."""
+        return self._shape(np.arange(len(self._allowed)), self._allowed)
+
+    @property
+    def _ceiling(self) -> float:
+        return self._period / (1 - _DISCOUNT)
+
+    @cached_property
+    def _shortfall(self) -> Floats:
+        """How much more often than once a period each origin can need a poll, from then on.
+
+        S(o) = min over gaps c of  period/c − 1 + discount · max S(successor)
+        """
+        cost = self._period / np.arange(1, self._period + 1) - 1
+        shortfall = np.zeros(len(self._allowed))
+        for _ in range(_LOOK_AHEAD):
+            shortfall = (cost + _DISCOUNT * self._worst(shortfall)).min(axis=1)
+        return shortfall
+
+    def _worst(self, values: Floats) -> Floats:
+        """[origin, gap − 1]: the greatest value of a successor, or ∞ for a gap not allowed."""
+        worst = np.full((len(values), self._period), -1.0)
+        np.maximum.at(worst.reshape(-1), self._cells, values[self._targets])
+        return np.where((worst < 0) | self._timing.doomed[:, None], np.inf, worst)
+
+    def _shape(self, labels: Ints | Floats, alarms: Ints) -> Shape:
+        if self._timing.deadline.min() >= self._period:
+            return countdown(self._timing, self._period - 1)
+        return Shape(np.unique(labels, return_inverse=True)[1], alarms, self._period - 1, 1)
