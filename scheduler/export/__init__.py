@@ -2,9 +2,16 @@
 
 from collections.abc import Callable
 
-from scheduler.export.files import ExportFile
+from scheduler.export.dot import export_dot
+from scheduler.export.files import ExportError, ExportFile
+from scheduler.export.tchecker import export_tchecker
+from scheduler.export.uppaal import export_uppaal
 from scheduler.problem import Problem
 
-EXPORTS: dict[str, Callable[[Problem], list[ExportFile]]] = {}
+EXPORTS: dict[str, Callable[[Problem], list[ExportFile]]] = {
+    "uppaal": export_uppaal,
+    "tchecker": export_tchecker,
+    "dot": export_dot,
+}
 
-__all__ = ["EXPORTS", "ExportFile"]
+__all__ = ["EXPORTS", "ExportError", "ExportFile"]

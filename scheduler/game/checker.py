@@ -150,8 +150,9 @@ class _Loop:
         )[np.argsort(edges.source)]
         ends = np.cumsum(np.bincount(edges.source, minlength=self._size))
         leaving = np.split(table, ends[:-1])
-        for origin in np.flatnonzero(self._lower[np.arange(len(self._classes)) % self._size] > 0):
-            self._run(origin, leaving[origin % self._size])
+        for origin in range(len(self._classes)):
+            if self._lower[origin % self._size] > 0:
+                self._run(origin, leaving[origin % self._size])
 
         initial = np.arange(self._size) if entry["initial"] is None else [task.initial]
         self.starts = np.unique(self._landings[initial])
@@ -217,10 +218,8 @@ class _Loop:
         closes, event = closes + inside, event == 1
         update("poll", after, closes, target)
         covered = free - 1
-        for first, last in [
-            *sorted(zip(after.tolist(), closes.tolist(), strict=True)),
-            (end + 1, end),
-        ]:
+        spans = sorted(zip(after.tolist(), closes.tolist(), strict=True))
+        for first, last in [*spans, (end + 1, end)]:
             if first > covered + 1 and covered < end:
                 anywhere("poll", covered + 1, first - 1, 0)
             covered = max(covered, last, first - 1)

@@ -71,7 +71,8 @@ class Strategy:
                 if state is None or loud not in ([], [owner]) or None in others[0] + others[1]:
                     return False
                 outcomes = relation.indices[relation.indptr[state] : relation.indptr[state + 1]]
-                return len(outcomes) > 0 and self._winning[*others[0], outcomes, *others[1]].all()
+                won = self._winning[*others[0], outcomes, *others[1]]
+                return bool(won.size and won.all())
 
             for owner in joining:
                 if safe(owner, loops[owner].arena.poll):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from scheduler.game.timing import Ints, Timing
 
@@ -43,7 +42,7 @@ class View:
         """The code of a doomed origin, and the greatest code."""
         return self.off + 1
 
-    def code(self, origin: Ints, clock: ArrayLike) -> Ints:
+    def code(self, origin: Ints, clock: Ints | int) -> Ints:
         """The codes of running loops."""
         place = np.clip(self.alarms[origin] - clock, -self.late, self.early) + self.late
         place = np.where(self.timing.inside[origin] == clock, self.width - 1, place)
