@@ -27,8 +27,6 @@ from workbench.figures.bounds import sectors
 from workbench.figures.panels import PANELS, automaton_facts, automaton_panels
 from workbench.figures.style import policy_label
 
-_MOST_RAYS_SHOWN = 6
-
 
 def layout() -> list[Any]:
     fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
@@ -108,8 +106,8 @@ def connect(app: Dash, backend: Backend) -> None:
 def _details(automaton: Automaton, location: int) -> list[Any]:
     edges = automaton.edges
     own = edges.source == location
-    interval = " to ".join(
-        words.duration(bound[location], 4) for bound in (automaton.lower, automaton.upper)
+    interval = (
+        f"{words.at_least(automaton.lower[location])} to {words.at_most(automaton.upper[location])}"
     )
     facts = {
         "Inter-event time": interval,
@@ -126,7 +124,9 @@ def _cone(automaton: Automaton, location: int) -> str:
         return "every state"
     if len(rays) == 2:
         middle, width = (each[location] for each in sectors(automaton))
-        return f"{middle - width / 2:.2f}° to {middle + width / 2:.2f}°".replace("-0.00", "0.00")
+        return f"{middle - width / 2:.2f}° to {middle + width / 2:.2f}°".replace(
+            "-0.00", "0.00"
+        ).replace("-", "−")
     centre = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).sum(axis=0)
     entries = (words.number(round(entry, 2) + 0.0) for entry in centre / np.linalg.norm(centre))
     return f"around [{' '.join(entries)}]"

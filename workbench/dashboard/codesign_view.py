@@ -27,22 +27,29 @@ from workbench.figures import cards, words
 from workbench.figures.designs import tradeoff_curve
 
 _CAPACITY, _TRADEOFF = Lane("capacity"), Lane("tradeoff")
+_STAGGERS = {"0.0": "all at once", "0.1": "0.1 s apart", "0.5": "0.5 s apart", "2.0": "2 s apart"}
 
 
 def layout() -> list[Any]:
-    loop = labelled("Copies of", dcc.Dropdown(id="copied-loop", clearable=False, **IN_TAB))
+    fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
+    choices = [
+        labelled("Copies of", dcc.Dropdown(id="copied-loop", **fixed)),
+        labelled(
+            "joining", dcc.Dropdown(_STAGGERS, "2.0", id="stagger", searchable=False, **fixed)
+        ),
+    ]
     return [
         panel(
             "How much the channel can carry",
-            "Each figure was certified. The copies have the channel to themselves, and all start "
+            "Each figure was certified. The copies have the channel to themselves, and each starts "
             "in that loop's initial state.",
             _CAPACITY.notice(),
             html.Div(id="capacity", className="answer"),
-            tools=[_CAPACITY.status(), loop],
+            tools=[_CAPACITY.status(), *choices],
         ),
         panel(
             "Guaranteed performance against channel load",
-            "A greater β gives a better guarantee and needs more updates. Click a point to give "
+            "A greater β gives a better guarantee, and tighter deadlines. Click a point to give "
             "its β to every loop.",
             _TRADEOFF.notice(),
             html.Div(chart("tradeoff"), className="answer"),
@@ -68,12 +75,18 @@ def connect(app: Dash, backend: Backend) -> None:
         VIEW,
         PINNED,
         Input("copied-loop", "value"),
+        Input("stagger", "value"),
         State(_CAPACITY.id("request"), "data"),
         State(_TRADEOFF.id("request"), "data"),
         prevent_initial_call=True,
     )
     def ask(
-        shown: Request, view: str, pinned: Pin | None, loop: int | None, *asked: Request | None
+        shown: Request,
+        view: str,
+        pinned: Pin | None,
+        loop: int | None,
+        stagger: str,
+        *asked: Request | None,
     ) -> list[Any]:
         if view != "codesign":
             raise PreventUpdate
@@ -82,7 +95,11 @@ def connect(app: Dash, backend: Backend) -> None:
         scenario = tasks.draft_of(comparison.scenario)["scenario"]
         scenario.pop("faults", None)
         questions = [
-            {"scenario": scenario, "loop": comparison.scenario.loops[index].name},
+            {
+                "scenario": scenario,
+                "loop": comparison.scenario.loops[index].name,
+                "stagger": float(stagger),
+            },
             {"scenario": _with_beta(scenario, 0.5)},  # The curve is the same for every β in use.
         ]
         rows = words.summary_rows(comparison)[:2]

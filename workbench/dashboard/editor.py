@@ -19,13 +19,13 @@ def field_id(key: str, part: str = "field") -> str:
 def layout() -> html.Aside:
     everywhere = dcc.Checklist({"all": "Apply each change to all loops"}, [], id="all-loops")
     sections = [
-        html.P("A change applies when you press Enter or leave its field.", className="caption"),
+        html.P("Press Enter or leave a field to apply it.", className="caption"),
         _section("Channel", _group("channel")),
         _section("Loops", _chooser("loop", "Add", "Copy", "Remove"), everywhere, _group("name")),
         _section("Controller", _group("trigger")),
         _section(
             "Plant: dξ/dt = Aξ + Bu + Ew",
-            html.P("Paste from MATLAB, NumPy or a paper: [0 1; -2 3]", className="caption"),
+            html.P("Paste from MATLAB or NumPy: [0 1; -2 3]", className="caption"),
             _group("plant"),
         ),
         _section("Regions, disturbance and timing", _group("loop")),
@@ -42,7 +42,7 @@ def layout() -> html.Aside:
 
 def connect(app: Dash) -> None:
     @app.callback(
-        [Output(field_id(key, "mistake"), "children") for key in FIELDS],
+        *(Output(field_id(key, "mistake"), "children") for key in FIELDS),
         Output("mistakes", "children"),
         Input(RUN.id("problems"), "data"),
         Input("cursor", "data"),
@@ -51,7 +51,7 @@ def connect(app: Dash) -> None:
     )
     def show_mistakes(
         problems: list[dict[str, Any]] | None, cursor: dict[str, int], draft: dict[str, Any]
-    ) -> tuple[list[str], Any]:
+    ) -> list[Any]:
         if problems is None:
             raise PreventUpdate
         form = Form(draft["scenario"], **cursor)
@@ -61,9 +61,8 @@ def connect(app: Dash) -> None:
             key = form.field_of(mistake.key, mistake.loop_index)
             beside.setdefault(key, []).append(mistake.message)
         texts = [" ".join(beside.get(key, [])) for key in FIELDS]
-        return texts, notice(
-            "The scenario has a mistake. The last good result stays on screen.", mistakes
-        )
+        title = "Not computed. The last good result stays on screen."
+        return [*texts, notice(title, mistakes)]
 
 
 def _section(title: str, *content: Any) -> html.Section:

@@ -48,8 +48,8 @@ def compare(name: str, scenario: Data, game: bool, cache: bool, progress: Progre
     )
 
 
-def capacity(scenario: Data, loop: str, cache: bool, progress: Progress) -> pd.DataFrame:
-    return workbench.capacity(_read(scenario, progress), loop=loop, cache=cache, progress=progress)
+def capacity(scenario: Data, progress: Progress, **options: Any) -> pd.DataFrame:
+    return workbench.capacity(_read(scenario, progress), progress=progress, **options)
 
 
 def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Tradeoff":

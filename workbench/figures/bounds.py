@@ -9,16 +9,18 @@ from workbench.figures.style import (
     ACCENT,
     FAINT,
     INK,
-    MUTED,
+    SCALE,
     Spec,
     axis,
+    colour_bar,
     figure,
     policy_colour,
     time_axis,
 )
 from workbench.figures.thinning import strokes
-from workbench.figures.words import BASELINE, duration
+from workbench.figures.words import BASELINE, at_least, at_most, number
 
+_UPPER = "#93a0ac"
 _MIET_LINE = {"color": policy_colour(BASELINE), "dash": "dash", "width": 1.5}
 
 
@@ -40,8 +42,8 @@ def bounds_by_region(
     ends = [-0.5 - len(automaton) / 100, len(automaton) * 1.01 - 0.5]
     traces = [
         spans,
+        {"x": places, "y": upper, **_bound_markers(automaton, "Upper", _UPPER, selected)},
         {"x": places, "y": lower, **_bound_markers(automaton, "Lower", colour, selected)},
-        {"x": places, "y": upper, **_bound_markers(automaton, "Upper", MUTED, selected)},
         {"x": ends, "y": [automaton.miet] * 2, **miet_line(automaton)},
     ]
     return figure(
@@ -58,8 +60,8 @@ def bounds_by_direction(
     middles, _ = sectors(automaton)
     traces = []
     for name, bound, shade in (
+        ("Upper", automaton.upper, _UPPER),
         ("Lower", automaton.lower, colour),
-        ("Upper", automaton.upper, MUTED),
     ):
         markers = _bound_markers(automaton, name, shade, selected, copies=2)
         traces.append(
@@ -116,13 +118,26 @@ def sectors(automaton: Automaton) -> tuple[Floats, Floats]:
 def location_points(automaton: Automaton, copies: int = 1) -> Spec:
     """What makes a trace with a point for each location tell its interval, and clickable."""
     texts = [
-        f"Location {index}<br>{duration(lower)} to {duration(upper)}"
+        f"Location {index}<br>{at_least(lower)} to {at_most(upper)}"
         for index, (lower, upper) in enumerate(zip(automaton.lower, automaton.upper, strict=True))
     ]
     return {
         "customdata": list(range(len(automaton))) * copies,
         "hovertext": texts * copies,
         "hoverinfo": "text",
+    }
+
+
+def by_lower_bound(automaton: Automaton, copies: int = 1) -> Spec:
+    """Colours for the locations, on a logarithmic scale of their lower bounds."""
+    levels = np.log(automaton.lower)
+    ticks = np.unique(np.linspace(levels.min(), levels.max(), 5))
+    bar = {"tickvals": ticks, "ticktext": [number(tick) for tick in np.exp(ticks)]}
+    return {
+        "color": np.tile(levels, copies),
+        "colorscale": SCALE,
+        "colorbar": colour_bar("Lower bound (s)") | bar,
+        "showscale": len(ticks) > 1,
     }
 
 
@@ -135,7 +150,7 @@ def marker_sizes(automaton: Automaton, selected: int | None) -> Floats:
 
 
 def miet_line(automaton: Automaton) -> Spec:
-    name = f"MIET {duration(automaton.miet)}"
+    name = f"MIET {at_least(automaton.miet)}"
     return {"mode": "lines", "line": _MIET_LINE, "name": name, "hoverinfo": "skip"}
 
 
@@ -155,8 +170,8 @@ def polar_figure(traces: list[Spec], radial: Spec) -> go.Figure:
             "radialaxis": {"angle": 90, "tickangle": 90, "tickfont": font, **radial},
             "angularaxis": {"tickvals": angles, "ticktext": names},
         },
-        margin={"l": 40, "r": 40, "t": 56, "b": 28},
-        legend={"y": 1.08},
+        margin={"l": 40, "r": 40, "t": 60, "b": 28},
+        legend={"yref": "container", "y": 1, "yanchor": "top"},
     )
 
 

@@ -6,7 +6,16 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from workbench.figures.style import loop_colour, policy_colour, policy_label
-from workbench.figures.words import RULES, Row, counted, duration, number, verdict_words
+from workbench.figures.words import (
+    RULES,
+    Row,
+    at_least,
+    counted,
+    duration,
+    number,
+    outward,
+    verdict_words,
+)
 
 if TYPE_CHECKING:
     from workbench import Comparison
@@ -38,7 +47,7 @@ MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "l2_gain": ("L2 gain, measured", number),
     "l2_bound": (
         "L2 gain, proved bound",
-        lambda gain: "none" if math.isnan(gain) else number(gain),
+        lambda gain: "none" if math.isnan(gain) else number(outward(gain, 3, up=True)),
     ),
 }
 """The columns of a summary that pages show, each with its name and its format."""
@@ -74,7 +83,7 @@ def loop_table(el: Element[Node], comparison: "Comparison", policies: Sequence[s
     rows = [
         [
             swatch(el, loop_colour(index), loop.name),
-            duration(comparison.automata[loop.name].miet),
+            at_least(comparison.automata[loop.name].miet),
             *(MEASURES[c][1](figures[policy, loop.name][c]) for c, policy in columns),
         ]
         for index, loop in enumerate(comparison.scenario.loops[:MOST_LOOP_ROWS])
@@ -107,7 +116,7 @@ def capacity_bars(el: Element[Node], rows: Sequence[Row], loops: int) -> Node:
     slots = group(
         f"Longest slot for the scenario's {counted(loops, 'loop')}",
         "longest_slot",
-        lambda row: duration(row["longest_slot"]) if row["longest_slot"] else "none",
+        lambda row: at_least(row["longest_slot"]) if row["longest_slot"] else "none",
     )
     return el("div", "panels", copies, slots)
 

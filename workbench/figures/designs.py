@@ -31,13 +31,17 @@ _LABEL_GAP = 0.06
 def tradeoff_curve(tradeoff: "Tradeoff", *, current: "Comparison | None" = None) -> go.Figure:
     """A point for each design and policy, filled if it is certified, with its β as `customdata`.
 
-    The designs of one γ are joined. The runs of `current` are ringed.
+    The certified designs of one γ are joined. The runs of `current` are ringed.
     """
     designs = tradeoff.to_frame().dropna(subset=["utilization", "l2_bound"])
     traces = []
-    for policy, own in designs.groupby("policy", sort=False):
-        for count, (_, curve) in enumerate(own.groupby("gamma", dropna=False)):
-            traces.append(_curve(str(policy), curve) | {"showlegend": not count})
+    for policy in designs["policy"].unique():
+        own = designs[designs["policy"] == policy]
+        line = {"mode": "lines", "line": {"color": policy_colour(policy), "width": 1.5}}
+        for _, curve in own[own["verdict"] == "certified"].groupby("gamma", dropna=False):
+            traces.append(_places(curve) | line | {"showlegend": False, "hoverinfo": "skip"})
+        name, colour = label(policy_label(policy)), policy_colour(policy)
+        traces += [_points(name, colour, own), key(name, color=colour)]
     if (designs["verdict"] != "certified").any():
         traces.append(key("Not certified: no guarantee", symbol="circle-open", color=MUTED))
     if current is not None:
@@ -63,8 +67,7 @@ def _places(rows: pd.DataFrame) -> Spec:
     return {"x": (100 * rows["utilization"]).tolist(), "y": rows["l2_bound"].tolist()}
 
 
-def _curve(policy: str, designs: pd.DataFrame) -> Spec:
-    colour, name = policy_colour(policy), label(policy_label(policy))
+def _points(name: str, colour: str, designs: pd.DataFrame) -> Spec:
     marker = {
         "size": 10,
         "color": np.where(designs["verdict"] == "certified", colour, "white").tolist(),
@@ -72,9 +75,9 @@ def _curve(policy: str, designs: pd.DataFrame) -> Spec:
     }
     return _places(designs) | {
         "name": name,
-        "mode": "lines+markers",
+        "mode": "markers",
         "marker": marker,
-        "line": {"color": colour, "width": 1.5},
+        "showlegend": False,
         "customdata": designs["beta"].tolist(),
         "hovertext": [_described(name, row) for row in designs.itertuples()],
         "hoverinfo": "text",

@@ -5,12 +5,18 @@ import plotly.graph_objects as go
 
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
-from workbench.figures.bounds import location_order, location_points, marker_sizes, whole
-from workbench.figures.style import ACCENT, FAINT, INK, SCALE, Spec, axis, colour_bar, figure, key
+from workbench.figures.bounds import (
+    by_lower_bound,
+    location_order,
+    location_points,
+    marker_sizes,
+    whole,
+)
+from workbench.figures.style import ACCENT, FAINT, INK, Spec, axis, figure, key
 from workbench.figures.thinning import strokes
 
 _MOST_CELLS = 500
-_MOST_CHORDS = 1500
+_MOST_CHORDS = 4000
 _MOST_ARROWS = 250
 _MOST_LABELS = 40
 
@@ -68,16 +74,16 @@ def automaton_graph(
     sources, targets = np.divmod(codes, count)
     traces = []
     if len(codes) <= _MOST_CHORDS:
-        traces += _arrows(places, sources, targets, "Event edges", FAINT, 1)
+        width = float(np.clip(300 / max(len(codes), 1), 0.25, 1))
+        traces += _arrows(places, sources, targets, "Event edges", FAINT, width)
+    else:
+        traces.append(key(f"{len(codes):,} event edges, too many to draw", opacity=0))
     if selected is not None:
         own = sources == selected
         traces += _arrows(places, sources[own], targets[own], f"From {selected}", colour, 1.6)
     marker = {
         "size": marker_sizes(automaton, selected) * 1.4,
-        "color": automaton.lower,
-        "colorscale": SCALE,
-        "colorbar": colour_bar("Lower bound (s)"),
-        "showscale": count > 1,
+        **by_lower_bound(automaton),
         "opacity": 1,
         "line": {"width": 0},
     }
@@ -111,7 +117,7 @@ def _arrows(
     def at(t: Floats) -> np.ndarray:
         return (1 - t) ** 3 * a + 3 * (1 - t) * t * ((1 - t) * first + t * second) + t**3 * b
 
-    curves = at(np.linspace(0, 1, 13)).T
+    curves = at(np.linspace(0, 1, 13 if len(sources) <= _MOST_ARROWS else 7)).T
     common = {"hoverinfo": "skip", "legendgroup": name}
     lines = {
         "x": strokes(*curves.real).astype(np.float32),

@@ -11,7 +11,7 @@ from workbench.figures.bounds import bounds_by_direction, bounds_by_region, shar
 from workbench.figures.edges import automaton_graph, edge_matrix
 from workbench.figures.runs import intervals_against_bounds, trajectory_over_cones
 from workbench.figures.style import loop_colour, policy_label
-from workbench.figures.words import duration, number
+from workbench.figures.words import at_least, at_most, duration, number
 
 if TYPE_CHECKING:
     from workbench import Comparison
@@ -95,9 +95,9 @@ def automaton_facts(comparison: "Comparison", loop: str) -> dict[str, str]:
     control = next(each.control for each in comparison.scenario.loops if each.name == loop)
     gain = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)
     return {
-        "MIET": duration(automaton.miet),
-        "Long-run mean interval": f"≥ {duration(traffic(automaton).average_interval)}",
-        "Precision ε": duration(automaton.epsilon),
+        "MIET": at_least(automaton.miet),
+        "Long-run mean interval": f"≥ {at_least(traffic(automaton).average_interval)}",
+        "Precision ε": at_most(automaton.epsilon),
         "Heartbeat": duration(automaton.heartbeat),
         "Locations": f"{len(automaton):,}",
         "Edges": f"{len(automaton.edges):,}",

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from abstraction.arrays import Floats
 from abstraction.automaton import Automaton
 from workbench.figures.bounds import (
+    by_lower_bound,
     location_points,
     marker_sizes,
     miet_line,
@@ -20,23 +21,20 @@ from workbench.figures.style import (
     FAINT,
     INK,
     MUTED,
-    SCALE,
-    Spec,
     axis,
-    colour_bar,
     figure,
     label,
-    loop_colour,
     policy_colour,
     policy_label,
     time_axis,
 )
-from workbench.figures.thinning import extremes
+from workbench.figures.thinning import extremes, strokes
 
 if TYPE_CHECKING:
     from workbench import Comparison
 
 _MOST_POINTS = 1500
+_PALE_SCALE = [[0, "#fdf6d0"], [0.5, "#9bd8c0"], [1, "#3b93c5"]]
 _PATH = {"mode": "lines", "name": "Trajectory", "hoverinfo": "skip"}
 _START = {
     "mode": "markers",
@@ -67,37 +65,34 @@ def intervals_against_bounds(comparison: "Comparison", loop: str, policy: str) -
     automaton, table = comparison.automata[loop], intervals(comparison, loop, policy)
     table = table.iloc[extremes((table["interval"] / table["lower"]).to_numpy(), _MOST_POINTS)]
     horizon, time = comparison.scenario.horizon, table["time"].to_numpy()
-    colour = loop_colour([each.name for each in comparison.scenario.loops].index(loop))
-
-    def bound(name: str, **line: object) -> Spec:
-        return {"x": time, "y": table[name.lower()].to_numpy(), "name": f"{name} bound"} | {
-            "mode": "lines",
-            "line": {"shape": "vh", **line},
-            "hoverinfo": "skip",
-        }
-
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    width = 7 if len(table) < 60 else 4 if len(table) < 200 else 2
+    spans = {
+        "x": strokes(time, time),
+        "y": strokes(lower, upper),
+        "mode": "lines",
+        "name": "Bounds",
+        "line": {"color": FAINT, "width": width},
+        "hoverinfo": "skip",
+    }
     updates = {
         "x": time,
         "y": table["interval"].to_numpy(),
         "customdata": table["location"].tolist(),
         "mode": "markers",
         "name": label(policy_label(policy)),
-        "marker": {"color": policy_colour(policy), "size": 6 if len(table) < 200 else 4},
+        "marker": {"color": policy_colour(policy), "size": 4 if len(table) < 200 else 3},
         "hovertemplate": "%{y:.4g} s after a sample in location %{customdata}<extra></extra>",
     }
     traces = [
-        bound("Lower", color=colour, width=1.5),
-        bound("Upper", color=MUTED, width=1) | {"fill": "tonexty", "fillcolor": "#eef1f4"},
+        spans,
         {"x": [0, horizon], "y": [automaton.miet] * 2, **miet_line(automaton)},
         updates,
     ]
     return figure(
         traces,
         xaxis=axis("Time (s)", range=[0, horizon]),
-        yaxis=time_axis(
-            "Time between updates", automaton.miet, table["upper"].to_numpy().max(initial=0)
-        ),
-        legend={"traceorder": "normal"},
+        yaxis=time_axis("Time between updates", automaton.miet, upper.max(initial=0)),
     )
 
 
@@ -121,30 +116,21 @@ def trajectory_over_cones(
     return draw(automaton, path, selected)
 
 
-def _cone_colours(automaton: Automaton) -> Spec:
-    return {
-        "color": automaton.lower,
-        "colorscale": SCALE,
-        "colorbar": colour_bar("Lower bound (s)"),
-    }
-
-
 def _in_the_plane(automaton: Automaton, path: Floats, selected: int | None) -> go.Figure:
     points = path @ [1, 1j]
     reach = 1.1 * np.abs(points).max(initial=0) or 1.0
     middles, widths = sectors(automaton)
     chosen = np.tile(np.arange(len(automaton)) == selected, 2)
     outline = {
-        "color": np.where(chosen, INK, "white").tolist(),
-        "width": np.where(chosen, 2, 0.5 if len(automaton) <= 60 else 0),
+        "color": np.where(chosen, MUTED, "white").tolist(),
+        "width": np.where(chosen, 1.5, 0.5 if len(automaton) <= 60 else 0),
     }
     cones = {
         "type": "barpolar",
         "r": np.full(2 * len(automaton), reach),
         "theta": np.append(middles, middles + 180),
         "width": np.tile(widths, 2),
-        "marker": _cone_colours(automaton)
-        | {"color": np.tile(automaton.lower, 2), "line": outline, "opacity": 0.6},
+        "marker": by_lower_bound(automaton, 2) | {"colorscale": _PALE_SCALE, "line": outline},
         "showlegend": False,
         **location_points(automaton, 2),
     }
@@ -160,8 +146,7 @@ def _as_directions(automaton: Automaton, path: Floats, selected: int | None) -> 
     path = _unit(path[np.abs(path).max(axis=1) > 0])
     pair = np.sort(np.argsort(-path.std(axis=0), kind="stable")[:2]) if len(path) else [0, 1]
     x, y = np.concatenate([centres, -centres])[:, pair].T
-    marker = _cone_colours(automaton) | {
-        "color": np.tile(automaton.lower, 2),
+    marker = by_lower_bound(automaton, 2) | {
         "size": np.tile(marker_sizes(automaton, selected) + 1, 2),
         "line": {"width": 0},
     }

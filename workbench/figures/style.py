@@ -73,7 +73,7 @@ def time_axis(title: str, low: float, high: float) -> Spec:
 
 
 def log_axis(title: str, low: float, high: float) -> Spec:
-    ticks = "D1" if high < 12 * low else "D2" if high < 2000 * low else 1
+    ticks = "D1" if high < 5 * low else "D2" if high < 2000 * low else 1
     return axis(title, type="log", dtick=ticks, tickformat="~g")
 
 

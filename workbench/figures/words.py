@@ -1,6 +1,7 @@
 """Numbers, verdicts and the finding of a comparison, in plain words."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 from workbench.figures.style import policy_label
@@ -17,7 +18,7 @@ RULES = {
     BASELINE: "A fixed table that updates each loop within its minimum inter-event time (MIET).",
     REGIONAL: "Updates each loop as late as the region of its last sampled state allows.",
     "game": "Lets triggers fire by themselves wherever a safety game shows that to be safe.",
-    "unscheduled": "Each loop asks for the channel when its trigger fires, and waits if it is busy.",
+    "unscheduled": "Each loop asks for the channel when its trigger fires, and waits if it must.",
 }
 TIMELINE = "Each tick is one transmission. Drag across a panel to zoom; double-click to go back."
 LOOPS = "The MIET is a loop's least possible time between events. Cost is the quadratic cost."
@@ -42,6 +43,23 @@ def duration(seconds: float, digits: int = 3) -> str:
         (1e6, "µs") if 0 < seconds < 1e-3 else (1e3, "ms") if 0 < seconds < 1 else (1, "s")
     )
     return f"{number(seconds * scale, digits)} {unit}"
+
+
+def outward(value: float, digits: int, *, up: bool = False) -> float:
+    """A proved bound, cut to a few digits in the direction in which it stays true."""
+    return float(
+        Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.14g}")
+    )
+
+
+def at_least(seconds: float) -> str:
+    """A proved lower bound on a time."""
+    return duration(outward(seconds, 4), 4)
+
+
+def at_most(seconds: float) -> str:
+    """A proved upper bound on a time."""
+    return duration(outward(seconds, 4, up=True), 4)
 
 
 def counted(count: int, noun: str) -> str:

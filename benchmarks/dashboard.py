@@ -1,0 +1,60 @@
+"""How long a user waits, from a key press or a click to the drawn result in real Chromium."""
+
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+from benchmarks.harness import Row, timed
+from tests.workbench.dashboard.driver import Tab, chromium, dashboard
+
+
+def run(startup: float) -> list[Row]:
+    def row(what: str, seconds: list[float], at_most: float | None = None) -> Row:
+        return Row(what, statistics.median(seconds) / startup, "start-ups", at_most)
+
+    rows = []
+    with chromium() as browser:
+        for name, limit in (("three-loops", 5), ("crowded-settled", None)):
+            with dashboard(name) as (address, _), _window(browser) as context:
+                opening, tab = _open(context, address)
+                slots = [_edit(tab, "channel.slot", slot) for slot in (0.009, 0.008, 0.007)]
+                _edit(tab, "channel.slot", 0.01)
+                if name == "crowded-settled":
+                    tab["#all-loops input"].check()
+                betas = [_edit(tab, "loop.trigger.beta", beta) for beta in (0.2, 0.3, 0.35)]
+                zooms = [_zoom(tab) for _ in range(3)]
+                rows += [
+                    row(f"{name}: from the address to the first result, no cache", [opening]),
+                    row(f"{name}: a changed slot is drawn", slots, limit),
+                    row(f"{name}: a changed β is drawn", betas, limit),
+                    row(f"{name}: a zoom is redrawn", zooms, 3),
+                    row(f"{name}: the Automata view is drawn", [_automata(tab)], 5),
+                ]
+    return rows
+
+
+def _window(browser: Any) -> Any:
+    return browser.new_context(viewport={"width": 1440, "height": 900})
+
+
+def _open(context: Any, address: str) -> tuple[float, Tab]:
+    return timed(lambda: Tab(context, address).ready())
+
+
+def _redrawing(tab: Tab, action: Callable[[], None]) -> float:
+    """The seconds from `action` until the timeline has been drawn with new data."""
+    tab.drawn("timeline", "window.before = c.data")
+    return timed(lambda: (action(), tab.drawn("timeline", "c.data !== window.before")))[0]
+
+
+def _edit(tab: Tab, key: str, value: float) -> float:
+    tab.field(key).fill(str(value))
+    return _redrawing(tab, lambda: tab.field(key).press("Enter"))
+
+
+def _zoom(tab: Tab) -> float:
+    return _redrawing(tab, tab.zoom)
+
+
+def _automata(tab: Tab) -> float:
+    return timed(lambda: (tab.show("Automata"), tab.drawn("matrix", "c.data[0].z")))[0]

@@ -1,0 +1,81 @@
+"""Background work, with real worker processes."""
+
+import os
+import threading
+import time
+
+import psutil
+import pytest
+
+from tests.workbench.dashboard.waiting import until
+from workbench.dashboard import jobs as module
+from workbench.dashboard.jobs import Call, Jobs
+from workbench.errors import InputError
+
+
+def identify(tag, progress):
+    print("What the work prints stays out of its answer.")
+    return tag, os.getpid(), time.monotonic()
+
+
+def endless(progress):
+    while True:
+        progress(str(os.getpid()), 0.5)
+        threading.Event().wait(0.01)
+
+
+def refuse(progress):
+    raise InputError("W is negative.")
+
+
+def crash(progress):
+    os._exit(1)
+
+
+@pytest.fixture
+def jobs():
+    made = Jobs(__name__)
+    yield made
+    made.close()
+
+
+def running(jobs, owner):
+    job = jobs.want(owner, Call(endless, {}))
+    until(lambda: job.fraction == 0.5)
+    return job, int(job.stage)
+
+
+def test_an_answer_is_computed_once_and_forgotten_when_there_is_no_room(jobs, monkeypatch):
+    monkeypatch.setattr(module, "KEPT_RESULTS", 2)
+    first = jobs.result(Call(identify, {"tag": 1}))
+    assert jobs.result(Call(identify, {"tag": 1})) == first
+    assert [jobs.result(Call(identify, {"tag": tag}))[:2] for tag in (2, 3)] == [
+        (2, first[1]),
+        (3, first[1]),
+    ]
+    assert jobs.result(Call(identify, {"tag": 1})) != first
+
+
+def test_cancelling_ends_the_process_unless_another_page_wants_the_answer(jobs):
+    job, pid = running(jobs, "first")
+    assert jobs.want("second", Call(endless, {})) is job
+    jobs.cancel("first")
+    assert jobs.want("second", Call(endless, {})) is job
+    assert psutil.pid_exists(pid)
+    jobs.cancel("second")
+    until(lambda: not psutil.pid_exists(pid))
+
+
+def test_a_job_ends_when_its_page_stops_asking(jobs, monkeypatch):
+    _, pid = running(jobs, "page")
+    monkeypatch.setattr(module, "LEASE", 0)
+    jobs.want("page", Call(endless, {}))
+    until(lambda: not psutil.pid_exists(pid))
+
+
+def test_failures_are_reported_and_the_next_job_runs(jobs):
+    with pytest.raises(InputError, match="W is negative"):
+        jobs.result(Call(refuse, {}))
+    with pytest.raises(InputError, match="ended unexpectedly"):
+        jobs.result(Call(crash, {}))
+    assert jobs.result(Call(identify, {"tag": 1}))[0] == 1
