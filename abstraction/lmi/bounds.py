@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from abstraction import clock
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
-from abstraction.lmi.certificates import Prover
+from abstraction.lmi.certificates import Prover, worth_trying
 from abstraction.lmi.options import MAX_SUBDIVISIONS, LmiOptions
 from abstraction.lmi.polytopes import ConeForm, Polytopes
 from abstraction.loop import ControlLoop
@@ -49,18 +49,18 @@ def lmi_bounds(
 class _Search:
     """Time counts in steps: the l pieces of [0, σ] or, with a check period, the checks.
 
-    Only the checks matter then, so single instants take the place of the polytopes.
+    Only the checks matter then, so single instants take the place of the polytopes, unless there
+    are more checks than pieces.
     """
 
     def __init__(self, loop: ControlLoop, options: LmiOptions) -> None:
         self._heartbeat, self._period = loop.heartbeat, loop.check_period
-        self._order = options.order
+        self._order, self._states = options.order, loop.states
         self._sigma = min(options.sigma or math.inf, loop.heartbeat)
-        if self._period:
-            self._steps = int(clock.checks_until(self._sigma, self._period))
-        else:
-            needed = math.ceil(self._sigma * np.linalg.norm(loop.A, 2) / _LONGEST_STEP)
-            self._steps = options.subdivisions or max(_SUBDIVISIONS, needed)
+        needed = math.ceil(self._sigma * np.linalg.norm(loop.A, 2) / _LONGEST_STEP)
+        pieces = options.subdivisions or max(_SUBDIVISIONS, needed)
+        self._steps = int(clock.checks_until(self._sigma, self._period)) if self._period else pieces
+        self._piece = max(self._steps // pieces, 1)
         self._prover = cache(partial(Prover, loop.states))
 
     def bounds(self, form: ConeForm) -> Floats:
@@ -71,25 +71,35 @@ class _Search:
 
     def _lower(self, form: ConeForm) -> float:
         """A time before which the upper envelope of F stays below 0."""
-        done, most = 0, min(self._steps, MAX_SUBDIVISIONS)
-        while done < most:
-            times = self._seconds(np.arange(done, min(done + _WINDOW, most) + 1))
-            if self._period:
-                polytopes = form.at(times[1:])
-            else:
-                polytopes = form.over(times[:-1], times[1:], self._order)
-            proved = self._count_proved(form, polytopes)
-            done += proved
-            if proved < len(polytopes):
-                break
-        if self._period:
-            return done + 1
+        done = self._march(form, 0, self._piece)
 
         def quiet(time: float) -> bool:
-            span = form.over(self._seconds(done), self._seconds(time), self._order)
-            return self._count_proved(form, span) > 0
+            return self._count_proved(form, self._spans(form, np.array([done, time]))) > 0
 
-        return self._bisect(quiet, done, min(done + 1, most))
+        lower = self._bisect(quiet, done, min(done + self._piece, self._steps))
+        if self._period:
+            return self._march(form, int(lower), 1) + 1 if self._piece > 1 else lower + 1
+        return lower
+
+    def _march(self, form: ConeForm, done: int, piece: int) -> int:
+        """The end of the last whole piece that is proved, going on from `done`."""
+        for _ in range(MAX_SUBDIVISIONS // _WINDOW):
+            count = min(_WINDOW, (self._steps - done) // piece)
+            if not count:
+                break
+            borders = done + piece * np.arange(count + 1.0)
+            if self._period and piece == 1:
+                proved = self._count_proved(form, form.at(self._seconds(borders[1:])))
+            else:
+                proved = self._count_proved(form, self._spans(form, borders))
+            done += proved * piece
+            if proved < count:
+                break
+        return done
+
+    def _spans(self, form: ConeForm, borders: Floats) -> Polytopes:
+        starts = borders[:-1] + (1 if self._period else 0)
+        return form.over(self._seconds(starts), self._seconds(borders[1:]), self._order)
 
     def _upper(self, form: ConeForm, lower: float) -> float | None:
         """An instant at which the lower envelope of F is above 0. One is enough."""
@@ -97,14 +107,16 @@ class _Search:
         def fired(time: float) -> bool:
             return self._count_proved(form, -form.at(self._seconds(time))) > 0
 
-        failed = time = lower
-        while time <= self._steps:
-            if fired(time):
-                return self._bisect(fired, time, failed)
-            if time == self._steps:
-                break
-            following = math.ceil(time * _STRIDE) if self._period else time * _STRIDE
-            failed, time = time, min(following, self._steps)
+        if lower > self._steps:
+            return None
+        count = math.ceil(math.log(self._steps / lower, _STRIDE)) + 1
+        times = np.geomspace(lower, self._steps, count)
+        times = np.unique(np.rint(times)) if self._period else times
+        for begin in range(0, len(times), _WINDOW):
+            forms = -form.at(self._seconds(times[begin : begin + _WINDOW])).vertices[:, 0]
+            for index in begin + np.flatnonzero(worth_trying(forms, form.ball, self._states)):
+                if fired(times[index]):
+                    return self._bisect(fired, times[index], times[max(index - 1, 0)])
         return None
 
     def _bisect(self, holds: Callable[[float], bool], proved: float, failed: float) -> float:

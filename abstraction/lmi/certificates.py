@@ -80,7 +80,7 @@ class Prover:
         import cvxpy as cp
 
         n, scale = self._states, np.abs(vertices).max()
-        if not (0 < scale < np.inf and _negative_on_edges(vertices[:, :n, :n] / scale)):
+        if not (0 < scale < np.inf and worth_trying(vertices / scale, ball, n).all()):
             return None
         self._vertices.value = vertices.reshape(len(vertices), -1) / scale
         self._ball.value = ball
@@ -96,12 +96,18 @@ class Prover:
         return Certificate(max(float(self._mu.value), 0.0) * scale, U * scale)
 
 
-def _negative_on_edges(forms: Floats) -> bool:
-    """Whether the forms are negative between each two rays. If not, no multiplier can help."""
-    diagonal = np.einsum("kii->ki", forms)
-    if diagonal.max() >= 0:
-        return False
-    return bool((forms < np.sqrt(diagonal[:, :, None] * diagonal[:, None, :])).all())
+def worth_trying(forms: Floats, ball: Floats, n: int) -> Flags:
+    """False for each form that no multiplier can make negative, because a sample refutes it.
+
+    The samples lie between each two rays with z = 0, and on each ray with z straight uphill.
+    """
+    diagonal = np.einsum("kii->ki", forms[:, :n, :n])
+    limits = np.sqrt(np.abs(diagonal[:, :, None] * diagonal[:, None, :]))
+    slopes = forms[:, n:, :n]
+    lengths = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    z = slopes / lengths * np.sqrt(ball.diagonal()[:n])
+    pushed = diagonal + (z * (2 * slopes + forms[:, n:, n:] @ z)).sum(axis=1)
+    return (forms[:, :n, :n] < limits).all(axis=(1, 2)) & (pushed < 0).all(axis=1)
 
 
 def _leading(flags: Flags) -> int:

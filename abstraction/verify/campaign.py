@@ -39,6 +39,17 @@ def verify(
             "effort", f"effort = {effort:g} must be above 0 and at most {_MOST_EFFORT}."
         )
     _refuse_misfit(loop, automaton)
+    with np.errstate(all="ignore"):  # A run that overflows is given up.
+        return _campaign(loop, automaton, seed, effort, progress or (lambda share: None))
+
+
+def _campaign(
+    loop: ControlLoop,
+    automaton: Automaton,
+    seed: int,
+    effort: float,
+    tell: Callable[[float], None],
+) -> Verification:
     count, n = len(automaton), loop.states
     timeline = Timeline(loop, max(automaton.miet, 1e-9 * loop.heartbeat))
     search = Search(timeline, unit(automaton.rays), np.random.default_rng(seed))
@@ -51,7 +62,6 @@ def verify(
     batches = np.array_split(
         np.arange(count), min(math.ceil(count * numbers / _BATCH_NUMBERS), count)
     )
-    tell = progress or (lambda share: None)
 
     violations = _heartbeat_violations(loop, automaton)
     violations += cover_violations(search, automaton, math.ceil(2000 * effort))
@@ -63,7 +73,7 @@ def verify(
         ):
             tell((done + stage / 3) / len(batches))
             trials, times = extreme(search, batch, aim, tries, math.ceil(patience * effort))
-            attained[batch] = timeline.seconds(times)
+            attained[batch] = np.where(np.isfinite(times), timeline.seconds(times), np.nan)
             violations += _bound_violations(search, aim, trials, attained[batch], bounds[batch])
             seeds += trials
         tell((done + 2 / 3) / len(batches))
@@ -78,15 +88,18 @@ def verify(
 def _bound_violations(
     search: Search, aim: int, trials: Trials, seconds: Floats, bounds: Floats
 ) -> list[Violation]:
-    kind, side = ("lower", "before") if aim == HASTEN else ("upper", "after")
+    kind, wording = (
+        ("lower", "the event comes at {:.9g} s, before the lower bound {:.9g} s")
+        if aim == HASTEN
+        else ("upper", "no event comes before {:.9g} s, which is past the upper bound {:.9g} s")
+    )
     return [
         search.violation(
             kind,
             trials,
             index,
             seconds[index],
-            f"the event comes at {seconds[index]:.9g} s, {side} the {kind} bound "
-            f"{bounds[index]:.9g} s",
+            wording.format(seconds[index], bounds[index]),
         )
         for index in np.flatnonzero(aim * (bounds - seconds) > TOLERANCE * seconds).tolist()
     ]

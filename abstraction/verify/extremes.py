@@ -21,30 +21,36 @@ def extreme(
     Each round steers at least `tries` variants of a location's best trial and keeps the best. A
     location is done after `patience` rounds without progress, and leaves its tries to the others.
     Only a simulation decides, so the times that are returned with the trials are attained.
+    Where runs are given up, the last time is one that is passed, and the first may be infinite.
     """
     best = search.corners(locations) + search.random(locations.repeat(tries))
-    best, times = _best(best, search.run(best).time, aim)
+    best, times = _best(best, _times(search, best, aim), aim)
     fallback, blocked, idle = best, times / 2, np.zeros(len(locations))
     for _ in range(_MOST_WAITS * patience):
         busy = np.flatnonzero(
-            (idle < patience) & ((aim == HASTEN) | (times != search.timeline.end))
+            (idle < patience) & ((aim == HASTEN) | (times < search.timeline.horizon))
         )
         if not len(busy):
             break
         parent = busy.repeat(tries * min(len(locations) // len(busy), _MOST_SHARES))
-        known = np.nan_to_num(times[parent])
+        known = np.minimum(times[parent], search.timeline.horizon)
         if aim == HASTEN:
             trials = _hastened(search, best[parent], known)
         else:
-            trials = _delayed(search, best[parent], known, np.nan_to_num(blocked[parent]))
-        found = search.run(trials).time
+            trials = _delayed(search, best[parent], known, blocked[parent])
+        found = _times(search, trials, aim)
         setback = np.flatnonzero(found < 0.9 * known)
         blocked[parent[setback]] = found[setback]
         best, better = _best(best + trials, np.concatenate([times, found]), aim)
-        idle = np.where(np.abs(better - times) > _PROGRESS * times, 0, idle + 1)
+        idle = np.where(np.abs(better - times) > _PROGRESS * better, 0, idle + 1)
         times = better
     best += fallback  # In case a careful run shows an event that the search stepped over.
-    return _best(best, search.run(best, careful=True).time, aim)
+    return _best(best, _times(search, best, aim, careful=True), aim)
+
+
+def _times(search: Search, trials: Trials, aim: int, careful: bool = False) -> Floats:
+    runs = search.run(trials, careful)
+    return np.where(runs.finished | (aim == DELAY), runs.time, np.inf)
 
 
 def _best(trials: Trials, times: Floats, aim: int) -> tuple[Trials, Floats]:

@@ -95,17 +95,18 @@ class LandingSearch:
     def _updates(self, trials: Trials, wanted: Floats) -> _Updates:
         """Each trial's event, a poll at the wanted time or just before the event, and any poll."""
         runs = self._search.run(trials)
-        run = np.flatnonzero(np.isfinite(runs.time))
-        ends = runs.time[run]
-        anywhere = self._search.rng.random(len(run)) ** self._search.rng.choice([1, 4], len(run))
-        polls = np.append(np.minimum(wanted[run], ends * (1 - 1e-6)), ends * anywhere)
-        polls, states = runs.state_at(np.tile(run, 2), polls)
-        run = np.tile(run, 3)
+        every, ended = np.arange(len(trials)), np.flatnonzero(runs.finished)
+        anywhere = self._search.rng.random(len(every)) ** self._search.rng.choice(
+            [1, 4], len(every)
+        )
+        polls = np.append(np.minimum(wanted, runs.time * (1 - 1e-6)), runs.time * anywhere)
+        polls, states = runs.state_at(np.tile(every, 2), polls)
+        run = np.concatenate([ended, every, every])
         return self._landed(
             trials[run],
-            np.arange(len(run)) < len(ends),
-            np.append(ends, polls),
-            np.vstack([runs.landing[run[: len(ends)]], states]),
+            np.arange(len(run)) < len(ended),
+            np.append(runs.time[ended], polls),
+            np.vstack([runs.landing[ended], states]),
         )
 
     def _landed(self, trials: Trials, event: Flags, time: Floats, states: Floats) -> _Updates:
@@ -121,7 +122,8 @@ class LandingSearch:
             return
         runs = self._search.run(faults.trials, careful=True)
         polls, states = runs.state_at(np.arange(len(faults.time)), faults.time)
-        time = np.where(faults.event, runs.time, np.where(polls < runs.time, polls, np.nan))
+        happens = np.where(faults.event, runs.finished, polls < runs.time)
+        time = np.where(happens, np.where(faults.event, runs.time, polls), np.nan)
         states = np.where(faults.event[:, None], runs.landing, states)
         faults = self._landed(faults.trials, faults.event, time, states)
         seconds = self._search.timeline.seconds(faults.time)

@@ -65,7 +65,8 @@ class Violation:
 class Verification:
     """For each location, the proved bounds beside the least and greatest event times attained.
 
-    `updates` counts the events and polls whose edges were looked up.
+    `least` is NaN where every run was given up before its event. `updates` counts the events and
+    polls whose edges were looked up.
     """
 
     lower: Floats

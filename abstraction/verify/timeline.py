@@ -9,10 +9,11 @@ from scipy.linalg import expm
 from abstraction.arrays import Floats, Ints
 from abstraction.loop import ControlLoop
 
-SAMPLES = 4
-"""How often the trigger is sampled in one stride."""
-_MOST_STRIDES = 16
+_LEAST_SAMPLES = 4
+_MOST_QUICK_SAMPLES = 64
 _CARE = 16
+_SAMPLES_PER_RADIAN = 8
+_MOST_RADIANS = 1e5
 _MARKS = 256
 _SEGMENTS_PER_OCTAVE = 8
 _MOST_EQUAL_SEGMENTS = 256
@@ -26,6 +27,9 @@ class Timeline:
     period or else the heartbeat. Lengths are powers of two, so sums of them are exact and a few
     matrix exponentials serve every trajectory. Segments grow with time; `scale`, in seconds, is
     about the shortest event time that is expected.
+
+    The segments reach to the heartbeat (`end`), unless the plant oscillates too often to be
+    followed that far. Then they stop at `horizon`.
     """
 
     def __init__(self, loop: ControlLoop, scale: float) -> None:
@@ -44,44 +48,50 @@ class Timeline:
         """The trigger as a form in [e; x]."""
 
         self._poles = np.linalg.eigvals(self._H[:n, :n])
-        self._sights: dict[float, Floats] = {}
+        self._frequency = float(np.abs(self._poles.imag).max())
+        self._sights: dict[tuple[float, int], Floats] = {}
         self._marks: dict[float, Floats] = {}
         self.lengths = np.array(list(self._segments(min(scale / self.unit, self.end))))
         self.starts = np.cumsum(self.lengths) - self.lengths
+        self.horizon = self.end
+        followed = np.cumsum(list(map(self._radians, self.lengths))) <= _MOST_RADIANS
+        if not followed.all():
+            self.horizon = float(self.starts[~followed][0])
+            self.lengths, self.starts = self.lengths[followed], self.starts[followed]
 
     def __len__(self) -> int:
         return len(self.lengths)
 
-    def sampling(self, segment: int, careful: bool) -> tuple[int, float]:
-        """The number of strides in a segment, and the time between two samples of the trigger.
+    def samples(self, length: float, careful: bool) -> int:
+        """How often the trigger is sampled in a segment: a power of two.
 
         A careful run samples more densely, and follows every oscillation however fast.
         """
-        length = self.lengths[segment]
-        needed = _power_of_two(max(2 * length * np.abs(self._poles.imag).max(), 1.0))
-        strides = min(needed, _MOST_STRIDES)
+        needed = _power_of_two(max(_SAMPLES_PER_RADIAN * self._radians(length), _LEAST_SAMPLES))
+        count = min(needed, _MOST_QUICK_SAMPLES)
         if careful:
-            strides = max(needed, _CARE * strides)
-        if self.periodic:  # There is nothing to see between two checks.
-            strides = min(strides, max(length / SAMPLES, 1.0))
-        return int(strides), length / (strides * SAMPLES)
+            count = max(needed, _CARE * count)
+        # There is nothing to see between two checks.
+        return int(min(count, max(length, 1.0)) if self.periodic else count)
 
     def flow(self, length: float) -> Floats:
         """The matrix that takes z now to e after `length`."""
-        return self.sight(length)[0]
+        return self.sights(length, 1)[0, 1]
 
-    def sight(self, length: float) -> Floats:
-        """Four matrices that take z now to vectors a, b, c, d after `length`.
+    def sights(self, width: float, count: int) -> Floats:
+        """Four stacks of matrices that take z now to vectors a, b, c, d after 0 … `count` widths.
 
         There e = a, F = a·b + F(0) and dF/dt = c·d.
         """
-        if length not in self._sights:
+        if (width, count) not in self._sights:
             n = self.loop.states
-            full = expm(self._H * length)
-            square, cross = self.Q[:n, :n] @ full[:n], 2 * self.Q[:n, n:] @ full[n : 2 * n]
-            rate = full[:n, :n] @ self._H[:n]
-            self._sights[length] = np.stack([full[:n], square + cross, rate, 2 * square + cross])
-        return self._sights[length]
+            full = self._flows(width, count)
+            square = self.Q[:n, :n] @ full[:, :n]
+            cross = 2 * self.Q[:n, n:] @ full[:, n : 2 * n]
+            rate = full[:, :n, :n] @ self._H[:n]
+            stacks = np.stack([full[:, :n], square + cross, rate, 2 * square + cross])
+            self._sights[width, count] = stacks
+        return self._sights[width, count]
 
     def mark(self, times: Floats) -> tuple[Floats, Ints, Floats]:
         """Round times down to a fine grid, on which the flow is tabulated.
@@ -103,12 +113,19 @@ class Timeline:
 
     def _table(self, length: float) -> Floats:
         if length not in self._marks:
-            step = expm(self._H * (length / _MARKS))
-            rows = [np.eye(self.loop.states, len(step))]
-            for _ in range(_MARKS):
-                rows.append(rows[-1] @ step)
-            self._marks[length] = np.stack(rows)
+            self._marks[length] = self._flows(length / _MARKS, _MARKS)[:, : self.loop.states].copy()
         return self._marks[length]
+
+    def _flows(self, width: float, count: int) -> Floats:
+        """exp(H·k·width) for k = 0 … `count`, which is a power of two."""
+        flows = np.stack([np.eye(len(self._H)), expm(self._H * width)])
+        while len(flows) <= count:
+            flows = np.concatenate([flows, flows[1:] @ flows[-1]])
+        return flows
+
+    def _radians(self, length: float) -> float:
+        """How much oscillation a run has to follow in a segment. Checks are all that matter."""
+        return length * min(self._frequency, 1.0 if self.periodic else math.inf)
 
     def _segments(self, scale: float) -> Iterator[float]:
         n = self.loop.states
