@@ -21,9 +21,9 @@ class Curve(Protocol):
 
 def fit(values: Floats) -> Floats:
     """The coefficients of the series that takes `values` at `NODES`, along the first axis."""
-    return np.tensordot(_FIT, values - values[0], 1) + np.multiply.outer(
-        np.eye(TERMS)[0], values[0]
-    )
+    series = np.tensordot(_FIT, values - values[0], 1)  # What is constant then adds no rounding.
+    series[0] += values[0]
+    return series
 
 
 def first_positive(series: list[float], low: float, high: float) -> float | None:

@@ -68,7 +68,7 @@ class Dispatcher(Actor):
             slot, loop = map(operator.index, answer)
         except (TypeError, ValueError):
             raise self._broken(
-                f"next_poll returned {answer!r}. Return None, or Poll(slot, loop) with two integers."
+                f"next_poll returned {answer!r}. Return None, or a Poll of two integers."
             ) from None
         if slot < self._open:
             raise self._broken(

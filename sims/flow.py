@@ -124,4 +124,4 @@ def _series(values: Floats, units: Floats) -> Floats:
     """Each panel's coefficients, without the last terms that are mere rounding."""
     series = np.array([chebyshev.fit(panel) for panel in values])
     sizes = np.abs(series * units).reshape(len(series), chebyshev.TERMS, -1).max(axis=(0, 2))
-    return series[:, : np.flatnonzero(sizes > 2e-16 * sizes.max()).max(initial=1) + 1].copy()
+    return series[:, : np.flatnonzero(sizes > 1e-15 * sizes.max()).max(initial=1) + 1].copy()

@@ -52,9 +52,9 @@ class Journal:
         if left <= 0 or pace * (self._horizon - time) > left + MAX_EVENTS:
             raise SetupError(
                 "simulation.horizon",
-                f"At t = {time:.6g} s the run makes {pace:.3g} events a second, which takes it past "
-                f"the limit of {MAX_EVENTS:,}. Shorten the horizon to {time + 0.9 * left / pace:.3g}"
-                " s, or make the loops send less often.",
+                f"At t = {time:.6g} s the run makes {pace:.3g} events a second, which takes it "
+                f"past the limit of {MAX_EVENTS:,}. Shorten the horizon to "
+                f"{0.9 * (time + left / pace):.3g} s, or make the loops send less often.",
             )
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -65,7 +65,7 @@ class Journal:
 
     def _frame(self, numbers: "array[float]", kinds: dict[str, type]) -> pd.DataFrame:
         columns = np.frombuffer(numbers).reshape(-1, len(kinds)).T
-        table = {
+        table: dict[str, np.ndarray] = {
             name: column.astype(kinds[name]) for name, column in zip(kinds, columns, strict=True)
         }
         labels = {

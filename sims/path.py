@@ -39,7 +39,7 @@ class Path:
     def begin(
         self, time: float, parts: tuple[Scaled, Scaled, Scaled], log_sample: float, until: float
     ) -> None:
-        """Go on from `parts` = (ξ, x, u), with |w| ≤ √W·e^log_sample and an update due by `until`."""
+        """Go on from `parts` = (ξ, x, u), with |w| ≤ √W·e^log_sample, due by `until`."""
         state, sample, control = parts
         log = max(state.log, sample.log, control.log, log_sample)
         z = np.concatenate((state.over(log), sample.over(log), control.over(log), self._calm))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scheduler.protocol import Cause, Update
+from scheduler.protocol import JOIN_WINDOW, Cause, Update
 from sims.clock import PLANT, REQUEST, Actor
 from sims.dispatcher import Dispatcher
 from sims.journal import CAUSES, Journal
@@ -12,8 +12,6 @@ from sims.medium import Medium, Request
 from sims.node import Node
 from sims.plant import Plant
 from sims.streams import Streams
-
-JOIN_WINDOW = 1.0
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def control_figures(node: Node, ledger: Ledger, began: float | None) -> dict[str
     """
     log_state, _, log_supply = ledger.log_energies
     disturbed = log_supply > -math.inf
-    if (storage := getattr(node.loop, "l2_storage", None)) is not None:
+    if (storage := node.loop.l2_storage) is not None:
         x0, log = Scaled.of(np.array(node.x0))
         log_supply = np.logaddexp(log_supply, math.log(x0 @ storage @ x0) + 2 * log)
     with np.errstate(over="ignore"):
