@@ -11,7 +11,7 @@ from scheduler.problem import Problem, Task
 
 _MOST_LABELLED_ARROWS = 60
 """A larger graph is drawn on a circle, with the times as tooltips: ranking it takes minutes."""
-_INCHES_PER_NODE = 1.9
+_INCHES_PER_NODE = 2.6
 _DOWN, _UP = Context(4, ROUND_FLOOR), Context(4, ROUND_CEILING)
 
 
@@ -33,7 +33,7 @@ def _lines(task: Task) -> Iterator[str]:
     yield f'  label="{name}\\nsolid: event, dashed: poll, times in seconds"; labelloc=t;'
     yield "  rankdir=LR;" if small else "  layout=neato; outputorder=edgesfirst;"
     yield '  node [shape=box, style="rounded,filled", fillcolor=white];'
-    radius = max(3.0, _INCHES_PER_NODE * len(automaton) / math.tau)
+    radius = max(4.0, _INCHES_PER_NODE * len(automaton) / math.tau)
     for location, bounds in enumerate(zip(automaton.lower, automaton.upper, strict=True)):
         settings = f'label="{location}\\n{_interval(*map(float, bounds))}"'
         if location == task.initial:

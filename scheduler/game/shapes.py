@@ -67,8 +67,9 @@ class Pace:
 
     def graded(self, most: int) -> Shape:
         """Origins of like shortfall share a class."""
-        shortfall = self._shortfall
-        hopeful = shortfall < self._ceiling
+        ceiling = self._period / (1 - _DISCOUNT)
+        shortfall = np.minimum(self._shortfall, ceiling)
+        hopeful = shortfall < ceiling
         excess = shortfall - shortfall.min()
         scale = excess[hopeful].max(initial=0.0) or 1.0
         grades = np.where(hopeful, np.ceil(excess / scale * (most - 1) - 1e-9), most)
@@ -77,10 +78,6 @@ class Pace:
     def apart(self) -> Shape:
         """Each origin is a class of its own."""
         return self._shape(np.arange(len(self._allowed)), self._allowed)
-
-    @property
-    def _ceiling(self) -> float:
-        return self._period / (1 - _DISCOUNT)
 
     @cached_property
     def _shortfall(self) -> Floats:

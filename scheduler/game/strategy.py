@@ -50,6 +50,7 @@ class Strategy:
         if cause == "join":
             return False
         if cause != "retry" and time >= self._free_time * (1 - 2 * TOLERANCE):
+            self._free_time = time + self._slot  # Another request may come before its update.
             return True
         if loop not in self._owed:
             self._owed.append(loop)
