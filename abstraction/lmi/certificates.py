@@ -12,10 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, frobenius
-from abstraction.lmi.polytopes import Polytopes
-
-MARGIN = 1e-11
-"""How far below 0 the greatest eigenvalue must be, as a share of the size of the terms."""
+from abstraction.lmi.polytopes import MARGIN, Polytopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +30,7 @@ class Certificate:
         matrices = polytopes.vertices + terms
         finite = np.isfinite(matrices).all(axis=(2, 3), keepdims=True)
         greatest = np.linalg.eigvalsh(np.where(finite, matrices, 0.0))[..., -1]
-        margins = MARGIN * (polytopes.sizes[:, None] + frobenius(terms))
+        margins = polytopes.margins[:, None] + MARGIN * frobenius(terms)
         return (greatest < -margins).all(axis=1) & (self.mu >= 0) & (self.U.min() >= 0)
 
 

@@ -15,22 +15,26 @@ from scipy.special import exprel, factorial
 from abstraction.arrays import Floats, frobenius, transposed
 from abstraction.loop import ControlLoop
 
+MARGIN = 1e-11
+"""How far below 0 an eigenvalue must be, as a share of the size of the terms behind it."""
+_DISTRUST = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Polytopes:
-    """`vertices[j, i]` is vertex i of polytope j. `sizes[j]` bounds the terms summed to get it."""
+    """`vertices[j, i]` is vertex i of polytope j. `margins[j]` is its allowance for rounding."""
 
     vertices: Floats
-    sizes: Floats
+    margins: Floats
 
     def __len__(self) -> int:
-        return len(self.sizes)
+        return len(self.margins)
 
     def __getitem__(self, chosen: slice) -> "Polytopes":
-        return Polytopes(self.vertices[chosen], self.sizes[chosen])
+        return Polytopes(self.vertices[chosen], self.margins[chosen])
 
     def __neg__(self) -> "Polytopes":
-        return Polytopes(-self.vertices, self.sizes)
+        return Polytopes(-self.vertices, self.margins)
 
 
 def squared_reach(loop: ControlLoop, times: Floats) -> Floats:
@@ -46,6 +50,7 @@ class ConeForm:
         n = loop.states
         self._loop = loop
         self._speed = float(np.linalg.norm(loop.A, 2))
+        self._pace = float(np.linalg.norm(loop.A - loop.B @ loop.K, 2))
         self._Q = loop.Q / np.linalg.norm(loop.Q, 2)
         values, vectors = np.linalg.eigh(self._Q.reshape(2, n, 2, n).sum(axis=(0, 2)))
         self._X = rays.T / np.sqrt((rays @ vectors) ** 2 @ (np.abs(values) + 1e-8))
@@ -59,9 +64,9 @@ class ConeForm:
 
     def at(self, times: Floats) -> Polytopes:
         """Φ at each time, as a polytope of one vertex."""
-        Y = self._factor(times, times)[0]
-        sizes = frobenius(Y) ** 2 * self._wear(times)
-        return Polytopes((transposed(Y) @ self._Q @ Y)[:, None], sizes)
+        Y, _, doubt = self._factor(times, times)
+        margins = _margins(frobenius(Y), doubt)
+        return Polytopes((transposed(Y) @ self._Q @ Y)[:, None], margins)
 
     def over(self, starts: Floats, ends: Floats, order: int) -> Polytopes:
         """For each span, vertices whose convex hull holds a matrix ⪰ Φ(t) for every t in it.
@@ -72,7 +77,7 @@ class ConeForm:
         """
         n, lengths = self._loop.states, ends - starts
         Y = np.zeros((len(starts), order + 1, 2 * n, self._size))
-        Y[:, 0], rate = self._factor(starts, ends)
+        Y[:, 0], rate, doubt = self._factor(starts, ends)
         Y[:, 1, :n, :n] = rate * lengths[:, None, None]
         for k in range(2, order + 1):
             Y[:, k, :n] = self._loop.A @ Y[:, k - 1, :n] * (lengths[:, None, None] / k)
@@ -81,11 +86,8 @@ class ConeForm:
         eta = self._remainder(frobenius(QY[:, 0, :n]), frobenius(Y[:, 1]), lengths, order)
         vertices = np.cumsum(np.stack(terms, axis=1), axis=1)
         vertices += eta[:, None, None, None] * np.eye(self._size)
-        return Polytopes(vertices, frobenius(Y).sum(axis=1) ** 2 * self._wear(ends) + eta)
-
-    def _wear(self, times: Floats) -> Floats:
-        """The rounding error of a matrix exponential grows with ‖A‖t, and so does the margin."""
-        return 1 + 1e-3 * self._speed * times
+        doubt *= np.exp(self._speed * lengths) * (1 + self._pace * lengths)
+        return Polytopes(vertices, _margins(frobenius(Y).sum(axis=1), doubt) + MARGIN * eta)
 
     def _remainder(self, g: Floats, b: Floats, lengths: Floats, order: int) -> Floats:
         """η ≥ Σ_{k>N} ‖Φₖ‖χᵏ, for g ≥ ‖the ξ rows of QY₀‖, b ≥ ‖Y₁‖χ and ‖Q‖ = 1.
@@ -98,15 +100,26 @@ class ConeForm:
         square = 4 * b**2 * (2 * a) ** (order - 1) * np.exp(2 * a)
         return (mixed + square) / factorial(order + 1)
 
-    def _factor(self, times: Floats, reach_times: Floats) -> tuple[Floats, Floats]:
-        """Y at each time, with c taken at the matching reach time, and d(ΛVᵀ)/dt."""
+    def _factor(self, times: Floats, reach_times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Y at each time with c taken at its reach time, d(ΛVᵀ)/dt, and the doubt about Y.
+
+        A matrix exponential can lose all its digits where A is far from normal. So it is taken in
+        three ways that round differently, and the doubt is a multiple of their disagreement.
+        """
         loop, n = self._loop, self._loop.states
         closed = loop.A - loop.B @ loop.K
-        flows = expm(np.block([[loop.A, closed], [np.zeros((n, 2 * n))]]) * times[:, None, None])
+        exponents = np.block([[loop.A, closed], [np.zeros((n, 2 * n))]]) * times[:, None, None]
+        flows, *others = (np.linalg.matrix_power(expm(exponents / k), k) for k in (1, 3, 5))
+        doubt = _DISTRUST * frobenius(others - flows).max(axis=0) * frobenius(self._X)
         Y = np.zeros((len(times), 2 * n, self._size))
         Y[:, :n, :n] = self._X + flows[:, :n, n:] @ self._X
         Y[:, n:, :n] = self._X
         if self._size > n:
             radii = np.sqrt(squared_reach(loop, reach_times)) * self._z_scale
             Y[:, :n, n:] = radii[:, None, None] * np.eye(n)
-        return Y, flows[:, :n, :n] @ closed @ self._X
+        return Y, flows[:, :n, :n] @ closed @ self._X, doubt
+
+
+def _margins(size: Floats, doubt: Floats) -> Floats:
+    """The allowance for rounding in YᵀQY, for ‖Y‖ ≤ `size` and an error in Y of `doubt`."""
+    return MARGIN * size**2 + doubt * (2 * size + doubt)

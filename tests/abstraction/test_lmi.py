@@ -1,5 +1,6 @@
 """The LMI method against reference values, closed forms and the search for counterexamples."""
 
+import math
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ from abstraction.lmi.certificates import Certificate, Prover
 from abstraction.lmi.polytopes import Polytopes
 from abstraction.loop import design_loop
 from abstraction.partition import Adaptive, Uniform
-from abstraction.triggers import RelativeTrigger
+from abstraction.triggers import QuadraticTrigger, RelativeTrigger
 from abstraction.verify import verify
 from tests.abstraction.plants import TABUADA, random_loop, report_loop
 from tests.abstraction.test_bounds import GREATEST, LEAST, integrator
@@ -92,11 +93,25 @@ def test_no_counterexample_to_the_automaton_of_a_random_plant(n, trigger, shape,
     assert automaton.miet > 0.5 * found.least.min()
 
 
+@pytest.mark.parametrize(("n", "coupling"), [(3, 1000), (4, 100), (4, 300)])
+def test_an_exponential_that_rounding_ruins_proves_nothing(n, coupling):
+    """‖e^{At}‖ climbs past 1e5, and is below 100 at every check: only the heartbeat fires."""
+    S, N = np.tril(np.ones((n, n))), coupling * np.eye(n, k=1)
+    inverse = np.eye(n) - np.eye(n, k=-1)
+    for time in (25, 50):
+        series = sum(np.linalg.matrix_power(N * time, k) / math.factorial(k) for k in range(n))
+        assert np.exp(-time) * np.linalg.norm(S @ series @ inverse, 2) < 100
+    A, trigger = S @ (N - np.eye(n)) @ inverse, QuadraticTrigger(np.diag([1] * n + [-1e4] * n))
+    loop = design_loop(A, np.eye(n), trigger, K=0 * A, heartbeat=60.0, check_period=25.0)
+    _, upper = lmi_bounds(loop, Uniform(3).cones(loop), LmiOptions())
+    assert (upper == 60).all()
+
+
 def one_vertex(matrix):
-    return Polytopes(np.array([[matrix]], dtype=float), np.ones(1))
+    return Polytopes(np.array([[matrix]], dtype=float), np.full(1, 1e-11))
 
 
-def test_a_certificate_is_accepted_only_with_negative_eigenvalues_and_multipliers_of_the_right_sign():
+def test_a_certificate_needs_negative_eigenvalues_and_multipliers_of_the_right_sign():
     no_ball, across = np.zeros((2, 2)), np.array([[[0.0, 1.0], [1.0, 0.0]]])
     negative_on_the_cone = one_vertex([[-1, -3], [-3, -1]])
     assert Certificate(0.0, 3 * across).proves(negative_on_the_cone, no_ball).all()
