@@ -51,6 +51,8 @@ class Clock:
 
     def run(self, moment: float) -> None:
         """Do all that comes before `moment`. An error in a process is raised as it was there."""
+        if moment <= self.env.now:
+            return
         try:
             self.env.run(until=moment)
         except Exception as copy:

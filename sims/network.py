@@ -14,7 +14,7 @@ from sims.dispatcher import Dispatcher
 from sims.errors import SetupError
 from sims.faults import Faults
 from sims.flow import Flow
-from sims.journal import Journal
+from sims.journal import MAX_EVENTS, Journal
 from sims.ledger import Ledger
 from sims.medium import Medium
 from sims.node import Node
@@ -99,6 +99,12 @@ def _check_members(nodes: Sequence[Node], faults: Faults) -> None:
         raise SetupError("name", f"{count} loops are called {name!r}. Give each its own name.")
     sizes = {node.name: node.loop.states for node in nodes}
     one_of_each_size = {size: name for name, size in sizes.items()}.values()
+    if sum(len(nodes) if kick.loop is None else 1 for kick in faults.kicks) > MAX_EVENTS:
+        raise SetupError(
+            "kicks",
+            f"The kicks to all {len(nodes)} loops come to more than {MAX_EVENTS:,} events. "
+            "Give fewer, or name a loop for each.",
+        )
     for kick in faults.kicks:
         which = f"The kick at {kick.time:g} s"
         if kick.loop is not None and kick.loop not in sizes:

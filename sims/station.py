@@ -113,11 +113,11 @@ class Station(Actor):
         self._owed = self._deadline()
         self._plant.fired = True
         if self._request is None and self._ask_at == math.inf:
-            self._ask(time)
+            self._ask(time, self._plant.cause)
 
-    def _ask(self, time: float) -> None:
+    def _ask(self, time: float, cause: Cause | None = None) -> None:
         self._ask_at = math.inf
-        if self._shared.dispatcher.permits(self.number, time, self._cause(polled=False)):
+        if self._shared.dispatcher.permits(self.number, time, cause or self._cause(polled=False)):
             self._request = Request(self, time)
             self._shared.access(self._request)
 

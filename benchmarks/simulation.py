@@ -1,0 +1,103 @@
+"""The simulator: the cost of a transmission, long runs, many loops and large plants."""
+
+import math
+from typing import Any
+
+import numpy as np
+import simpy
+from scipy.linalg import solve_continuous_are
+from threadpoolctl import threadpool_limits
+
+from abstraction.loop import design_loop
+from abstraction.triggers import RelativeTrigger
+from benchmarks.harness import Row, isolated, timed
+from scheduler.policies import POLICIES
+from scheduler.unscheduled import Unscheduled
+from sims.network import Node, Trace, simulate
+from workbench.cache import Store
+from workbench.planning import prepare
+from workbench.scenario import Scenario, load_scenario
+
+_TIMEOUTS = 200_000
+
+
+def run(startup: float) -> list[Row]:
+    return [*_long_runs(), *_crowds(startup), *_plants()]
+
+
+def _long_runs() -> list[Row]:
+    scenario = load_scenario("three-loops")
+    short_time, short = _timed_run(scenario, "regional", 200.0, repeats=5)
+    timeout = timed(_bare_timeouts, repeats=5)[0] / _TIMEOUTS
+    long_time, long = _timed_run(scenario, "regional", 2000.0, repeats=3)
+    each = short_time / len(short.transmissions)
+    rates = len(long.transmissions) / 10 / len(short.transmissions)
+    return [
+        Row("three-loops, regional: one transmission", 1e6 * each, "µs"),
+        Row("three-loops, regional: one transmission", each / timeout, "timeouts", at_most=300),
+        Row("three-loops: time for 2000 s against 200 s", long_time / short_time, "×", at_most=12),
+        Row("three-loops: rate over 2000 s against 200 s", rates, "×", at_most=1.05, at_least=0.95),
+        Row("three-loops: misses in 2000 s", len(long.misses), "misses", at_most=0),
+    ]
+
+
+def _bare_timeouts() -> None:
+    env = simpy.Environment()
+    env.process(env.timeout(1) for _ in range(_TIMEOUTS))
+    env.run()
+
+
+def _timed_run(
+    scenario: Scenario, policy: str, horizon: float, repeats: int = 1
+) -> tuple[float, Trace]:
+    """The time includes the policy's decisions, but not the abstraction or the certificate."""
+    setting = prepare(scenario, [POLICIES["regional"]], Store.open(False))
+    schedule = setting.schedule(POLICIES[policy])
+    nodes = [
+        Node(loop.name, loop.control, loop.x0, locate=setting.automata[loop.name].locate)
+        for loop in scenario.loops
+    ]
+    settings: dict[str, Any] = {"slot": scenario.slot, "horizon": horizon, "samples": 100}
+    with threadpool_limits(1):
+        return timed(lambda: simulate(nodes, schedule.new_policy(), **settings), repeats)
+
+
+def _crowds(startup: float) -> list[Row]:
+    rows = []
+    for policy in ("regional", "miet-periodic", "unscheduled"):
+        seconds, memory = isolated(crowd, policy)
+        what = f"Simulating 500 loops for 3 s, {policy}"
+        rows += [Row(what, seconds / startup, "start-ups", 150), Row(what, memory, "GB", 2)]
+    return rows
+
+
+def crowd(policy: str) -> float:
+    """The time for 500 loops like those of crowded-settled, on slots of 0.5 ms."""
+    data = load_scenario("crowded-settled").to_dict()
+    data["loop"] = [
+        data["loop"][0] | {"name": f"loop{i}", "x0": [math.cos(angle), math.sin(angle)]}
+        for i, angle in enumerate(np.radians(np.linspace(137, 149, 500)))
+    ]
+    data["channel"] = {"slot": 0.0005}
+    return _timed_run(Scenario.from_dict(data), policy, 3.0)[0]
+
+
+def _plants() -> list[Row]:
+    random, rows = np.random.default_rng(0), []
+    plants = {f"{n} states": random.normal(size=(n, n)) / math.sqrt(n) for n in (2, 6, 24)}
+    plants["2 states, with a pole at −10⁶"] = np.array([[0.5, 1], [0, -1e6]])
+    for name, A in plants.items():
+        n = len(A)
+        B = random.normal(size=(n, n // 2))
+        K = B.T @ solve_continuous_are(A, B, np.eye(n), np.eye(n // 2))
+        loop = design_loop(A, B, RelativeTrigger(0.1), K=K, E=B[:, :1], W=1e-3, heartbeat=1.0)
+        rows.append(
+            Row(f"Plain ETC, {name}: one transmission", _each(Node(name, loop, B[:, 0])), "µs")
+        )
+    return rows
+
+
+def _each(node: Node) -> float:
+    with threadpool_limits(1):
+        seconds, trace = timed(lambda: simulate([node], Unscheduled(), slot=1e-3, horizon=100))
+    return 1e6 * seconds / len(trace.transmissions)
