@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abstraction.automaton import Automaton
+from abstraction.errors import AutomatonError
 from scheduler import checker
 from workbench import certificates
 from workbench.automata import Source, abstract, check_fit, stored_automata
 from workbench.cache import Store
-from workbench.errors import InputError
+from workbench.errors import InputError, Mistake
 from workbench.planning import MAX_REFINEMENTS, problem_of, setting_at
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, load_scenario
+from workbench.scenario.model import file_of
 from workbench.version import read_record
 
 if TYPE_CHECKING:
@@ -54,9 +56,13 @@ def verify(
     for loop in loops:
         if keys[loop.name] not in results:
             report = partial(step(progress, len(results), count), f"Verifying {loop.name}")
-            results[keys[loop.name]] = search(
-                loop.control, given[loop.name], seed=scenario.seed, effort=effort, progress=report
-            )
+            automaton = given[loop.name]
+            try:
+                results[keys[loop.name]] = search(
+                    loop.control, automaton, seed=scenario.seed, effort=effort, progress=report
+                )
+            except AutomatonError as error:
+                raise InputError(Mistake(str(error), file_of(scenario), loop.name)) from None
     return {name: results[key] for name, key in keys.items()}
 
 
@@ -68,7 +74,7 @@ def check_certificate(
     cache: bool = True,
     progress: Progress | None = None,
 ) -> list[str]:
-    """The faults of a certificate, or of its file, for this scenario. None means that it holds.
+    """The faults of a certificate, or its file, for this scenario. It holds if there are none.
 
     The automata are computed again unless they are given; given ones are taken on trust.
     """

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from functools import partial
 from numbers import Real
 
@@ -52,13 +54,22 @@ def capacity(
     for number, (policy, plan) in enumerate(plans.items()):
         report = step(span(progress, 0.2, 1), number, len(plans))
         planner = _reporting(plan, f"Finding the longest slot for {policy}", span(report, 0, 0.5))
-        slot = _greatest(together, plan, planner, longest_slot)
+        slot = _greatest(together, plan, planner, _slot)
         planner = _reporting(plan, f"Counting the copies for {policy}", span(report, 0.5, 1))
         copies = int(_greatest(alone, plan, planner, partial(_copies, stagger=float(stagger))))
         rows.append((policy, slot, name, copies, copies >= MOST_COPIES))
     return tidy(
         pd.DataFrame(rows, columns=["policy", "longest_slot", "loop", "copies", "at_limit"])
     )
+
+
+def _slot(problem: Problem, planner: Planner) -> float:
+    """The longest slot, cut to four digits if that is certified too."""
+    slot = longest_slot(problem, planner)
+    short = float(Context(4, ROUND_FLOOR).create_decimal(repr(slot)))
+    if short == slot or planner(replace(problem, slot=short)).verdict.status == "certified":
+        return short
+    return slot
 
 
 def _copies(problem: Problem, planner: Planner, stagger: float) -> float:

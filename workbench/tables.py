@@ -47,14 +47,18 @@ def read_table(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
     """Raises ValueError or KeyError if the file does not hold these columns."""
     if path.suffix == ".parquet":
         return tidy(pd.read_parquet(path)[list(kinds)])
+    floats = [name for name, kind in kinds.items() if kind == "float64"]
     frame = pd.read_csv(
         path,
-        dtype={name: str if kind == _TEXT else kind for name, kind in kinds.items()},
+        dtype={
+            name: object if kind in (_TEXT, "float64") else kind for name, kind in kinds.items()
+        },
         keep_default_na=False,
         na_values={name: [""] for name, kind in kinds.items() if kind != _TEXT},
-        float_precision="round_trip",
     )
-    return tidy(_with_texts(frame[list(kinds)], from_csv_text))
+    # Python parses floats exactly, which not every release of pandas does.
+    exact = frame[list(kinds)].astype(dict.fromkeys(floats, float))
+    return _with_texts(exact, from_csv_text)
 
 
 def _strings(column: pd.Series) -> pd.Series:

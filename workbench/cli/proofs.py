@@ -10,7 +10,7 @@ from workbench import certificates
 from workbench.automata import automaton_files
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
-from workbench.cli.terminal import Outcome, at_least, cell, progress_display, table
+from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
 from workbench.planning import decide
 from workbench.policies import SCHEDULED
@@ -66,7 +66,7 @@ def capacity(arguments: Namespace) -> Outcome:
     rows = [
         (
             row.policy,
-            at_least(row.longest_slot),
+            repr(row.longest_slot),
             f"{row.copies} or more" if row.at_limit else row.copies,
         )
         for row in frame.itertuples()
