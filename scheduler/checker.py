@@ -1,15 +1,16 @@
 """Validates a certificate against the automata. It shares no code with the searches.
 
 A loop's entry claims the slots of its `path`, and then those of its `lane`, again and again with
-its `period`. The certificate is valid if no slot is claimed twice, and every gap between two
-updates of a loop is within the lower bound of every location that the loop can then be in.
+its `period`. A location is safe at a claimed slot if, sampled there, it has a later claimed slot
+within its lower bound at which all its successors are safe. The certificate is valid if no slot
+is claimed twice, and each loop's first sample is safe.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import combinations, pairwise
+from itertools import chain, combinations, count, pairwise
 from typing import Any
 
 import numpy as np
@@ -126,54 +127,81 @@ class _Model:
 
     def __init__(self, automaton: Automaton, slot: float) -> None:
         self.deadlines = all_ticks_down(automaton.lower, slot)
-        self._edges = automaton.edges
-        self._first = all_ticks_up(self._edges.earliest, slot)
-        self._last = all_ticks_down(self._edges.latest, slot)
-        self._open = lru_cache(64)(self._edges_at)
+        edges, small = automaton.edges, np.min_scalar_type(len(automaton))
+        self._source, self._target = edges.source.astype(small), edges.target.astype(small)
+        self._first = all_ticks_up(edges.earliest, slot)
+        self._last = all_ticks_down(edges.latest, slot)
+        self._open = lru_cache(2048)(self._edges_at)
+        self.on_lane = lru_cache(None)(self._on_lane)
 
-    def post(self, now: Locations, gap: int) -> Locations:
-        """Where an update after `gap` slots may lead: anywhere, from a location with no edge."""
-        source, target, silent = self._open(gap)
-        reached = np.full(len(now), (now & silent).any())
-        reached[target[now[source]]] = True
-        return reached
+    def safe(self, slot: int, later: Iterable[tuple[int, Locations]]) -> Locations:
+        """The safe locations at `slot`, given the later slots, each with its safe locations."""
+        safe = np.zeros(len(self.deadlines), dtype=bool)
+        for then, goal in later:
+            fresh = ~safe & (self.deadlines >= then - slot)
+            if not fresh.any():
+                break
+            if not goal.all():  # A location with no edge may lead anywhere.
+                source, target, heard = self._open(then - slot)
+                fresh &= heard
+                fresh[source[~goal[target]]] = False
+            safe |= fresh
+        return safe
 
-    def _edges_at(self, gap: int) -> tuple[NDArray[np.int64], NDArray[np.int64], Locations]:
-        enabled = (self._first <= gap) & (gap <= self._last)
-        source = self._edges.source[enabled]
-        silent = np.bincount(source, minlength=len(self.deadlines)) == 0
-        return source, self._edges.target[enabled], silent
+    def _edges_at(self, gap: int) -> tuple[NDArray[Any], NDArray[Any], Locations]:
+        enabled = np.flatnonzero((self._first <= gap) & (gap <= self._last))
+        source = self._source[enabled]
+        return source, self._target[enabled], np.bincount(source, minlength=len(self.deadlines)) > 0
+
+    def _on_lane(self, offsets: tuple[int, ...], period: int) -> list[Locations]:
+        """The greatest fixed point of `safe` round a lane."""
+        sets = [np.ones(len(self.deadlines), dtype=bool)] * len(offsets)
+        shrinking = True
+        while shrinking:
+            shrinking = False
+            for index in reversed(range(len(offsets))):
+                safe = self.safe(offsets[index], _repeated(offsets, period, sets, index + 1))
+                shrinking |= bool((safe != sets[index]).any())
+                sets[index] = safe
+        return sets
+
+
+def _repeated(
+    lane: Sequence[int], period: int, sets: list[Locations], first: int
+) -> Iterator[tuple[int, Locations]]:
+    """The slots of a lane from the one with the index `first` on, each with its set."""
+    for index in count(first):
+        turns, phase = divmod(index, len(lane))
+        yield lane[phase] + turns * period, sets[phase]
 
 
 def _lateness(task: Task, entry: Entry, model: _Model, slot: float) -> str | None:
-    """The first update of this loop that may come too late, if there is one."""
-    path, lane = entry["path"], entry["lane"]
-    approach, turn = [*path, lane[0]], [*lane, lane[0] + entry["period"]]
+    """Why an update of this loop may come too late, if one may."""
+    path, lane, period = entry["path"], entry["lane"], entry["period"]
+    first = [*path, *lane][0]
     if task.start > 0:
-        first, last = ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot)
-        if not first <= approach[0] <= last:
-            return f"it joins in the slot {approach[0]}, outside the slots {first} to {last}."
-    elif approach[0] == 0:
+        opens, closes = ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot)
+        if not opens <= first <= closes:
+            return f"it joins in the slot {first}, outside the slots {opens} to {closes}."
+    elif first == 0:
         return "it is updated in the slot 0, at the clock value 0."
     else:
-        approach.insert(0, 0)
+        path = [0, *path]
 
-    any_state = entry["initial"] is None
-    now = np.full(len(model.deadlines), any_state)
-    now[task.initial] = True
-    seen = np.zeros_like(now)  # The locations already followed round the lane.
-    slots = approach
-    while now.any():
-        for before, after in pairwise(slots):
-            tightest = int(np.flatnonzero(now)[model.deadlines[now].argmin()])
-            if after - before > (deadline := int(model.deadlines[tightest])):
-                return (
-                    f"it waits {after - before} slots after the slot {before}, but may be in the "
-                    f"location {tightest}, which allows {deadline}."
-                )
-            if not any_state:
-                now = model.post(now, after - before)
-        now &= ~seen
-        seen |= now
-        slots = turn
-    return None
+    if entry["initial"] is None:
+        miet = int(model.deadlines.min())
+        for before, after in pairwise([*path, *lane, lane[0] + period]):
+            if after - before > miet:
+                return f"it waits {after - before} slots after {before}, but its MIET is {miet}."
+        return None
+
+    sets = model.on_lane(tuple(each - lane[0] for each in lane), period)
+    ahead: list[tuple[int, Locations]] = []
+    for each in reversed(path):
+        later = chain(reversed(ahead), _repeated(lane, period, sets, 0))
+        ahead.append((each, model.safe(each, later)))
+    if (ahead[-1][1] if ahead else sets[0])[task.initial]:
+        return None
+    if not any(each.any() for each in sets):
+        return "no location is safe on its lane."
+    return f"from the location {task.initial} its slots cannot keep every lower bound."

@@ -2,21 +2,26 @@
 
 deadline(S) = min over S of ⌊lower / slot⌋
 post(S, k)  = the targets of the edges, of either action, that leave S at the clock value k·slot
+pre(G, k)   = the locations l with deadline({l}) ≥ k and post({l}, k) ⊆ G
 
 A location with no edge at some k says nothing about where it leads, so it may lead anywhere.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abstraction.automaton import Automaton
 from scheduler.problem import Problem
 from scheduler.ticks import all_ticks_down, all_ticks_up
 
-_REMEMBERED = 1 << 15
+_REMEMBERED = 1 << 14
+LOOKAHEAD = 32
+"""The searches let a loop choose among at most this many of its next slots."""
 
 
 def members(locations: int) -> Iterator[int]:
@@ -27,13 +32,24 @@ def members(locations: int) -> Iterator[int]:
         locations ^= lowest
 
 
+class Moves(NamedTuple):
+    """Piece i leads from `source[i]`, at the gaps `first[i]` to `last[i]`, to `sets[which[i]]`."""
+
+    source: NDArray[np.int64]
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    which: NDArray[np.int64]
+    sets: NDArray[np.uint64]
+
+
 class Steps:
     """Deadlines and successors of one automaton on slots of one length."""
 
     def __init__(self, automaton: Automaton, slot: float) -> None:
         self.everywhere = (1 << len(automaton)) - 1
         self.deadlines: list[int] = all_ticks_down(automaton.lower, slot).tolist()
-        self.miet = min(self.deadlines)
+        self.miet, self.longest = min(self.deadlines), max(self.deadlines)
+        self._bytes = 8 * -(-len(automaton) // 64)
         self._edges, self._slot = automaton.edges, slot
         self._order = np.argsort(self._edges.source, kind="stable")
         self._bounds = np.searchsorted(
@@ -42,7 +58,9 @@ class Steps:
         self._pieces: list[tuple[list[int], list[int]] | None] = [None] * len(automaton)
         self.deadline = lru_cache(_REMEMBERED)(self._deadline)
         self.post = lru_cache(_REMEMBERED)(self._post)
+        self.pre = lru_cache(_REMEMBERED)(self._pre)
         self.cores = lru_cache(1024)(self._cores)
+        self._open = lru_cache(2048)(self._open_at)
 
     def pieces(self, location: int) -> tuple[list[int], list[int]]:
         """(ends, sets): post({location}, k) = sets[i] for ends[i − 1] ≤ k < ends[i].
@@ -59,6 +77,40 @@ class Steps:
         ends, sets = self.pieces(location)
         return sets[bisect_right(ends, gap)]
 
+    @cached_property
+    def moves(self) -> Moves:
+        """The pieces of all locations, as arrays."""
+        numbers: dict[int, int] = {}
+        rows = []
+        for location in range(len(self.deadlines)):
+            ends, sets = self.pieces(location)
+            for first, end, reached in zip([1, *ends], ends, sets, strict=False):
+                rows.append((location, first, end - 1, numbers.setdefault(reached, len(numbers))))
+        source, first, last, which = np.array(rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        packed = b"".join(each.to_bytes(self._bytes, "little") for each in numbers)
+        words = np.frombuffer(packed, np.uint64).reshape(-1, self._bytes // 8)
+        return Moves(source, first, last, which, words)
+
+    def shrunk(self, gaps: Sequence[int], sets: Sequence[int]) -> tuple[int, ...]:
+        """The greatest Cᵢ ⊆ setsᵢ with Cᵢ ⊆ ⋃ pre(Cⱼ, the slots from i to j) over later j.
+
+        `gaps` are those of a lane, and the indices go round it.
+        """
+        cores, count = list(sets), len(gaps)
+        phase, unchanged = 0, 0
+        while unchanged < count:
+            phase = (phase - 1) % count
+            unsafe, gap = cores[phase], 0
+            for index in range(phase, phase + LOOKAHEAD):
+                gap += gaps[index % count]
+                if not unsafe or gap > self.longest:
+                    break
+                if goal := cores[(index + 1) % count]:
+                    unsafe &= ~self.pre(goal, gap)
+            unchanged = 0 if unsafe else unchanged + 1
+            cores[phase] &= ~unsafe
+        return tuple(cores)
+
     def _deadline(self, locations: int) -> int:
         return min(self.deadlines[location] for location in members(locations))
 
@@ -68,29 +120,22 @@ class Steps:
             reached |= self.successors(location, gap)
         return reached
 
-    def _cores(self, gaps: tuple[int, ...]) -> tuple[int, ...]:
-        """The greatest sets with deadline(Cᵢ) ≥ gapᵢ and post(Cᵢ, gapᵢ) ⊆ Cᵢ₊₁, cyclically."""
-        cores = [self.everywhere] * len(gaps)
-        if max(gaps) <= self.miet:
-            return tuple(cores)
-        phase, unchanged = 0, 0
-        while unchanged < len(gaps):
-            goal = cores[phase]
-            phase = (phase - 1) % len(gaps)
-            kept = self._before(cores[phase], gaps[phase], goal)
-            if not kept:
-                return (0,) * len(gaps)
-            unchanged = unchanged + 1 if kept == cores[phase] else 0
-            cores[phase] = kept
-        return tuple(cores)
+    def _pre(self, goal: int, gap: int) -> int:
+        source, which = self._open(gap)
+        outside = np.frombuffer((self.everywhere ^ goal).to_bytes(self._bytes, "little"), np.uint64)
+        safe = np.zeros(len(self.deadlines), dtype=bool)
+        safe[source] = True
+        safe[source[np.flatnonzero(self.moves.sets.take(which, 0) & outside) // len(outside)]] = 0
+        return int.from_bytes(np.packbits(safe, bitorder="little").tobytes(), "little")
 
-    def _before(self, among: int, gap: int, goal: int) -> int:
-        outside = ~goal
-        return sum(
-            1 << location
-            for location in members(among)
-            if self.deadlines[location] >= gap and not self.successors(location, gap) & outside
-        )
+    def _open_at(self, gap: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        enabled = np.flatnonzero((self.moves.first <= gap) & (gap <= self.moves.last))
+        return self.moves.source[enabled], self.moves.which[enabled]
+
+    def _cores(self, gaps: tuple[int, ...]) -> tuple[int, ...]:
+        """For each slot of a lane with these gaps, the locations that are safe on it for ever."""
+        anywhere = (self.everywhere,) * len(gaps)
+        return anywhere if max(gaps) <= self.miet else self.shrunk(gaps, anywhere)
 
     def _cut(self, location: int) -> tuple[list[int], list[int]]:
         deadline, edges = self.deadlines[location], self._edges

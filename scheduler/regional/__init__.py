@@ -50,7 +50,11 @@ def _postponing(
     problem: Problem, steps: Sequence[Steps], plan: Sequence[Reservation], verdict: Verdict
 ) -> Schedule:
     courses = [Course(own, each.lane) for own, each in zip(steps, plan, strict=True)]
+    plans = [
+        (course.approach(each.path, each.entry), each.entry)
+        for course, each in zip(courses, plan, strict=True)
+    ]
     guide = cache(Guide)
     return Schedule(
-        verdict, lambda: Postponing(problem, plan, courses, lambda c: guide(c.steps, c.goal))
+        verdict, lambda: Postponing(problem, plans, courses, lambda c: guide(c.steps, c.goal))
     )

@@ -9,22 +9,24 @@ from scheduler.lanes import Lane
 from scheduler.pinwheel import find_table
 from scheduler.pinwheel.packing import MOST_ENTRIES, fewest
 from scheduler.regional.course import Course
-from scheduler.regional.rhythms import Repertoire, Rhythm, mean_gap
+from scheduler.regional.rhythms import Repertoire, Rhythm, is_pulsed, mean_gap
 
 _TURNS = 6
 _FRAMES = 3
 _RHYTHMS = 8
 _SHIFTS = 200
 _CHECKS = 12
+_PULL = 6
+"""A path may shift a loop's phase by at most one part in this many of a turn."""
 
 
 @dataclass(frozen=True)
 class Wish:
-    """A loop that is first sampled in `initial`, in the slot `begin`, and its best rhythm."""
+    """A loop that is first sampled in `initial`, in one of `starts`, and its best rhythm."""
 
     repertoire: Repertoire
     initial: int
-    begin: int
+    starts: range
     rhythm: Rhythm
 
     def rhythms(self) -> Iterator[Rhythm]:
@@ -35,8 +37,9 @@ class Wish:
 def layouts(wishes: Sequence[Wish]) -> Iterator[list[Course]]:
     """A few ways to give every loop a lane that has cores, those with the least load first."""
     found = 0
-    for frame in _frames([wish.rhythm for wish in wishes])[: 3 * _FRAMES]:
-        if found < _FRAMES and (courses := _layout(wishes, frame)):
+    for frame in _frames([wish.rhythm for wish in wishes]):
+        tried = (_layout(wishes, frame, order) for order in _orders(wishes, frame))
+        if found < _FRAMES and (courses := next(filter(None, tried), None)):
             found += 1
             yield courses
     if not found and all(len(wish.rhythm) == 1 for wish in wishes):
@@ -67,14 +70,30 @@ def _frames(rhythms: Sequence[Rhythm]) -> list[int]:
         return max(squeezes, default=0.0)
 
     fitting = [frame for frame in frames if load(frame) <= 1]
-    return sorted(fitting, key=lambda f: (load(f) * (1 + 2 * strain(f) + f / most / 20), f))
+    fitting.sort(key=lambda f: (load(f) * (1 + 2 * strain(f) + f / most / 20), f))
+    # In a short frame lanes round up more, but fall in step and so interlock better.
+    return list(dict.fromkeys(fitting[: 2 * _FRAMES] + sorted(fitting)[:_FRAMES]))
 
 
-def _layout(wishes: Sequence[Wish], frame: int) -> list[Course] | None:
-    """Place the loops with the shortest gaps first, and spread steady lanes evenly."""
+def _orders(wishes: Sequence[Wish], frame: int) -> list[tuple[int, ...]]:
+    """The loops with the shortest gaps first; or first those whose lanes can give least."""
+
+    def shortest(loop: int) -> tuple[int, int, int]:
+        wish = wishes[loop]
+        return min(wish.rhythm), len(wish.rhythm), len(wish.starts)
+
+    def stiffest(loop: int) -> float:
+        rhythm = wishes[loop].rhythm
+        return -frame % sum(rhythm) * mean_gap(rhythm)
+
+    first = tuple(sorted(range(len(wishes)), key=shortest))
+    return list(dict.fromkeys([first, tuple(sorted(first, key=stiffest))]))
+
+
+def _layout(wishes: Sequence[Wish], frame: int, order: Sequence[int]) -> list[Course] | None:
+    """Place the loops in this order, and spread steady lanes evenly."""
     taken: set[int] = set()
     courses = {}
-    order = sorted(range(len(wishes)), key=lambda loop: min(wishes[loop].rhythm))
     for rank, loop in enumerate(order):
         wish = wishes[loop]
         for rhythm in islice(wish.rhythms(), _RHYTHMS):
@@ -96,13 +115,14 @@ def _layout(wishes: Sequence[Wish], frame: int) -> list[Course] | None:
 
 def _turned(wish: Wish, rhythm: Rhythm, frame: int, taken: set[int]) -> Iterator[Lane]:
     """The rhythm squeezed into the frame, at free slots, near the phase that the loop brings."""
-    gaps = rhythm * -(-frame // sum(rhythm))
+    length = sum(rhythm)
+    gaps = rhythm * (max(1, round(frame / length)) if is_pulsed(rhythm) else -(-frame // length))
     times = [time * frame // sum(gaps) for time in accumulate(gaps[:-1], initial=0)]
-    arrival = wish.begin + (wish.repertoire.arrival(wish.initial, rhythm) or 0)
-    reach = min(_SHIFTS, sum(rhythm))
+    phase = wish.repertoire.arrival(wish.initial, rhythm) or 0
+    arrival, leeway = wish.starts.start + phase, min(len(wish.starts), length)
+    pull = max(2, length // _PULL)
     options = []
-    for count in range(reach):
-        shift = (count + 1) // 2 * (-1) ** count
+    for shift in range(-pull, leeway + pull, (leeway + 2 * pull) // _SHIFTS + 1):
         slots: set[int] = set()
         moves = 0
         for time in times:
@@ -114,6 +134,7 @@ def _turned(wish: Wish, rhythm: Rhythm, frame: int, taken: set[int]) -> Iterator
             slots.add(slot)
             moves += move
         else:
-            options.append((abs(shift) / reach + moves / len(times), sorted(slots)))
-    for _, chosen in sorted(options):
+            strain = max(-shift, shift - leeway + 1, 0) / pull
+            options.append((strain + 2 * moves / len(times), shift, sorted(slots)))
+    for *_, chosen in sorted(options):
         yield Lane.through(chosen, frame)

@@ -36,20 +36,12 @@ def overload(problem: Problem, steps: Sequence[Steps]) -> Verdict | None:
 def _forced(steps: Steps) -> Table:
     """Fₙ(l), a row for each n."""
     size = len(steps.deadlines)
-    sets: dict[int, int] = {}
-    pieces = [
-        (location, end - 1, sets.setdefault(reached, len(sets)))
-        for location in range(size)
-        for end, reached in zip(*steps.pieces(location), strict=True)
-    ]
+    sources, _, gaps, which, sets = steps.moves
     rows = [np.array([deadline or -np.inf for deadline in steps.deadlines], dtype=float)]
-    if pieces:
-        sources, gaps, which = np.array(pieces).T
-        packed = b"".join(each.to_bytes(-(-size // 8), "little") for each in sets)
-        bits = np.frombuffer(packed, np.uint8).reshape(len(sets), -1)
-        owners, targets = np.unpackbits(bits, axis=1, bitorder="little").nonzero()
+    if len(sources):
+        owners, targets = np.unpackbits(sets.view(np.uint8), axis=1, bitorder="little").nonzero()
         firsts = np.searchsorted(owners, np.arange(len(sets)))
-        for _ in range(min(_MOST_UPDATES, max(4, _WORK // (len(targets) + len(pieces))))):
+        for _update in range(min(_MOST_UPDATES, max(4, _WORK // (len(targets) + len(sources))))):
             worst = np.minimum.reduceat(rows[-1][targets], firsts)
             rows.append(np.full(size, -np.inf))
             np.maximum.at(rows[-1], sources, gaps + worst[which])

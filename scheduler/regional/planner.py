@@ -10,16 +10,18 @@ from scheduler.bookings import Bookings
 from scheduler.lanes import Reservation, join_window
 from scheduler.problem import Bottleneck, Problem
 from scheduler.regional.course import Course
+from scheduler.regional.funnel import HORIZONS, find_funnel
 from scheduler.regional.layout import Wish, layouts
 from scheduler.regional.paths import Outcome, Stop, choices, find_path
-from scheduler.regional.rhythms import Repertoire, mean_gap
+from scheduler.regional.rhythms import Repertoire, is_pulsed, mean_gap
 from scheduler.steps import Steps, members
 from scheduler.wording import counted, listed
 
 _SHARES = (1.0, 0.96, 0.9, 0.8, 0.65, 0.5)
 """Shorter gaps have larger cores. These shares of each loop's best mean gap are tried in turn."""
 _ROUNDS = 12
-_PATH_BUDGET = 300
+_PATH_BUDGET = 150
+_FUNNEL_WORK = 200
 _MOST_FAILURES = 4
 
 
@@ -40,10 +42,17 @@ class Planner:
         for task, each in zip(problem.tasks, steps, strict=True):
             initials[each].append(task.initial)
         self._repertoires = {each: Repertoire(each, found) for each, found in initials.items()}
-        self._work_left = 20_000 + 100 * len(steps)
+        self._work_left = 0
 
     def plan(self) -> list[Reservation] | Setback:
         """Reservations that keep every deadline from the initial locations, or why not."""
+        outcome = self._attempt()
+        if isinstance(outcome, Setback) and sum(r.add_pulses() for r in self._repertoires.values()):
+            outcome = self._attempt()
+        return outcome
+
+    def _attempt(self) -> list[Reservation] | Setback:
+        self._work_left = 12_000 + 150 * len(self._steps)
         best = self._wishes([float("inf")] * len(self._steps))
         if isinstance(best, Setback):
             return best
@@ -66,11 +75,10 @@ class Planner:
             if rhythm is None:
                 lost.append(Bottleneck(task.name, (task.initial,), task.start))
             else:
-                begin = join_window(task, self._problem.slot).start
-                wishes.append(Wish(repertoire, task.initial, begin, rhythm))
+                wishes.append(Wish(repertoire, task.initial, self._starts(loop), rhythm))
         if lost:
             names = listed([each.loop for each in lost])
-            reason = f"no fixed slots keep {names} clear of lower bounds shorter than one slot"
+            reason = f"no lane keeps {names} clear of lower bounds shorter than one slot"
             return Setback(reason, tuple(lost))
         return wishes
 
@@ -112,34 +120,52 @@ class Planner:
     def _round(
         self, courses: list[Course], order: list[int]
     ) -> tuple[dict[int, Reservation], dict[int, Stop | None]]:
-        """Loops with one automaton may take any of each other's lanes."""
+        """Loops with one automaton may swap steady lanes of one rate."""
         bookings = Bookings([course.lane for course in courses])
-        vacant: dict[Steps, dict[int, Course]] = defaultdict(dict)
+        pools: dict[object, dict[int, Course]] = defaultdict(dict)
+        keys = [
+            index if is_pulsed(course.lane.gaps) else (course.steps, course.lane.rate)
+            for index, course in enumerate(courses)
+        ]
         for index, course in enumerate(courses):
-            vacant[course.steps][index] = course
+            pools[keys[index]][index] = course
         plan, stuck = {}, {}
         for loop in order:
-            pool = vacant[self._steps[loop]]
-            outcome = self._route(loop, pool, bookings)
+            pool = pools[keys[loop]]
+            outcome = self._fixed_path(loop, pool, bookings)
             self._work_left -= outcome.work
-            if outcome.stop is None or outcome.end is None:
-                stuck[loop] = outcome.stop
-                if len(stuck) >= _MOST_FAILURES + len(order) // 16:
-                    break
-                continue
-            entry, index = outcome.end
-            path = tuple(slot for slot in outcome.stop.slots() if slot > 0)
+            if outcome.stop and outcome.end:
+                slots, (entry, index) = outcome.stop.slots(), outcome.end
+            else:
+                self._work_left -= _FUNNEL_WORK
+                index = min(pool, key=bookings.lent.__getitem__)
+                sample = self._starts(loop), self._problem.tasks[loop].initial
+                found = outcome.stop and find_funnel(
+                    pool[index], bookings.lent[index], bookings, *sample, len(HORIZONS)
+                )
+                if not found:
+                    stuck[loop] = outcome.stop
+                    if len(stuck) >= _MOST_FAILURES + len(order) // 16:
+                        break
+                    continue
+                slots, entry = found
+            path = tuple(slot for slot in slots if slot > 0)
             bookings.hold(index, path, entry)
             plan[loop] = Reservation(path, pool.pop(index).lane, entry)
         return plan, stuck
 
-    def _route(
+    def _starts(self, loop: int) -> range:
+        """The slots in which the loop's first sample may be taken."""
+        task = self._problem.tasks[loop]
+        return join_window(task, self._problem.slot) if task.start > 0 else range(1)
+
+    def _fixed_path(
         self, loop: int, pool: dict[int, Course], bookings: Bookings
     ) -> Outcome[tuple[int, int]]:
         task, steps = self._problem.tasks[loop], self._steps[loop]
         slots = [0]
         if task.start > 0:
-            window = join_window(task, self._problem.slot)
+            window = self._starts(loop)
             first = bookings.first_free(window)
             slots = [] if first is None else [first, *choices(bookings, first, window[-1])]
 
@@ -177,7 +203,7 @@ class Planner:
         bottlenecks = []
         for loop in sorted(range(len(wishes)), key=lambda i: mean_gap(wishes[i].rhythm)):
             task, steps, rhythm = self._problem.tasks[loop], self._steps[loop], wishes[loop].rhythm
-            core = steps.cores(rhythm)[rhythm.index(min(rhythm))]
+            core = reduce(or_, steps.cores(rhythm))
             deadline = steps.deadline(core)
             tightest = tuple(i for i in members(core) if steps.deadlines[i] == deadline)
             time = task.start + deadline * self._problem.slot

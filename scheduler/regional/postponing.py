@@ -8,18 +8,21 @@ import heapq
 from collections.abc import Callable, Sequence
 
 from scheduler.bookings import Bookings
-from scheduler.lanes import Reservation
 from scheduler.problem import Problem
 from scheduler.protocol import Cause, Poll, Update
-from scheduler.regional.course import Course
+from scheduler.regional.course import Course, Step
+from scheduler.regional.funnel import find_funnel
 from scheduler.regional.guide import Guide
 from scheduler.regional.paths import Stop, choices, find_path
 from scheduler.ticks import ticks_down
 
-_RECOVERY_BUDGET = 60
+_RECOVERY_BUDGET = 40
+_RECOVERY_EFFORT = 3
+_LONGEST_PAUSE = 32
+"""A loop with no way back searches for one after 1, 2, 4 and at most this many updates."""
 
-Plan = tuple[Sequence[int], int]
-"""A path, and the entry of the loop's own lane."""
+Plan = tuple[Sequence[Step], int]
+"""A path, and the entry of the loop's own lane. The first of these slots is the next poll."""
 
 
 class Postponing:
@@ -28,32 +31,35 @@ class Postponing:
     def __init__(
         self,
         problem: Problem,
-        reservations: Sequence[Reservation],
+        plans: Sequence[Plan],
         courses: Sequence[Course],
         guide: Callable[[Course], Guide],
     ) -> None:
         self._slot, self._courses, self._guide = problem.slot, courses, guide
         self._bookings = Bookings([course.lane for course in courses])
-        self._paths: list[Sequence[int]] = [()] * len(courses)
+        self._paths: list[Sequence[Step]] = [()] * len(courses)
         self._next = [-1] * len(courses)
-        self._polls: list[Poll] = []
+        self._polls: list[tuple[int, int]] = []
         self._urgent: list[int] = []
-        for loop, each in enumerate(reservations):
-            self._hold(loop, each.path, each.entry)
+        self.astray: dict[int, int] = {}
+        """The loops that have no safe plan, each with the number of its updates since it had."""
+        for loop, plan in enumerate(plans):
+            self._hold(loop, *plan)
         for loop, task in enumerate(problem.tasks):
             if task.start <= 0:
                 self.on_update(Update(loop, 0.0, 0, task.initial))
 
     def next_poll(self, slot: int) -> Poll | None:
-        polls = self._polls
-        while self._urgent or polls[0].slot < slot or polls[0].slot != self._next[polls[0].loop]:
-            if self._urgent:
-                self._hurry(self._urgent.pop(0), slot)
+        while self._urgent:
+            self._hurry(self._urgent.pop(0), slot)
+        while True:
+            first, loop = self._polls[0]
+            if first != self._next[loop]:
+                heapq.heappop(self._polls)
+            elif first < slot:
+                self._hurry(loop, slot)
             else:
-                passed, loop = heapq.heappop(polls)
-                if passed == self._next[loop]:
-                    self._hurry(loop, slot)
-        return polls[0]
+                return Poll(first, loop)
 
     def on_update(self, update: Update) -> None:
         loop, time, slot, location = update
@@ -65,65 +71,106 @@ class Postponing:
         if slot is None:
             slot = ticks_down(time, self._slot)
         path, entry = self._release(loop, slot + 1)
-        self._hold(loop, *self._replan(loop, slot, location, path, entry))
+        plan = self._replan(loop, slot, location, path, entry) or self._recover(
+            loop, slot, location
+        )
+        if plan:
+            self.astray.pop(loop, None)
+        else:
+            self.astray[loop] = self.astray.get(loop, 0) + 1
+        self._hold(loop, *(plan or self._stopgap(loop, slot, location)))
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
         if cause != "join" and loop not in self._urgent:
             self._urgent.append(loop)
         return False
 
-    def _replan(self, loop: int, slot: int, location: int, path: Sequence[int], entry: int) -> Plan:
-        """A safe plan with a later first poll, or else the old plan, or else a way back."""
+    def _replan(
+        self, loop: int, slot: int, location: int, path: Sequence[Step], entry: int
+    ) -> Plan | None:
+        """The safe plan with the latest first poll: in a free slot, or else in one of its own."""
         course, bookings = self._courses[loop], self._bookings
-        steps, lent = course.steps, bookings.lent[loop]
-        planned = path[0] if path else entry
-        for later in choices(bookings, planned - 1, slot + steps.deadlines[location]):
+        steps, lent, here = course.steps, bookings.lent[loop], 1 << location
+        own: Plan | None = None
+        planned = slot
+        if landing := course.landing(slot, here, lent):
+            own, planned = ((), landing), landing
+        elif rest := self._rest(course, slot, here, path):
+            own, planned = (rest, entry), rest[0][0]
+        for later in choices(bookings, planned, slot + steps.deadlines[location]):
             reached = steps.successors(location, later - slot)
             if landing := course.landing(later, reached, lent):
-                return (later,), landing
-            rest = [each for each in path if each > later]
-            if later < entry and course.is_safe(later, reached, rest, entry):
-                return (later, *rest), entry
-        if course.is_safe(slot, 1 << location, path, entry):
-            return path, entry
-        return self._recover(loop, slot, location)
+                return ((later, reached),), landing
+            if rest := self._rest(course, later, reached, path):
+                return ((later, reached), *rest), entry
+        return own
 
-    def _recover(self, loop: int, slot: int, location: int) -> Plan:
-        """A new path to the lane. Without one, the best free slot, and another try after it."""
+    @staticmethod
+    def _rest(course: Course, slot: int, locations: int, path: Sequence[Step]) -> Sequence[Step]:
+        """The path from its latest slot that is safe for a sample in `locations` in `slot`."""
+        for index in reversed(range(len(path))):
+            gap, safe = path[index][0] - slot, path[index][1]
+            if 0 < gap <= course.steps.deadline(locations) and not (
+                course.steps.post(locations, gap) & ~safe
+            ):
+                return path[index:]
+        return ()
+
+    def _recover(self, loop: int, slot: int, location: int) -> Plan | None:
+        """A new path to the lane, through free slots."""
+        failures = self.astray.get(loop, 0)
+        if failures & (failures - 1) and failures % _LONGEST_PAUSE:
+            return None
         course, bookings = self._courses[loop], self._bookings
-        lent = bookings.lent[loop]
-        found = find_path(
+        lent, guide = bookings.lent[loop], self._guide(course)
+        if guide.distance(1 << location) is None:
+            return None
+        fixed = find_path(
             course.steps,
-            self._guide(course),
+            guide,
             bookings,
             [Stop(slot, 1 << location)],
             lambda stop: course.landing(stop.slot, stop.locations, lent),
             _RECOVERY_BUDGET,
         )
-        if found.stop and found.end:
-            return found.stop.slots()[1:], found.end
+        now = range(slot, slot + 1)
+        found = (
+            (fixed.stop.slots(), fixed.end)
+            if fixed.stop and fixed.end
+            else find_funnel(course, lent, bookings, now, location, _RECOVERY_EFFORT)
+        )
+        if found is None:
+            return None
+        slots, entry = found
+        return self._replan(loop, slot, location, course.approach(slots[1:], entry), entry)
+
+    def _stopgap(self, loop: int, slot: int, location: int) -> Plan:
+        """The latest free slot within the deadline, or else the first one after it."""
+        course, bookings = self._courses[loop], self._bookings
         due = slot + course.steps.deadlines[location]
         later = bookings.first_free(range(due, slot, -1)) or bookings.next_free(due + 1)
-        return (later,), course.lane.first_from(max(later, lent) + 1)
+        return ((later, 0),), course.lane.first_from(max(later, bookings.lent[loop]) + 1)
 
     def _hurry(self, loop: int, slot: int) -> None:
         """Give the loop the first slot from `slot` on that is free or its own."""
         path, entry = self._release(loop, slot)
         first = self._bookings.next_free(slot)
-        self._hold(loop, (first, *path) if first < (path[0] if path else entry) else path, entry)
+        if first < (path[0][0] if path else entry):
+            path = ((first, 0), *path)
+        self._hold(loop, path, entry)
 
     def _release(self, loop: int, slot: int) -> Plan:
         """Free the loop's slots, and return what was left of its plan from `slot` on."""
         path, entry = self._paths[loop], self._bookings.entries[loop]
-        self._bookings.release(loop, path)
+        self._bookings.release(loop, [each for each, _ in path])
         if entry < slot:
             return (), self._courses[loop].lane.first_from(slot)
-        return [each for each in path if each >= slot], entry
+        return [step for step in path if step[0] >= slot], entry
 
-    def _hold(self, loop: int, path: Sequence[int], entry: int) -> None:
-        self._bookings.hold(loop, path, entry)
+    def _hold(self, loop: int, path: Sequence[Step], entry: int) -> None:
+        self._bookings.hold(loop, [each for each, _ in path], entry)
         self._paths[loop] = path
-        first = path[0] if path else entry
+        first = path[0][0] if path else entry
         if first != self._next[loop]:
             self._next[loop] = first
-            heapq.heappush(self._polls, Poll(first, loop))
+            heapq.heappush(self._polls, (first, loop))

@@ -1,7 +1,7 @@
 """The cyclic patterns of gaps that a loop can keep for ever, sparsest first.
 
-A loop that settles in one direction has a core for a steady gap. One that oscillates passes its
-worst cone on every turn, and needs a cycle of sets with a gap for each.
+A loop that settles in one direction has a core for a steady gap. Others need a cycle of sets,
+with a gap for each.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ from operator import or_
 from scheduler.bookings import Bookings
 from scheduler.regional.guide import Guide
 from scheduler.regional.paths import Stop, find_path
+from scheduler.regional.pulses import pulses
 from scheduler.steps import Steps
 
 Rhythm = tuple[int, ...]
@@ -26,6 +27,15 @@ def mean_gap(rhythm: Rhythm) -> float:
     return sum(rhythm) / len(rhythm)
 
 
+def is_pulsed(rhythm: Rhythm) -> bool:
+    """Whether the gaps are so uneven that a loop must be in phase with them."""
+    return max(rhythm) > 2 * min(rhythm)
+
+
+def _sparsest_first(rhythms: set[Rhythm]) -> list[Rhythm]:
+    return sorted(rhythms, key=lambda rhythm: (-mean_gap(rhythm), len(rhythm), rhythm))
+
+
 class Repertoire:
     """The rhythms of one automaton, and which of them a loop can reach on an empty channel."""
 
@@ -36,13 +46,22 @@ class Repertoire:
         seeds = sorted(set(initials))
         seeds = seeds[:: -(-len(seeds) // _SEEDS)]
         found = {*self._steady(), *(cycle for seed in seeds for cycle in self._cycles(seed))}
-        self.rhythms = sorted(found, key=lambda rhythm: (-mean_gap(rhythm), len(rhythm), rhythm))
+        self.rhythms = _sparsest_first(found)
+
+    def add_pulses(self) -> bool:
+        """Add the rhythms of an oscillator, which are costly to find. False if there are none."""
+        best = max(map(mean_gap, self.rhythms), default=0)
+        better = [each for each in pulses(self.steps) if mean_gap(each) > best]
+        self.rhythms = _sparsest_first({*self.rhythms, *better})
+        return bool(better)
 
     def reachable(self, initial: int, longest: float) -> Iterator[Rhythm]:
-        """The rhythms with a mean gap of at most `longest` that `initial` has a path to."""
+        """The rhythms with a mean gap of at most `longest` whose cores `initial` can reach."""
         for rhythm in self.rhythms:
-            if mean_gap(rhythm) <= longest and self.arrival(initial, rhythm) is not None:
-                yield rhythm
+            if mean_gap(rhythm) <= longest:
+                goal = reduce(or_, self.steps.cores(rhythm))
+                if goal >> initial & 1 or self.guide(goal).distance(1 << initial) is not None:
+                    yield rhythm
 
     def _guide(self, goal: int) -> Guide:
         return Guide(self.steps, goal)
@@ -62,7 +81,7 @@ class Repertoire:
 
     def _steady(self) -> Iterator[Rhythm]:
         """Gaps with a core, on a grid that is refined where cores cease."""
-        gap, failed = max(self.steps.deadlines), None
+        gap, failed = self.steps.longest, None
         while gap >= max(self.steps.miet, 1):
             if self.steps.cores((gap,))[0]:
                 yield (gap,)
@@ -82,7 +101,7 @@ class Repertoire:
     def _cycles(self, seed: int) -> Iterator[Rhythm]:
         """Follow the sets from `seed`, at shares of their deadlines, until they come round."""
         for share in (1.0, 0.9, 0.8, 0.65):
-            cap = max(self.steps.deadlines)
+            cap = self.steps.longest
             for _ in range(5):
                 gaps, cycle = self._walk(seed, share, cap)
                 if len(set(cycle)) > 1 and mean_gap(cycle) > self.steps.miet:
