@@ -29,6 +29,10 @@ def unpacked(certificate):
     return np.unpackbits(data, count=size)
 
 
+def changed(made, **first_loop):
+    return replace(made, tasks=(replace(made.tasks[0], **first_loop), *made.tasks[1:]))
+
+
 def test_a_stored_certificate_of_format_1_is_valid():
     assert check_certificate(SAMPLE, PROBLEM) == []
 
@@ -53,17 +57,15 @@ def test_the_empty_set_proves_nothing():
     assert "start" in fault
 
 
-def test_a_certificate_moved_to_other_automata_passes_only_if_they_can_be_scheduled(cases=15):
+def test_a_certificate_moved_to_other_automata_passes_only_if_they_can_be_scheduled():
     rng, accepted, refused = np.random.default_rng(4), 0, 0
-    for _ in range(cases):
+    for _ in range(15):
         made = toys.random_problem(rng, 2, 0.5, joining=0.2)
         if certificate := schedule_game(made).verdict.certificate:
             for _ in range(12):
                 other = toys.random_automaton(rng, 2, 0.5, None)
                 if len(other) == len(made.tasks[0].automaton):
-                    moved = replace(
-                        made, tasks=(replace(made.tasks[0], automaton=other), made.tasks[1])
-                    )
+                    moved = changed(made, automaton=other)
                     certificate["loops"][0]["automaton"] = other.key
                     if check_game_certificate(certificate, moved):
                         refused += 1
@@ -78,10 +80,8 @@ def test_a_certificate_moved_to_other_automata_passes_only_if_they_can_be_schedu
     [
         replace(PROBLEM, slot=0.125),
         replace(PROBLEM, tasks=PROBLEM.tasks[:2]),
-        replace(PROBLEM, tasks=(replace(PROBLEM.tasks[0], start=1.0), *PROBLEM.tasks[1:])),
-        replace(
-            PROBLEM, tasks=(replace(PROBLEM.tasks[0], automaton=steady(9)), *PROBLEM.tasks[1:])
-        ),
+        changed(PROBLEM, start=1.0),
+        changed(PROBLEM, automaton=steady(9)),
     ],
 )
 def test_another_problem_is_refused(other):

@@ -25,9 +25,9 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_verdict_contradicts_brute_force(kind, cases=20, seed=1):
+def test_no_verdict_contradicts_brute_force(kind):
     *settings, grid = KINDS[kind]
-    rng, seen = np.random.default_rng(seed), Counter()
+    rng, seen, cases = np.random.default_rng(1), Counter(), 20
     for _ in range(cases):
         made = toys.random_problem(rng, *settings)
         schedule = schedule_game(made)
@@ -43,9 +43,9 @@ def test_no_verdict_contradicts_brute_force(kind, cases=20, seed=1):
     assert 0 < seen["certified"] < cases
 
 
-def test_the_game_is_exact_where_nothing_is_rounded(cases=40, seed=2):
-    rng, seen = np.random.default_rng(seed), Counter()
-    for _ in range(cases):
+def test_the_game_is_exact_where_nothing_is_rounded():
+    rng, seen = np.random.default_rng(2), Counter()
+    for _ in range(40):
         automata = [toys.random_automaton(rng, 2, 1, 1) for _ in range(rng.integers(2, 4))]
         made = problem(*automata)
         if all(Timing(task.automaton, SLOT).exact for task in made.tasks):
@@ -54,9 +54,9 @@ def test_the_game_is_exact_where_nothing_is_rounded(cases=40, seed=2):
     assert min(seen["certified"], seen["infeasible"]) >= 3
 
 
-def test_every_view_that_wins_has_a_valid_certificate_and_a_safe_policy(cases=6, seed=3):
-    rng, won = np.random.default_rng(seed), 0
-    for _ in range(cases):
+def test_every_view_that_wins_has_a_valid_certificate_and_a_safe_policy():
+    rng, won = np.random.default_rng(3), 0
+    for _ in range(6):
         made = toys.random_problem(rng, 2, 0.5, joining=0.3)
         for rung in ladder.Ladder(made, [Timing(task.automaton, SLOT) for task in made.tasks]):
             if (winning := solve(rung.arenas, np.inf).winning) is not None:
