@@ -4,11 +4,12 @@ import atexit
 import hashlib
 import json
 import uuid
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import flask
-from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html
+from dash import Dash, Input, Output, State, dcc, html
 
 from workbench.dashboard import (
     automata_view,
@@ -21,7 +22,16 @@ from workbench.dashboard import (
     tasks,
 )
 from workbench.dashboard.jobs import Jobs
-from workbench.dashboard.parts import IN_TAB, RUN, SHOWN, VIEW, Backend, labelled
+from workbench.dashboard.parts import (
+    IN_TAB,
+    PINNED,
+    RUN,
+    SHOWN,
+    Backend,
+    in_browser,
+    labelled,
+    seen,
+)
 from workbench.figures.cards import stylesheet
 from workbench.figures.style import policy_label
 from workbench.figures.words import RULES
@@ -30,11 +40,12 @@ from workbench.scenario import Scenario, examples
 MAX_REQUEST_BYTES = 16 * 2**20
 
 _VIEWS = {
-    "compare": ("Compare", compare_view),
-    "automata": ("Automata", automata_view),
-    "codesign": ("Co-design", codesign_view),
-    "downloads": ("Downloads", downloads_view),
+    "compare": ("Compare", compare_view, [SHOWN]),
+    "automata": ("Automata", automata_view, [SHOWN]),
+    "codesign": ("Co-design", codesign_view, [SHOWN, PINNED]),
+    "downloads": ("Downloads", downloads_view, []),
 }
+"""Each view's title, its module, and the stores that it follows while it is open."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline'; "
     "frame-ancestors 'self'",
@@ -52,6 +63,7 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
         update_title=None,
         serve_locally=True,
         add_log_handler=False,
+        suppress_callback_exceptions=True,  # A view joins the page when it is first opened.
     )
     app.index_string = (
         app.index_string.replace("<html>", '<html lang="en">')
@@ -69,7 +81,7 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
     app.layout = layout
     RUN.connect(app, backend.jobs, lambda request: backend.call(tasks.compare, request))
     editor.connect(app)
-    for part in (drafts, pins, *(view for _, view in _VIEWS.values())):
+    for part in (drafts, pins, *(view for _, view, _ in _VIEWS.values())):
         part.connect(app, backend)
     _connect_in_browser(app)
     return app
@@ -81,15 +93,24 @@ def _with_headers(response: flask.Response) -> flask.Response:
 
 
 def _page(first: dict[str, Any]) -> html.Div:
-    names = {key: name for key, (name, _) in _VIEWS.items()}
+    names = {key: name for key, (name, *_) in _VIEWS.items()}
     masthead = [
         html.Span("ETC Workbench", className="brand"),
         html.Nav(dcc.RadioItems(names, "compare", id="view", **IN_TAB)),
         RUN.status(),
     ]
+    contents = {
+        key: [*view.layout(), *(dcc.Store(seen(key, source).component_id) for source in sources)]
+        for key, (_, view, sources) in _VIEWS.items()
+    }
     views = [
-        html.Div(view.layout(), id=f"{key}-view", className="stack view", hidden=key != "compare")
-        for key, (_, view) in _VIEWS.items()
+        html.Div(
+            contents.pop(key) if key == "compare" else None,
+            id=f"{key}-view",
+            className="stack view",
+            hidden=key != "compare",
+        )
+        for key in _VIEWS
     ]
     notices = [
         html.Div(id=name, className="notice", role="alert") for name in ("refusal", "mistakes")
@@ -101,6 +122,7 @@ def _page(first: dict[str, Any]) -> html.Div:
         "key": hashlib.sha256(json.dumps(first).encode()).hexdigest(),
         "uploadLimit": drafts.MAX_UPLOAD_BYTES,
         "tooLarge": drafts.TOO_LARGE,
+        "unopened": contents,
     }
     stores = {
         "settings": settings,
@@ -141,14 +163,11 @@ def _toolbar() -> html.Div:
 
 def _connect_in_browser(app: Dash) -> None:
     """The callbacks that need no server. They are in assets/dashboard.js."""
-
-    def connect(name: str, *dependencies: Any) -> None:
-        app.clientside_callback(ClientsideFunction("workbench", name), *dependencies)
-
-    draft, pinned = Input("draft", "data"), Input("pinned", "data")
+    connect = partial(in_browser, app)
+    draft, view = Input("draft", "data"), Input("view", "value")
     request = RUN.id("request")
     connect("open", Output("opening", "data"), Input("settings", "data"))
-    connect("keep", draft, SHOWN, pinned)
+    connect("keep", draft, SHOWN, PINNED)
     connect("fallBack", Input(RUN.id("status"), "className"), State(SHOWN.component_id, "data"))
     connect(
         "request",
@@ -157,7 +176,15 @@ def _connect_in_browser(app: Dash) -> None:
         Input("extra-policies", "value"),
         State(request, "data"),
     )
-    connect("showView", [Output(f"{key}-view", "hidden") for key in _VIEWS], VIEW)
+    connect(
+        "showView",
+        [Output(f"{key}-view", "hidden") for key in _VIEWS],
+        view,
+        State("settings", "data"),
+    )
+    for key, (*_, sources) in _VIEWS.items():
+        for source in sources:
+            connect("follow", Output(seen(key, source).component_id, "data"), view, source)
     connect("markEmpty", Output("app", "className"), SHOWN)
     connect(
         "toggleEditor",

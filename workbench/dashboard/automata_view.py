@@ -4,28 +4,30 @@ from typing import Any
 
 import numpy as np
 from dash import Dash, Input, Output, ctx, dcc, html
-from dash.exceptions import PreventUpdate
 
 from abstraction.automaton import Automaton
 from workbench.dashboard.lanes import Request
 from workbench.dashboard.parts import (
     IN_TAB,
-    SHOWN,
-    VIEW,
     Backend,
     chart,
     chart_outputs,
-    el,
     filled,
     labelled,
     loop_names,
+    markup_box,
+    markup_output,
     numbered,
     panel,
+    seen,
 )
 from workbench.figures import cards, words
 from workbench.figures.bounds import sectors
+from workbench.figures.markup import Markup, el
 from workbench.figures.panels import PANELS, automaton_facts, automaton_panels
 from workbench.figures.style import policy_label
+
+_SHOWN = seen("automata")
 
 
 def layout() -> list[Any]:
@@ -41,9 +43,9 @@ def layout() -> list[Any]:
     ]
     caption = "Click a location in any figure to see its interval and its successors."
     return [
-        panel("Timed safety automaton", caption, html.Div(id="automaton-facts"), tools=tools),
+        panel("Timed safety automaton", caption, markup_box("automaton-facts"), tools=tools),
         html.Div(figures, className="panels"),
-        html.Section(id="location-details", className="panel"),
+        markup_box("location-details", "panel floating"),
     ]
 
 
@@ -54,8 +56,8 @@ def connect(app: Dash, backend: Backend) -> None:
         output={
             "values": {key: Output(name, "value") for key, name in choices.items()},
             "options": {key: Output(name, "options") for key, name in choices.items()},
-            "facts": Output("automaton-facts", "children"),
-            "details": Output("location-details", "children"),
+            "facts": markup_output(app, "automaton-facts"),
+            "details": markup_output(app, "location-details"),
             "panels": {
                 key: [
                     *(Output(f"{key}-{part}", "children") for part in ("title", "caption")),
@@ -65,18 +67,15 @@ def connect(app: Dash, backend: Backend) -> None:
             },
         },
         inputs={
-            "shown": SHOWN,
-            "view": VIEW,
+            "shown": _SHOWN,
             "values": {key: Input(name, "value") for key, name in choices.items()},
             "clicks": {key: Input(key, "clickData") for key in PANELS},
         },
         prevent_initial_call=True,
     )
     def show_automaton(
-        shown: Request, view: str, values: dict[str, Any], clicks: dict[str, Any]
+        shown: Request, values: dict[str, Any], clicks: dict[str, Any]
     ) -> dict[str, Any]:
-        if view != "automata":
-            raise PreventUpdate
         comparison, names = backend.comparison(shown), loop_names(shown)
         index = values["loop"] if values["loop"] in range(len(names)) else 0
         name, policies = names[index], list(comparison.verdicts)
@@ -85,7 +84,7 @@ def connect(app: Dash, backend: Backend) -> None:
         if ctx.triggered_id in PANELS:
             point = clicks[ctx.triggered_id]["points"][0]
             location = point["x"] if ctx.triggered_id == "matrix" else point.get("customdata")
-        elif ctx.triggered_id in (choices["loop"], SHOWN.component_id):
+        elif ctx.triggered_id in (choices["loop"], _SHOWN.component_id):
             location = None  # The same number would now mean another cone.
         if location not in range(len(automaton)):
             location = automaton.locate(comparison.scenario.loops[index].x0)
@@ -97,13 +96,13 @@ def connect(app: Dash, backend: Backend) -> None:
                 "run": {policy: policy_label(policy) for policy in policies},
                 "location": list(range(len(automaton))),
             },
-            "facts": cards.facts(el, automaton_facts(comparison, name)),
+            "facts": cards.facts(automaton_facts(comparison, name)),
             "details": _details(automaton, location),
             "panels": {key: [p.title, p.caption, *filled(p.draw())] for key, p in panels.items()},
         }
 
 
-def _details(automaton: Automaton, location: int) -> list[Any]:
+def _details(automaton: Automaton, location: int) -> Markup:
     edges = automaton.edges
     own = edges.source == location
     interval = (
@@ -115,7 +114,7 @@ def _details(automaton: Automaton, location: int) -> list[Any]:
         "Successors after an event": _runs(edges.target[own & edges.event]),
         "Successors after a poll": _runs(edges.target[own & ~edges.event]),
     }
-    return [html.H2(f"Location {location}"), cards.facts(el, facts)]
+    return el("div", "", el("h2", "", f"Location {location}"), cards.facts(facts))
 
 
 def _cone(automaton: Automaton, location: int) -> str:

@@ -10,19 +10,20 @@ from workbench.dashboard import tasks
 from workbench.dashboard.lanes import Lane, Request
 from workbench.dashboard.parts import (
     IN_TAB,
-    SHOWN,
-    VIEW,
+    PINNED,
     Backend,
     chart,
     chart_outputs,
-    el,
     filled,
     labelled,
     loop_names,
+    markup_box,
+    markup_output,
     numbered,
     panel,
+    seen,
 )
-from workbench.dashboard.pins import PINNED, Pin
+from workbench.dashboard.pins import Pin
 from workbench.figures import cards, words
 from workbench.figures.designs import tradeoff_curve
 
@@ -44,7 +45,7 @@ def layout() -> list[Any]:
             "Each figure was certified. The copies have the channel to themselves, and each starts "
             "in that loop's initial state.",
             _CAPACITY.notice(),
-            html.Div(id="capacity", className="answer"),
+            markup_box("capacity", "answer"),
             tools=[_CAPACITY.status(), *choices],
         ),
         panel(
@@ -55,7 +56,7 @@ def layout() -> list[Any]:
             html.Div(chart("tradeoff"), className="answer"),
             tools=_TRADEOFF.status(),
         ),
-        html.Div(id="design-cards"),
+        markup_box("design-cards"),
     ]
 
 
@@ -70,10 +71,9 @@ def connect(app: Dash, backend: Backend) -> None:
         Output(_TRADEOFF.id("request"), "data"),
         Output("copied-loop", "options"),
         Output("copied-loop", "value"),
-        Output("design-cards", "children"),
-        SHOWN,
-        VIEW,
-        PINNED,
+        markup_output(app, "design-cards"),
+        seen("codesign"),
+        seen("codesign", PINNED),
         Input("copied-loop", "value"),
         Input("stagger", "value"),
         State(_CAPACITY.id("request"), "data"),
@@ -82,14 +82,11 @@ def connect(app: Dash, backend: Backend) -> None:
     )
     def ask(
         shown: Request,
-        view: str,
         pinned: Pin | None,
         loop: int | None,
         stagger: str,
         *asked: Request | None,
     ) -> list[Any]:
-        if view != "codesign":
-            raise PreventUpdate
         comparison, names = backend.comparison(shown), loop_names(shown)
         index = loop if loop is not None and loop < len(names) else 0
         scenario = tasks.draft_of(comparison.scenario)["scenario"]
@@ -107,27 +104,29 @@ def connect(app: Dash, backend: Backend) -> None:
             *(no_update if new == old else new for new, old in zip(questions, asked, strict=True)),
             numbered(names),
             index,
-            cards.policy_cards(el, rows, pinned and pinned["figures"]),
+            cards.policy_cards(rows, pinned and pinned["figures"]),
         ]
 
     @app.callback(
-        Output("capacity", "children"),
+        markup_output(app, "capacity"),
         Input(_CAPACITY.id("done"), "data"),
         prevent_initial_call=True,
     )
     def show_capacity(request: Request) -> Any:
         rows = backend.jobs.result(backend.call(tasks.capacity, request)).to_dict("records")
-        return cards.capacity_bars(el, rows, len(loop_names(request)))
+        return cards.capacity_bars(rows, len(loop_names(request)))
 
     @app.callback(
         *chart_outputs("tradeoff"),
         Input(_TRADEOFF.id("done"), "data"),
-        SHOWN,
-        VIEW,
+        seen("codesign"),
         prevent_initial_call=True,
     )
-    def show_curve(request: Request | None, shown: Request, view: str) -> list[Any]:
-        if not request or view != "codesign":
+    def show_curve(
+        request: Request | None,
+        shown: Request,
+    ) -> list[Any]:
+        if not request:
             raise PreventUpdate
         tradeoff = backend.jobs.result(backend.call(tasks.tradeoff, request))
         return filled(tradeoff_curve(tradeoff, current=backend.comparison(shown)))

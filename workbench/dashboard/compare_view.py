@@ -3,24 +3,25 @@
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
-from dash.exceptions import PreventUpdate
 
 from workbench.dashboard.lanes import Request
 from workbench.dashboard.parts import (
     IN_TAB,
-    SHOWN,
-    VIEW,
+    PINNED,
     Backend,
     chart,
     chart_outputs,
-    el,
     filled,
+    in_browser,
     labelled,
     loop_names,
+    markup_box,
+    markup_output,
     numbered,
     panel,
+    seen,
 )
-from workbench.dashboard.pins import PINNED, Pin
+from workbench.dashboard.pins import Pin
 from workbench.figures import cards, words
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
@@ -28,6 +29,7 @@ from workbench.figures.timelines import timeline
 from workbench.results import Comparison
 
 _EXTRA = Input("extra-policies", "value")
+_NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
 
 
 def layout() -> list[Any]:
@@ -41,24 +43,24 @@ def layout() -> list[Any]:
     drawing = chart("timeline", doubleClick="autosize", modeBarButtonsToRemove=_NOT_ON_TIMELINE)
     return [
         html.Div(lead, className="lead"),
-        html.Div(id="cards"),
+        markup_box("cards"),
         panel("Channel and states over time", words.TIMELINE, drawing, tools=tools),
-        panel("Loop by loop", words.LOOPS, html.Div(id="loop-table")),
+        panel("Loop by loop", words.LOOPS, markup_box("loop-table")),
+        dcc.Store("zoom"),
         dcc.Store("window"),
     ]
 
 
-_NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
-
-
 def connect(app: Dash, backend: Backend) -> None:
+    in_browser(app, "zoom", Output("zoom", "data"), Input("timeline", "relayoutData"))
+
     @app.callback(
         Output("setting", "children"),
         Output("finding", "children"),
-        Output("cards", "children"),
-        Output("loop-table", "children"),
+        markup_output(app, "cards"),
+        markup_output(app, "loop-table"),
         Output("signal-loops", "options"),
-        SHOWN,
+        seen("compare"),
         _EXTRA,
         PINNED,
         prevent_initial_call=True,
@@ -70,8 +72,8 @@ def connect(app: Dash, backend: Backend) -> None:
         return (
             words.setting(comparison),
             words.finding(comparison),
-            cards.policy_cards(el, rows, pinned and pinned["figures"]),
-            cards.loop_table(el, comparison, policies),
+            cards.policy_cards(rows, pinned and pinned["figures"]),
+            cards.loop_table(comparison, policies),
             numbered(loop_names(shown)),
         )
 
@@ -79,19 +81,17 @@ def connect(app: Dash, backend: Backend) -> None:
         Output("window", "data"),
         Output("whole-run", "disabled"),
         *chart_outputs("timeline"),
-        SHOWN,
-        VIEW,
+        seen("compare"),
         _EXTRA,
         Input("signal", "value"),
         Input("signal-loops", "value"),
-        Input("timeline", "relayoutData"),
+        Input("zoom", "data"),
         Input("whole-run", "n_clicks"),
         State("window", "data"),
         prevent_initial_call=True,
     )
     def show_timeline(
         shown: Request,
-        view: str,
         extra: list[str],
         signal: str,
         loops: list[int] | None,
@@ -99,12 +99,10 @@ def connect(app: Dash, backend: Backend) -> None:
         _: int,
         window: list[float] | None,
     ) -> list[Any]:
-        if view != "compare":
-            raise PreventUpdate
-        comparison, names = backend.comparison(shown), loop_names(shown)
         causes = set(ctx.triggered_prop_ids.values())
-        if "timeline" in causes:
+        if "zoom" in causes:
             window = _zoomed(relayout or {}, window)
+        comparison, names = backend.comparison(shown), loop_names(shown)
         span = None if "whole-run" in causes else _within(window, comparison.scenario.horizon)
         drawn = timeline(
             comparison,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from dash import Dash, Input, Output, State, no_update
+from dash import Dash, Input, Output, State
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor import field_id
@@ -20,7 +20,7 @@ from workbench.dashboard.fields import FIELDS
 from workbench.dashboard.form import Form
 from workbench.dashboard.jobs import Call
 from workbench.dashboard.lanes import notice
-from workbench.dashboard.parts import SHOWN, Backend, loop_names, numbered
+from workbench.dashboard.parts import SHOWN, Backend, changed, loop_names, numbered
 from workbench.errors import InputError
 
 Draft = dict[str, Any]
@@ -53,6 +53,7 @@ _INPUTS = {
         "filename": State("upload", "filename"),
     },
     "held": {name: State(name, "data") for name in _HELD},
+    "hidden": {key: State(field_id(key, "box"), "hidden") for key in FIELDS},
     "all_loops": State("all-loops", "value"),
     "shown": State(SHOWN.component_id, "data"),
 }
@@ -80,6 +81,7 @@ def connect(app: Dash, backend: Backend) -> None:
         chosen: dict[str, int | None],
         offers: dict[str, Any],
         held: dict[str, Any],
+        hidden: dict[str, bool | None],
         all_loops: list[str],
         shown: Draft | None,
     ) -> dict[str, Any]:
@@ -114,10 +116,10 @@ def connect(app: Dash, backend: Backend) -> None:
             "answered": clicks,
         }
         return {
-            "held": _changed(held, now),
-            "texts": _changed(texts, {key: form.text(key) for key in FIELDS}),
-            "hidden": {key: not form.applies(key) for key in FIELDS},
-            "chosen": _changed(
+            "held": changed(held, now),
+            "texts": changed(texts, {key: form.text(key) for key in FIELDS}),
+            "hidden": changed(hidden, {key: not form.applies(key) for key in FIELDS}),
+            "chosen": changed(
                 chosen, {"loop": form.loop, "kick": form.kick if form.kicks else None}
             ),
             "options": {
@@ -126,14 +128,9 @@ def connect(app: Dash, backend: Backend) -> None:
             },
             "disabled": [not history, len(form.loops) == 1, not form.kicks],
             "title": draft["name"],
-            **_changed(offers, dict.fromkeys(("example", "upload", "proposal"))),
+            **changed(offers, dict.fromkeys(("example", "upload", "proposal"))),
             "refusal": refusal,
         }
-
-
-def _changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """Leave alone what is as it was: the user may be typing in it by now."""
-    return {key: no_update if value == old[key] else value for key, value in new.items()}
 
 
 def _enter(

@@ -8,7 +8,7 @@ from dash.exceptions import PreventUpdate
 from workbench.dashboard.fields import FIELDS, GROUPS, Field
 from workbench.dashboard.form import Form
 from workbench.dashboard.lanes import notice
-from workbench.dashboard.parts import RUN
+from workbench.dashboard.parts import RUN, changed
 from workbench.errors import Mistake
 
 
@@ -42,15 +42,23 @@ def layout() -> html.Aside:
 
 def connect(app: Dash) -> None:
     @app.callback(
-        *(Output(field_id(key, "mistake"), "children") for key in FIELDS),
-        Output("mistakes", "children"),
-        Input(RUN.id("problems"), "data"),
-        Input("cursor", "data"),
-        State("draft", "data"),
+        output=[
+            {key: Output(field_id(key, "mistake"), "children") for key in FIELDS},
+            Output("mistakes", "children"),
+        ],
+        inputs={
+            "problems": Input(RUN.id("problems"), "data"),
+            "cursor": Input("cursor", "data"),
+            "draft": State("draft", "data"),
+            "shown": {key: State(field_id(key, "mistake"), "children") for key in FIELDS},
+        },
         prevent_initial_call=True,
     )
     def show_mistakes(
-        problems: list[dict[str, Any]] | None, cursor: dict[str, int], draft: dict[str, Any]
+        problems: list[dict[str, Any]] | None,
+        cursor: dict[str, int],
+        draft: dict[str, Any],
+        shown: dict[str, str],
     ) -> list[Any]:
         if problems is None:
             raise PreventUpdate
@@ -60,9 +68,9 @@ def connect(app: Dash) -> None:
         for mistake in mistakes:
             key = form.field_of(mistake.key, mistake.loop_index)
             beside.setdefault(key, []).append(mistake.message)
-        texts = [" ".join(beside.get(key, [])) for key in FIELDS]
+        texts = {key: " ".join(beside.get(key, [])) for key in FIELDS}
         title = "Not computed. The last good result stays on screen."
-        return [*texts, notice(title, mistakes)]
+        return [changed(shown, texts), notice(title, mistakes)]
 
 
 def _section(title: str, *content: Any) -> html.Section:
@@ -93,6 +101,8 @@ def _field(field: Field) -> html.Div:
     else:
         control = dcc.Input(id=name, type="text", debounce=True, autoComplete="off", **text)
     label = html.Label(field.label, htmlFor=name, title=field.hint)
-    mistake = html.P(id=field_id(field.key, "mistake"), className="mistake", role="alert")
+    mistake = html.P("", id=field_id(field.key, "mistake"), className="mistake", role="alert")
     classes = "field wide" if field.wide else "field"
-    return html.Div([label, control, mistake], id=field_id(field.key, "box"), className=classes)
+    return html.Div(
+        [label, control, mistake], id=field_id(field.key, "box"), className=classes, hidden=False
+    )

@@ -75,11 +75,11 @@ class Lane:
                 Input(self.id("cancel"), "n_clicks"),
                 Input(self.id("again"), "n_clicks"),
             ],
-            state=[State("page", "data")],
+            state=[State("page", "data"), State(self.id("problems"), "data")],
             prevent_initial_call=True,
         )
         def watch(
-            request: Request | None, ticks: int, _: int, __: int, page: str
+            request: Request | None, ticks: int, _: int, __: int, page: str, problems: Any
         ) -> dict[str, Any]:
             owner = f"{page} {self.name}"
             causes = set(ctx.triggered_prop_ids.values())
@@ -91,6 +91,8 @@ class Lane:
                 job = jobs.want(owner, call(request), retry=fresh)
                 job.ended.wait(_PATIENCE)
                 news = self._report(job, request)
+            if news.get("problems") == (problems or []):
+                del news["problems"]
             # One tick at a time, so that questions never pile up on a slow server.
             ticks += news["state"] == "status running"
             return dict.fromkeys(outputs, no_update) | news | {"ticks": ticks}

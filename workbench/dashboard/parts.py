@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import plotly.graph_objects as go
-from dash import Input, Output, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -17,7 +17,7 @@ from workbench.results import Comparison
 RUN = Lane("run", resting="Up to date")
 SHOWN = Input(RUN.id("done"), "data")
 """The request whose result is on screen: the last one that was good."""
-VIEW = Input("view", "value")
+PINNED = Input("pinned", "data")
 
 IN_TAB: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
 """Makes a control keep its value over a reload, in this tab only."""
@@ -39,9 +39,32 @@ class Backend:
         return self.jobs.result(self.call(tasks.compare, shown))
 
 
-def el(tag: str, classes: str, *children: Any, style: dict[str, str] | None = None) -> Component:
-    """The `Element` of `figures.cards`, for Dash."""
-    return getattr(html, tag.capitalize())(list(children), className=classes or None, style=style)
+def seen(view: str, source: Input = SHOWN) -> Input:
+    """A view's copy of a store of the page. It follows the store only while the view is open."""
+    return Input(f"{view}-{source.component_id}", "data")
+
+
+def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """Leave alone what is as it was. It saves the browser work, and the user may be typing in it."""
+    return {key: no_update if value == old[key] else value for key, value in new.items()}
+
+
+def in_browser(app: Dash, name: str, *dependencies: Any, **options: Any) -> None:
+    """Connect a function of assets/dashboard.js as a callback."""
+    app.clientside_callback(ClientsideFunction("workbench", name), *dependencies, **options)
+
+
+def markup_box(name: str, classes: str = "") -> html.Div:
+    """A place for `Markup`. A component for each of its elements would slow the whole page."""
+    return html.Div([html.Div(id=name), dcc.Store(f"{name}-markup")], className=classes)
+
+
+def markup_output(app: Dash, name: str) -> Output:
+    """The output that fills a `markup_box`. It must be given `Markup`, never plain text."""
+    in_browser(
+        app, "fill", Input(f"{name}-markup", "data"), State(name, "id"), prevent_initial_call=True
+    )
+    return Output(f"{name}-markup", "data")
 
 
 def chart(name: str, **config: Any) -> dcc.Graph:

@@ -6,13 +6,12 @@ from dash import Dash, Input, Output, State, html
 
 from workbench.dashboard.form import differences
 from workbench.dashboard.lanes import Request
-from workbench.dashboard.parts import SHOWN, Backend
+from workbench.dashboard.parts import PINNED, SHOWN, Backend
 from workbench.figures import cards, words
 
 Pin = dict[str, Any]
 """The `name` and the `scenario` of a run, and its `figures` as `cards.figures_of` gives them."""
 
-PINNED = Input("pinned", "data")
 _MOST_CHANGES = 5
 
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any
 
+from workbench.figures.markup import Markup, el
 from workbench.figures.style import loop_colour, policy_colour, policy_label
 from workbench.figures.words import (
     RULES,
@@ -20,18 +21,7 @@ from workbench.figures.words import (
 if TYPE_CHECKING:
     from workbench import Comparison
 
-MOST_LOOP_ROWS = 100
-
-Node = TypeVar("Node", covariant=True)
-
-
-class Element(Protocol[Node]):
-    """Makes one HTML element. Children that are strings are text, never markup."""
-
-    def __call__(
-        self, tag: str, classes: str, *children: Any, style: dict[str, str] | None = None
-    ) -> Node: ...
-
+MOST_LOOP_ROWS = 500
 
 MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "transmissions": ("Transmissions", "{:,}".format),
@@ -67,40 +57,44 @@ def figures_of(row: Row) -> dict[str, str]:
 
 
 def policy_cards(
-    el: Element[Node], rows: Sequence[Row], pinned: Mapping[str, Mapping[str, str]] | None = None
-) -> Node:
+    rows: Sequence[Row], pinned: Mapping[str, Mapping[str, str]] | None = None
+) -> Markup:
     """The policies side by side. `pinned` has an earlier run's `figures_of`, by policy."""
-    cards = [_card(el, row, rows, (pinned or {}).get(row["policy"], {})) for row in rows]
+    cards = [_card(row, rows, (pinned or {}).get(row["policy"], {})) for row in rows]
     return el("div", f"cards of-{min(len(rows), 4)}", *cards)
 
 
-def loop_table(el: Element[Node], comparison: "Comparison", policies: Sequence[str]) -> Node:
+def loop_table(comparison: "Comparison", policies: Sequence[str]) -> Markup:
     """A row for each loop: its MIET, and its traffic and cost under each policy."""
     figures = comparison.loops.set_index(["policy", "loop"]).to_dict("index")
     columns = [(c, policy) for c in ("transmissions", "misses", "cost") for policy in policies]
     titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
-    header = [swatch(el, policy_colour(p), f"{titles[c]}, {policy_label(p)}") for c, p in columns]
+    header = [swatch(policy_colour(p), f"{titles[c]}, {policy_label(p)}") for c, p in columns]
     rows = [
         [
-            swatch(el, loop_colour(index), loop.name),
+            swatch(loop_colour(index), loop.name),
             at_least(comparison.automata[loop.name].miet),
             *(MEASURES[c][1](figures[policy, loop.name][c]) for c, policy in columns),
         ]
         for index, loop in enumerate(comparison.scenario.loops[:MOST_LOOP_ROWS])
     ]
-    return table(el, ["Loop", "MIET", *header], rows)
+    left = len(comparison.scenario.loops) - len(rows)
+    note = [
+        el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop')}.")
+    ] * bool(left)
+    return el("div", "", _table(["Loop", "MIET", *header], rows), *note)
 
 
-def capacity_bars(el: Element[Node], rows: Sequence[Row], loops: int) -> Node:
+def capacity_bars(rows: Sequence[Row], loops: int) -> Markup:
     """The rows of `workbench.capacity`, for a scenario of that many loops."""
 
-    def group(title: str, column: str, written: Callable[[Row], str]) -> Node:
+    def group(title: str, column: str, written: Callable[[Row], str]) -> Markup:
         items = [
             el(
                 "div",
                 "",
                 el("dt", "", policy_label(row["policy"])),
-                _bar(el, row[column] / (max(each[column] for each in rows) or 1)),
+                _bar(row[column] / (max(each[column] for each in rows) or 1)),
                 el("dd", column, el("span", "", written(row))),
                 style={"--colour": policy_colour(row["policy"])},
             )
@@ -121,40 +115,40 @@ def capacity_bars(el: Element[Node], rows: Sequence[Row], loops: int) -> Node:
     return el("div", "panels", copies, slots)
 
 
-def facts(el: Element[Node], pairs: dict[str, str]) -> Node:
+def facts(pairs: dict[str, str]) -> Markup:
     """Named values in a row."""
     items = [el("div", "", el("dt", "", name), el("dd", "", text)) for name, text in pairs.items()]
     return el("dl", "facts", *items)
 
 
-def table(el: Element[Node], header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Node:
+def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Markup:
     head = el("thead", "", el("tr", "", *(el("th", "", name) for name in header)))
     body = [el("tr", "", *(el("td", "", cell) for cell in row)) for row in rows]
     return el("div", "scroll", el("table", "", head, el("tbody", "", *body)))
 
 
-def swatch(el: Element[Node], colour: str, text: str) -> Node:
+def swatch(colour: str, text: str) -> Markup:
     return el("span", "named", el("i", "swatch", style={"background": colour}), text)
 
 
-def _bar(el: Element[Node], share: float) -> Node:
+def _bar(share: float) -> Markup:
     return el("dd", "bar", el("i", "", style={"width": f"{100 * min(share, 1):.1f}%"}))
 
 
-def _card(el: Element[Node], row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Node:
+def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Markup:
     now = figures_of(row)
 
-    def earlier(column: str) -> list[Node]:
+    def earlier(column: str) -> list[Markup]:
         before = pinned.get(column, now[column])
         return [el("small", "was", f"pinned: {before}")] * (before != now[column])
 
-    def value(column: str) -> Node:
+    def value(column: str) -> Markup:
         alarm = " alarm" * bool(column in ("misses", "conflicts") and row[column])
         return el("dd", column + alarm, el("span", "", now[column]), *earlier(column))
 
-    def headline(column: str) -> Node:
+    def headline(column: str) -> Markup:
         full = 1 if column == "utilization" else max(1, *(each[column] for each in rows))
-        bar = _bar(el, row[column] / full)
+        bar = _bar(row[column] / full)
         return el("div", "", el("dt", "", MEASURES[column][0]), value(column), bar)
 
     lossy = any(each["losses"] for each in rows)

@@ -1,7 +1,8 @@
 // What the page does without the server. Its state lives in sessionStorage, which is the tab's own.
 (() => {
   const dash = (window.dash_clientside = window.dash_clientside || {});
-  const VIEWS = ["compare", "automata", "codesign", "downloads"];
+  const opened = new Set();
+  const followed = {};
   let settings = null;
 
   // The key names the scenario that the server opens on, so that another one starts afresh.
@@ -53,7 +54,30 @@
       return !wanted || JSON.stringify(wanted) === JSON.stringify(present) ? dash.no_update : wanted;
     },
 
-    showView: (view) => VIEWS.map((name) => name !== view),
+    showView(view, given) {
+      if (given.unopened[view] && !opened.has(view)) {
+        opened.add(view);
+        dash.set_props(`${view}-view`, { children: given.unopened[view] });
+      }
+      return dash.callback_context.outputs_list.map(({ id }) => id !== `${view}-view`);
+    },
+
+    follow(view, value) {
+      const { id } = dash.callback_context.outputs_list;
+      const text = JSON.stringify(value ?? null);
+      if (!id.startsWith(view) || text === (followed[id] ?? "null")) return dash.no_update;
+      followed[id] = text;
+      return value;
+    },
+
+    // The server builds this markup, and escapes every word of the user's in it.
+    fill(markup, id) {
+      document.getElementById(id).innerHTML = markup ?? "";
+    },
+
+    // Plotly also reports a change of size or of tool, which needs no new drawing.
+    zoom: (change) =>
+      Object.keys(change ?? {}).some((key) => key.startsWith("xaxis.")) ? change : dash.no_update,
 
     markEmpty: (shown) => (shown ? "" : "empty"),
 

@@ -1,0 +1,19 @@
+"""HTML in which a user's words can only be text."""
+
+import html
+
+
+class Markup(str):
+    """HTML. Any other string is text, and `el` escapes it."""
+
+
+def el(tag: str, classes: str, *children: str, style: dict[str, str] | None = None) -> Markup:
+    """One element."""
+    rules = ";".join(f"{name}:{value}" for name, value in (style or {}).items())
+    attributes = "".join(
+        f' {name}="{html.escape(value)}"'
+        for name, value in (("class", classes), ("style", rules))
+        if value
+    )
+    inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
+    return Markup(f"<{tag}{attributes}>{inside}</{tag}>")
