@@ -91,10 +91,7 @@ def _instants(loop: ControlLoop, miet: float) -> Floats:
     period = loop.check_period
     if period is None:
         return np.geomspace(miet, loop.heartbeat, _INSTANTS)
-    first, last = (
-        float(clock.checks_until(miet, period)),
-        clock.checks_until(loop.heartbeat, period),
-    )
+    first, last = (float(clock.checks_until(time, period)) for time in (miet, loop.heartbeat))
     if last - first < _INSTANTS:
         return np.arange(max(first, 1.0), last + 1)
     return np.unique(np.rint(np.geomspace(max(first, 1.0), last, _INSTANTS)))

@@ -86,9 +86,8 @@ def _merged(
     """Drop empty intervals, and join those of one source, target and action that meet."""
     order = np.lexsort((earliest, target, ~event, source))
     order = order[earliest[order] <= latest[order]]
-    source, target, event, earliest, latest = (
-        part[order] for part in (source, target, event, earliest, latest)
-    )
+    source, target, event = source[order], target[order], event[order]
+    earliest, latest = earliest[order], latest[order]
     fresh = np.ones(len(order), dtype=bool)
     fresh[1:] = (
         (source[1:] != source[:-1]) | (target[1:] != target[:-1]) | (event[1:] != event[:-1])

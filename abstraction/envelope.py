@@ -39,7 +39,7 @@ def stays_negative(dynamics: Dynamics, form: Form, cones: Floats, tubes: Tubes) 
     size = np.abs(values).max() * np.concatenate([frobenius(drift) for drift in drifts]) ** 2
     H += (rounding * (1 + size + np.abs(H).max(axis=(1, 2))))[:, None, None]
     if not dynamics.disturbed:
-        return negative_on_simplex(H)[0].reshape(ends, -1).all(axis=0)
+        return np.logical_and.reduce(negative_on_simplex(H)[0].reshape(ends, -1))
 
     curvatures, axes = np.linalg.eigh(transposed(G) @ M @ G)
     coupling = np.concatenate([transposed(G @ axes) @ slope for slope in slopes])
@@ -48,7 +48,7 @@ def stays_negative(dynamics: Dynamics, form: Form, cones: Floats, tubes: Tubes) 
     proved = _negative_for_all_disturbances(
         H, coupling, np.tile(curvatures, (ends, 1)), norms, rounding
     )
-    return proved.reshape(ends, -1).all(axis=0)
+    return np.logical_and.reduce(proved.reshape(ends, -1))
 
 
 def _negative_for_all_disturbances(
@@ -75,8 +75,9 @@ def _negative_for_all_disturbances(
         hopeful = ~proved[index] & (value < 0)  # Else no λ can do: the witness itself fires.
         if not hopeful.any():
             break
-        index, H, B, d, U, rounding, low, high, tried = (
-            part[hopeful] for part in (index, H, B, d, U, rounding, low, high, wanted)
+        index = index[hopeful]
+        H, B, d, U, rounding, low, high, tried = (
+            part[hopeful] for part in (H, B, d, U, rounding, low, high, wanted)
         )
         gaps = tried[:, None] - d
         added = tried[:, None, None] * U + transposed(B) @ (B / gaps[:, :, None])

@@ -62,7 +62,7 @@ def separated(reached: Images, normals: Floats) -> Flags:
     It does if it lies strictly behind a facet, or behind a positive combination of facets. The
     combination is a guess, which is then checked like a facet.
     """
-    apart = reached.behind(normals).any(axis=0)
+    apart = np.logical_or.reduce(reached.behind(normals))
     if len(normals) > 2:  # In the plane a facet always serves, up to the cone's sign.
         rest = np.flatnonzero(~apart)
         reached, normals = reached[rest], normals.take(rest, axis=-1)

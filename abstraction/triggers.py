@@ -77,7 +77,7 @@ class RelativeTrigger:
     def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
         if not 0 < self.sigma < 1e6:
             raise LoopError("trigger.sigma", f"sigma = {self.sigma:g} must lie between 0 and 1e6.")
-        Q = np.kron([[1 - self.sigma**2, -1.0], [-1.0, 1.0]], np.eye(len(A)))
+        Q = np.kron([[1 - self.sigma**2, -1.0], [-1.0, 1.0]], np.eye(len(A))).astype(float)
         return Design(_stabilising(A, B, K, self.kind), Q)
 
 

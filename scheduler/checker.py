@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abstraction.automaton import Automaton
-from scheduler.problem import JOIN_WINDOW, Problem, Task
+from scheduler.problem import Problem, Task
+from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 FORMAT = 1

@@ -4,7 +4,8 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
-from scheduler.problem import JOIN_WINDOW, Task
+from scheduler.problem import Task
+from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import ticks_down, ticks_up
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.automaton import Automaton
-from scheduler.protocol import JOIN_WINDOW as JOIN_WINDOW
 from scheduler.protocol import Policy
 
 if TYPE_CHECKING:

@@ -86,10 +86,10 @@ class Steps:
             ends, sets = self.pieces(location)
             for first, end, reached in zip([1, *ends], ends, sets, strict=False):
                 rows.append((location, first, end - 1, numbers.setdefault(reached, len(numbers))))
-        source, first, last, which = np.array(rows, dtype=np.int64).reshape(-1, 4).T.copy()
+        source, opens, closes, which = np.array(rows, dtype=np.int64).reshape(-1, 4).T.copy()
         packed = b"".join(each.to_bytes(self._bytes, "little") for each in numbers)
         words = np.frombuffer(packed, np.uint64).reshape(-1, self._bytes // 8)
-        return Moves(source, first, last, which, words)
+        return Moves(source, opens, closes, which, words)
 
     def shrunk(self, gaps: Sequence[int], sets: Sequence[int]) -> tuple[int, ...]:
         """The greatest Cᵢ ⊆ setsᵢ with Cᵢ ⊆ ⋃ pre(Cⱼ, the slots from i to j) over later j.

@@ -71,5 +71,6 @@ def _with_texts(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFra
     changed = {}
     for name, kind in column_kinds(frame).items():
         if kind == _TEXT:
-            changed[name] = frame[name].map({text: change(text) for text in frame[name].unique()})
+            texts = {text: change(text) for text in frame[name].unique()}
+            changed[name] = frame[name].map(texts).astype(object)  # An empty one maps to floats.
     return tidy(frame.assign(**changed))

@@ -114,7 +114,8 @@ class _Search:
         times = np.unique(np.rint(times)) if self._period else times
         for begin in range(0, len(times), _WINDOW):
             forms = -form.at(self._seconds(times[begin : begin + _WINDOW])).vertices[:, 0]
-            for index in begin + np.flatnonzero(worth_trying(forms, form.ball, self._states)):
+            hopeful = np.flatnonzero(worth_trying(forms, form.ball, self._states))
+            for index in (begin + hopeful).tolist():
                 if fired(times[index]):
                     return self._bisect(fired, times[index], times[max(index - 1, 0)])
         return None

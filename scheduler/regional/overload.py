@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scheduler.lanes import join_window
-from scheduler.problem import JOIN_WINDOW, Bottleneck, Problem, Verdict
+from scheduler.problem import Bottleneck, Problem, Verdict
+from scheduler.protocol import JOIN_WINDOW
 from scheduler.steps import Steps
 from scheduler.wording import counted, listed
 

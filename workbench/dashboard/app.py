@@ -100,7 +100,10 @@ def _page(first: dict[str, Any]) -> html.Div:
         RUN.status(),
     ]
     contents = {
-        key: [*view.layout(), *(dcc.Store(seen(key, source).component_id) for source in sources)]
+        key: [
+            *view.layout(),
+            *(dcc.Store(str(seen(key, source).component_id)) for source in sources),
+        ]
         for key, (_, view, sources) in _VIEWS.items()
     }
     views = [
@@ -124,7 +127,7 @@ def _page(first: dict[str, Any]) -> html.Div:
         "tooLarge": drafts.TOO_LARGE,
         "unopened": contents,
     }
-    stores = {
+    stores: dict[str, Any] = {
         "settings": settings,
         "page": uuid.uuid4().hex,
         "cursor": {},

@@ -45,7 +45,7 @@ def seen(view: str, source: Input = SHOWN) -> Input:
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """Leave alone what is as it was. It saves the browser work, and the user may be typing in it."""
+    """Leave alone what is as it was. That saves work, and the user may be typing in it."""
     return {key: no_update if value == old[key] else value for key, value in new.items()}
 
 

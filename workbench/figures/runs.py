@@ -134,8 +134,9 @@ def _in_the_plane(automaton: Automaton, path: Floats, selected: int | None) -> g
         "showlegend": False,
         **location_points(automaton, 2),
     }
-    polar = {"type": "scatterpolar", "r": np.abs(points), "theta": np.angle(points, deg=True)}
-    start = polar | {"r": polar["r"][:1], "theta": polar["theta"][:1]}
+    radii, angles = np.abs(points), np.angle(points, deg=True)
+    polar = {"type": "scatterpolar", "r": radii, "theta": angles}
+    start = polar | {"r": radii[:1], "theta": angles[:1]}
     traces = [cones, polar | _PATH | {"line": {"color": INK, "width": 2}}, start | _START]
     drawn = polar_figure(traces, {"range": [0, reach], "nticks": 4})
     return drawn.update_layout(polar={"barmode": "overlay", "bargap": 0})

@@ -101,7 +101,7 @@ def finding(comparison: "Comparison") -> str:
     loops = comparison.scenario.loops
     if BASELINE in rows and REGIONAL in rows:
         shown = [rows[REGIONAL], rows[BASELINE]]
-        text = _contrast(*shown, len(loops))
+        text = _contrast(rows[REGIONAL], rows[BASELINE], len(loops))
     else:
         shown = list(rows.values())
         text = "; ".join(f"{_name(row)} {_standing(row)} and {_tally(row)}" for row in shown)

@@ -110,8 +110,9 @@ def read_uppaal(text):
     root, processes = ElementTree.fromstring(text), []
     for template in root.iter("template"):
         process, local = Process(), re.findall(r"clock (\w+);", template.findtext("declaration"))
+        prefix = f"{len(processes)}."
 
-        def rename(clock, local=local, prefix=f"{len(processes)}."):
+        def rename(clock, local=local, prefix=prefix):
             return prefix + clock if clock in local else clock
 
         def label(element, kind):

@@ -1,4 +1,4 @@
-"""A dashboard in a process of its own, and a user at a real browser. The benchmark uses them too."""
+"""A dashboard in its own process, and a user at a real browser. The benchmark uses them too."""
 
 import re
 import shutil
@@ -88,7 +88,7 @@ class Tab:
         """Wait until a chart has data that meet a JavaScript `condition` on its element `c`."""
         self.page.wait_for_function(
             f"""() => {{
-                const c = document.querySelector('#{chart} .js-plotly-plot, #{chart}.js-plotly-plot');
+                const c = document.querySelector(':is(#{chart}, #{chart} *).js-plotly-plot');
                 return c?._fullData?.length > 0 && ({condition});
             }}"""
         )
