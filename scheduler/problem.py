@@ -24,6 +24,10 @@ class Task:
     initial: int
     start: float = 0.0
 
+    def __post_init__(self) -> None:
+        # Sets of locations are the bits of an int, which a NumPy integer would overflow.
+        object.__setattr__(self, "initial", int(self.initial))
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

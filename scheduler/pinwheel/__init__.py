@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from scheduler.lanes import Lane
 from scheduler.pinwheel.packing import exact_lanes, good_frames, pack, thinned
 from scheduler.pinwheel.search import density, folded_search
+from scheduler.pinwheel.sparsest import sparsest_table
 
 _FRAMES_TRIED = 12
 
@@ -25,6 +26,8 @@ def find_table(periods: Sequence[int], *, budget: int = 20_000) -> list[Lane] | 
             tables.append(lanes)
             if _load(lanes) <= 1.002 * least or len(tables) == 4:
                 break
+    if min(map(_load, tables), default=1.0) > 1.01 * least and (lanes := sparsest_table(periods)):
+        tables.append(lanes)
     if not tables and (lanes := folded_search(periods, budget)):
         tables.append(thinned(lanes, periods))
     return min(tables, key=_load, default=None)

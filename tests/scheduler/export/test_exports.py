@@ -12,7 +12,7 @@ from scheduler.export.tchecker import network
 from scheduler.problem import Problem, Task
 from scheduler.regional import schedule_regional
 from tests.scheduler.export.reader import read_tchecker, read_uppaal
-from tests.scheduler.game.toys import automaton, problem, steady
+from tests.scheduler.toys import automaton, problem, steady
 
 PAIR = problem(steady(2.5, 3), steady(3, 4))
 JOINING = problem(steady(2.5, 3), (steady(3, 4), 0, 2.5))

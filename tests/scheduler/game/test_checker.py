@@ -12,8 +12,8 @@ import pytest
 from scheduler.checker import check_certificate
 from scheduler.game import schedule_game
 from scheduler.game.checker import check_game_certificate
-from tests.scheduler.game import toys
-from tests.scheduler.game.toys import problem, steady, winnable
+from tests.scheduler import toys
+from tests.scheduler.toys import problem, steady, winnable
 
 PROBLEM = problem(steady(3.5, 5), steady(4, 6, check_period=1), (steady(6.25, 7), 0, 3))
 SAMPLE = json.loads(Path(__file__).with_name("format-1.certificate.json").read_text())

@@ -6,7 +6,7 @@ import pytest
 import workbench
 from scheduler.game import schedule_game
 from scheduler.protocol import Poll, Update
-from tests.scheduler.game.toys import SLOT, play, problem, steady
+from tests.scheduler.toys import SLOT, play, problem, steady
 
 
 def scenario(example, loops=None, slot=0.01, horizon=4.0, faults=None, **settings):

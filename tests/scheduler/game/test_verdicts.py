@@ -10,8 +10,8 @@ from scheduler.game.certificate import certified
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy
 from scheduler.game.timing import Timing
-from tests.scheduler.game import toys
-from tests.scheduler.game.toys import SLOT, automaton, play, problem, steady, winnable
+from tests.scheduler import toys
+from tests.scheduler.toys import SLOT, automaton, play, problem, steady, winnable
 
 KINDS = {
     # loops, step of the automata's times, check period, share of joiners, grid of the brute force

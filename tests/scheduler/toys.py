@@ -28,6 +28,10 @@ def steady(lower, upper=None, check_period=None):
     return automaton([(lower, upper)], [(0, 0, 1, lower, upper), (0, 0, 0, 0, upper)], check_period)
 
 
+SETTLING = automaton([(2, 9), (8, 9)], [(0, 1, 0, 0, 9), (1, 1, 0, 0, 9)])
+"""It leaves its short deadline at the first update."""
+
+
 def problem(*loops):
     """Each loop is an automaton, or (automaton, initial location, start in slots)."""
     loops = [loop if isinstance(loop, tuple) else (loop, 0, 0) for loop in loops]
