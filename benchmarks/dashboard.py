@@ -24,11 +24,11 @@ def run(startup: float) -> list[Row]:
                 betas = [_edit(tab, "loop.trigger.beta", beta) for beta in (0.2, 0.3, 0.35)]
                 zooms = [_zoom(tab) for _ in range(3)]
                 rows += [
-                    row(f"{name}: from the address to the first result, no cache", [opening]),
-                    row(f"{name}: a changed slot is drawn", slots, limit),
-                    row(f"{name}: a changed β is drawn", betas, limit),
-                    row(f"{name}: a zoom is redrawn", zooms, 3),
-                    row(f"{name}: the Automata view is drawn", [_automata(tab)], 5),
+                    row(f"`{name}`: from the address to the first result, no cache", [opening]),
+                    row(f"`{name}`: a changed slot is drawn", slots, limit),
+                    row(f"`{name}`: a changed β is drawn", betas, limit),
+                    row(f"`{name}`: a zoom is redrawn", zooms, 3),
+                    row(f"`{name}`: the Automata view is drawn", [_automata(tab)], 5),
                 ]
     return rows
 

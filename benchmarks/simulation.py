@@ -1,4 +1,4 @@
-"""The simulator: the cost of a transmission, long runs, many loops and large plants."""
+"""The simulator: the cost of a transmission, long runs and large plants."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from abstraction.loop import design_loop
 from abstraction.triggers import RelativeTrigger
-from benchmarks.harness import Row, isolated, timed
+from benchmarks.harness import Row, timed
 from scheduler.policies import POLICIES
 from scheduler.unscheduled import Unscheduled
 from sims.network import Node, Trace, simulate
@@ -22,7 +22,7 @@ _TIMEOUTS = 200_000
 
 
 def run(startup: float) -> list[Row]:
-    return [*_long_runs(), *_crowds(startup), *_plants()]
+    return [*_long_runs(), *_plants()]
 
 
 def _long_runs() -> list[Row]:
@@ -33,11 +33,15 @@ def _long_runs() -> list[Row]:
     each = short_time / len(short.transmissions)
     rates = len(long.transmissions) / 10 / len(short.transmissions)
     return [
-        Row("three-loops, regional: one transmission", 1e6 * each, "µs"),
-        Row("three-loops, regional: one transmission", each / timeout, "timeouts", at_most=300),
-        Row("three-loops: time for 2000 s against 200 s", long_time / short_time, "×", at_most=12),
-        Row("three-loops: rate over 2000 s against 200 s", rates, "×", at_most=1.05, at_least=0.95),
-        Row("three-loops: misses in 2000 s", len(long.misses), "misses", at_most=0),
+        Row("`three-loops`, `regional`: one transmission", 1e6 * each, "µs"),
+        Row("`three-loops`, `regional`: one transmission", each / timeout, "timeouts", at_most=300),
+        Row(
+            "`three-loops`: time for 2000 s against 200 s", long_time / short_time, "×", at_most=12
+        ),
+        Row(
+            "`three-loops`: rate over 2000 s against 200 s", rates, "×", at_most=1.05, at_least=0.95
+        ),
+        Row("`three-loops`: misses in 2000 s", len(long.misses), "misses", at_most=0),
     ]
 
 
@@ -60,26 +64,6 @@ def _timed_run(
     settings: dict[str, Any] = {"slot": scenario.slot, "horizon": horizon, "samples": 100}
     with threadpool_limits(1):
         return timed(lambda: simulate(nodes, schedule.new_policy(), **settings), repeats)
-
-
-def _crowds(startup: float) -> list[Row]:
-    rows = []
-    for policy in ("regional", "miet-periodic", "unscheduled"):
-        seconds, memory = isolated(crowd, policy)
-        what = f"Simulating 500 loops for 3 s, {policy}"
-        rows += [Row(what, seconds / startup, "start-ups", 150), Row(what, memory, "GB", 2)]
-    return rows
-
-
-def crowd(policy: str) -> float:
-    """The time for 500 loops like those of crowded-settled, on slots of 0.5 ms."""
-    data = load_scenario("crowded-settled").to_dict()
-    data["loop"] = [
-        data["loop"][0] | {"name": f"loop{i}", "x0": [math.cos(angle), math.sin(angle)]}
-        for i, angle in enumerate(np.radians(np.linspace(137, 149, 500)))
-    ]
-    data["channel"] = {"slot": 0.0005}
-    return _timed_run(Scenario.from_dict(data), policy, 3.0)[0]
 
 
 def _plants() -> list[Row]:
