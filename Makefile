@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test lint bench
 
 run: $(VENV)/.product
-	$(BIN)/etc-workbench dashboard three-loops $(ARGS)
+	$(BIN)/etc-workbench dashboard three-loops --open $(ARGS)
 
 test: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
