@@ -179,13 +179,10 @@ def _connect_in_browser(app: Dash) -> None:
         Input("extra-policies", "value"),
         State(request, "data"),
     )
-    connect(
-        "showView",
-        [Output(f"{key}-view", "hidden") for key in _VIEWS],
-        view,
-        State("settings", "data"),
-    )
+    connect("showView", [Output(f"{key}-view", "hidden") for key in _VIEWS], view)
     for key, (*_, sources) in _VIEWS.items():
+        if key != "compare":
+            connect("buildView", Output(f"{key}-view", "children"), view, State("settings", "data"))
         for source in sources:
             connect("follow", Output(seen(key, source).component_id, "data"), view, source)
     connect("markEmpty", Output("app", "className"), SHOWN)

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 180_000
+PATIENCE_MS = 90_000
 """Every wait is for a condition, so this matters only when a test fails."""
 
 _FLAGS = [

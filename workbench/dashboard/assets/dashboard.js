@@ -54,12 +54,14 @@
       return !wanted || JSON.stringify(wanted) === JSON.stringify(present) ? dash.no_update : wanted;
     },
 
-    showView(view, given) {
-      if (given.unopened[view] && !opened.has(view)) {
-        opened.add(view);
-        dash.set_props(`${view}-view`, { children: given.unopened[view] });
-      }
-      return dash.callback_context.outputs_list.map(({ id }) => id !== `${view}-view`);
+    showView: (view) => dash.callback_context.outputs_list.map(({ id }) => id !== `${view}-view`),
+
+    // Dash starts the callbacks of new components only if they arrive as a callback's output.
+    buildView(view, given) {
+      const { id } = dash.callback_context.outputs_list;
+      if (id !== `${view}-view` || opened.has(view)) return dash.no_update;
+      opened.add(view);
+      return given.unopened[view];
     },
 
     follow(view, value) {
