@@ -16,8 +16,11 @@ _PRECISION = 1.01
 Plan = Callable[[Problem], Schedule]
 
 
-def longest_slot(problem: Problem, plan: Plan) -> float:
-    """The longest slot in seconds, to within 1%, that `plan` certifies; 0.0 if we find none."""
+def longest_slot(problem: Problem, plan: Plan, *, known: float = 0.0) -> float:
+    """The longest slot in seconds, to within 1%, that `plan` certifies; 0.0 if we find none.
+
+    Only slots above `known` are tried, and it is the answer if none of them fits.
+    """
 
     def fits(slot: float) -> bool:
         return plan(replace(problem, slot=slot)).verdict.status == "certified"
@@ -29,12 +32,13 @@ def longest_slot(problem: Problem, plan: Plan) -> float:
     while ladder[-1] > min(miets) / (8 * len(problem.tasks)) > 0:
         ladder.append(ladder[-1] / 2)
     bad = ladder[0]
-    for good in sorted({*ladder, min(problem.slot, bad)}, reverse=True):
-        if good > 0 and fits(good):
+    rungs = {*ladder, min(problem.slot, bad), known * _PRECISION}
+    for good in sorted((slot for slot in rungs if slot > known), reverse=True):
+        if fits(good):
             break
         bad = good
     else:
-        return 0.0
+        return known
     while bad > good * _PRECISION:
         middle = float(f"{(good * bad) ** 0.5:.4g}")
         good, bad = (middle, bad) if fits(middle) else (good, middle)
@@ -45,9 +49,9 @@ def longest_slot(problem: Problem, plan: Plan) -> float:
 
 
 def most_copies(
-    task: Task, slot: float, plan: Plan, *, stagger: float = 0.0, limit: int = MOST_COPIES
+    task: Task, slot: float, plan: Plan, *, stagger: float = 0.0, known: int = 0
 ) -> int:
-    """How many copies of a loop, up to `limit`, `plan` certifies on a channel of their own.
+    """How many copies of a loop, `known` to `MOST_COPIES`, `plan` certifies on their own channel.
 
     All have the loop's initial location, and each starts `stagger` seconds after the one before.
     """
@@ -59,11 +63,9 @@ def most_copies(
         )
         return plan(Problem(tuple(copies), slot)).verdict.status == "certified"
 
-    good, bad = 0, 1
-    while fits(bad):
-        if bad >= limit:
-            return bad
-        good, bad = bad, min(2 * bad, limit)
+    good, bad = known, min(known + 1, MOST_COPIES)
+    while good < bad and fits(bad):
+        good, bad = bad, min(2 * bad - known, MOST_COPIES)
     while bad - good > 1:
         middle = (good + bad) // 2
         good, bad = (middle, bad) if fits(middle) else (good, middle)

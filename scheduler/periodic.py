@@ -17,6 +17,7 @@ from scheduler.ticks import all_ticks_down, ticks_down
 from scheduler.wording import counted, listed, span
 
 _REFUTATION_STATES = 100_000
+_MOST_RESTORED = 8
 
 
 def schedule_periodic(problem: Problem) -> Schedule:
@@ -128,6 +129,10 @@ def _stretched_table(problem: Problem, periods: list[int]) -> list[Reservation]:
     factor = max(density(periods), Fraction(1))
     while not (lanes := find_table([math.floor(factor * p) for p in periods], budget=1000)):
         factor += factor / 50
+    stretched = {period: math.floor(factor * period) for period in periods}
+    for period in sorted(stretched)[:_MOST_RESTORED]:  # Rounding may have left slots idle.
+        if fit := find_table([(stretched | {period: period})[p] for p in periods], budget=1000):
+            lanes, stretched[period] = fit, period
     return [_on_lane(t, lane, problem.slot) for t, lane in zip(problem.tasks, lanes, strict=True)]
 
 

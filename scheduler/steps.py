@@ -7,7 +7,7 @@ pre(G, k)   = the locations l with deadline({l}) ≥ k and post({l}, k) ⊆ G
 A location with no edge at some k says nothing about where it leads, so it may lead anywhere.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -20,6 +20,9 @@ from scheduler.problem import Problem
 from scheduler.ticks import all_ticks_down, all_ticks_up
 
 _REMEMBERED = 1 << 14
+_TABLE_BYTES = 1 << 25
+_FEW = 16
+"""Up to this many locations, a Python loop is faster than NumPy."""
 LOOKAHEAD = 32
 """The searches let a loop choose among at most this many of its next slots."""
 
@@ -30,6 +33,10 @@ def members(locations: int) -> Iterator[int]:
         lowest = locations & -locations
         yield lowest.bit_length() - 1
         locations ^= lowest
+
+
+def _bits(flags: NDArray[np.bool_]) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 class Moves(NamedTuple):
@@ -60,7 +67,8 @@ class Steps:
         self.post = lru_cache(_REMEMBERED)(self._post)
         self.pre = lru_cache(_REMEMBERED)(self._pre)
         self.cores = lru_cache(1024)(self._cores)
-        self._open = lru_cache(2048)(self._open_at)
+        tables = min(2048, _TABLE_BYTES // (self._bytes * len(automaton)))
+        self._table = lru_cache(tables)(self._table_at)
 
     def pieces(self, location: int) -> tuple[list[int], list[int]]:
         """(ends, sets): post({location}, k) = sets[i] for ends[i − 1] ≤ k < ends[i].
@@ -91,6 +99,12 @@ class Steps:
         words = np.frombuffer(packed, np.uint64).reshape(-1, self._bytes // 8)
         return Moves(source, opens, closes, which, words)
 
+    @cached_property
+    def _levels(self) -> tuple[list[int], list[int]]:
+        """The distinct deadlines in rising order, and the locations with at most each."""
+        deadlines, levels = np.array(self.deadlines), sorted(set(self.deadlines))
+        return levels, [_bits(deadlines <= level) for level in levels]
+
     def shrunk(self, gaps: Sequence[int], sets: Sequence[int]) -> tuple[int, ...]:
         """The greatest Cᵢ ⊆ setsᵢ with Cᵢ ⊆ ⋃ pre(Cⱼ, the slots from i to j) over later j.
 
@@ -112,25 +126,32 @@ class Steps:
         return tuple(cores)
 
     def _deadline(self, locations: int) -> int:
-        return min(self.deadlines[location] for location in members(locations))
+        levels, within = self._levels
+        return levels[bisect_left(within, True, key=lambda each: bool(each & locations))]
 
     def _post(self, locations: int, gap: int) -> int:
+        if locations.bit_count() > _FEW:
+            packed = np.frombuffer(locations.to_bytes(self._bytes, "little"), np.uint8)
+            chosen = np.unpackbits(packed, bitorder="little").nonzero()[0]
+            words = np.bitwise_or.reduce(self._table(gap)[1].take(chosen, axis=1), axis=1)
+            return int.from_bytes(words.tobytes(), "little")
         reached = 0
         for location in members(locations):
             reached |= self.successors(location, gap)
         return reached
 
     def _pre(self, goal: int, gap: int) -> int:
-        source, which = self._open(gap)
+        in_time, table = self._table(gap)
         outside = np.frombuffer((self.everywhere ^ goal).to_bytes(self._bytes, "little"), np.uint64)
-        safe = np.zeros(len(self.deadlines), dtype=bool)
-        safe[source] = True
-        safe[source[np.flatnonzero(self.moves.sets.take(which, 0) & outside) // len(outside)]] = 0
-        return int.from_bytes(np.packbits(safe, bitorder="little").tobytes(), "little")
+        return in_time & _bits(np.bitwise_or.reduce(table & outside[:, None]) == 0)
 
-    def _open_at(self, gap: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        enabled = np.flatnonzero((self.moves.first <= gap) & (gap <= self.moves.last))
-        return self.moves.source[enabled], self.moves.which[enabled]
+    def _table_at(self, gap: int) -> tuple[int, NDArray[np.uint64]]:
+        """The locations that can wait for `gap`, and their successors as columns of words."""
+        source, first, last, which, sets = self.moves
+        enabled = np.flatnonzero((first <= gap) & (gap <= last))
+        table = np.zeros((self._bytes // 8, len(self.deadlines)), dtype=np.uint64)
+        table[:, source[enabled]] = sets[which[enabled]].T
+        return _bits(table.any(axis=0)), table
 
     def _cores(self, gaps: tuple[int, ...]) -> tuple[int, ...]:
         """For each slot of a lane with these gaps, the locations that are safe on it for ever."""

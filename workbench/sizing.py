@@ -32,6 +32,7 @@ def capacity(
     loop: str | None = None,
     policies: Policies = SCHEDULED,
     stagger: float = 0.0,
+    refine: bool = True,
     cache: bool = True,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -39,7 +40,8 @@ def capacity(
 
     The copies are of `loop`, by default the first. They have the channel to themselves, all start
     in that loop's `x0`, and each joins `stagger` seconds after the one before. Both figures were
-    certified; where nothing was, they are 0.
+    certified; where nothing was, they are 0. Without `refine` the search is quicker, and `regional`
+    gets no finer partitions.
     """
     scenario = load_scenario(scenario)
     plans = resolve(policies)
@@ -53,39 +55,37 @@ def capacity(
     rows = []
     for number, (policy, plan) in enumerate(plans.items()):
         report = step(span(progress, 0.2, 1), number, len(plans))
+        finer = refine and plan is POLICIES["regional"]
         planner = _reporting(plan, f"Finding the longest slot for {policy}", span(report, 0, 0.5))
-        slot = _greatest(together, plan, planner, _slot)
+        slot = _greatest(together, finer, partial(_slot, planner))
         planner = _reporting(plan, f"Counting the copies for {policy}", span(report, 0.5, 1))
-        copies = int(_greatest(alone, plan, planner, partial(_copies, stagger=float(stagger))))
+        copies = int(_greatest(alone, finer, partial(_copies, planner, float(stagger))))
         rows.append((policy, slot, name, copies, copies >= MOST_COPIES))
     return tidy(
         pd.DataFrame(rows, columns=["policy", "longest_slot", "loop", "copies", "at_limit"])
     )
 
 
-def _slot(problem: Problem, planner: Planner) -> float:
+def _slot(planner: Planner, problem: Problem, known: float) -> float:
     """The longest slot, cut to four digits if that is certified too."""
-    slot = longest_slot(problem, planner)
+    slot = longest_slot(problem, planner, known=known)
     short = float(Context(4, ROUND_FLOOR).create_decimal(repr(slot)))
-    if short == slot or planner(replace(problem, slot=short)).verdict.status == "certified":
+    if known < short < slot and planner(replace(problem, slot=short)).verdict.status == "certified":
         return short
     return slot
 
 
-def _copies(problem: Problem, planner: Planner, stagger: float) -> float:
-    return most_copies(problem.tasks[0], problem.slot, planner, stagger=stagger)
+def _copies(planner: Planner, stagger: float, problem: Problem, known: float) -> float:
+    return most_copies(problem.tasks[0], problem.slot, planner, stagger=stagger, known=int(known))
 
 
-def _greatest(
-    setting: Setting, plan: Plan, planner: Planner, search: Callable[[Problem, Planner], float]
-) -> float:
-    """The search's answer. `regional` gets finer cones, as in `schedule`, while that gains."""
-    best = search(setting.problem, planner)
-    if plan is POLICIES["regional"]:
-        for finer in refinements_of(setting, None):
-            if (found := search(finer.problem, planner)) <= best:
-                break
-            best = found
+def _greatest(setting: Setting, refine: bool, search: Callable[[Problem, float], float]) -> float:
+    """The search's answer, on ever finer cones as in `schedule` while that gains."""
+    best = search(setting.problem, 0.0)
+    for finer in refinements_of(setting, None) if refine else ():
+        if (found := search(finer.problem, best)) <= best:
+            break
+        best = found
     return best
 
 

@@ -80,3 +80,10 @@ def test_a_miet_below_one_slot_is_infeasible_and_named():
         "infeasible",
         ["loop1"],
     )
+
+
+def test_without_a_table_a_loop_that_has_room_keeps_its_own_period():
+    policy, polls = schedule_periodic(pinwheel([2, 2, 9])).new_policy(), [(0, 2)]
+    while polls[-1][0] < 200:
+        polls.append(policy.next_poll(polls[-1][0] + 1))
+    assert np.diff([slot for slot, loop in polls if loop == 2]).max() <= 9

@@ -28,6 +28,7 @@ from workbench.figures.panels import PANELS, automaton_facts, automaton_panels
 from workbench.figures.style import policy_label
 
 _SHOWN = seen("automata")
+_MOST_RUNS = 12
 
 
 def layout() -> list[Any]:
@@ -44,8 +45,8 @@ def layout() -> list[Any]:
     caption = "Click a location in any figure to see its interval and its successors."
     return [
         panel("Timed safety automaton", caption, markup_box("automaton-facts"), tools=tools),
+        markup_box("location-details", "panel sticky"),
         html.Div(figures, className="panels"),
-        markup_box("location-details", "panel floating"),
     ]
 
 
@@ -135,4 +136,6 @@ def _runs(targets: np.ndarray) -> str:
     """Locations as in "0–4, 7"."""
     targets = np.unique(targets)
     runs = np.split(targets, np.flatnonzero(np.diff(targets) > 1) + 1) if len(targets) else []
-    return ", ".join(f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs) or "none"
+    shown = [f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs[:_MOST_RUNS]]
+    left = sum(map(len, runs[_MOST_RUNS:]))
+    return (", ".join(shown) or "none") + f" and {left} more, marked in the figures" * bool(left)

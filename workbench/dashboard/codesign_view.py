@@ -38,6 +38,7 @@ def layout() -> list[Any]:
         labelled(
             "joining", dcc.Dropdown(_STAGGERS, "2.0", id="stagger", searchable=False, **fixed)
         ),
+        dcc.Checklist({"refine": "Try finer cones (slower)"}, [], id="refine", **IN_TAB),
     ]
     return [
         panel(
@@ -76,6 +77,7 @@ def connect(app: Dash, backend: Backend) -> None:
         seen("codesign", PINNED),
         Input("copied-loop", "value"),
         Input("stagger", "value"),
+        Input("refine", "value"),
         State(_CAPACITY.id("request"), "data"),
         State(_TRADEOFF.id("request"), "data"),
         prevent_initial_call=True,
@@ -85,6 +87,7 @@ def connect(app: Dash, backend: Backend) -> None:
         pinned: Pin | None,
         loop: int | None,
         stagger: str,
+        refine: list[str],
         *asked: Request | None,
     ) -> list[Any]:
         comparison, names = backend.comparison(shown), loop_names(shown)
@@ -96,6 +99,7 @@ def connect(app: Dash, backend: Backend) -> None:
                 "scenario": scenario,
                 "loop": comparison.scenario.loops[index].name,
                 "stagger": float(stagger),
+                "refine": bool(refine),
             },
             {"scenario": _with_beta(scenario, 0.5)},  # The curve is the same for every β in use.
         ]

@@ -67,9 +67,18 @@ def policy_cards(
 def loop_table(comparison: "Comparison", policies: Sequence[str]) -> Markup:
     """A row for each loop: its MIET, and its traffic and cost under each policy."""
     figures = comparison.loops.set_index(["policy", "loop"]).to_dict("index")
-    columns = [(c, policy) for c in ("transmissions", "misses", "cost") for policy in policies]
     titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
-    header = [swatch(policy_colour(p), f"{titles[c]}, {policy_label(p)}") for c, p in columns]
+    columns = [(column, policy) for policy in policies for column in titles]
+    groups = [
+        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=3) for p in policies
+    ]
+    header = ["Loop", "MIET", *(titles[column] for column, _ in columns)]
+    head = el(
+        "thead",
+        "",
+        el("tr", "", el("th", "", span=2), *groups),
+        el("tr", "", *(el("th", "", name) for name in header)),
+    )
     rows = [
         [
             swatch(loop_colour(index), loop.name),
@@ -82,7 +91,8 @@ def loop_table(comparison: "Comparison", policies: Sequence[str]) -> Markup:
     note = [
         el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop')}.")
     ] * bool(left)
-    return el("div", "", _table(["Loop", "MIET", *header], rows), *note)
+    body = [el("tr", "", *(el("td", "", cell) for cell in row)) for row in rows]
+    return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
 
 
 def capacity_bars(rows: Sequence[Row], loops: int) -> Markup:
@@ -119,12 +129,6 @@ def facts(pairs: dict[str, str]) -> Markup:
     """Named values in a row."""
     items = [el("div", "", el("dt", "", name), el("dd", "", text)) for name, text in pairs.items()]
     return el("dl", "facts", *items)
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Markup:
-    head = el("thead", "", el("tr", "", *(el("th", "", name) for name in header)))
-    body = [el("tr", "", *(el("td", "", cell) for cell in row)) for row in rows]
-    return el("div", "scroll", el("table", "", head, el("tbody", "", *body)))
 
 
 def swatch(colour: str, text: str) -> Markup:

@@ -7,12 +7,14 @@ class Markup(str):
     """HTML. Any other string is text, and `el` escapes it."""
 
 
-def el(tag: str, classes: str, *children: str, style: dict[str, str] | None = None) -> Markup:
-    """One element."""
+def el(
+    tag: str, classes: str, *children: str, style: dict[str, str] | None = None, span: int = 0
+) -> Markup:
+    """One element. `span` is the number of columns that a cell of a table takes."""
     rules = ";".join(f"{name}:{value}" for name, value in (style or {}).items())
     attributes = "".join(
         f' {name}="{html.escape(value)}"'
-        for name, value in (("class", classes), ("style", rules))
+        for name, value in (("class", classes), ("style", rules), ("colspan", str(span or "")))
         if value
     )
     inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
