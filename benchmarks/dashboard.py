@@ -44,7 +44,11 @@ def _open(context: Any, address: str) -> tuple[float, Tab]:
 def _redrawing(tab: Tab, action: Callable[[], None]) -> float:
     """The seconds from `action` until the timeline has been drawn with new data."""
     tab.drawn("timeline", "window.before = c.data")
-    return timed(lambda: (action(), tab.drawn("timeline", "c.data !== window.before")))[0]
+    changed = "c.data !== window.before && (window.after = c.data)"
+    seconds, _ = timed(lambda: (action(), tab.drawn("timeline", changed)))
+    tab.page.wait_for_timeout(1500)
+    tab.ready().drawn("timeline", "c.data === window.after")  # What was timed was the last word.
+    return seconds
 
 
 def _edit(tab: Tab, key: str, value: float) -> float:

@@ -55,7 +55,7 @@ class Csma:
     def access(self, medium: Medium) -> Callable[[Request], None]:
         if self.backoff_period < 1e-5 * medium.clock.slot:
             raise SetupError(
-                "backoff_period",
+                "channel.backoff_period",
                 f"backoff_period = {self.backoff_period:g} s is less than 1/100000 of the slot, so "
                 "a waiting loop would do nothing but back off. Lengthen it, or shorten the slot.",
             )

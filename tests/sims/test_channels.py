@@ -159,7 +159,7 @@ def test_the_slot_follows_from_the_frame(kind, rate, payload, slot):
         ("bit_rate", lambda: slot_for("can", 0, 8)),
         ("kind", lambda: slot_for("token ring", 1e6, 8)),
         ("max_exponent", lambda: Csma(max_exponent=2)),
-        ("backoff_period", lambda: run(ramps(0.5), channel=Csma(backoff_period=1e-9))),
+        ("channel.backoff_period", lambda: run(ramps(0.5), channel=Csma(backoff_period=1e-9))),
     ],
 )
 def test_a_bad_setting_is_named(key, attempt):

@@ -81,6 +81,20 @@ def test_miet_periodic_is_infeasible_there_and_its_misses_are_counted(name):
     assert row.misses > 0 or name == "crowded-settled"  # Settled loops rarely fire that early.
 
 
+@pytest.mark.parametrize(("kinds", "count"), [([2], 8), ([0, 1, 2], 9)], ids=["swing", "unlike"])
+def test_oscillators_and_unlike_plants_are_carried_past_the_miet(kinds, count):
+    plants, rng = workbench.load_scenario("three-loops").to_dict()["loop"], np.random.default_rng(0)
+    loops = [
+        plants[kinds[i % len(kinds)]]
+        | {"name": f"loop{i}", "x0": rng.normal(size=2), "start": 1.3 * i, "disturbance": "worst"}
+        for i in range(count)
+    ]
+    scenario = workbench.Scenario(loops, slot=0.01)
+    result = workbench.compare(scenario, policies=["miet-periodic", "regional"], samples=0)
+    assert list(result.summary["verdict"]) == ["infeasible", "certified"]
+    assert_safe(result, "regional")
+
+
 @pytest.mark.parametrize("policy", ["miet-periodic", "regional", "game", "unscheduled"])
 def test_five_loops_in_the_worst_state_are_certified_by_no_policy(policy):
     x0 = [math.cos(math.radians(178.9)), math.sin(math.radians(178.9))]
