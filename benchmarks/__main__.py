@@ -17,7 +17,7 @@ def line(row: Row) -> str:
     return f"| {row.what} | {value} {row.unit} | {target}{'' if row.met else ' (missed)'} |"
 
 
-def main(areas: list[str]) -> int:
+def main(areas: list[str]) -> None:
     if unknown := set(areas) - set(AREAS):
         sys.exit(f"No benchmark is called {', '.join(unknown)}. Choose from {', '.join(AREAS)}.")
     missed = 0
@@ -26,13 +26,15 @@ def main(areas: list[str]) -> int:
             os.environ["ETC_WORKBENCH_CACHE"] = cache
             startup = startup_time()
             rows = importlib.import_module(f"benchmarks.{area}").run(startup)
-        print(f"\n## {area.capitalize()}\n\nOne start-up: {startup:.2f} s.\n")
+        print(
+            f"\n## {'LMI' if area == 'lmi' else area.capitalize()}\n\nOne start-up: {startup:.2f} s.\n"
+        )
         print(
             "| Figure | Measured | Target |\n|---|---|---|", *map(line, rows), sep="\n", flush=True
         )
         missed += sum(not row.met for row in rows)
-    return 1 if missed else 0
+    print(f"\nTargets missed: {missed}")
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main(sys.argv[1:])

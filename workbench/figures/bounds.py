@@ -170,8 +170,7 @@ def polar_figure(traces: list[Spec], radial: Spec) -> go.Figure:
             "radialaxis": {"angle": 90, "tickangle": 90, "tickfont": font, **radial},
             "angularaxis": {"tickvals": angles, "ticktext": names},
         },
-        margin={"l": 40, "r": 40, "t": 60, "b": 28},
-        legend={"yref": "container", "y": 1, "yanchor": "top"},
+        margin={"l": 40, "r": 40, "t": 76, "b": 28},
     )
 
 

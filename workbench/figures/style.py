@@ -45,10 +45,10 @@ _TEMPLATE = go.layout.Template(
         "font": {"family": FONT, "size": 12, "color": MUTED},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 56, "r": 16, "t": 36, "b": 44},
+        "margin": {"l": 56, "r": 16, "t": 52, "b": 44},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "font": {"family": FONT, "color": INK}},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 1, "yanchor": "top"},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
         "polar": {"bgcolor": "white", "radialaxis": _POLAR_AXIS, "angularaxis": _POLAR_AXIS},
@@ -92,6 +92,7 @@ def colour_bar(title: str) -> Spec:
     return {
         "title": {"text": title, "side": "right"},
         "thickness": 10,
+        "xpad": 20,
         "outlinewidth": 0,
         "len": 0.85,
     }

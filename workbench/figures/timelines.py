@@ -86,7 +86,7 @@ def _stacked(panels: list[tuple[str, list[Spec], Spec, int]], x_axis: Spec) -> g
         xaxis={"anchor": f"y{len(panels)}", **x_axis},
         annotations=titles,
         margin={"l": 84, "t": _TOP, "b": _BOTTOM},
-        legend={"y": 1, "tracegroupgap": 0, "itemclick": False, "itemdoubleclick": False},
+        legend={"tracegroupgap": 0, "itemclick": False, "itemdoubleclick": False},
         showlegend=True,
         **axes,
     )
