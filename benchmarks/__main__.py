@@ -26,9 +26,8 @@ def main(areas: list[str]) -> None:
             os.environ["ETC_WORKBENCH_CACHE"] = cache
             startup = startup_time()
             rows = importlib.import_module(f"benchmarks.{area}").run(startup)
-        print(
-            f"\n## {'LMI' if area == 'lmi' else area.capitalize()}\n\nOne start-up: {startup:.2f} s.\n"
-        )
+        title = "LMI" if area == "lmi" else area.capitalize()
+        print(f"\n## {title}\n\nOne start-up: {startup:.2f} s.\n")
         print(
             "| Figure | Measured | Target |\n|---|---|---|", *map(line, rows), sep="\n", flush=True
         )

@@ -1,12 +1,14 @@
 """What every benchmark shares: the unit of time, a stopwatch and the form of a result."""
 
 import json
+import resource
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -45,17 +47,24 @@ def startup_time() -> float:
     return timed(lambda: subprocess.run(command, check=True), repeats=7)[0]
 
 
+def peak_memory() -> float:
+    """The most memory that this process has held, in GB."""
+    if sys.platform == "linux":  # There ru_maxrss begins at the parent's peak.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """Call a module-level function in a new process. Returns its result and the peak memory in GB.
 
     The arguments and the result must be JSON data.
     """
     program = (
-        "import json, resource, sys\n"
+        "import json, sys\n"
+        "from benchmarks.harness import peak_memory\n"
         f"from {function.__module__} import {function.__name__} as function\n"
         "result = function(*json.loads(sys.argv[1]))\n"
-        "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
-        "print(json.dumps([result, peak * (1 if sys.platform == 'darwin' else 1024) / 1e9]))"
+        "print(json.dumps([result, peak_memory()]))"
     )
     command = [sys.executable, "-c", program, json.dumps(arguments)]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout

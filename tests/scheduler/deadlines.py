@@ -1,40 +1,12 @@
 """Scheduling by deadlines, by brute force. It uses nothing of the scheduler but its types."""
 
 import itertools
-from collections import defaultdict
 from functools import cache
 
 import numpy as np
 
 from scheduler.protocol import Update
-from tests.scheduler.toys import SLOT, Rules, automaton, problem
-
-
-def survives(start, options):
-    """Whether some choice of an option in each state keeps a play going for ever.
-
-    `options(state)` lists sets of successors, among which an opponent picks.
-    """
-    left, users, lost, todo = {start: None}, defaultdict(list), [], [start]
-    while todo:
-        state = todo.pop()
-        choices = options(state)
-        left[state] = set(range(len(choices)))
-        for number, successors in enumerate(choices):
-            for successor in successors:
-                users[successor].append((state, number))
-                if successor not in left:
-                    left[successor] = None
-                    todo.append(successor)
-        if not choices:
-            lost.append(state)
-    while lost:
-        for state, number in users[lost.pop()]:
-            if number in left[state]:
-                left[state].remove(number)
-                if not left[state]:
-                    lost.append(state)
-    return bool(left[start])
+from tests.scheduler.toys import SLOT, Rules, automaton, problem, survives
 
 
 def is_late(rules, location, clock):

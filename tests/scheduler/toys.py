@@ -110,6 +110,33 @@ class Rules:
         return location is None and clock > self.window[1]
 
 
+def survives(start, options):
+    """Whether some choice of an option in each state keeps a play going for ever.
+
+    `options(state)` lists sets of successors, among which an opponent picks.
+    """
+    left, users, lost, todo = {start: None}, defaultdict(list), [], [start]
+    while todo:
+        state = todo.pop()
+        choices = options(state)
+        left[state] = set(range(len(choices)))
+        for number, successors in enumerate(choices):
+            for successor in successors:
+                users[successor].append((state, number))
+                if successor not in left:
+                    left[successor] = None
+                    todo.append(successor)
+        if not choices:
+            lost.append(state)
+    while lost:
+        for state, number in users[lost.pop()]:
+            if number in left[state]:
+                left[state].remove(number)
+                if not left[state]:
+                    lost.append(state)
+    return bool(left[start])
+
+
 def winnable(problem, grid):
     """Whether a scheduler that sees everything can avoid conflicts, with events on the grid."""
     rules = [Rules(task, grid) for task in problem.tasks]
@@ -134,26 +161,11 @@ def winnable(problem, grid):
             found.append(((phase + 1) % grid, grid - 1 if senders else max(held - 1, 0), after))
         return found
 
-    start = (0, 0, tuple(own.start for own in rules))
-    options, users, lost, todo = {start: set()}, defaultdict(list), [], [start]
-    while todo:
-        state = todo.pop()
-        for action in [None, *range(len(rules) if state[0] == 0 else 0)]:
-            for successor in outcomes(state, action) or ():
-                options[state].add(action)
-                users[successor].append((state, action))
-                if successor not in options:
-                    options[successor] = set()
-                    todo.append(successor)
-        if not options[state]:
-            lost.append(state)
-    while lost:
-        for state, action in users[lost.pop()]:
-            if action in options[state]:
-                options[state].remove(action)
-                if not options[state]:
-                    lost.append(state)
-    return bool(options[start])
+    def options(state):
+        actions = [None, *range(len(rules) if state[0] == 0 else 0)]
+        return [found for action in actions if (found := outcomes(state, action))]
+
+    return survives((0, 0, tuple(own.start for own in rules)), options)
 
 
 def play(problem, policy, rng, grid, slots):
