@@ -151,7 +151,7 @@ class Steps:
         enabled = np.flatnonzero((first <= gap) & (gap <= last))
         table = np.zeros((self._bytes // 8, len(self.deadlines)), dtype=np.uint64)
         table[:, source[enabled]] = sets[which[enabled]].T
-        return _bits(table.any(axis=0)), table
+        return _bits(np.logical_or.reduce(table)), table
 
     def _cores(self, gaps: tuple[int, ...]) -> tuple[int, ...]:
         """For each slot of a lane with these gaps, the locations that are safe on it for ever."""
