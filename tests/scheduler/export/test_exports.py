@@ -121,6 +121,12 @@ def test_too_many_edges_are_refused(monkeypatch, format):
         EXPORTS[format](PAIR)
 
 
+def test_a_model_past_a_limit_is_bad_input_to_the_user(monkeypatch):
+    monkeypatch.setattr(clocks, "MOST_EDGES", 10)
+    with pytest.raises(workbench.InputError, match="fewer regions"):
+        workbench.export("report", "dot")
+
+
 def test_names_stay_text_in_uppaal():
     root = ElementTree.fromstring(exported("uppaal", named(*NAMES))[".xml"].encode())
     names = [template.findtext("name") for template in root.iter("template")]
