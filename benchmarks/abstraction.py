@@ -48,7 +48,9 @@ def plant_rows(label: str, plant: str | int, regions: int | None, startup: float
     figures, memory = isolated(measure, plant, regions, True)
     time, size, gap = (100, 2, 5) if plant in PLANTS else (None, None, None)
     return [
-        Row(f"{label}: {figures['edges']} edges", figures["seconds"] / startup, "start-ups", time),
+        Row(
+            f"{label}: {figures['edges']:,} edges", figures["seconds"] / startup, "start-ups", time
+        ),
         Row(f"{label}: peak memory, with `verify`", memory, "GB", size),
         Row(f"{label}: gap of the median lower bound", figures["median"], "%", gap),
         Row(f"{label}: gap of the MIET", figures["miet"], "%", gap),
@@ -58,7 +60,7 @@ def plant_rows(label: str, plant: str | int, regions: int | None, startup: float
 
 def growth_row(n: int, regions: int, startup: float) -> Row:
     figures, memory = isolated(measure, n, regions, False)
-    what = f"Chain, n = {n}, {regions} cones: {figures['edges']} edges, {memory:.2f} GB"
+    what = f"Chain, n = {n}, {regions} cones: {figures['edges']:,} edges, {memory:.2f} GB"
     return Row(what, figures["seconds"] / startup, "start-ups")
 
 
