@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from abstraction.automaton import Automaton
-from abstraction.bounds import balanced_if_stiff, lower_bounds, upper_bounds
-from abstraction.cones import subdivide
-from abstraction.dynamics import Dynamics
-from abstraction.edges import overapproximate_edges
 from abstraction.errors import LoopError
 from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.loop import ControlLoop
-from abstraction.partition import Adaptive, Partition
+from abstraction.partition.cones import subdivide
+from abstraction.partition.kinds import Adaptive, Partition
+from abstraction.proofs.bounds import balanced_if_stiff, lower_bounds, upper_bounds
+from abstraction.proofs.dynamics import Dynamics
+from abstraction.proofs.edges import overapproximate_edges
 
 METHOD_VERSION = 2
 """Raise this with any change that alters an automaton: caches are keyed by it."""

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abstraction import clock
+from abstraction import rounding
 from abstraction.arrays import Floats, frobenius, transposed
-from abstraction.dynamics import Dynamics
+from abstraction.proofs.dynamics import Dynamics
 
 if TYPE_CHECKING:
     from abstraction.loop import ControlLoop
@@ -70,5 +70,7 @@ def default_heartbeat(loop: "ControlLoop") -> float:
     steps = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10, 20))
     heartbeat = next(step for step in steps if step >= wanted * (1 - 1e-9))
     if period := loop.check_period:
-        return float(clock.multiples(clock.checks_from(np.array([heartbeat]), period), period)[0])
+        return float(
+            rounding.multiples(rounding.checks_from(np.array([heartbeat]), period), period)[0]
+        )
     return heartbeat

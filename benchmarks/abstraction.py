@@ -4,7 +4,7 @@ import numpy as np
 
 from abstraction.build import abstract
 from abstraction.loop import ControlLoop, design_loop
-from abstraction.partition import Adaptive
+from abstraction.partition.kinds import Adaptive
 from abstraction.triggers import L2Trigger
 from abstraction.verify import verify
 from benchmarks.harness import Row, isolated, timed

@@ -4,7 +4,7 @@ import numpy as np
 
 from abstraction.build import abstract
 from abstraction.lmi import LmiOptions
-from abstraction.partition import Adaptive
+from abstraction.partition.kinds import Adaptive
 from abstraction.verify import verify
 from benchmarks.harness import Row, isolated, timed
 from workbench.scenario import load_scenario

@@ -13,10 +13,10 @@ from abstraction.triggers import RelativeTrigger
 from benchmarks.harness import Row, timed
 from scheduler.policies import POLICIES
 from scheduler.unscheduled import Unscheduled
-from sims.network import Node, Trace, simulate
-from workbench.cache import Store
-from workbench.planning import prepare
+from sims.simulate import Node, Trace, simulate
+from workbench.pipeline.schedule import prepare
 from workbench.scenario import Scenario, load_scenario
+from workbench.storage.cache import Store
 
 _TIMEOUTS = 200_000
 

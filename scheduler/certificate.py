@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from scheduler.checker import FORMAT, check_certificate
+from scheduler.checker.reservations import FORMAT, check_certificate
 from scheduler.lanes import Reservation
 from scheduler.problem import Problem, Task, Verdict
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from sims.checks import vector
 from sims.errors import SetupError
-from sims.forcing import Forcing, HostileForcing, RandomForcing, SteadyForcing
+from sims.motion.forcing import Forcing, HostileForcing, RandomForcing, SteadyForcing
 from sims.streams import Streams
 
 if TYPE_CHECKING:
-    from sims.flow import Flow
+    from sims.motion.flow import Flow
 
 
 class Disturbance(Protocol):

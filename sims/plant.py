@@ -8,11 +8,11 @@ import numpy as np
 from scheduler.protocol import Cause
 from sims.clock import Clock
 from sims.faults import Faults
-from sims.flow import Flow
-from sims.ledger import Ledger
+from sims.motion.flow import Flow
+from sims.motion.metrics import Ledger
+from sims.motion.scaled import Scaled
+from sims.motion.trajectory import Path
 from sims.node import Node
-from sims.path import Path
-from sims.scaled import Scaled
 from sims.streams import Streams
 
 LOOKAHEAD = 4096

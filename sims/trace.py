@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sims.ledger import Ledger
+from sims.motion.metrics import Ledger
+from sims.motion.scaled import Scaled
 from sims.node import Node
-from sims.scaled import Scaled
 
 
 @dataclass(frozen=True, eq=False)

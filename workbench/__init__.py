@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from abstraction.automaton import Automaton as Automaton
     from abstraction.lmi import LmiOptions as LmiOptions
-    from abstraction.partition import Adaptive as Adaptive
-    from abstraction.partition import Uniform as Uniform
+    from abstraction.partition.kinds import Adaptive as Adaptive
+    from abstraction.partition.kinds import Uniform as Uniform
     from abstraction.traffic import traffic as traffic
     from abstraction.triggers import L2Trigger as L2Trigger
     from abstraction.triggers import QuadraticTrigger as QuadraticTrigger
@@ -28,49 +28,49 @@ if TYPE_CHECKING:
     from sims.faults import Faults as Faults
     from sims.faults import Kick as Kick
     from workbench import figures as figures
-    from workbench.automata import abstract as abstract
-    from workbench.automata import load_automaton as load_automaton
-    from workbench.automata import save_automaton as save_automaton
-    from workbench.checking import check_certificate as check_certificate
-    from workbench.checking import verify as verify
-    from workbench.comparing import compare as compare
     from workbench.errors import InputError as InputError
-    from workbench.exporting import export as export
-    from workbench.planning import schedule as schedule
-    from workbench.results import Comparison as Comparison
-    from workbench.results import load_results as load_results
+    from workbench.experiments.capacity import capacity as capacity
+    from workbench.experiments.codesign import Tradeoff as Tradeoff
+    from workbench.experiments.codesign import codesign as codesign
+    from workbench.experiments.compare import compare as compare
+    from workbench.experiments.comparison import Comparison as Comparison
+    from workbench.experiments.comparison import load_results as load_results
+    from workbench.experiments.sweep.campaign import sweep as sweep
+    from workbench.experiments.sweep.result import Sweep as Sweep
+    from workbench.experiments.sweep.result import load_sweep as load_sweep
+    from workbench.pipeline.abstract import abstract as abstract
+    from workbench.pipeline.abstract import load_automaton as load_automaton
+    from workbench.pipeline.abstract import save_automaton as save_automaton
+    from workbench.pipeline.export import export as export
+    from workbench.pipeline.schedule import schedule as schedule
+    from workbench.pipeline.verify import check_certificate as check_certificate
+    from workbench.pipeline.verify import verify as verify
     from workbench.scenario import Loop as Loop
     from workbench.scenario import Scenario as Scenario
     from workbench.scenario import load_scenario as load_scenario
-    from workbench.sizing import capacity as capacity
-    from workbench.sweeping.campaign import sweep as sweep
-    from workbench.sweeping.result import Sweep as Sweep
-    from workbench.sweeping.result import load_sweep as load_sweep
-    from workbench.tradeoff import Tradeoff as Tradeoff
-    from workbench.tradeoff import codesign as codesign
 
 _NAMES = {
     "abstraction.automaton": ["Automaton"],
     "abstraction.lmi": ["LmiOptions"],
-    "abstraction.partition": ["Adaptive", "Uniform"],
+    "abstraction.partition.kinds": ["Adaptive", "Uniform"],
     "abstraction.traffic": ["traffic"],
     "abstraction.triggers": ["L2Trigger", "QuadraticTrigger", "RelativeTrigger"],
     "scheduler.problem": ["Problem", "Schedule", "Verdict"],
     "scheduler.protocol": ["Policy", "Poll", "Update"],
     "sims.errors": ["PolicyError"],
     "sims.faults": ["Faults", "Kick"],
-    "workbench.automata": ["abstract", "load_automaton", "save_automaton"],
-    "workbench.checking": ["check_certificate", "verify"],
-    "workbench.comparing": ["compare"],
+    "workbench.pipeline.abstract": ["abstract", "load_automaton", "save_automaton"],
+    "workbench.pipeline.verify": ["check_certificate", "verify"],
+    "workbench.experiments.compare": ["compare"],
     "workbench.errors": ["InputError"],
-    "workbench.exporting": ["export"],
-    "workbench.planning": ["schedule"],
-    "workbench.results": ["Comparison", "load_results"],
+    "workbench.pipeline.export": ["export"],
+    "workbench.pipeline.schedule": ["schedule"],
+    "workbench.experiments.comparison": ["Comparison", "load_results"],
     "workbench.scenario": ["Loop", "Scenario", "load_scenario"],
-    "workbench.sizing": ["capacity"],
-    "workbench.sweeping.campaign": ["sweep"],
-    "workbench.sweeping.result": ["Sweep", "load_sweep"],
-    "workbench.tradeoff": ["Tradeoff", "codesign"],
+    "workbench.experiments.capacity": ["capacity"],
+    "workbench.experiments.sweep.campaign": ["sweep"],
+    "workbench.experiments.sweep.result": ["Sweep", "load_sweep"],
+    "workbench.experiments.codesign": ["Tradeoff", "codesign"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

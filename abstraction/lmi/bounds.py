@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction import clock
+from abstraction import rounding
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
 from abstraction.lmi.certificates import Prover, worth_trying
@@ -59,7 +59,9 @@ class _Search:
         self._sigma = min(options.sigma or math.inf, loop.heartbeat)
         needed = math.ceil(self._sigma * np.linalg.norm(loop.A, 2) / _LONGEST_STEP)
         pieces = options.subdivisions or max(_SUBDIVISIONS, needed)
-        self._steps = int(clock.checks_until(self._sigma, self._period)) if self._period else pieces
+        self._steps = (
+            int(rounding.checks_until(self._sigma, self._period)) if self._period else pieces
+        )
         self._piece = max(self._steps // pieces, 1)
         self._prover = cache(partial(Prover, loop.states))
 
@@ -135,5 +137,5 @@ class _Search:
     def _seconds(self, steps: ArrayLike) -> Floats:
         counts = np.array(steps, dtype=float, ndmin=1)
         if self._period:
-            return np.minimum(clock.multiples(counts, self._period), self._heartbeat)
+            return np.minimum(rounding.multiples(counts, self._period), self._heartbeat)
         return counts / self._steps * self._sigma

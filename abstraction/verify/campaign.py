@@ -9,9 +9,9 @@ from abstraction.arrays import Floats
 from abstraction.automaton import Automaton
 from abstraction.errors import AutomatonError, LoopError
 from abstraction.loop import ControlLoop
+from abstraction.verify.bounds import DELAY, HASTEN, extreme
 from abstraction.verify.cover import cover_violations
-from abstraction.verify.extremes import DELAY, HASTEN, extreme
-from abstraction.verify.landings import LandingSearch
+from abstraction.verify.edges import LandingSearch
 from abstraction.verify.results import Verification, Violation
 from abstraction.verify.search import TOLERANCE, Search
 from abstraction.verify.timeline import Timeline

@@ -5,15 +5,15 @@ from functools import cache, partial
 
 import numpy as np
 
+from scheduler.edf import BestEffort
 from scheduler.game.certificate import certified
-from scheduler.game.demand import CLAIM, overload
-from scheduler.game.ladder import MOST_STATES, Ladder
+from scheduler.game.infeasibility import CLAIM, overload
+from scheduler.game.refinement import MOST_STATES, Ladder
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy
 from scheduler.game.timing import Timing
 from scheduler.problem import Bottleneck, Problem, Schedule, Verdict
-from scheduler.regional.effort import BestEffort
-from scheduler.steps import steps_of
+from scheduler.slotted import steps_of
 from scheduler.wording import counted
 
 MOST_LOOPS = 7

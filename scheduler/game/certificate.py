@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from scheduler.game.checker import FORMAT, check_game_certificate
-from scheduler.game.ladder import Rung
+from scheduler.checker.game import FORMAT, check_game_certificate
+from scheduler.game.refinement import Rung
 from scheduler.game.timing import Flags
 from scheduler.problem import Problem, Verdict
 

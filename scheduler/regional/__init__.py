@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import cache
 
 from scheduler.certificate import certified
+from scheduler.edf import BestEffort
 from scheduler.lanes import Reservation
 from scheduler.periodic import miet_table
 from scheduler.problem import Problem, Schedule, Verdict
-from scheduler.regional.course import Course
-from scheduler.regional.effort import BestEffort
-from scheduler.regional.guide import Guide
-from scheduler.regional.overload import overload
+from scheduler.regional.attractor import Guide
+from scheduler.regional.infeasibility import overload
 from scheduler.regional.planner import Planner, Setback
-from scheduler.regional.postponing import Postponing
-from scheduler.steps import Steps, steps_of
+from scheduler.regional.policy import Postponing
+from scheduler.regional.safe_sets import Course
+from scheduler.slotted import Steps, steps_of
 from scheduler.wording import counted
 
 

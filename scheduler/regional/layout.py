@@ -8,8 +8,8 @@ from itertools import accumulate, islice
 from scheduler.lanes import Lane
 from scheduler.pinwheel import find_table
 from scheduler.pinwheel.packing import MOST_ENTRIES, fewest
-from scheduler.regional.course import Course
-from scheduler.regional.rhythms import Repertoire, Rhythm, is_pulsed, mean_gap
+from scheduler.regional.gap_patterns import Repertoire, Rhythm, is_pulsed, mean_gap
+from scheduler.regional.safe_sets import Course
 
 _TURNS = 6
 _FRAMES = 3

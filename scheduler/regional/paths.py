@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from scheduler.bookings import Bookings
-from scheduler.regional.guide import Guide
-from scheduler.steps import Steps
+from scheduler.regional.attractor import Guide
+from scheduler.slotted import Steps
 
 _LATEST = 3
 _SPREAD = 14

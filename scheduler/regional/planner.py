@@ -9,12 +9,12 @@ from operator import or_
 from scheduler.bookings import Bookings
 from scheduler.lanes import Reservation, join_window
 from scheduler.problem import Bottleneck, Problem
-from scheduler.regional.course import Course
-from scheduler.regional.funnel import HORIZONS, find_funnel
+from scheduler.regional.branching import HORIZONS, find_funnel
+from scheduler.regional.gap_patterns import Repertoire, is_pulsed, mean_gap
 from scheduler.regional.layout import Wish, layouts
 from scheduler.regional.paths import Outcome, Stop, choices, find_path
-from scheduler.regional.rhythms import Repertoire, is_pulsed, mean_gap
-from scheduler.steps import Steps, members
+from scheduler.regional.safe_sets import Course
+from scheduler.slotted import Steps, members
 from scheduler.wording import counted, listed
 
 _SHARES = (1.0, 0.96, 0.9, 0.8, 0.65, 0.5)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from sims.flow import Flow
+from sims.motion.flow import Flow
 from sims.streams import Streams
 
 

@@ -6,7 +6,7 @@ from abstraction.loop import design_loop
 from abstraction.triggers import L2Trigger, RelativeTrigger
 from scheduler.protocol import Poll
 from scheduler.unscheduled import Unscheduled
-from sims.network import Node, simulate
+from sims.simulate import Node, simulate
 
 
 def report_loop(**changes):

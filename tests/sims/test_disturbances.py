@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from sims.channels import Csma
 from sims.disturbances import (
     ConstantDisturbance,
     NoDisturbance,
@@ -13,9 +12,10 @@ from sims.disturbances import (
 )
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
-from sims.forcing import RandomForcing
-from sims.ledger import Ledger
-from sims.network import Node
+from sims.motion.forcing import RandomForcing
+from sims.motion.metrics import Ledger
+from sims.network.channels import Csma
+from sims.simulate import Node
 from sims.streams import Streams
 from tests.sims.rig import Cycle, report_loop, run, sent
 

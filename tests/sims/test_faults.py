@@ -8,7 +8,7 @@ import pytest
 
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
-from sims.network import Node
+from sims.simulate import Node
 from tests.sims.rig import Cycle, Script, ramp, ramps, run, sent, signal
 
 

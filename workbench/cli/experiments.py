@@ -12,9 +12,9 @@ from workbench.cli.models import written
 from workbench.cli.proofs import caveats, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
-from workbench.files import file_names
-from workbench.policies import DEFAULT, SCHEDULED
-from workbench.tables import FORMATS, table_bytes
+from workbench.pipeline.policies import DEFAULT, SCHEDULED
+from workbench.storage.files import file_names
+from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import choose
 
 _SHOWN_ROWS = 40
@@ -69,7 +69,7 @@ def compare(arguments: Namespace) -> Outcome:
 
 
 def codesign(arguments: Namespace) -> Outcome:
-    from workbench.tradeoff import BETAS
+    from workbench.experiments.codesign import BETAS
 
     scenario = scenario_of(arguments)
     with progress_display(arguments.quiet) as progress:

@@ -13,7 +13,6 @@ from abstraction.errors import LoopError
 from abstraction.lmi import LmiOptions
 from abstraction.traffic import traffic
 from scheduler.wording import counted, listed
-from workbench.automata import automaton_files
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.terminal import (
     Outcome,
@@ -25,8 +24,9 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
-from workbench.files import write_all
+from workbench.pipeline.abstract import automaton_files
 from workbench.scenario import Loop
+from workbench.storage.files import write_all
 
 if TYPE_CHECKING:
     from abstraction.verify import Verification, Violation
@@ -158,7 +158,7 @@ def _findings(result: "Verification") -> str:
 
 
 def _verification_files(results: Mapping[str, "Verification"]) -> dict[str, str | bytes]:
-    from workbench.tables import stacked, table_bytes
+    from workbench.storage.tables import stacked, table_bytes
 
     gaps = stacked({name: result.to_frame() for name, result in results.items()}, "loop")
     violations = [

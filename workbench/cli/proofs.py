@@ -6,15 +6,15 @@ import workbench
 from scheduler.policies import POLICIES
 from scheduler.problem import Bottleneck
 from scheduler.wording import counted, listed
-from workbench import certificates
-from workbench.automata import automaton_files
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
-from workbench.planning import decide
-from workbench.policies import SCHEDULED
+from workbench.pipeline.abstract import automaton_files
+from workbench.pipeline.policies import SCHEDULED
+from workbench.pipeline.schedule import decide
 from workbench.scenario import Scenario
+from workbench.storage import certificates
 from workbench.text import choose
 
 _SHOWN = 8
@@ -50,7 +50,7 @@ def schedule(arguments: Namespace) -> Outcome:
 
 
 def capacity(arguments: Namespace) -> Outcome:
-    from workbench.tables import table_bytes
+    from workbench.storage.tables import table_bytes
 
     scenario = scenario_of(arguments)
     stagger = seconds(arguments.stagger, "--stagger")

@@ -8,8 +8,8 @@ from contextlib import suppress
 from workbench.cli.arguments import scenario_of
 from workbench.cli.terminal import Outcome
 from workbench.errors import InputError
-from workbench.files import write_atomic
 from workbench.scenario import examples, load_scenario, template
+from workbench.storage.files import write_atomic
 from workbench.text import choose
 
 

@@ -32,9 +32,9 @@ from workbench.dashboard.parts import (
     labelled,
     seen,
 )
-from workbench.figures.cards import stylesheet
 from workbench.figures.style import policy_label
 from workbench.figures.words import RULES
+from workbench.report.cards import stylesheet
 from workbench.scenario import Scenario, examples
 
 MAX_REQUEST_BYTES = 16 * 2**20

@@ -6,7 +6,7 @@ import numpy as np
 from dash import Dash, Input, Output, ctx, dcc, html
 
 from abstraction.automaton import Automaton
-from workbench.dashboard.lanes import Request
+from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import (
     IN_TAB,
     Backend,
@@ -21,11 +21,12 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
-from workbench.figures import cards, words
+from workbench.figures import words
 from workbench.figures.bounds import sectors
-from workbench.figures.markup import Markup, el
-from workbench.figures.panels import PANELS, automaton_facts, automaton_panels
 from workbench.figures.style import policy_label
+from workbench.report import cards
+from workbench.report.markup import Markup, el
+from workbench.report.panels import PANELS, automaton_facts, automaton_panels
 
 _SHOWN = seen("automata")
 _MOST_RUNS = 12

@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
-from workbench.dashboard.lanes import Lane, Request
+from workbench.dashboard.job_status import Lane, Request
 from workbench.dashboard.parts import (
     IN_TAB,
     PINNED,
@@ -24,8 +24,9 @@ from workbench.dashboard.parts import (
     seen,
 )
 from workbench.dashboard.pins import Pin
-from workbench.figures import cards, words
+from workbench.figures import words
 from workbench.figures.designs import tradeoff_curve
+from workbench.report import cards
 
 _CAPACITY, _TRADEOFF = Lane("capacity"), Lane("tradeoff")
 _STAGGERS = {"0.0": "all at once", "0.1": "0.1 s apart", "0.5": "0.5 s apart", "2.0": "2 s apart"}

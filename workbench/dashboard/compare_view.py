@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
 
-from workbench.dashboard.lanes import Request
+from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import (
     IN_TAB,
     PINNED,
@@ -22,11 +22,12 @@ from workbench.dashboard.parts import (
     seen,
 )
 from workbench.dashboard.pins import Pin
-from workbench.figures import cards, words
+from workbench.experiments.comparison import Comparison
+from workbench.figures import words
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
 from workbench.figures.timelines import timeline
-from workbench.results import Comparison
+from workbench.report import cards
 
 _EXTRA = Input("extra-policies", "value")
 _NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]

@@ -6,8 +6,8 @@ from dash import Dash, Input, Output, State, ctx, dcc, html
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
+from workbench.dashboard.job_status import Lane, Request
 from workbench.dashboard.jobs import Call
-from workbench.dashboard.lanes import Lane, Request
 from workbench.dashboard.parts import SHOWN, Backend, panel
 
 _LANE = Lane("download")

@@ -18,8 +18,8 @@ from workbench.dashboard import tasks
 from workbench.dashboard.editor import field_id
 from workbench.dashboard.fields import FIELDS
 from workbench.dashboard.form import Form
+from workbench.dashboard.job_status import notice
 from workbench.dashboard.jobs import Call
-from workbench.dashboard.lanes import notice
 from workbench.dashboard.parts import SHOWN, Backend, changed, loop_names, numbered
 from workbench.errors import InputError
 

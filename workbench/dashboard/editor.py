@@ -7,7 +7,7 @@ from dash.exceptions import PreventUpdate
 
 from workbench.dashboard.fields import FIELDS, GROUPS, Field
 from workbench.dashboard.form import Form
-from workbench.dashboard.lanes import notice
+from workbench.dashboard.job_status import notice
 from workbench.dashboard.parts import RUN, changed
 from workbench.errors import Mistake
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from workbench.dashboard.fields import FIELDS, FIRST_VALUES
-from workbench.files import caseless
 from workbench.scenario.keys import DEFAULT_KINDS, KINDS, SLOT_KEYS, fields_of, kinds_with
+from workbench.storage.files import caseless
 
 Table = dict[str, Any]
 

@@ -9,10 +9,10 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
+from workbench.dashboard.job_status import Lane, Request
 from workbench.dashboard.jobs import Call, Jobs
-from workbench.dashboard.lanes import Lane, Request
+from workbench.experiments.comparison import Comparison
 from workbench.figures.style import CONFIG
-from workbench.results import Comparison
 
 RUN = Lane("run", resting="Up to date")
 SHOWN = Input(RUN.id("done"), "data")

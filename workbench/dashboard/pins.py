@@ -5,9 +5,10 @@ from typing import Any
 from dash import Dash, Input, Output, State, html
 
 from workbench.dashboard.form import differences
-from workbench.dashboard.lanes import Request
+from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import PINNED, SHOWN, Backend
-from workbench.figures import cards, words
+from workbench.figures import words
+from workbench.report import cards
 
 Pin = dict[str, Any]
 """The `name` and the `scenario` of a run, and its `figures` as `cards.figures_of` gives them."""

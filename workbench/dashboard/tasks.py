@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 import workbench
-from workbench import certificates, comparing
-from workbench.automata import SUFFIX
-from workbench.files import file_names
+from workbench.experiments import compare as comparing
+from workbench.experiments.comparison import Comparison
+from workbench.pipeline.abstract import SUFFIX
 from workbench.progress import Progress, span, step
-from workbench.results import Comparison
 from workbench.scenario import Scenario, examples, parse_scenario
-from workbench.tables import FORMATS
+from workbench.storage import certificates
+from workbench.storage.files import file_names
+from workbench.storage.tables import FORMATS
 from workbench.text import choose
 
 Data = dict[str, Any]
@@ -69,7 +70,7 @@ def download(
     if what == "scenario":
         return f"{stem}.toml", scenario.to_toml().encode()
     if what == "report":
-        from workbench.report import render_report
+        from workbench.report.page import render_report
 
         return f"{stem}-report.html", render_report(comparison).encode()
     if what in FORMATS:

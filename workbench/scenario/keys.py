@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from abstraction.partition import PARTITIONS
+from abstraction.partition.kinds import PARTITIONS
 from abstraction.triggers import TRIGGERS
-from sims.channels import CHANNELS
 from sims.disturbances import DISTURBANCES
 from sims.faults import Faults
+from sims.network.channels import CHANNELS
 
 LOOP_KEYS = (
     *("name", "A", "B", "E", "W", "K", "x0", "trigger", "heartbeat", "check_period"),

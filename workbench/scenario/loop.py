@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from abstraction.arrays import Floats
 from abstraction.loop import ControlLoop
-from abstraction.partition import Adaptive, Partition
+from abstraction.partition.kinds import Adaptive, Partition
 from abstraction.triggers import Trigger
 from sims.disturbances import DISTURBANCES
 from workbench.errors import InputError, Mistake
 from workbench.scenario.keys import DEFAULT_KINDS
 from workbench.scenario.loop_tables import LoopEntry, read_loops
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.specs import plain
 from workbench.scenario.tables import Mistakes
 

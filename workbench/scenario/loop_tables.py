@@ -9,13 +9,13 @@ import numpy as np
 
 from abstraction.arrays import Floats
 from abstraction.loop import MAX_STATES, ControlLoop
-from abstraction.partition import Adaptive
+from abstraction.partition.kinds import Adaptive
 from workbench.errors import InputError, Mistake, loops_of
-from workbench.files import caseless
 from workbench.scenario.design import DESIGN_KEYS, Designer
 from workbench.scenario.keys import LOOP_KEYS
 from workbench.scenario.limits import MAX_LOOPS, MAX_MAGNITUDE, MIN_TIME, too_large
-from workbench.scenario.matrices import (
+from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.matrices.forms import (
     comma_hint,
     fit_columns,
     fit_matrix,
@@ -24,11 +24,11 @@ from workbench.scenario.matrices import (
     read_matrix,
     shape_of,
 )
-from workbench.scenario.matrix_files import MatrixFiles
 from workbench.scenario.names import read_name
 from workbench.scenario.numbers import read_integer, read_number, read_time
 from workbench.scenario.specs import read_kind
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
+from workbench.storage.files import caseless
 from workbench.text import shown
 
 _REQUIRED = {

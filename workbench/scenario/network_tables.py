@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from sims.channels import slot_for
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
+from sims.network.channels import slot_for
 from workbench.errors import InputError, Mistake
 from workbench.scenario.keys import SLOT_KEYS
 from workbench.scenario.limits import MAX_KICKS, MAX_TIME, MIN_TIME
 from workbench.scenario.loop_tables import LoopEntry
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_positive, read_time
 from workbench.scenario.specs import as_table, read_kind, read_spec
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable

@@ -6,8 +6,8 @@ from typing import Any
 
 from workbench.errors import InputError
 from workbench.scenario.keys import ALIASES, KINDS, LOOP_KEYS, SLOT_KEYS, TABLE_KEYS, kinds_with
-from workbench.scenario.matrices import read_matrix
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.matrices.forms import read_matrix
 from workbench.scenario.network_tables import no_such_loop
 from workbench.scenario.numbers import read_integer, read_positive
 from workbench.scenario.specs import as_table

@@ -11,7 +11,7 @@ from workbench.errors import InputError, Mistake
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
 from workbench.scenario.loop import checked_loop
 from workbench.scenario.loop_tables import read_loops
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.network_tables import (
     check_kicks,
     read_channel,

@@ -15,8 +15,8 @@ from abstraction.errors import LoopError
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake
 from workbench.scenario.keys import DEFAULT_KINDS, KINDS, fields_of
-from workbench.scenario.matrices import fit_vector, read_matrix
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.matrices.forms import fit_vector, read_matrix
 from workbench.scenario.names import read_name
 from workbench.scenario.numbers import SHARES, read_integer, read_number, read_positive, read_time
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import scheduler.game
-from scheduler.game import ladder, schedule_game
+from scheduler.game import refinement as ladder
+from scheduler.game import schedule_game
 from scheduler.game.certificate import certified
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy

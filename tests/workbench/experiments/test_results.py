@@ -7,8 +7,8 @@ import pytest
 
 import workbench
 from tests.workbench.experiments.cases import integrator, integrators
-from workbench.results import TABLES
-from workbench.sweeping.journal import Journal
+from workbench.experiments.comparison import TABLES
+from workbench.experiments.sweep.journal import Journal
 
 SAMPLES = Path(__file__).parent / "format-1"
 each_format = pytest.mark.parametrize("format", ["csv", "parquet"])
@@ -90,7 +90,7 @@ def test_a_newer_sweep_is_refused(tmp_path, monkeypatch):
     with pytest.raises(workbench.InputError, match="Upgrade"):
         workbench.load_sweep(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("workbench.sweeping.journal.FORMAT", 2)
+        patch.setattr("workbench.experiments.sweep.journal.FORMAT", 2)
         Journal(tmp_path).add({"run": {}})
     with pytest.raises(workbench.InputError, match="Upgrade"):
         workbench.sweep(integrators(), out=tmp_path)

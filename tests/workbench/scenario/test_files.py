@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from tests.workbench.scenario.samples import loop_text, refusal, text
 from workbench.cli import main
-from workbench.files import file_names, write_all, write_atomic
+from workbench.storage.files import file_names, write_all, write_atomic
 from workbench.text import csv_text, from_csv_text, plotly_text
 
 FAILURES = [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")]

@@ -15,8 +15,8 @@ from tests.workbench.scenario.samples import A, read
 from tests.workbench.scenario.test_stored import SAMPLE
 from workbench.errors import InputError
 from workbench.scenario import Scenario, load_scenario, parse_scenario, template
-from workbench.scenario.matrices import read_matrix
-from workbench.scenario.matrix_files import MatrixFiles
+from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.matrices.forms import read_matrix
 
 pytestmark = pytest.mark.filterwarnings("error")
 

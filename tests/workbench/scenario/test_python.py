@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import signal, sparse
 
-from abstraction.partition import Uniform
+from abstraction.partition.kinds import Uniform
 from abstraction.triggers import L2Trigger
 from tests.workbench.scenario.samples import A, read, refusal
 from workbench.errors import InputError

@@ -1,0 +1,115 @@
+"""Partitions of the state space into simplicial cones."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import ClassVar
+
+import numpy as np
+
+from abstraction.arrays import Floats
+from abstraction.errors import LoopError
+from abstraction.loop import ControlLoop
+from abstraction.partition.adaptive import adaptive_cones
+from abstraction.partition.cones import coarsest_cover, subdivide
+from abstraction.proofs.dynamics import Dynamics
+
+MAX_REGIONS = 4096
+_MAX_REGIONS_ABOVE_SIX_STATES = 1024
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """At most `max_regions` cones, split where scheduling gains.
+
+    Left open, the number follows the dimension, and grows if a certificate needs it.
+    """
+
+    kind: ClassVar[str] = "adaptive"
+    max_regions: int | None = None
+
+    def size(self, n: int) -> int:
+        """The most cones that a plant with n states gets."""
+        if self.max_regions is None:
+            return 1 if n == 1 else 128 if n == 2 else 256 if n <= 8 else 64
+        count = _whole("partition.max_regions", self.max_regions, least=n)
+        return _within_limit("partition.max_regions", count, count if n > 1 else 1, n)
+
+    def refined(self, n: int) -> "Adaptive | None":
+        """The next finer partition to try, or None if the user fixed this one."""
+        return _Refined(2 * self.size(n)) if self.max_regions is None and 1 < n <= 6 else None
+
+    def cones(self, loop: ControlLoop) -> Floats:
+        """The rays of each cone, in rows and in the user's coordinates."""
+        dynamics = Dynamics(loop)
+        rays = dynamics.rays(adaptive_cones(dynamics, loop.heartbeat, self.size(loop.states)))
+        return _by_angle(rays) if loop.states == 2 else rays
+
+
+@dataclass(frozen=True)
+class _Refined(Adaptive):
+    """A size that the product chose, and may therefore raise again."""
+
+    def refined(self, n: int) -> Adaptive | None:
+        return _Refined(2 * self.size(n)) if self.size(n) < 512 else None
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """For two states, `divisions` equal angles from 0 to π (at least two).
+
+    For n states, at least divisions^(n−1) cones: the orthants of the conditioned coordinates,
+    all halved equally often.
+    """
+
+    kind: ClassVar[str] = "uniform"
+    divisions: int
+
+    def size(self, n: int) -> int:
+        """The number of cones that a plant with n states gets."""
+        divisions = _whole("partition.divisions", self.divisions, least=1)
+        count = max(divisions, 2) ** (n - 1)
+        count = count if n == 2 else 1 << (count - 1).bit_length()
+        return _within_limit("partition.divisions", divisions, count, n)
+
+    def refined(self, n: int) -> None:
+        """The user fixed this partition."""
+
+    def cones(self, loop: ControlLoop) -> Floats:
+        """The rays of each cone, in rows and in the user's coordinates."""
+        n, count = loop.states, self.size(loop.states)
+        if n == 2:
+            angles = np.linspace(0, np.pi, count + 1)
+            rays = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+            rays[np.abs(rays) < 1e-15] = 0.0
+            return np.stack([rays[:-1], rays[1:]], axis=1)
+        orthants = coarsest_cover(n, count)
+        return Dynamics(loop).rays(subdivide(orthants, (count // len(orthants)).bit_length() - 1))
+
+
+Partition = Adaptive | Uniform
+PARTITIONS: dict[str, type[Partition]] = {Adaptive.kind: Adaptive, Uniform.kind: Uniform}
+
+
+def _whole(key: str, value: int, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise LoopError(key, f"{key} = {value!r} must be a whole number of at least {least}.")
+    return int(value)
+
+
+def _within_limit(key: str, value: int, count: int, n: int) -> int:
+    limit = MAX_REGIONS if n <= 6 else _MAX_REGIONS_ABOVE_SIX_STATES
+    if count > limit:
+        raise LoopError(
+            key,
+            f"{key} = {value} gives more than {limit} regions, the limit for {n} states. "
+            "Give a smaller number, or remove the partition to let it adapt.",
+        )
+    return count
+
+
+def _by_angle(rays: Floats) -> Floats:
+    """Planar cones in the order of their middles from 0 to π, each with its rays anticlockwise."""
+    rays = np.where(np.linalg.det(rays)[:, None, None] > 0, rays, rays[:, ::-1])
+    rays = np.where(rays.sum(axis=1)[:, 1, None, None] >= 0, rays, 0.0 - rays)
+    x, y = rays.sum(axis=1).T
+    return rays[np.argsort(np.arctan2(y, x))]

@@ -1,0 +1,105 @@
+"""The one proof behind both bounds: a form is negative on a cone, all along a tube."""
+
+import numpy as np
+
+from abstraction.arrays import Flags, Floats, frobenius, transposed
+from abstraction.proofs.copositive import negative_on_simplex
+from abstraction.proofs.dynamics import Dynamics, Form
+from abstraction.proofs.tube import Tubes
+
+_MULTIPLIER_TRIES = 5
+
+
+def stays_negative(dynamics: Dynamics, form: Form, cones: Floats, tubes: Tubes) -> Flags:
+    """Whether F < 0 is proved for every state of cones[k] throughout tubes[k].
+
+    With x = Vc, c ≥ 0 and the drift d = dₛ + Gz + r, where dₛ is on the chord from d₀ to d₁:
+
+    - r changes F by at most 2|r|·|M(dₛ + Gz) + Cx| + ‖M‖·|r|²;
+    - along the chord F is at most its greater end plus ¼(d₁ − d₀)ᵀM⁻(d₁ − d₀), where −M⁻ is
+      the negative part of M;
+    - at each end a multiplier removes z (see `_negative_for_all_disturbances`).
+    """
+    V, G, M = cones, tubes.reach, form.M
+    drifts = [tubes.first @ V] if tubes.last is tubes.first else [tubes.first @ V, tubes.last @ V]
+    slopes = [M @ drift + form.C @ V for drift in drifts]
+    samples = dynamics.T @ V
+    values, vectors = np.linalg.eigh(M)
+
+    radii = tubes.radii(V)
+    steepest = np.max([np.linalg.norm(slope, axis=1) for slope in slopes], axis=0)
+    steepest += frobenius(M @ G)[:, None] * np.linalg.norm(samples, axis=1)
+    half = radii[:, :, None] * (steepest + np.abs(values).max() * radii / 2)[:, None, :]
+    chord = (vectors * np.sqrt(np.maximum(-values, 0.0))).T @ (drifts[-1] - drifts[0])
+    excess = half + transposed(half) + transposed(chord) @ chord / 4
+
+    ends = len(drifts)
+    H = np.concatenate([form.without_disturbance(drift, V) + excess for drift in drifts])
+    rounding = np.tile(tubes.rounding, ends)
+    size = np.abs(values).max() * np.concatenate([frobenius(drift) for drift in drifts]) ** 2
+    H += (rounding * (1 + size + np.abs(H).max(axis=(1, 2))))[:, None, None]
+    if not dynamics.disturbed:
+        return np.logical_and.reduce(negative_on_simplex(H)[0].reshape(ends, -1))
+
+    curvatures, axes = np.linalg.eigh(transposed(G) @ M @ G)
+    coupling = np.concatenate([transposed(G @ axes) @ slope for slope in slopes])
+    curvatures += (tubes.rounding * np.abs(values).max() * frobenius(G) ** 2)[:, None]
+    norms = np.tile(transposed(samples) @ samples, (ends, 1, 1))
+    proved = _negative_for_all_disturbances(
+        H, coupling, np.tile(curvatures, (ends, 1)), norms, rounding
+    )
+    return np.logical_and.reduce(proved.reshape(ends, -1))
+
+
+def _negative_for_all_disturbances(
+    H: Floats, B: Floats, d: Floats, U: Floats, rounding: Floats
+) -> Flags:
+    """Whether cᵀHc + 2zᵀBc + zᵀdiag(d)z < 0 on the simplex, for all |z|² ≤ cᵀUc.
+
+    For any λ > max(d, 0) it is at most cᵀΘc with Θ = H + λU + Bᵀdiag(λ − d)⁻¹B. The search for
+    λ follows the witness of each failed try; it only affects how much is proved.
+    """
+    proved = np.zeros(len(H), dtype=bool)
+    sizes = np.sqrt(np.einsum("kii->ki", U))
+    danger = np.einsum("kii->ki", H) + 2 * np.linalg.norm(B, axis=1) * sizes
+    witness = np.eye(H.shape[1])[danger.argmax(axis=1)]
+    index = np.arange(len(H))
+    low, high, tried = np.zeros(len(H)), np.full(len(H), np.inf), None
+    for _ in range(_MULTIPLIER_TRIES):
+        wanted, value = _best_multiplier(H, B, d, U, witness)
+        if tried is not None:
+            low, high = np.where(wanted > tried, tried, low), np.where(wanted > tried, high, tried)
+            bracketed = (low > 0) & (high < np.inf)
+            middle = np.sqrt(low) * np.sqrt(np.where(bracketed, high, 0.0))
+            wanted = np.where(bracketed, middle, wanted)
+        hopeful = ~proved[index] & (value < 0)  # Else no λ can do: the witness itself fires.
+        if not hopeful.any():
+            break
+        index = index[hopeful]
+        H, B, d, U, rounding, low, high, tried = (
+            part[hopeful] for part in (H, B, d, U, rounding, low, high, wanted)
+        )
+        gaps = tried[:, None] - d
+        added = tried[:, None, None] * U + transposed(B) @ (B / gaps[:, :, None])
+        margin = rounding * np.abs(added).max(axis=(1, 2))
+        negative, witness = negative_on_simplex(H + added + margin[:, None, None])
+        proved[index] = negative & (gaps.min(axis=1) > 0)
+    return proved
+
+
+def _best_multiplier(
+    H: Floats, B: Floats, d: Floats, U: Floats, c: Floats
+) -> tuple[Floats, Floats]:
+    """The λ that makes cᵀΘc least, and that value. It solves Σ bᵢ²/(λ − dᵢ)² = cᵀUc."""
+    b = np.einsum("kij,kj->ki", B, c)
+    square = np.maximum(np.einsum("ki,kij,kj->k", c, U, c), 1e-30)
+    least = np.maximum(d[:, -1], 0.0) + 1e-6 * np.abs(d).max(axis=1) + 1e-12
+    multiplier = np.maximum((d + np.abs(b) / np.sqrt(square)[:, None]).max(axis=1), least)
+    for _ in range(2):  # Newton's method on 1/|z|, which approaches the root from below.
+        gaps = multiplier[:, None] - d
+        terms = (b / gaps) ** 2
+        length = terms.sum(axis=1)
+        step = (np.sqrt(length / square) - 1) * length / ((terms / gaps).sum(axis=1) + 1e-300)
+        multiplier = multiplier + np.maximum(step, 0.0)
+    value = np.einsum("ki,kij,kj->k", c, H, c) + multiplier * square
+    return multiplier, value + (b**2 / (multiplier[:, None] - d)).sum(axis=1)

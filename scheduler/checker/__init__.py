@@ -1,0 +1,1 @@
+"""Validation of certificates. Nothing here imports a search or a solver."""

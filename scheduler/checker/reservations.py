@@ -1,0 +1,208 @@
+"""Validates a certificate against the automata. It shares no code with the searches.
+
+A loop's entry claims the slots of its `path`, and then those of its `lane`, again and again with
+its `period`. A location is safe at a claimed slot if, sampled there, it has a later claimed slot
+within its lower bound at which all its successors are safe. The certificate is valid if no slot
+is claimed twice, and each loop's first sample is safe.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, combinations, count, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abstraction.automaton import Automaton
+from scheduler.problem import Problem, Task
+from scheduler.protocol import JOIN_WINDOW
+from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
+
+FORMAT = 1
+_SCOPES = {"table": "any-state", "lanes": "initial-states"}
+_POLICIES = {"table": ("miet-periodic", "regional"), "lanes": ("regional",)}
+
+Entry = dict[str, Any]
+Locations = NDArray[np.bool_]
+
+
+def check_certificate(certificate: dict[str, Any], problem: Problem) -> list[str]:
+    """The faults of a certificate for this problem. It is valid if there are none."""
+    if not isinstance(certificate, dict):
+        return ["A certificate must be a JSON object."]
+    if not _is_count(version := certificate.get("format")) or version != FORMAT:
+        return [f"The certificate has the format {version!r}; this version reads {FORMAT}."]
+    kind = certificate.get("kind")
+    if kind == "game":
+        from scheduler.checker.game import check_game_certificate
+
+        return check_game_certificate(certificate, problem)
+    if not isinstance(kind, str) or kind not in _SCOPES:
+        return [f"The certificate has the unknown kind {kind!r}."]
+    if faults := list(_mismatches(certificate, problem)):
+        return faults
+    entries = certificate["loops"]
+    faults = list(_collisions(entries))
+    models = {a: _Model(a, problem.slot) for a in {task.automaton for task in problem.tasks}}
+    for task, entry in zip(problem.tasks, entries, strict=True):
+        if fault := _lateness(task, entry, models[task.automaton], problem.slot):
+            faults.append(f"Loop {task.name!r}: {fault}")
+    return faults
+
+
+def _is_count(value: object) -> bool:
+    return type(value) is int and 0 <= value < 2**63
+
+
+def _mismatches(certificate: dict[str, Any], problem: Problem) -> Iterator[str]:
+    """Where the certificate is malformed, or is about another problem."""
+    kind, entries = certificate["kind"], certificate.get("loops")
+    if certificate.get("scope") != _SCOPES[kind]:
+        yield f"A certificate of the kind {kind!r} has the scope {_SCOPES[kind]!r}."
+    if certificate.get("policy") not in _POLICIES[kind]:
+        yield f"The policy {certificate.get('policy')!r} has no certificate of the kind {kind!r}."
+    if certificate.get("slot") != problem.slot:
+        yield f"It is for slots of {certificate.get('slot')!r} s, not {problem.slot} s."
+    if not isinstance(entries, list) or len(entries) != len(problem.tasks):
+        yield f"The certificate must list {len(problem.tasks)} loops."
+        return
+    for task, entry in zip(problem.tasks, entries, strict=True):
+        if not isinstance(entry, dict) or not _well_formed(entry):
+            yield (
+                f"Loop {task.name!r}: `path` and then `lane` must hold rising slot numbers, "
+                "and `lane` at least one, all within one `period`."
+            )
+            continue
+        expected = {
+            "name": task.name,
+            "automaton": task.automaton.key,
+            "start": task.start,
+            "initial": task.initial if kind == "lanes" else None,
+        }
+        for key, value in expected.items():
+            if key not in entry or entry[key] != value:
+                yield f"Loop {task.name!r}: `{key}` is {entry.get(key)!r} in place of {value!r}."
+
+
+def _well_formed(entry: Entry) -> bool:
+    path, lane, period = entry.get("path"), entry.get("lane"), entry.get("period")
+    return (
+        isinstance(path, list)
+        and isinstance(lane, list)
+        and len(lane) > 0
+        and all(map(_is_count, [*path, *lane, period]))
+        and all(a < b for a, b in pairwise([*path, *lane, lane[0] + period]))
+    )
+
+
+def _collisions(entries: list[Entry]) -> Iterator[str]:
+    """Slots a + iP and b + jQ meet for some i, j ≥ 0 exactly if a ≡ b modulo gcd(P, Q)."""
+    lanes: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
+    for entry in entries:
+        name, period = entry["name"], entry["period"]
+        for slot in entry["lane"]:
+            if other := lanes[period].get(slot % period):
+                yield f"The lanes of {other[1]!r} and {name!r} meet."
+            lanes[period][slot % period] = (slot, name)
+    for one, another in combinations(lanes, 2):
+        divisor = math.gcd(one, another)
+        names = {slot % divisor: name for slot, name in lanes[one].values()}
+        for slot, name in lanes[another].values():
+            if slot % divisor in names:
+                yield f"The lanes of {names[slot % divisor]!r} and {name!r} meet."
+    claimed: dict[int, str] = {}
+    for entry in entries:
+        for slot in entry["path"]:
+            passing = (lane.get(slot % period) for period, lane in lanes.items())
+            rivals = [found[1] for found in passing if found and found[0] <= slot]
+            for rival in [*rivals, claimed[slot]] if slot in claimed else rivals:
+                yield f"Both {rival!r} and {entry['name']!r} claim the slot {slot}."
+            claimed[slot] = entry["name"]
+
+
+class _Model:
+    """The deadlines and the edges of an automaton, in slots."""
+
+    def __init__(self, automaton: Automaton, slot: float) -> None:
+        self.deadlines = all_ticks_down(automaton.lower, slot)
+        edges, small = automaton.edges, np.min_scalar_type(len(automaton))
+        self._source, self._target = edges.source.astype(small), edges.target.astype(small)
+        self._first = all_ticks_up(edges.earliest, slot)
+        self._last = all_ticks_down(edges.latest, slot)
+        self._open = lru_cache(2048)(self._edges_at)
+        self.on_lane = lru_cache(None)(self._on_lane)
+
+    def safe(self, slot: int, later: Iterable[tuple[int, Locations]]) -> Locations:
+        """The safe locations at `slot`, given the later slots, each with its safe locations."""
+        safe = np.zeros(len(self.deadlines), dtype=bool)
+        for then, goal in later:
+            fresh = ~safe & (self.deadlines >= then - slot)
+            if not fresh.any():
+                break
+            if not goal.all():  # A location with no edge may lead anywhere.
+                source, target, heard = self._open(then - slot)
+                fresh &= heard
+                fresh[source[~goal[target]]] = False
+            safe |= fresh
+        return safe
+
+    def _edges_at(self, gap: int) -> tuple[NDArray[Any], NDArray[Any], Locations]:
+        enabled = np.flatnonzero((self._first <= gap) & (gap <= self._last))
+        source = self._source[enabled]
+        return source, self._target[enabled], np.bincount(source, minlength=len(self.deadlines)) > 0
+
+    def _on_lane(self, offsets: tuple[int, ...], period: int) -> list[Locations]:
+        """The greatest fixed point of `safe` round a lane."""
+        sets = [np.ones(len(self.deadlines), dtype=bool)] * len(offsets)
+        shrinking = True
+        while shrinking:
+            shrinking = False
+            for index in reversed(range(len(offsets))):
+                safe = self.safe(offsets[index], _repeated(offsets, period, sets, index + 1))
+                shrinking |= bool((safe != sets[index]).any())
+                sets[index] = safe
+        return sets
+
+
+def _repeated(
+    lane: Sequence[int], period: int, sets: list[Locations], first: int
+) -> Iterator[tuple[int, Locations]]:
+    """The slots of a lane from the one with the index `first` on, each with its set."""
+    for index in count(first):
+        turns, phase = divmod(index, len(lane))
+        yield lane[phase] + turns * period, sets[phase]
+
+
+def _lateness(task: Task, entry: Entry, model: _Model, slot: float) -> str | None:
+    """Why an update of this loop may come too late, if one may."""
+    path, lane, period = entry["path"], entry["lane"], entry["period"]
+    first = [*path, *lane][0]
+    if task.start > 0:
+        opens, closes = ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot)
+        if not opens <= first <= closes:
+            return f"it joins in the slot {first}, outside the slots {opens} to {closes}."
+    elif first == 0:
+        return "it is updated in the slot 0, at the clock value 0."
+    else:
+        path = [0, *path]
+
+    if entry["initial"] is None:
+        miet = int(model.deadlines.min())
+        for before, after in pairwise([*path, *lane, lane[0] + period]):
+            if after - before > miet:
+                return f"it waits {after - before} slots after {before}, but its MIET is {miet}."
+        return None
+
+    sets = model.on_lane(tuple(each - lane[0] for each in lane), period)
+    ahead: list[tuple[int, Locations]] = []
+    for each in reversed(path):
+        later = chain(reversed(ahead), _repeated(lane, period, sets, 0))
+        ahead.append((each, model.safe(each, later)))
+    if (ahead[-1][1] if ahead else sets[0])[task.initial]:
+        return None
+    if not any(each.any() for each in sets):
+        return "no location is safe on its lane."
+    return f"from the location {task.initial} its slots cannot keep every lower bound."

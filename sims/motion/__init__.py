@@ -1,0 +1,1 @@
+"""How one plant moves between two changes of its input."""

@@ -1,0 +1,30 @@
+"""First come, first served."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sims.checks import whole
+from sims.network.medium import Medium, Request
+
+
+@dataclass(frozen=True)
+class Fcfs:
+    """An ideal queue with no overhead. Requests of one instant go in the order of the loops."""
+
+    kind: ClassVar[str] = "fcfs"
+
+    @staticmethod
+    def frame_bits(payload: int) -> int:
+        return 8 * whole("payload", payload, 1)
+
+    def access(self, medium: Medium) -> Callable[[Request], None]:
+        instant = 0.0
+
+        def enqueue(request: Request) -> None:
+            nonlocal instant
+            if request.time > instant + medium.clock.blur(instant):
+                instant = request.time
+            medium.enqueue(request, instant)
+
+        return enqueue

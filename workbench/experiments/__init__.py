@@ -1,0 +1,1 @@
+"""Jobs that run the pipeline several times: comparisons, capacity, co-design and sweeps."""

@@ -1,0 +1,134 @@
+"""The result of a comparison, and its folder of files."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abstraction.automaton import Automaton
+from scheduler.problem import Bottleneck, Verdict
+from workbench.errors import InputError
+from workbench.pipeline.abstract import automaton_files, stored_automata
+from workbench.scenario import Scenario
+from workbench.storage import certificates
+from workbench.storage.files import file_names, write_all
+from workbench.storage.manifests import REMEDY, heading, load_tables, reading, table_files
+from workbench.version import VERSION, read_record
+
+FORMAT = 1
+MANIFEST = "results.json"
+TABLES = ("summary", "loops", "transmissions", "states", "misses")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """One scenario under several policies. Each table has a `policy` column.
+
+    The tables' locations and the verdicts' certificates refer to `automata`. `version` is that of
+    the etc-workbench that computed them.
+    """
+
+    scenario: Scenario
+    automata: dict[str, Automaton]
+    verdicts: dict[str, Verdict]
+    summary: pd.DataFrame
+    loops: pd.DataFrame
+    transmissions: pd.DataFrame
+    states: pd.DataFrame
+    misses: pd.DataFrame
+    version: str = VERSION
+
+    def __repr__(self) -> str:
+        brief = self.summary.loc[:, "policy":"cost"].to_string(index=False)  # type: ignore[misc]
+        return f"Comparison of {self.scenario.name!r}\n{brief}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The summary: a row for each policy."""
+        return self.summary.copy()
+
+    def files(self, format: str = "csv") -> dict[str, bytes]:
+        """What `save` writes, by file name."""
+        files, shapes = table_files({name: getattr(self, name) for name in TABLES}, format)
+        files |= automaton_files(self.automata)
+        for policy, name in _certificate_names(list(self.verdicts)).items():
+            if (certificate := self.verdicts[policy].certificate) is not None:
+                files[name] = certificates.certificate_text(certificate).encode()
+        manifest = {
+            **heading(FORMAT, self.version, self.scenario),
+            **shapes,
+            "verdicts": {name: _verdict_record(each) for name, each in self.verdicts.items()},
+            "automata": {name: automaton.key for name, automaton in self.automata.items()},
+        }
+        return files | {MANIFEST: json.dumps(manifest, indent=1).encode()}
+
+    def save(self, folder: str | Path, format: str = "csv", *, report: bool = False) -> None:
+        """Write all to `folder`, with `report.html` on request. A failure changes nothing."""
+        files: dict[str, str | bytes] = {**self.files(format)}
+        if report:
+            from workbench.report.page import render_report
+
+            files["report.html"] = render_report(self)
+        stale = _earlier_certificates(Path(folder)) - files.keys()
+        write_all(folder, files)
+        for name in stale:  # They refer to automata that have just been replaced.
+            (Path(folder) / name).unlink(missing_ok=True)
+
+
+def load_results(folder: str | Path) -> Comparison:
+    """The comparison that `Comparison.save` or the `compare` command wrote to `folder`."""
+    folder = Path(folder)
+    with reading(folder / MANIFEST, "saved results", FORMAT) as manifest:
+        return _loaded(folder, manifest)
+
+
+def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
+    scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
+    automata = stored_automata(scenario, folder)
+    for name, automaton in automata.items():
+        if automaton.key != manifest["automata"][name]:
+            raise InputError(
+                f"{folder}: the automaton of {name!r} was replaced after these results were "
+                f"saved. {REMEDY}"
+            )
+    verdicts = {
+        policy: _verdict(manifest["verdicts"][policy], folder / name)
+        for policy, name in _certificate_names(list(manifest["verdicts"])).items()
+    }
+    frames = load_tables(folder, manifest, TABLES)
+    return Comparison(scenario, automata, verdicts, **frames, version=manifest["version"])
+
+
+def _verdict_record(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "status": verdict.status,
+        "scope": verdict.scope,
+        "reason": verdict.reason,
+        "has_certificate": verdict.certificate is not None,
+        "bottlenecks": [asdict(bottleneck) for bottleneck in verdict.bottlenecks],
+    }
+
+
+def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
+    certificate = None
+    if record["has_certificate"]:
+        certificate = read_record(certificate_path, "a certificate", certificates.FORMAT)
+    bottlenecks = tuple(
+        Bottleneck(each["loop"], tuple(each["locations"]), each["time"])
+        for each in record["bottlenecks"]
+    )
+    return Verdict(record["status"], record["reason"], record["scope"], certificate, bottlenecks)
+
+
+def _certificate_names(policies: list[str]) -> dict[str, str]:
+    return {policy: stem + certificates.SUFFIX for policy, stem in file_names(policies).items()}
+
+
+def _earlier_certificates(folder: Path) -> set[str]:
+    with suppress(InputError, KeyError, TypeError):
+        verdicts = read_record(folder / MANIFEST, "saved results", FORMAT)["verdicts"]
+        names = _certificate_names(list(verdicts))
+        return {name for policy, name in names.items() if verdicts[policy]["has_certificate"]}
+    return set()

@@ -1,0 +1,79 @@
+"""The work that a sweep hands to a worker."""
+
+import copy
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from workbench.errors import InputError
+from workbench.pipeline.policies import Plan
+from workbench.pipeline.schedule import prepare
+from workbench.pipeline.simulate import run
+from workbench.scenario import Scenario
+from workbench.storage.cache import Store, default_folder
+
+Row = dict[str, Any]
+"""A run's summary and an empty `error`, or only the `error` if the run failed."""
+
+_worker = threading.local()
+
+
+@dataclass(frozen=True)
+class Common:
+    """What all jobs of one sweep share."""
+
+    token: str
+    """Tells this sweep from any other that a worker has served."""
+    scenario: dict[str, Any]
+    name: str
+    plans: dict[str, Plan]
+    cache: bool
+    scratch: Path | None
+    """With no cache, where the workers of this sweep may leave automata for each other."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some runs at one point of the grid, each a seed and the name of a policy."""
+
+    common: Common
+    point: dict[str, Any]
+    runs: tuple[tuple[int, str], ...]
+
+
+def carry_out(job: Job) -> list[Row]:
+    """A row for each run of the job."""
+    plans = job.common.plans
+    try:
+        base, store = _state(job.common)
+        setting = prepare(base.with_values(copy.deepcopy(job.point)), plans.values(), store)
+    except Exception as error:
+        return [failure(error)] * len(job.runs)
+    rows = []
+    for seed, policy in job.runs:
+        try:
+            if seed != setting.scenario.seed:
+                setting = replace(setting, scenario=setting.scenario.with_values({"seed": seed}))
+            rows.append(run(setting, policy, plans[policy], 0, None).summary() | {"error": ""})
+        except Exception as error:
+            rows.append(failure(error))
+    return rows
+
+
+def failure(error: Exception) -> Row:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return {"error": " ".join(cause.splitlines())}
+
+
+def forget() -> None:
+    """Free what this thread kept from job to job."""
+    vars(_worker).clear()
+
+
+def _state(common: Common) -> tuple[Scenario, Store]:
+    if getattr(_worker, "token", None) != common.token:
+        _worker.scenario = Scenario.from_dict(common.scenario, name=common.name)
+        _worker.store = Store(default_folder() if common.cache else common.scratch, workers=1)
+        _worker.token = common.token
+    return _worker.scenario, _worker.store

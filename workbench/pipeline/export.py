@@ -1,0 +1,33 @@
+"""Models of a scenario for other tools."""
+
+from scheduler.export import EXPORTS, ExportError
+from workbench.errors import InputError, Mistake
+from workbench.pipeline.abstract import Source, abstract
+from workbench.pipeline.schedule import problem_of
+from workbench.progress import Progress, span
+from workbench.scenario import load_scenario
+from workbench.scenario.model import file_of
+from workbench.storage.files import file_names
+from workbench.text import choose
+
+
+def export(
+    scenario: Source, format: str, *, cache: bool = True, progress: Progress | None = None
+) -> dict[str, str]:
+    """The text of each file of a model in the format uppaal, tchecker or dot, by file name."""
+    format = choose(format, list(EXPORTS), "format")
+    scenario = load_scenario(scenario)
+    automata = abstract(scenario, cache=cache, progress=span(progress, 0, 0.8))
+    span(progress, 0.8, 1)(f"Writing the {format} model", 0)
+    try:
+        files = EXPORTS[format](problem_of(scenario, automata))
+    except ExportError as error:
+        raise InputError(Mistake(str(error), file_of(scenario))) from None
+    network = "network"
+    while network in automata:
+        network += "_"
+    stems = file_names([*automata, network])
+    return {
+        stems[network if file.loop is None else file.loop] + file.suffix: file.text
+        for file in files
+    }

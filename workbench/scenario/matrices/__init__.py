@@ -1,0 +1,1 @@
+"""Matrices as people have them: in lists, in text and in files."""

@@ -1,0 +1,1 @@
+"""Files on disk: the cache, automata, certificates and tables."""

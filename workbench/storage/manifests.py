@@ -1,0 +1,68 @@
+"""What every folder of saved results has: tables, and a JSON manifest that describes them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from workbench.errors import InputError
+from workbench.scenario import Scenario
+from workbench.storage.tables import FORMATS, column_kinds, read_table, table_bytes
+from workbench.text import choose
+from workbench.version import read_record
+
+REMEDY = "Compute the results again."
+
+
+def heading(format: int, version: str, scenario: Scenario) -> dict[str, Any]:
+    """The keys that say what made the results."""
+    return {
+        "format": format,
+        "version": version,
+        "name": scenario.name,
+        "seed": scenario.seed,
+        "scenario": scenario.to_dict(),
+    }
+
+
+def table_files(
+    frames: Mapping[str, pd.DataFrame], format: str
+) -> tuple[dict[str, bytes], dict[str, Any]]:
+    """A file for each frame, and the manifest's keys that `load_tables` needs."""
+    format = choose(format, FORMATS, "table format")
+    files = {f"{name}.{format}": table_bytes(frame, format) for name, frame in frames.items()}
+    shapes = {
+        name: {"rows": len(frame), "columns": column_kinds(frame)} for name, frame in frames.items()
+    }
+    return files, {"table_format": format, "tables": shapes}
+
+
+def load_tables(
+    folder: Path, manifest: Mapping[str, Any], names: Iterable[str]
+) -> dict[str, pd.DataFrame]:
+    format = choose(manifest["table_format"], FORMATS, "table format")
+    return {name: _table(folder / f"{name}.{format}", manifest["tables"][name]) for name in names}
+
+
+@contextmanager
+def reading(path: Path, what: str, newest: int) -> Iterator[dict[str, Any]]:
+    """The manifest. A key that the block then finds missing or misshapen is bad input."""
+    manifest = read_record(path, what, newest)
+    try:
+        yield manifest
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the file is damaged ({error!r}). {REMEDY}") from None
+
+
+def _table(path: Path, shape: Mapping[str, Any]) -> pd.DataFrame:
+    try:
+        frame = read_table(path, shape["columns"])
+        if len(frame) != shape["rows"]:
+            raise ValueError(f"it has {len(frame)} rows in place of {shape['rows']}")
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{path}: cannot read the table: {error}. {REMEDY}") from None
+    return frame
