@@ -1,16 +1,13 @@
 """Quick guesses at event times. They steer the partition and the heartbeat, and prove nothing."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abstraction import rounding
 from abstraction.arrays import Floats, frobenius, transposed
+from abstraction.loop import ControlLoop
 from abstraction.proofs.dynamics import Dynamics
-
-if TYPE_CHECKING:
-    from abstraction.loop import ControlLoop
 
 _INSTANTS = 160
 
@@ -57,7 +54,7 @@ def sample_directions(dynamics: Dynamics, count: int) -> Floats:
     return states / np.linalg.norm(states, axis=1, keepdims=True)
 
 
-def default_heartbeat(loop: "ControlLoop") -> float:
+def default_heartbeat(loop: ControlLoop) -> float:
     """Twice the time by which 19 in 20 directions fire, rounded up to (1, 2 or 5) × 10ᵏ.
 
     A trigger that seldom fires gets about ten times the slowest time constant of A − BK.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from abstraction.build import abstract
-from abstraction.loop import ControlLoop, design_loop
+from abstraction.design import design_loop
+from abstraction.loop import ControlLoop
 from abstraction.partition.kinds import Adaptive
 from abstraction.triggers import L2Trigger
 from abstraction.verify import verify

@@ -8,7 +8,7 @@ import simpy
 from scipy.linalg import solve_continuous_are
 from threadpoolctl import threadpool_limits
 
-from abstraction.loop import design_loop
+from abstraction.design import design_loop
 from abstraction.triggers import RelativeTrigger
 from benchmarks.harness import Row, timed
 from scheduler.policies import POLICIES

@@ -1,14 +1,11 @@
 """A loop between two updates, in coordinates that condition its trigger."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, frobenius, transposed
-
-if TYPE_CHECKING:
-    from abstraction.loop import ControlLoop
+from abstraction.loop import ControlLoop
 
 _TERMS = 16
 """Taylor terms. At ‖A‖t ≤ ¼ the first one left out is below 1e-18 of the first."""
@@ -104,7 +101,7 @@ class Dynamics:
     cones have comparable spreads of event times and rounding errors stay small.
     """
 
-    def __init__(self, loop: "ControlLoop", *, balanced: bool = False) -> None:
+    def __init__(self, loop: ControlLoop, *, balanced: bool = False) -> None:
         n = self.states = loop.states
         M, C = loop.Q[:n, :n], loop.Q[:n, :n] + loop.Q[:n, n:]
         F0 = C + loop.Q[n:, :n] + loop.Q[n:, n:]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
+from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.loop import design_loop
 from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 
 TABUADA = {"A": [[0, 1], [-2, 3]], "B": [[0], [1]]}

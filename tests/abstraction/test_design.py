@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
+from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.loop import design_loop
 from abstraction.riccati import solve_riccati
 from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 from tests.abstraction.plants import TABUADA, report_loop

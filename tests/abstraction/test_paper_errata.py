@@ -6,9 +6,9 @@ from scipy.linalg import expm, solve_continuous_are
 from scipy.optimize import brentq
 
 from abstraction.build import abstract
+from abstraction.design import design_loop
 from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.lmi.polytopes import ConeForm, squared_reach
-from abstraction.loop import design_loop
 from abstraction.partition.kinds import Uniform
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.triggers import RelativeTrigger

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abstraction.loop import design_loop
+from abstraction.design import design_loop
 from abstraction.triggers import L2Trigger, RelativeTrigger
 from scheduler.protocol import Poll
 from scheduler.unscheduled import Unscheduled

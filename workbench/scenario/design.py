@@ -7,8 +7,9 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.loop import ControlLoop, design_loop
+from abstraction.loop import ControlLoop
 from workbench.scenario.specs import plain
 
 DESIGN_KEYS = ("A", "B", "E", "W", "K", "trigger", "heartbeat", "check_period")

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from abstraction.build import abstract
+from abstraction.design import design_loop
 from abstraction.errors import LoopError
 from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.lmi.certificates import Certificate, Prover
 from abstraction.lmi.polytopes import Polytopes
-from abstraction.loop import design_loop
 from abstraction.partition.kinds import Adaptive, Uniform
 from abstraction.triggers import QuadraticTrigger, RelativeTrigger
 from abstraction.verify import verify

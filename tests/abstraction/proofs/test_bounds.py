@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from abstraction.build import abstract
+from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.loop import design_loop
 from abstraction.partition.kinds import Uniform
 from abstraction.triggers import QuadraticTrigger, RelativeTrigger
 from tests.abstraction.plants import TABUADA, report_loop

@@ -13,8 +13,8 @@ from scipy.linalg import expm
 import abstraction.verify
 from abstraction.automaton import Automaton, Edges
 from abstraction.build import abstract
+from abstraction.design import design_loop
 from abstraction.errors import AutomatonError, LoopError
-from abstraction.loop import design_loop
 from abstraction.partition.kinds import Adaptive, Uniform
 from abstraction.triggers import QuadraticTrigger
 from abstraction.verify import verify

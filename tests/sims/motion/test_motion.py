@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, solve_continuous_are
 
-from abstraction.loop import design_loop
+from abstraction.design import design_loop
 from abstraction.triggers import QuadraticTrigger, RelativeTrigger
 from sims.disturbances import ConstantDisturbance
 from sims.faults import Faults, Kick
