@@ -4,9 +4,65 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from abstraction.arrays import Floats
 
 MAX_STATES = 24
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """The L2 gain from w to z that must be proved, for every disturbance.
+
+    It is `gain` if that is given, and else (1 + `tolerance`) times that of the continuous loop.
+    """
+
+    tolerance: float | None = None
+    gain: float | None = None
+
+
+DEFAULT_TOLERANCE = 0.2
+
+
+@dataclass(frozen=True)
+class Credit:
+    """How the `performance` trigger saves up for silence. Both factors lie in [0, 1]."""
+
+    share: float
+    """The part of a slot's surplus that is kept."""
+    leak: float
+    """The part of the credit that is left after a slot."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """dξ̂/dt = Aξ̂ + Bu + L(y − Cξ̂) at the sensor, which sees y = Cξ + Dv and sends ξ̂.
+
+    The noise v counts as a disturbance, beside w. The estimate starts at 0.
+    """
+
+    C: Floats
+    L: Floats
+    D: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralPlant:
+    """dp/dt = Ap + Bu + Ew and |z|² = pᵀQp + uᵀRu. A message sets u to −Kp."""
+
+    A: Floats
+    B: Floats
+    E: Floats
+    K: Floats
+    Q: Floats
+    R: Floats
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the six matrices."""
+        matrices = [(M + 0.0).tolist() for M in (self.A, self.B, self.E, self.K, self.Q, self.R)]
+        return hashlib.sha256(repr(matrices).encode()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +86,40 @@ class ControlLoop:
     """The L2 gain from w to ξ that holds while no update is late; None without such a proof."""
     l2_storage: Floats | None = None
     """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), which is P/γ². None where `l2_gain` is."""
+    weights: tuple[Floats, Floats] | None = None
+    """(Q, R) with |z|² = ξᵀQξ + uᵀRu. None stands for identities."""
+    requirement: Requirement = Requirement(DEFAULT_TOLERANCE)
+    credit: Credit | None = None
+    """Set for the `performance` trigger, which has no form: Q is 0 and the heartbeat infinite."""
+    observer: Observer | None = None
+    deadband: float = 0.0
+    """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
 
     @property
     def states(self) -> int:
         return len(self.A)
+
+    @property
+    def disturbance_input(self) -> Floats:
+        """Where a disturbance of absolute size enters: E, or B for a loop without one."""
+        return self.E if self.E.any() else self.B
+
+    @cached_property
+    def general_plant(self) -> GeneralPlant:
+        """The loop whose gain is required. Its state is ξ, or [ξ; ξ̂] with an observer."""
+        A, B, E, K = self.A, self.B, self.disturbance_input, self.K
+        Q, R = self.weights or (np.eye(self.states), np.eye(B.shape[1]))
+        if self.observer is None:
+            return GeneralPlant(A, B, E, K, Q, R)
+        LC, LD, zero = self.observer.L @ self.observer.C, self.observer.L @ self.observer.D, 0 * A
+        return GeneralPlant(
+            np.block([[A, zero], [LC, A - LC]]),
+            np.vstack([B, B]),
+            np.block([[E, 0 * LD], [0 * E, LD]]),
+            np.hstack([0 * K, K]),
+            np.block([[Q, zero], [zero, zero]]),
+            R,
+        )
 
     @property
     def guarantee(self) -> str:
