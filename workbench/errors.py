@@ -1,4 +1,4 @@
-"""The one error for bad input, whichever way it came in."""
+"""The one error and the one warning for bad input, whichever way it came in."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -42,6 +42,10 @@ class InputError(ValueError):
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more."]
         return "\n".join(lines)
+
+
+class InputWarning(UserWarning):
+    """Input that opens, but that breaks a rule or should not be relied on as it is."""
 
 
 def loops_of(mistakes: Sequence[Mistake]) -> str:
