@@ -29,6 +29,11 @@ def from_csv_text(cell: str) -> str:
     return _GUARD.sub(r"\1", cell)
 
 
+def caseless(name: str) -> str:
+    """Equal for two names that some file system takes for the same."""
+    return unicodedata.normalize("NFD", name).upper().casefold()
+
+
 def choose(word: object, options: Iterable[str], what: str) -> str:
     """The option that `word` spells, in any letter case. `what` names it in the error."""
     options = list(options)

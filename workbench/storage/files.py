@@ -5,11 +5,11 @@ import os
 import re
 import secrets
 import shutil
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from workbench.errors import InputError
+from workbench.text import caseless
 
 _MOST_STEM_BYTES = 200  # File systems allow 255, and a suffix follows.
 _UNSAFE = re.compile(
@@ -82,11 +82,6 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
             stems[name] = f"{stem}-{number}"
         taken.add(caseless(stems[name]))
     return stems
-
-
-def caseless(name: str) -> str:
-    """Equal for two names that some file system takes for the same."""
-    return unicodedata.normalize("NFD", name).upper().casefold()
 
 
 def _safe_stem(name: str) -> str:
