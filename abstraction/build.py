@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from abstraction.automaton import Automaton
-from abstraction.errors import LoopError
+from abstraction.automaton import METHOD_VERSION, Automaton
+from abstraction.errors import LoopError, ProofError
 from abstraction.lmi import LmiOptions, lmi_bounds
 from abstraction.loop import ControlLoop
 from abstraction.partition.cones import subdivide
@@ -14,8 +14,8 @@ from abstraction.proofs.bounds import balanced_if_stiff, lower_bounds, upper_bou
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.edges import overapproximate_edges
 
-METHOD_VERSION = 2
-"""Raise this with any change that alters an automaton: caches are keyed by it."""
+__all__ = ["METHODS", "METHOD_VERSION", "abstract"]
+
 METHODS = ("envelope", "lmi")
 
 
@@ -67,7 +67,14 @@ def abstract(
         lower.reshape(len(rays), -1).min(axis=1),
         upper.reshape(len(rays), -1).max(axis=1),
     )
-    return Automaton(rays, lower, upper, edges, loop.heartbeat, loop.check_period, method)
+    automaton = Automaton(rays, lower, upper, edges, loop.heartbeat, loop.check_period, method)
+    if automaton.breaches:
+        raise ProofError(
+            "The proofs contradict each other, so there is no automaton. "
+            f"{' '.join(automaton.breaches)} This is a fault of etc-workbench, and not of the "
+            "scenario: please report it, with the scenario."
+        )
+    return automaton
 
 
 def _halvings(n: int, count: int) -> int:

@@ -1,4 +1,4 @@
-"""The errors that this package raises for bad input."""
+"""The errors that this package raises."""
 
 
 class LoopError(ValueError):
@@ -15,3 +15,7 @@ class LoopError(ValueError):
 
 class AutomatonError(ValueError):
     """Data that do not describe a timed safety automaton."""
+
+
+class ProofError(RuntimeError):
+    """The proofs contradict each other. That is a fault of this package, and not of the input."""

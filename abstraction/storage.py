@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from abstraction.arrays import Floats, Ints
-from abstraction.automaton import Automaton, Edges
+from abstraction.automaton import UNVERSIONED, Automaton, Edges
 from abstraction.errors import AutomatonError
 
 FORMAT = 1
@@ -14,7 +14,7 @@ FORMAT = 1
 
 def to_json(automaton: Automaton) -> str:
     """The automaton as JSON, one location or edge a line. Every number survives exactly."""
-    head = {
+    head: dict[str, Any] = {
         "format": FORMAT,
         "miet": automaton.miet,
         "epsilon": automaton.epsilon,
@@ -22,6 +22,12 @@ def to_json(automaton: Automaton) -> str:
         "check_period": automaton.check_period,
         "method": automaton.method,
     }
+    if automaton.method_version != UNVERSIONED:
+        head["method_version"] = automaton.method_version
+    if automaton.made_for is not None:
+        head["made_for"] = automaton.made_for
+    if automaton.notes:
+        head["notes"] = automaton.notes
     columns = (automaton.rays.tolist(), automaton.lower.tolist(), automaton.upper.tolist())
     locations = ",\n  ".join(
         f'{{"id": {number}, "rays": {rays}, "lower": {lower}, "upper": {upper}}}'
@@ -33,13 +39,17 @@ def to_json(automaton: Automaton) -> str:
         f'"earliest": {earliest}, "latest": {latest}}}'
         for source, target, event, earliest, latest in rows
     )
-    return (
-        f'{json.dumps(head)[:-1]},\n "locations": [\n  {locations}],\n "edges": [\n  {edges}]}}\n'
-    )
+    body = f'"locations": [\n  {locations}],\n "edges": [\n  {edges}]'
+    body = body.replace("inf", "Infinity").replace("nan", "NaN")  # As `json` reads them.
+    return f"{json.dumps(head)[:-1]},\n {body}}}\n"
 
 
 def from_json(text: str | bytes) -> Automaton:
-    """Read an automaton. This checks its form; `verify` searches for faults in its claims."""
+    """Read an automaton. This checks its form only.
+
+    One whose claims contradict each other opens, and lists that in `breaches`. `verify` searches
+    for other faults in them.
+    """
     try:
         data = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
@@ -70,12 +80,13 @@ def _automaton(data: dict[str, Any]) -> Automaton:
     rays = np.array([location["rays"] for location in locations], dtype=float)
     if rays.ndim != 3 or rays.shape[1] != rays.shape[2] or not np.isfinite(rays).all():
         raise _damaged("each location needs n rays of n finite numbers")
-    if (np.linalg.matrix_rank(rays) < rays.shape[1]).any():
+    scaled = rays / np.maximum(np.abs(rays).max(axis=1, keepdims=True), 1e-300)  # In any units.
+    if (np.linalg.slogdet(scaled)[0] == 0).any():
         raise _damaged("the rays of a location are linearly dependent")
     lower, upper = _intervals(locations, "lower", "upper")
     heartbeat, period = float(data["heartbeat"]), data.get("check_period")
-    if not (lower.min() > 0 and upper.max() <= heartbeat < np.inf):
-        raise _damaged("all bounds must lie above 0 and at or below a finite heartbeat")
+    if not 0 < heartbeat < np.inf:
+        raise _damaged("the heartbeat must be a finite time above 0")
     if period is not None and not 0 < (period := float(period)) < np.inf:
         raise _damaged("check_period must be a time above 0")
     if any(edge["action"] not in ("event", "poll") for edge in edges):
@@ -87,13 +98,19 @@ def _automaton(data: dict[str, Any]) -> Automaton:
         *_intervals(edges, "earliest", "latest"),
     )
     method = str(data.get("method", "envelope"))
-    return Automaton(rays, lower, upper, transitions, heartbeat, period, method)
+    notes, made_for = data.get("notes", []), data.get("made_for")
+    version = data.get("method_version", UNVERSIONED)
+    if not (isinstance(notes, list) and all(isinstance(note, str) for note in notes)):
+        raise _damaged("notes must be a list of texts")
+    if type(version) is not int or not isinstance(made_for, str | None):
+        raise _damaged("method_version must be a whole number, and made_for a text")
+    return Automaton(
+        rays, lower, upper, transitions, heartbeat, period, method, tuple(notes), version, made_for
+    )
 
 
 def _intervals(rows: list[dict[str, Any]], low: str, high: str) -> tuple[Floats, Floats]:
     start, end = (np.array([float(row[key]) for row in rows]) for key in (low, high))
-    if not ((start >= 0) & (start <= end) & (end < np.inf)).all():
-        raise _damaged(f"times must be finite, with 0 ≤ {low} ≤ {high}")
     return start, end
 
 

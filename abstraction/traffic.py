@@ -7,6 +7,7 @@ import numpy as np
 
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
+from abstraction.display import html_table
 from abstraction.errors import AutomatonError
 
 if TYPE_CHECKING:
@@ -22,6 +23,15 @@ class Traffic:
     recurrent: tuple[int, ...]
     """The locations on a cycle of events. A run visits any other at most once."""
 
+    def __repr__(self) -> str:
+        return (
+            f"<Traffic: average interval at least {self.average_interval:.4g} s, "
+            f"{len(self.recurrent)} recurrent locations>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table("Traffic", self.to_frame().assign(recurrent=len(self.recurrent)))
+
     def to_frame(self) -> "pd.DataFrame":
         """One row with both figures."""
         import pandas as pd
@@ -30,7 +40,32 @@ class Traffic:
 
 
 def traffic(automaton: Automaton) -> Traffic:
-    """The minimum cycle mean of the event edges, each weighted by its earliest time."""
+    """Bound the long-run traffic of a loop that is left to its trigger.
+
+    The bound is the minimum cycle mean of the event edges, each weighted by its earliest time.
+
+    Parameters
+    ----------
+    automaton : Automaton
+        The loop's automaton.
+
+    Returns
+    -------
+    Traffic
+        The least `average_interval` between events, in seconds, and the `recurrent` locations.
+
+    Raises
+    ------
+    ValueError
+        If the event edges form no cycle, or the automaton has `breaches`.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> automaton = workbench.abstract("report")["tabuada"]
+    >>> workbench.traffic(automaton).average_interval > automaton.miet
+    True
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -42,6 +77,10 @@ def traffic(automaton: Automaton) -> Traffic:
     cyclic = component[source] == component[target]
     if not cyclic.any():
         raise AutomatonError("The event edges form no cycle, so this automaton is incomplete.")
+    if automaton.breaches:
+        raise AutomatonError(
+            f"This automaton proves nothing, so compute it again. {' '.join(automaton.breaches)}"
+        )
     recurrent, renumbered = np.unique([source[cyclic], target[cyclic]], return_inverse=True)
     source, target = renumbered.reshape(2, -1)
     mean = _minimum_cycle_mean(len(recurrent), source, target, weight[cyclic])

@@ -1,6 +1,6 @@
 """Partitions of the state space into simplicial cones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import ClassVar
 
@@ -19,13 +19,30 @@ _MAX_REGIONS_ABOVE_SIX_STATES = 1024
 
 @dataclass(frozen=True)
 class Adaptive:
-    """At most `max_regions` cones, split where scheduling gains.
+    """A partition of the state space whose cones are split where scheduling gains most.
 
-    Left open, the number follows the dimension, and grows if a certificate needs it.
+    Parameters
+    ----------
+    max_regions : int, optional
+        The most cones. Left open, the number follows the dimension, and grows if a certificate
+        needs it.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Adaptive().size(2), workbench.Adaptive(max_regions=40).size(2)
+    (128, 40)
     """
 
     kind: ClassVar[str] = "adaptive"
-    max_regions: int | None = None
+    max_regions: int | None = field(
+        default=None,
+        metadata={
+            "help": "The most cones. Left open, it follows the number of states.",
+            "unit": "",
+            "label": "Most regions",
+        },
+    )
 
     def size(self, n: int) -> int:
         """The most cones that a plant with n states gets."""
@@ -55,14 +72,30 @@ class _Refined(Adaptive):
 
 @dataclass(frozen=True)
 class Uniform:
-    """For two states, `divisions` equal angles from 0 to π (at least two).
+    """A partition of the state space into cones of equal width.
 
-    For n states, at least divisions^(n−1) cones: the orthants of the conditioned coordinates,
-    all halved equally often.
+    Parameters
+    ----------
+    divisions : int
+        For two states, the number of equal angles from 0 to π (at least two). For n states there
+        are at least divisions^(n−1) cones: the orthants of the coordinates in which the trigger
+        is round, all halved equally often.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Uniform(10).size(2), workbench.Uniform(4).size(3)
+    (10, 16)
     """
 
     kind: ClassVar[str] = "uniform"
-    divisions: int
+    divisions: int = field(
+        metadata={
+            "help": "Equal angles in a half turn; n states get about divisions^(n−1) cones.",
+            "unit": "",
+            "label": "Divisions",
+        }
+    )
 
     def size(self, n: int) -> int:
         """The number of cones that a plant with n states gets."""

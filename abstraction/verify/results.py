@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abstraction.arrays import Floats
+from abstraction.display import html_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN_PIECES = 3
+_SHOWN_VIOLATIONS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,16 @@ class Verification:
     upper: Floats
     updates: int
     violations: tuple[Violation, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Verification: {len(self.violations)} violations found in {len(self.lower)} "
+            f"locations and {self.updates} updates>"
+        )
+
+    def _repr_html_(self) -> str:
+        shown = map(str, self.violations[:_SHOWN_VIOLATIONS])
+        return html_table(repr(self)[1:-1], self.to_frame(), shown)
 
     @property
     def sound(self) -> bool:
