@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from scheduler.problem import Problem, Schedule, Task
+from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import ticks_down
 
 MOST_COPIES = 2048
@@ -49,7 +50,13 @@ def longest_slot(problem: Problem, plan: Plan, *, known: float = 0.0) -> float:
 
 
 def most_copies(
-    task: Task, slot: float, plan: Plan, *, stagger: float = 0.0, known: int = 0
+    task: Task,
+    slot: float,
+    plan: Plan,
+    *,
+    stagger: float = 0.0,
+    known: int = 0,
+    join_window: float = JOIN_WINDOW,
 ) -> int:
     """How many copies of a loop, `known` to `MOST_COPIES`, `plan` certifies on their own channel.
 
@@ -61,7 +68,7 @@ def most_copies(
             replace(task, name=f"{task.name} {index + 1}", start=task.start + index * stagger)
             for index in range(count)
         )
-        return plan(Problem(tuple(copies), slot)).verdict.status == "certified"
+        return plan(Problem(tuple(copies), slot, join_window)).verdict.status == "certified"
 
     good, bad = known, min(known + 1, MOST_COPIES)
     while good < bad and fits(bad):

@@ -1,9 +1,9 @@
-"""Reservations written down as a certificate. No verdict says `certified` before it is checked."""
+"""Reservations written down as a certificate. Whoever reports it has it checked first."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from scheduler.checker.reservations import FORMAT, check_certificate
+from scheduler.checker.reservations import FORMAT
 from scheduler.lanes import Reservation
 from scheduler.problem import Problem, Task, Verdict
 
@@ -30,8 +30,6 @@ def certified(
             for task, reservation in zip(problem.tasks, reservations, strict=True)
         ],
     }
-    if faults := check_certificate(certificate, problem):
-        raise RuntimeError(f"The checker refuses the plan of {policy}, which is a bug: {faults[0]}")
     return Verdict("certified", reason, scope, certificate)
 
 

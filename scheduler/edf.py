@@ -22,7 +22,7 @@ class BestEffort:
         self._off: list[tuple[int, int]] = []
         for loop, task in enumerate(problem.tasks):
             if task.start > 0:
-                insort(self._off, (join_window(task, problem.slot).start, loop))
+                insort(self._off, (join_window(task, problem).start, loop))
             else:
                 self.on_update(Update(loop, 0.0, 0, task.initial))
 

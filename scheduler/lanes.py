@@ -4,8 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
-from scheduler.problem import Task
-from scheduler.protocol import JOIN_WINDOW
+from scheduler.problem import Problem, Task
 from scheduler.ticks import ticks_down, ticks_up
 
 
@@ -50,6 +49,12 @@ class Lane:
         """The lane's first slot at or after `slot`."""
         return self.slot(self.index_from(slot))
 
+    def reduced(self) -> "Lane":
+        """The same slots, with the shortest period that repeats them."""
+        gaps, count = self.gaps, len(self.offsets)
+        phases = next(k for k in range(1, count + 1) if count % k == 0 and gaps[k:] == gaps[:-k])
+        return Lane.through(list(self.offsets[:phases]), sum(gaps[:phases]))
+
     def split(self, ways: int) -> list["Lane"]:
         """Deal the slots out to `ways` lanes in turn."""
         count = math.lcm(len(self.offsets), ways)
@@ -67,6 +72,7 @@ class Reservation:
     entry: int
 
 
-def join_window(task: Task, slot: float) -> range:
+def join_window(task: Task, problem: Problem) -> range:
     """The slots in which a joining loop may make its first transmission."""
-    return range(ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot) + 1)
+    last = ticks_down(task.start + problem.join_window, problem.slot)
+    return range(ticks_up(task.start, problem.slot), last + 1)

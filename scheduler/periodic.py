@@ -10,6 +10,7 @@ from scheduler.bookings import Bookings
 from scheduler.certificate import certified
 from scheduler.lanes import Lane, Reservation, join_window
 from scheduler.pinwheel import find_table
+from scheduler.pinwheel.even import even_table
 from scheduler.pinwheel.search import density, refuted
 from scheduler.problem import Bottleneck, Problem, Schedule, Task, Verdict
 from scheduler.protocol import Cause, Poll, Update
@@ -23,21 +24,24 @@ _MOST_RESTORED = 8
 def schedule_periodic(problem: Problem) -> Schedule:
     """The table with the longest periods that fit, or else one that stretches them all alike."""
     periods = _periods(problem)
-    if table := miet_table(problem):
+    if table := table_for(problem):
         reason = (
             f"A fixed table updates every loop within its MIET ({span(periods)}), from any state, "
             f"in {sum(each.lane.rate for each in table):.0%} of the slots."
         )
         verdict = certified(problem, table, policy="miet-periodic", kind="table", reason=reason)
-        return Schedule(verdict, lambda: TablePolicy(table))
-    stretched = cache(lambda: _stretched_table(problem, periods))
-    return Schedule(_refusal(problem, periods), lambda: TablePolicy(stretched()))
+        return Schedule(verdict, lambda: TablePolicy(table, problem))
+    stretched = cache(lambda: stretched_table(problem))
+    return Schedule(refusal(problem), lambda: TablePolicy(stretched(), problem))
 
 
-def miet_table(problem: Problem) -> list[Reservation] | None:
-    """Reservations that keep every loop's MIET and let every joining loop in, if we find any."""
+def table_for(problem: Problem, *, exact: bool = False) -> list[Reservation] | None:
+    """Reservations that keep every loop's MIET and let every joining loop in, if we find any.
+
+    With `exact`, as many loops as possible get their MIET in whole slots as their only gap.
+    """
     periods = _periods(problem)
-    lanes = find_table(periods)
+    lanes = _lanes(problem, periods, exact)
     if lanes is None:
         return None
     if table := _admit(problem, lanes):
@@ -45,25 +49,43 @@ def miet_table(problem: Problem) -> list[Reservation] | None:
     # A lane with no gap longer than the window for joining has a slot in every such window.
     for loop, task in enumerate(problem.tasks):
         if task.start > 0:
-            periods[loop] = min(periods[loop], len(join_window(task, problem.slot)))
-    lanes = find_table(periods)
+            periods[loop] = min(periods[loop], len(join_window(task, problem)))
+    lanes = _lanes(problem, periods, exact)
     return _admit(problem, lanes) if lanes else None
+
+
+def stretched_table(problem: Problem) -> list[Reservation]:
+    """A table with no guarantee: all periods times about the least factor that makes them fit."""
+    periods = [max(1, period) for period in _periods(problem)]
+    factor = max(density(periods), Fraction(1))
+    while not (lanes := find_table([math.floor(factor * p) for p in periods], budget=1000)):
+        factor += factor / 50
+    stretched = {period: math.floor(factor * period) for period in periods}
+    for period in sorted(stretched)[:_MOST_RESTORED]:  # Rounding may have left slots idle.
+        if fit := find_table([(stretched | {period: period})[p] for p in periods], budget=1000):
+            lanes, stretched[period] = fit, period
+    return [_on_lane(t, lane, problem) for t, lane in zip(problem.tasks, lanes, strict=True)]
+
+
+def _lanes(problem: Problem, periods: list[int], exact: bool) -> list[Lane] | None:
+    fixed = [task.fixed for task in problem.tasks]
+    return even_table(periods, fixed, exact=exact) if exact or any(fixed) else find_table(periods)
 
 
 def _periods(problem: Problem) -> list[int]:
     return [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
 
 
-def _on_lane(task: Task, lane: Lane, slot: float) -> Reservation:
-    return Reservation((), lane, lane.first_from(max(1, join_window(task, slot).start)))
+def _on_lane(task: Task, lane: Lane, problem: Problem) -> Reservation:
+    return Reservation((), lane, lane.first_from(max(1, join_window(task, problem).start)))
 
 
 def _admit(problem: Problem, lanes: Sequence[Lane]) -> list[Reservation] | None:
     """Put each loop on its lane. One whose lane comes too late joins in a spare slot before it."""
-    table = [_on_lane(t, lane, problem.slot) for t, lane in zip(problem.tasks, lanes, strict=True)]
+    table = [_on_lane(t, lane, problem) for t, lane in zip(problem.tasks, lanes, strict=True)]
     bookings = _bookings(table)
     for loop, task in enumerate(problem.tasks):
-        window = join_window(task, problem.slot)
+        window = join_window(task, problem)
         if task.start > 0 and table[loop].entry not in window:
             spare = bookings.first_free(window)
             if spare is None:
@@ -80,9 +102,9 @@ def _bookings(table: Sequence[Reservation]) -> Bookings:
     return bookings
 
 
-def _refusal(problem: Problem, periods: list[int]) -> Verdict:
+def refusal(problem: Problem) -> Verdict:
     """Why there is no table: `infeasible` with a proof, and otherwise `unknown`."""
-    tasks, slot = problem.tasks, problem.slot
+    tasks, slot, periods = problem.tasks, problem.slot, _periods(problem)
     rising = sorted(range(len(tasks)), key=periods.__getitem__)
 
     def blame(loops: Sequence[int]) -> tuple[Bottleneck, ...]:
@@ -123,23 +145,14 @@ def _tightest(task: Task, period: int, slot: float) -> Bottleneck:
     return Bottleneck(task.name, tuple(locations.tolist()), task.start + task.automaton.miet)
 
 
-def _stretched_table(problem: Problem, periods: list[int]) -> list[Reservation]:
-    """The table for the periods times about the least common factor that makes one fit."""
-    periods = [max(1, period) for period in periods]
-    factor = max(density(periods), Fraction(1))
-    while not (lanes := find_table([math.floor(factor * p) for p in periods], budget=1000)):
-        factor += factor / 50
-    stretched = {period: math.floor(factor * period) for period in periods}
-    for period in sorted(stretched)[:_MOST_RESTORED]:  # Rounding may have left slots idle.
-        if fit := find_table([(stretched | {period: period})[p] for p in periods], budget=1000):
-            lanes, stretched[period] = fit, period
-    return [_on_lane(t, lane, problem.slot) for t, lane in zip(problem.tasks, lanes, strict=True)]
-
-
 class TablePolicy:
-    """Follows the table whatever the loops do. Only a retry gets an idle slot, if one is near."""
+    """Follows the table whatever the loops do. Only a retry gets an idle slot, if one is near.
 
-    def __init__(self, table: Sequence[Reservation]) -> None:
+    A fixed loop gets no retry.
+    """
+
+    def __init__(self, table: Sequence[Reservation], problem: Problem) -> None:
+        self._fixed = [task.fixed for task in problem.tasks]
         self._lanes = [each.lane for each in table]
         self._bookings = _bookings(table)
         self._next = [each.entry for each in table]
@@ -162,6 +175,6 @@ class TablePolicy:
             self._retries.remove(update.loop)
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
-        if cause == "retry" and loop not in self._retries:
+        if cause == "retry" and not self._fixed[loop] and loop not in self._retries:
             self._retries.append(loop)
         return False

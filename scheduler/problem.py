@@ -1,11 +1,13 @@
 """The question that every policy answers, and the form of its answer."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.automaton import Automaton
-from scheduler.protocol import Policy
+from scheduler.protocol import JOIN_WINDOW, Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +25,10 @@ class Task:
     automaton: Automaton
     initial: int
     start: float = 0.0
+    fixed: bool = False
+    """Whether the loop is polled in every slot of its reservation, and in no other."""
+    first_deadline: int | None = None
+    """The slots that the sample at time 0 is proved to last, if more is known than its location."""
 
     def __post_init__(self) -> None:
         # Sets of locations are the bits of an int, which a NumPy integer would overflow.
@@ -35,6 +41,8 @@ class Problem:
 
     tasks: tuple[Task, ...]
     slot: float
+    join_window: float = JOIN_WINDOW
+    """A joining loop gets its first transmission at most this many seconds after its start."""
 
 
 @dataclass(frozen=True)
@@ -46,22 +54,95 @@ class Bottleneck:
     time: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class LoopGuarantee:
+    """What a certificate proves for one loop. Numbers that do not apply are NaN."""
+
+    loop: str
+    guarantee: str = "none"
+    period: float = math.nan
+    """The longest gap between its reserved slots, in seconds."""
+    gain_bound: float = math.nan
+    gain_ideal: float = math.nan
+    statement: str = ""
+    """The guarantee in plain words."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
-    """`certified` and `infeasible` rest on proofs; anything else is `unknown`."""
+    """Whether a policy is proved to serve every loop in time, and why.
+
+    Parameters
+    ----------
+    status : str
+        `certified` and `infeasible` rest on proofs. Anything else is `unknown`.
+    reason : str
+        Why, in plain words.
+    scope : str
+        Whether a certificate holds from `any-state`, or from the `initial-states` only.
+    certificate : dict, optional
+        Plain JSON data, which a checker validates against the automata.
+    bottlenecks : tuple of Bottleneck
+        Without a certificate, the loops for which no safe slot was found.
+    guarantee : str
+        `worst-case`, `mean-square`, `bounded` or `none`.
+    reserved : float
+        The share of the slots that the certificate holds.
+    assumptions, left_out : tuple of str
+        What the proof assumes, and what the scenario has that the proof ignores.
+    advice : str
+        What to try next.
+    loops : tuple of LoopGuarantee
+        What is proved for each loop.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Verdict("unknown", "Nothing is planned.")
+    <Verdict unknown: Nothing is planned.>
+    """
 
     status: Literal["certified", "infeasible", "unknown"]
     reason: str
     scope: Literal["any-state", "initial-states", ""] = ""
     certificate: dict[str, Any] | None = None
-    """Plain JSON data, which `scheduler.checker` validates against the automata."""
     bottlenecks: tuple[Bottleneck, ...] = ()
+    guarantee: str = "none"
+    reserved: float = math.nan
+    assumptions: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    advice: str = ""
+    loops: tuple[LoopGuarantee, ...] = ()
+
+    def __repr__(self) -> str:
+        terms = ", ".join(term for term in (self.scope, self.guarantee) if term not in ("", "none"))
+        head = f"{self.status} ({terms})" if terms else self.status
+        return f"<Verdict {head}: {' '.join(filter(None, (self.reason, self.advice)))}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("Verdict", self.status),
+            ("Scope", self.scope),
+            ("Guarantee", self.guarantee),
+            ("Reserved", "" if math.isnan(self.reserved) else f"{self.reserved:.1%} of the slots"),
+            ("Reason", self.reason),
+            ("Assumes", " ".join(self.assumptions)),
+            ("Left out", ", ".join(self.left_out)),
+            ("Advice", self.advice),
+        ]
+        cells = (
+            f'<tr><th>{name}</th><td style="text-align:left">{escape(text)}</td></tr>'
+            for name, text in rows
+            if text
+        )
+        return f"<table>{''.join(cells)}</table>"
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row: the verdict, its scope and its reason."""
+        """One row: the verdict, its scope, its reason, its guarantee and the share reserved."""
         import pandas as pd
 
-        return pd.DataFrame([{"verdict": self.status, "scope": self.scope, "reason": self.reason}])
+        row = {"verdict": self.status, "scope": self.scope, "reason": self.reason}
+        return pd.DataFrame([{**row, "guarantee": self.guarantee, "reserved": self.reserved}])
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ Loops are numbered in the order of the scenario. Slot k begins at the time k × 
 from typing import Literal, NamedTuple, Protocol
 
 JOIN_WINDOW = 1.0
-"""A joining loop gets its first transmission at most this many seconds after its start."""
+"""The default for the seconds within which a joining loop gets its first transmission."""
 
 Cause = Literal["poll", "event", "heartbeat", "join", "retry"]
 

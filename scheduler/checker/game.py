@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from scheduler.problem import Problem, Task
-from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 FORMAT = 1
@@ -27,7 +26,7 @@ Entry = dict[str, Any]
 Ints = NDArray[np.int64]
 
 
-def check_game_certificate(certificate: dict[str, Any], problem: Problem) -> list[str]:
+def check_game(certificate: dict[str, Any], problem: Problem) -> list[str]:
     """The faults of a game's certificate for this problem. It is valid if there are none."""
     if faults := list(_mismatches(certificate, problem)):
         return faults
@@ -58,8 +57,10 @@ def _mismatches(certificate: Any, problem: Problem) -> Iterator[str]:
     if not isinstance(certificate, dict):
         yield "A certificate must be a JSON object."
         return
-    header = {"format": FORMAT, "policy": "game", "kind": "game", "slot": problem.slot}
+    header = {"format": FORMAT, "kind": "game", "slot": problem.slot}
     yield from _differences(certificate, header)
+    if not isinstance(certificate.get("policy"), str):
+        yield "`policy` must be a name."
     scope, entries = certificate.get("scope"), certificate.get("loops")
     if scope not in ("any-state", "initial-states"):
         yield f"There is no scope {scope!r}."
@@ -67,7 +68,7 @@ def _mismatches(certificate: Any, problem: Problem) -> Iterator[str]:
         yield f"The certificate must list {len(problem.tasks)} loops."
         return
     for task, entry in zip(problem.tasks, entries, strict=True):
-        if not isinstance(entry, dict) or not _well_formed(entry, task, problem.slot):
+        if not isinstance(entry, dict) or not _well_formed(entry, task, problem):
             yield f"Loop {task.name!r}: its classes, alarms, ranges or states do not fit the loop."
             continue
         initial = None if scope == "any-state" else task.initial
@@ -88,7 +89,8 @@ def _is_aligned(task: Task, slot: float) -> bool:
     return all(t is not None and ticks_down(t, slot) == ticks_up(t, slot) for t in times)
 
 
-def _well_formed(entry: Entry, task: Task, slot: float) -> bool:
+def _well_formed(entry: Entry, task: Task, problem: Problem) -> bool:
+    slot = problem.slot
     ranges = [entry.get(key) for key in ("early", "late", "patience")]
     if not all(
         isinstance(values, list)
@@ -99,7 +101,7 @@ def _well_formed(entry: Entry, task: Task, slot: float) -> bool:
         return False
     origins = len(task.automaton) * (1 if _is_aligned(task, slot) else 2)
     codes = (max(entry["classes"]) + 1) * (entry["early"] + entry["late"] + 2) + entry["patience"]
-    window = ticks_down(task.start + JOIN_WINDOW, slot) - ticks_up(task.start, slot)
+    window = ticks_down(task.start + problem.join_window, slot) - ticks_up(task.start, slot)
     return (
         len(entry["classes"]) == len(entry["alarms"]) == origins
         and entry["states"] == sorted(set(entry["states"]))

@@ -17,29 +17,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abstraction.automaton import Automaton
+from scheduler.checker.game import check_game
 from scheduler.problem import Problem, Task
-from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 FORMAT = 1
 _SCOPES = {"table": "any-state", "lanes": "initial-states"}
-_POLICIES = {"table": ("miet-periodic", "regional"), "lanes": ("regional",)}
 
 Entry = dict[str, Any]
 Locations = NDArray[np.bool_]
 
 
 def check_certificate(certificate: dict[str, Any], problem: Problem) -> list[str]:
-    """The faults of a certificate for this problem. It is valid if there are none."""
+    """The faults of a certificate of any kind. It is valid if there are none."""
+    is_game = isinstance(certificate, dict) and certificate.get("kind") == "game"
+    return (check_game if is_game else check_reservations)(certificate, problem)
+
+
+def check_reservations(certificate: dict[str, Any], problem: Problem) -> list[str]:
+    """The faults of a certificate of a table or of lanes. It is valid if there are none."""
     if not isinstance(certificate, dict):
         return ["A certificate must be a JSON object."]
     if not _is_count(version := certificate.get("format")) or version != FORMAT:
         return [f"The certificate has the format {version!r}; this version reads {FORMAT}."]
     kind = certificate.get("kind")
-    if kind == "game":
-        from scheduler.checker.game import check_game_certificate
-
-        return check_game_certificate(certificate, problem)
     if not isinstance(kind, str) or kind not in _SCOPES:
         return [f"The certificate has the unknown kind {kind!r}."]
     if faults := list(_mismatches(certificate, problem)):
@@ -48,7 +49,7 @@ def check_certificate(certificate: dict[str, Any], problem: Problem) -> list[str
     faults = list(_collisions(entries))
     models = {a: _Model(a, problem.slot) for a in {task.automaton for task in problem.tasks}}
     for task, entry in zip(problem.tasks, entries, strict=True):
-        if fault := _lateness(task, entry, models[task.automaton], problem.slot):
+        if fault := _lateness(task, entry, models[task.automaton], problem):
             faults.append(f"Loop {task.name!r}: {fault}")
     return faults
 
@@ -62,8 +63,8 @@ def _mismatches(certificate: dict[str, Any], problem: Problem) -> Iterator[str]:
     kind, entries = certificate["kind"], certificate.get("loops")
     if certificate.get("scope") != _SCOPES[kind]:
         yield f"A certificate of the kind {kind!r} has the scope {_SCOPES[kind]!r}."
-    if certificate.get("policy") not in _POLICIES[kind]:
-        yield f"The policy {certificate.get('policy')!r} has no certificate of the kind {kind!r}."
+    if not isinstance(certificate.get("policy"), str):
+        yield "`policy` must be a name."
     if certificate.get("slot") != problem.slot:
         yield f"It is for slots of {certificate.get('slot')!r} s, not {problem.slot} s."
     if not isinstance(entries, list) or len(entries) != len(problem.tasks):
@@ -176,12 +177,13 @@ def _repeated(
         yield lane[phase] + turns * period, sets[phase]
 
 
-def _lateness(task: Task, entry: Entry, model: _Model, slot: float) -> str | None:
+def _lateness(task: Task, entry: Entry, model: _Model, problem: Problem) -> str | None:
     """Why an update of this loop may come too late, if one may."""
     path, lane, period = entry["path"], entry["lane"], entry["period"]
     first = [*path, *lane][0]
     if task.start > 0:
-        opens, closes = ticks_up(task.start, slot), ticks_down(task.start + JOIN_WINDOW, slot)
+        opens = ticks_up(task.start, problem.slot)
+        closes = ticks_down(task.start + problem.join_window, problem.slot)
         if not opens <= first <= closes:
             return f"it joins in the slot {first}, outside the slots {opens} to {closes}."
     elif first == 0:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from abstraction.automaton import Automaton
 from scheduler.export.files import ExportError
 from scheduler.problem import Problem
-from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 MOST_EDGES = 3_000_000
@@ -31,10 +30,11 @@ class Scale:
     def __init__(self, problem: Problem, slots: int = 1) -> None:
         """`slots` is the longest further time that the model has to count."""
         automata = [task.automaton for task in problem.tasks]
+        self._join_window = problem.join_window
         longest = max(
             slots * problem.slot,
             *(float(automaton.upper.max()) for automaton in automata),
-            *(task.start + JOIN_WINDOW for task in problem.tasks),
+            *(task.start + problem.join_window for task in problem.tasks),
         )
         room = _GREATEST_CONSTANT / math.ceil(longest / problem.slot)
         if room < 1:
@@ -62,7 +62,7 @@ class Scale:
 
     def window(self, start: float) -> tuple[int, int]:
         """When a loop may join. This is a duty of the scheduler, so it rounds inward."""
-        return ticks_up(start, self.tick), ticks_down(start + JOIN_WINDOW, self.tick)
+        return ticks_up(start, self.tick), ticks_down(start + self._join_window, self.tick)
 
 
 def refuse_too_many_edges(automata: Iterable[Automaton]) -> None:

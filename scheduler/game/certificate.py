@@ -1,4 +1,4 @@
-"""A won game written down. No verdict says `certified` before it is checked."""
+"""A won game written down as a certificate. Whoever reports it has it checked first."""
 
 import base64
 import zlib
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from scheduler.checker.game import FORMAT, check_game_certificate
+from scheduler.checker.game import FORMAT
 from scheduler.game.refinement import Rung
 from scheduler.game.timing import Flags
 from scheduler.problem import Problem, Verdict
@@ -38,8 +38,6 @@ def certified(problem: Problem, rung: Rung, winning: Flags) -> Verdict:
         ],
         "winning": base64.b64encode(zlib.compress(np.packbits(winning).tobytes())).decode(),
     }
-    if faults := check_game_certificate(certificate, problem):
-        raise RuntimeError(f"The checker refuses the game's strategy, which is a bug: {faults[0]}")
     reason = (
         f"From {'any state' if rung.any_state else 'the given initial states'}, the scheduler wins "
         f"the safety game: it can stay within {np.count_nonzero(winning):,} of {winning.size:,} "

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from scheduler.game.timing import Timing
 from scheduler.lanes import join_window
 from scheduler.problem import Bottleneck, Problem, Task, Verdict
-from scheduler.protocol import JOIN_WINDOW
 from scheduler.ticks import all_ticks_up
 from scheduler.wording import listed
 
@@ -27,9 +26,9 @@ Floats = NDArray[np.float64]
 def overload(problem: Problem, timings: list[Timing]) -> Verdict | None:
     """`infeasible`, if a count of transmissions proves it."""
     for task in problem.tasks:
-        if task.start > 0 and not join_window(task, problem.slot):
-            reason = f"No slot begins within {JOIN_WINDOW:g} s of the start of {task.name}."
-            blamed = Bottleneck(task.name, (task.initial,), task.start + JOIN_WINDOW)
+        if task.start > 0 and not join_window(task, problem):
+            reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
+            blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)
             return Verdict("infeasible", reason, bottlenecks=(blamed,))
     distinct = dict(zip(timings, problem.tasks, strict=True))
     tables = {timing: _forced(task, timing, problem.slot) for timing, task in distinct.items()}

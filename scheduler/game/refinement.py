@@ -40,8 +40,7 @@ class Ladder:
         self._timings = timings
         self._initials = [task.initial for task in problem.tasks]
         self._windows = [
-            join_window(task, problem.slot) if task.start > 0 else range(0)
-            for task in problem.tasks
+            join_window(task, problem) if task.start > 0 else range(0) for task in problem.tasks
         ]
         self._moves = 0
 

@@ -19,8 +19,7 @@ class Strategy:
     def __init__(self, problem: Problem, arenas: Sequence[Arena], winning: Flags) -> None:
         self._slot, self._winning = problem.slot, winning
         self._loops = [
-            _Loop(task, arena, problem.slot)
-            for task, arena in zip(problem.tasks, arenas, strict=True)
+            _Loop(task, arena, problem) for task, arena in zip(problem.tasks, arenas, strict=True)
         ]
         self._free_slot, self._free_time = 1, 0.0
         self._owed: list[int] = []
@@ -93,10 +92,10 @@ class Strategy:
 class _Loop:
     """What the scheduler knows of one loop."""
 
-    def __init__(self, task: Task, arena: Arena, slot: float) -> None:
+    def __init__(self, task: Task, arena: Arena, problem: Problem) -> None:
         self.arena, self.timing = arena, arena.view.timing
         self._states = {code: state for state, code in enumerate(arena.codes.tolist())}
-        self.window = join_window(task, slot)
+        self.window = join_window(task, problem)
         self.sampled = False
         self.due = self.window.stop - 1
         """The first slot in which the trigger may fire, or the last in which the loop may join."""

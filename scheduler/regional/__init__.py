@@ -6,7 +6,7 @@ from functools import cache
 from scheduler.certificate import certified
 from scheduler.edf import BestEffort
 from scheduler.lanes import Reservation
-from scheduler.periodic import miet_table
+from scheduler.periodic import table_for
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.regional.attractor import Guide
 from scheduler.regional.infeasibility import overload
@@ -20,7 +20,7 @@ from scheduler.wording import counted
 def schedule_regional(problem: Problem) -> Schedule:
     """Postpone from a MIET table if there is one, and otherwise from paths and lanes."""
     steps = steps_of(problem)
-    if table := miet_table(problem):
+    if table := table_for(problem):
         reason = (
             "A MIET table is safe from any state. An update is postponed whenever a safe way "
             "back to that table remains."

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from scheduler.lanes import join_window
 from scheduler.problem import Bottleneck, Problem, Verdict
-from scheduler.protocol import JOIN_WINDOW
 from scheduler.slotted import Steps
 from scheduler.wording import counted, listed
 
@@ -53,9 +52,9 @@ def _alone(problem: Problem, steps: Sequence[Steps], forced: list[Table]) -> Ver
     """A loop that no use of the whole channel saves."""
     bottlenecks = []
     for task, each, table in zip(problem.tasks, steps, forced, strict=True):
-        if task.start > 0 and not join_window(task, problem.slot):
-            reason = f"No slot begins within {JOIN_WINDOW:g} s of the start of {task.name}."
-            blamed = Bottleneck(task.name, (task.initial,), task.start + JOIN_WINDOW)
+        if task.start > 0 and not join_window(task, problem):
+            reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
+            blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)
             return Verdict("infeasible", reason, bottlenecks=(blamed,))
         if table[-1, task.initial] == -np.inf:
             short = tuple(i for i, deadline in enumerate(each.deadlines) if deadline == 0)
@@ -74,7 +73,7 @@ def _burst(problem: Problem, forced: list[Table]) -> Verdict | None:
     """A stretch of slots in which the loops that begin no earlier can force too many updates."""
     begins, dues = [], []
     for task, table in zip(problem.tasks, forced, strict=True):
-        window, times = join_window(task, problem.slot), table[:, task.initial]
+        window, times = join_window(task, problem), table[:, task.initial]
         begins.append(max(window.start, 1))
         dues.append(window[-1] + np.append(0, times) if task.start > 0 else times)
     order = np.argsort(np.concatenate(dues), kind="stable")

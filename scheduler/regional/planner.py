@@ -157,7 +157,7 @@ class Planner:
     def _starts(self, loop: int) -> range:
         """The slots in which the loop's first sample may be taken."""
         task = self._problem.tasks[loop]
-        return join_window(task, self._problem.slot) if task.start > 0 else range(1)
+        return join_window(task, self._problem) if task.start > 0 else range(1)
 
     def _fixed_path(
         self, loop: int, pool: dict[int, Course], bookings: Bookings

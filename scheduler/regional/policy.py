@@ -41,6 +41,7 @@ class Postponing:
         self._next = [-1] * len(courses)
         self._polls: list[tuple[int, int]] = []
         self._urgent: list[int] = []
+        self._fixed = [task.fixed for task in problem.tasks]
         self.astray: dict[int, int] = {}
         """The loops that have no safe plan, each with the number of its updates since it had."""
         for loop, plan in enumerate(plans):
@@ -56,6 +57,8 @@ class Postponing:
             first, loop = self._polls[0]
             if first != self._next[loop]:
                 heapq.heappop(self._polls)
+            elif first < slot and self._fixed[loop]:
+                self._hold(loop, *self._release(loop, slot))
             elif first < slot:
                 self._hurry(loop, slot)
             else:
@@ -63,6 +66,8 @@ class Postponing:
 
     def on_update(self, update: Update) -> None:
         loop, time, slot, location = update
+        if self._fixed[loop]:
+            return
         if loop in self._urgent:
             self._urgent.remove(loop)
         if location is None:
@@ -81,7 +86,7 @@ class Postponing:
         self._hold(loop, *(plan or self._stopgap(loop, slot, location)))
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
-        if cause != "join" and loop not in self._urgent:
+        if cause != "join" and not self._fixed[loop] and loop not in self._urgent:
             self._urgent.append(loop)
         return False
 

@@ -3,8 +3,7 @@
 import pytest
 
 from scheduler.capacity import longest_slot, most_copies
-from scheduler.periodic import schedule_periodic
-from scheduler.regional import schedule_regional
+from tests.scheduler.checked import schedule_periodic, schedule_regional
 from tests.scheduler.toys import SETTLING, SLOT, problem, steady
 
 

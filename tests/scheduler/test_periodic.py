@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from scheduler.periodic import schedule_periodic
+from tests.scheduler.checked import schedule_periodic
 from tests.scheduler.deadlines import drive, is_safe_plan, schedulable
 from tests.scheduler.toys import problem, steady
 

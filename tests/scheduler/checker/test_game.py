@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from scheduler.checker.game import check_game_certificate
-from scheduler.checker.reservations import check_certificate
-from scheduler.game import schedule_game
+from scheduler.checker.game import check_game
 from tests.scheduler import toys
+from tests.scheduler.checked import schedule_game
 from tests.scheduler.toys import problem, steady, winnable
 
 PROBLEM = problem(steady(3.5, 5), steady(4, 6, check_period=1), (steady(6.25, 7), 0, 3))
@@ -34,7 +33,7 @@ def changed(made, **first_loop):
 
 
 def test_a_stored_certificate_of_format_1_is_valid():
-    assert check_certificate(SAMPLE, PROBLEM) == []
+    assert check_game(SAMPLE, PROBLEM) == []
 
 
 def test_a_new_certificate_survives_json():
@@ -48,12 +47,12 @@ def test_no_losing_state_can_be_added():
     for index in np.random.default_rng(0).choice(np.flatnonzero(bits == 0), 40):
         larger = bits.copy()
         larger[index] = 1
-        [fault] = check_game_certificate({**SAMPLE, "winning": packed(larger)}, PROBLEM)
+        [fault] = check_game({**SAMPLE, "winning": packed(larger)}, PROBLEM)
         assert "No use of the slot" in fault
 
 
 def test_the_empty_set_proves_nothing():
-    [fault] = check_game_certificate({**SAMPLE, "winning": packed(0 * unpacked(SAMPLE))}, PROBLEM)
+    [fault] = check_game({**SAMPLE, "winning": packed(0 * unpacked(SAMPLE))}, PROBLEM)
     assert "start" in fault
 
 
@@ -67,7 +66,7 @@ def test_a_certificate_moved_to_other_automata_passes_only_if_they_can_be_schedu
                 if len(other) == len(made.tasks[0].automaton):
                     moved = changed(made, automaton=other)
                     certificate["loops"][0]["automaton"] = other.key
-                    if check_game_certificate(certificate, moved):
+                    if check_game(certificate, moved):
                         refused += 1
                     else:
                         accepted += 1
@@ -85,7 +84,7 @@ def test_a_certificate_moved_to_other_automata_passes_only_if_they_can_be_schedu
     ],
 )
 def test_another_problem_is_refused(other):
-    assert check_game_certificate(SAMPLE, other)
+    assert check_game(SAMPLE, other)
 
 
 JUNK = [None, True, -1, 1.5, 10**30, 2**40, "x", "é", [], [[]], [-1], [2**61], {}, [1, 0]]
@@ -93,14 +92,15 @@ JUNK = [None, True, -1, 1.5, 10**30, 2**40, "x", "é", [], [[]], [-1], [2**61], 
 
 @pytest.mark.parametrize("junk", JUNK, ids=repr)
 def test_junk_in_any_field_is_a_fault_and_no_crash(junk):
-    assert check_game_certificate(junk, PROBLEM)
+    assert check_game(junk, PROBLEM)
     for key in SAMPLE:
-        assert check_game_certificate({**SAMPLE, key: junk}, PROBLEM)
+        is_name = key == "policy" and isinstance(junk, str)
+        assert is_name or check_game({**SAMPLE, key: junk}, PROBLEM)
     for key, value in SAMPLE["loops"][2].items():
         damaged = copy.deepcopy(SAMPLE)
         damaged["loops"][2][key] = junk
-        assert junk is value or check_game_certificate(damaged, PROBLEM)
+        assert junk is value or check_game(damaged, PROBLEM)
 
 
 def test_a_set_of_the_wrong_size_is_refused():
-    assert check_game_certificate({**SAMPLE, "winning": packed(np.ones(10**7, bool))}, PROBLEM)
+    assert check_game({**SAMPLE, "winning": packed(np.ones(10**7, bool))}, PROBLEM)

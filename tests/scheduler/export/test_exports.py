@@ -10,7 +10,7 @@ import workbench
 from scheduler.export import EXPORTS, ExportError, clocks
 from scheduler.export.tchecker import network
 from scheduler.problem import Problem, Task
-from scheduler.regional import schedule_regional
+from tests.scheduler.checked import schedule_regional
 from tests.scheduler.export.reader import read_tchecker, read_uppaal
 from tests.scheduler.toys import automaton, problem, steady
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import workbench
-from scheduler.game import schedule_game
 from scheduler.protocol import Poll, Update
+from tests.scheduler.checked import schedule_game
 from tests.scheduler.toys import SLOT, play, problem, steady
 
 

@@ -6,12 +6,12 @@ import pytest
 
 import scheduler.game
 from scheduler.game import refinement as ladder
-from scheduler.game import schedule_game
 from scheduler.game.certificate import certified
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy
 from scheduler.game.timing import Timing
 from tests.scheduler import toys
+from tests.scheduler.checked import schedule_game
 from tests.scheduler.toys import SLOT, automaton, play, problem, steady, winnable
 
 KINDS = {

@@ -5,8 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from scheduler.periodic import schedule_periodic
-from scheduler.regional import schedule_regional
+from tests.scheduler.checked import schedule_periodic, schedule_regional
 from tests.scheduler.deadlines import crowd, drive, is_safe_plan, schedulable
 from tests.scheduler.toys import SETTLING, SLOT, automaton, problem, steady
 
