@@ -39,8 +39,6 @@ if TYPE_CHECKING:
     from workbench.experiments.sweep.result import Sweep as Sweep
     from workbench.experiments.sweep.result import load_sweep as load_sweep
     from workbench.pipeline.abstract import abstract as abstract
-    from workbench.pipeline.abstract import load_automaton as load_automaton
-    from workbench.pipeline.abstract import save_automaton as save_automaton
     from workbench.pipeline.export import export as export
     from workbench.pipeline.schedule import schedule as schedule
     from workbench.pipeline.verify import check_certificate as check_certificate
@@ -48,6 +46,8 @@ if TYPE_CHECKING:
     from workbench.scenario import Loop as Loop
     from workbench.scenario import Scenario as Scenario
     from workbench.scenario import load_scenario as load_scenario
+    from workbench.storage.automata import load_automaton as load_automaton
+    from workbench.storage.automata import save_automaton as save_automaton
 
 _NAMES = {
     "abstraction.automaton": ["Automaton"],
@@ -59,7 +59,8 @@ _NAMES = {
     "scheduler.protocol": ["Policy", "Poll", "Update"],
     "sims.errors": ["PolicyError"],
     "sims.faults": ["Faults", "Kick"],
-    "workbench.pipeline.abstract": ["abstract", "load_automaton", "save_automaton"],
+    "workbench.pipeline.abstract": ["abstract"],
+    "workbench.storage.automata": ["load_automaton", "save_automaton"],
     "workbench.pipeline.verify": ["check_certificate", "verify"],
     "workbench.experiments.compare": ["compare"],
     "workbench.errors": ["InputError"],

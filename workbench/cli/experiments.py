@@ -12,7 +12,6 @@ from workbench.cli.models import written
 from workbench.cli.proofs import caveats, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
-from workbench.pipeline.policies import DEFAULT, SCHEDULED
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import choose
@@ -26,7 +25,7 @@ def compare(arguments: Namespace) -> Outcome:
     with progress_display(arguments.quiet) as progress:
         comparison = workbench.compare(
             scenario,
-            policies=arguments.policy or DEFAULT,
+            policies=arguments.policy,
             samples=arguments.samples,
             cache=not arguments.no_cache,
             progress=progress,
@@ -75,7 +74,7 @@ def codesign(arguments: Namespace) -> Outcome:
     with progress_display(arguments.quiet) as progress:
         tradeoff = workbench.codesign(
             scenario,
-            policies=arguments.policy or SCHEDULED,
+            policies=arguments.policy,
             betas=BETAS if arguments.betas is None else values(arguments.betas),
             keep_gamma=arguments.keep_gamma,
             cache=not arguments.no_cache,
@@ -116,7 +115,7 @@ def sweep(arguments: Namespace) -> Outcome:
             result = workbench.sweep(
                 scenario,
                 grid,
-                policies=arguments.policy or DEFAULT,
+                policies=arguments.policy,
                 seeds=arguments.seeds,
                 out=arguments.out,
                 format=arguments.format,

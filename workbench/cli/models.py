@@ -24,8 +24,8 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
-from workbench.pipeline.abstract import automaton_files
 from workbench.scenario import Loop
+from workbench.storage.automata import automaton_files
 from workbench.storage.files import write_all
 
 if TYPE_CHECKING:

@@ -3,18 +3,17 @@
 from argparse import Namespace
 
 import workbench
-from scheduler.policies import POLICIES
 from scheduler.problem import Bottleneck
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
-from workbench.pipeline.abstract import automaton_files
-from workbench.pipeline.policies import SCHEDULED
+from workbench.pipeline.policies import POLICIES, REGIONAL
 from workbench.pipeline.schedule import decide
 from workbench.scenario import Scenario
 from workbench.storage import certificates
+from workbench.storage.automata import automaton_files
 from workbench.text import choose
 
 _SHOWN = 8
@@ -30,7 +29,7 @@ def schedule(arguments: Namespace) -> Outcome:
     if arguments.automata is not None:
         raise InputError("--automata is for checking a certificate. Give --check FILE with it.")
     scenario = scenario_of(arguments)
-    policy = choose(arguments.policy or "regional", POLICIES, "policy")
+    policy = choose(arguments.policy or REGIONAL.name, POLICIES, "policy")
     with progress_display(arguments.quiet) as progress:
         setting, verdict = decide(scenario, policy, not arguments.no_cache, progress)
     lines = [f"{policy}: {verdict.status}{scope_of(verdict.scope)}", verdict.reason]
@@ -58,7 +57,7 @@ def capacity(arguments: Namespace) -> Outcome:
         frame = workbench.capacity(
             scenario,
             loop=arguments.loop,
-            policies=arguments.policy or SCHEDULED,
+            policies=arguments.policy,
             stagger=stagger,
             cache=not arguments.no_cache,
             progress=progress,

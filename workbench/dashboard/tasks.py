@@ -11,10 +11,10 @@ import pandas as pd
 import workbench
 from workbench.experiments import compare as comparing
 from workbench.experiments.comparison import Comparison
-from workbench.pipeline.abstract import SUFFIX
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.storage import certificates
+from workbench.storage.automata import SUFFIX
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS
 from workbench.text import choose

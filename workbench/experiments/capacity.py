@@ -10,15 +10,15 @@ from numbers import Real
 import pandas as pd
 
 from scheduler.capacity import MOST_COPIES, longest_slot, most_copies
-from scheduler.policies import POLICIES
 from scheduler.problem import Problem, Schedule
 from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.policies import SCHEDULED, Plan, Policies, checked, resolve
-from workbench.pipeline.schedule import Setting, refinements_of, setting_at
+from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
+from workbench.pipeline.resources import Resources
+from workbench.pipeline.schedule import checked_plan
+from workbench.pipeline.setting import Setting, refinements_of, setting_at
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, load_scenario
-from workbench.storage.cache import Store
 from workbench.storage.tables import tidy
 from workbench.text import choose
 
@@ -30,7 +30,7 @@ def capacity(
     scenario: Source,
     *,
     loop: str | None = None,
-    policies: Policies = SCHEDULED,
+    policies: Policies | None = None,
     stagger: float = 0.0,
     refine: bool = True,
     cache: bool = True,
@@ -44,21 +44,23 @@ def capacity(
     gets no finer partitions.
     """
     scenario = load_scenario(scenario)
-    plans = resolve(policies)
+    plans = resolve(default_policies(scenario, certifying=True) if policies is None else policies)
     if not (isinstance(stagger, Real) and 0 <= stagger < math.inf):
         raise InputError(f"stagger = {stagger!r} must be a time in seconds, 0 or more.")
     loops = {each.name: each for each in scenario.loops}
     name = scenario.loops[0].name if loop is None else choose(loop, loops, "loop")
-    store = Store.open(cache)
-    together = setting_at(scenario, 0, store, span(progress, 0, 0.2))
-    alone = setting_at(Scenario(loops[name], slot=scenario.slot), 0, store, None)
+    resources = Resources.open(cache)
+    together = setting_at(scenario, 0, resources, span(progress, 0, 0.2))
+    alone = setting_at(Scenario(loops[name], slot=scenario.slot), 0, resources, None)
     rows = []
     for number, (policy, plan) in enumerate(plans.items()):
         report = step(span(progress, 0.2, 1), number, len(plans))
-        finer = refine and plan is POLICIES["regional"]
-        planner = _reporting(plan, f"Finding the longest slot for {policy}", span(report, 0, 0.5))
+        finer = refine and plan.refines
+        planner = _reporting(
+            together, plan, f"Finding the longest slot for {policy}", span(report, 0, 0.5)
+        )
         slot = _greatest(together, finer, partial(_slot, planner))
-        planner = _reporting(plan, f"Counting the copies for {policy}", span(report, 0.5, 1))
+        planner = _reporting(alone, plan, f"Counting the copies for {policy}", span(report, 0.5, 1))
         copies = int(_greatest(alone, finer, partial(_copies, planner, float(stagger))))
         rows.append((policy, slot, name, copies, copies >= MOST_COPIES))
     return tidy(
@@ -89,7 +91,7 @@ def _greatest(setting: Setting, refine: bool, search: Callable[[Problem, float],
     return best
 
 
-def _reporting(plan: Plan, stage: str, progress: Progress) -> Planner:
+def _reporting(setting: Setting, plan: PolicyRecord, stage: str, progress: Progress) -> Planner:
     """The plan, with a report before each trial. Their number is not known beforehand."""
     trials = 0
 
@@ -97,6 +99,6 @@ def _reporting(plan: Plan, stage: str, progress: Progress) -> Planner:
         nonlocal trials
         progress(stage, trials / (trials + _USUAL_TRIALS))
         trials += 1
-        return checked(plan, problem)
+        return checked_plan(replace(setting, problem=problem), plan)
 
     return planner

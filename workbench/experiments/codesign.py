@@ -12,12 +12,12 @@ from abstraction.triggers import L2Trigger
 from workbench.errors import InputError, Mistake
 from workbench.experiments.codesign_trials import Design, Trials
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.policies import SCHEDULED, Policies, resolve
+from workbench.pipeline.policies import REGIONAL, Policies, default_policies, resolve
+from workbench.pipeline.resources import Resources
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.scenario.numbers import read_number
-from workbench.storage.cache import Store
 from workbench.text import choose
 
 BETAS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
@@ -52,7 +52,7 @@ class Tradeoff:
         least_before = loads.groupby(ranked["policy"]).transform(lambda own: own.cummin().shift())
         return ranked[~(loads >= least_before)].reset_index(drop=True)
 
-    def best(self, policy: str = "regional") -> Scenario | None:
+    def best(self, policy: str = REGIONAL.name) -> Scenario | None:
         """The scenario with the policy's best certified design, or None if it has none."""
         policy = choose(policy, self.designs["policy"].unique(), "policy")
         for row in self.designs[self.designs["best"]].itertuples():
@@ -65,7 +65,7 @@ class Tradeoff:
 def codesign(
     scenario: Source,
     *,
-    policies: Policies = SCHEDULED,
+    policies: Policies | None = None,
     betas: Iterable[float] = BETAS,
     keep_gamma: bool = False,
     cache: bool = True,
@@ -83,7 +83,9 @@ def codesign(
             "check_period; to vary another trigger, use sweep."
         )
         raise InputError(Mistake(message, file_of(scenario), key="trigger"))
-    trials, grid = Trials(scenario, resolve(policies), Store.open(cache)), _checked_betas(betas)
+    if policies is None:
+        policies = default_policies(scenario, certifying=True)
+    trials, grid = Trials(scenario, resolve(policies), Resources.open(cache)), _checked_betas(betas)
     own = {loop.trigger.gamma for loop in scenario.loops if isinstance(loop.trigger, L2Trigger)}
     gamma = own.pop() if len(own) == 1 else None
     middle = 0.6 if keep_gamma else 0.25

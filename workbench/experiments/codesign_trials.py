@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.pipeline.policies import Plan
-from workbench.pipeline.schedule import Setting, prepare, setting_at
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.resources import Resources
+from workbench.pipeline.schedule import prepare
+from workbench.pipeline.setting import Setting, setting_at
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario
-from workbench.storage.cache import Store
 from workbench.storage.tables import tidy
 
 Row = dict[str, Any]
@@ -35,10 +36,12 @@ class Design(NamedTuple):
 class Trials:
     """The designs tried so far, with a row for each policy."""
 
-    def __init__(self, scenario: Scenario, plans: dict[str, Plan], store: Store) -> None:
+    def __init__(
+        self, scenario: Scenario, plans: dict[str, PolicyRecord], resources: Resources
+    ) -> None:
         self.plans = plans
         self._scenario = scenario.with_values({"faults": None})  # No certificate covers them.
-        self._store = store
+        self._resources = resources
         self._rows: dict[Design, dict[str, Row]] = {}
         self._refinements = 0
 
@@ -78,8 +81,8 @@ class Trials:
 
     def _setting(self, scenario: Scenario, refine: bool, progress: Progress) -> Setting:
         if not refine:
-            return setting_at(scenario, self._refinements, self._store, progress)
-        setting = prepare(scenario, self.plans.values(), self._store, progress)
+            return setting_at(scenario, self._refinements, self._resources, progress)
+        setting = prepare(scenario, self.plans.values(), self._resources, progress)
         self._refinements = max(self._refinements, setting.refinements)
         return setting
 

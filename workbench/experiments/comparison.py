@@ -11,9 +11,9 @@ import pandas as pd
 from abstraction.automaton import Automaton
 from scheduler.problem import Bottleneck, Verdict
 from workbench.errors import InputError
-from workbench.pipeline.abstract import automaton_files, stored_automata
 from workbench.scenario import Scenario
 from workbench.storage import certificates
+from workbench.storage.automata import automaton_files, stored_automata
 from workbench.storage.files import file_names, write_all
 from workbench.storage.manifests import REMEDY, heading, load_tables, reading, table_files
 from workbench.version import VERSION, read_record

@@ -1,26 +1,23 @@
-"""The automata of a scenario's loops: computed, cached, saved and verified."""
+"""The automata of a scenario's loops: from the cache, or computed."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from abstraction import build, storage
+from abstraction import build
 from abstraction.automaton import Automaton
-from abstraction.errors import AutomatonError, LoopError
+from abstraction.errors import LoopError
 from abstraction.lmi import LmiOptions
 from abstraction.partition.kinds import Partition
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.batch import Order, compute
+from workbench.pipeline.resources import Resources
 from workbench.progress import Progress
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
-from workbench.storage.cache import Store
-from workbench.storage.files import file_names, write_atomic
 from workbench.text import choose
 from workbench.version import VERSION
-
-SUFFIX = ".tsa.json"
 
 Source = Scenario | str | Path
 """A scenario, its file, or the name of an example."""
@@ -41,29 +38,29 @@ def abstract(
         raise InputError("The lmi options have no effect on this method. Choose the method lmi.")
     partitions = [loop.partition for loop in scenario.loops]
     options = (lmi or LmiOptions()) if method == "lmi" else None
-    return automata_of(scenario, partitions, Store.open(cache), progress, options)
+    return automata_of(scenario, partitions, Resources.open(cache), progress, options)
 
 
 def automata_of(
     scenario: Scenario,
     partitions: Sequence[Partition],
-    store: Store,
+    resources: Resources,
     progress: Progress | None,
     lmi: LmiOptions | None = None,
 ) -> dict[str, Automaton]:
-    """Abstract each loop on its partition, unless `store` has the result."""
+    """Abstract each loop on its partition, unless the cache has the result."""
     keys = [
         hashlib.sha256(
             repr((VERSION, build.METHOD_VERSION, loop.control.key, partition, lmi)).encode()
         ).hexdigest()
         for loop, partition in zip(scenario.loops, partitions, strict=True)
     ]
-    found = {key: known for key in set(keys) if (known := store.load(key)) is not None}
+    found = {key: known for key in set(keys) if (known := resources.automata.load(key)) is not None}
     firsts = {key: index for index, key in reversed(list(enumerate(keys)))}
     missing = sorted(index for key, index in firsts.items() if key not in found)
     loops = scenario.loops
     orders = [Order(loops[at].name, loops[at].control, partitions[at], lmi) for at in missing]
-    with closing(compute(orders, store.workers, progress)) as outcomes:
+    with closing(compute(orders, resources.workers, progress)) as outcomes:
         for number, result in outcomes:
             index = missing[number]
             if isinstance(result, LoopError):
@@ -72,53 +69,8 @@ def automata_of(
             if isinstance(result, Exception):
                 raise result
             found[keys[index]] = result
-            store.save(keys[index], result)
+            resources.automata.save(keys[index], result)
     return {loop.name: found[key] for loop, key in zip(scenario.loops, keys, strict=True)}
-
-
-def save_automaton(automaton: Automaton, path: str | Path) -> None:
-    """Write a `.tsa.json` file."""
-    write_atomic(Path(path), storage.to_json(automaton))
-
-
-def load_automaton(path: str | Path) -> Automaton:
-    """Read a `.tsa.json` file."""
-    try:
-        return storage.from_json(Path(path).read_text(encoding="utf-8-sig", errors="replace"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the automaton: {error.strerror}.") from None
-    except AutomatonError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def automaton_files(automata: Mapping[str, Automaton]) -> dict[str, bytes]:
-    """`<loop>.tsa.json` for each loop."""
-    stems = file_names(list(automata))
-    texts = {each: storage.to_json(each).encode() for each in set(automata.values())}
-    return {stems[name] + SUFFIX: texts[automaton] for name, automaton in automata.items()}
-
-
-def stored_automata(scenario: Scenario, place: str | Path) -> dict[str, Automaton]:
-    """The automata in a folder, or the one in a file, by the name of the loop that each is for."""
-    place = Path(place)
-    stems = file_names([loop.name for loop in scenario.loops])
-    if place.is_dir():
-        paths = {name: place / (stem + SUFFIX) for name, stem in stems.items()}
-    else:
-        paths = {
-            name: place
-            for name, stem in stems.items()
-            if stem + SUFFIX == place.name or len(stems) == 1
-        }
-    if not paths:
-        cause = "No loop of the scenario has this file's name" if place.exists() else "Not found"
-        raise InputError(f"{place}: {cause}. Give a file <loop>{SUFFIX}, or the folder of them.")
-    shared: dict[str, Automaton] = {}
-    automata = {}
-    for name, path in paths.items():
-        automaton = load_automaton(path)
-        automata[name] = shared.setdefault(automaton.key, automaton)
-    return automata
 
 
 def check_fit(scenario: Scenario, automata: Mapping[str, Automaton]) -> None:

@@ -3,7 +3,7 @@
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.abstract import Source, abstract
-from workbench.pipeline.schedule import problem_of
+from workbench.pipeline.setting import problem_of
 from workbench.progress import Progress, span
 from workbench.scenario import load_scenario
 from workbench.scenario.model import file_of

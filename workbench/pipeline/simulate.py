@@ -8,8 +8,9 @@ from scheduler.problem import Verdict
 from sims.errors import SetupError
 from sims.simulate import Node, Trace, simulate
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.policies import Plan
-from workbench.pipeline.schedule import Setting
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.schedule import schedule_of
+from workbench.pipeline.setting import Setting
 from workbench.progress import Progress, span
 from workbench.scenario import check_events
 from workbench.scenario.model import file_of
@@ -49,12 +50,14 @@ class Run:
         }
 
 
-def run(setting: Setting, name: str, plan: Plan, samples: int, progress: Progress | None) -> Run:
+def run(
+    setting: Setting, name: str, record: PolicyRecord, samples: int, progress: Progress | None
+) -> Run:
     """Schedule and simulate."""
     scenario = setting.scenario
     check_events(scenario, {name: each.miet for name, each in setting.automata.items()})
     span(progress, 0, 0.2)(f"Scheduling {name}", 0)
-    schedule = setting.schedule(plan)
+    schedule = schedule_of(setting, record)
     nodes = [
         Node(
             loop.name,

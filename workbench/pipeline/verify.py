@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from abstraction.automaton import Automaton
 from abstraction.errors import AutomatonError
-from scheduler.checker import reservations as checker
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.abstract import Source, abstract, check_fit, stored_automata
-from workbench.pipeline.schedule import MAX_REFINEMENTS, problem_of, setting_at
+from workbench.pipeline.abstract import Source, abstract, check_fit
+from workbench.pipeline.policies import certificate_faults
+from workbench.pipeline.resources import Resources
+from workbench.pipeline.setting import MAX_REFINEMENTS, Setting, problem_of, setting_at
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.storage import certificates
-from workbench.storage.cache import Store
+from workbench.storage.automata import stored_automata
 from workbench.version import read_record
 
 if TYPE_CHECKING:
@@ -87,14 +88,15 @@ def check_certificate(
     origin = content.pop(certificates.ORIGIN, None)
     if faults := _origin_faults(scenario, origin):
         return faults
+    resources = Resources.open(cache)
     if automata is None:
-        problem = setting_at(scenario, origin["refinements"], Store.open(cache), progress).problem
+        setting = setting_at(scenario, origin["refinements"], resources, progress)
     else:
         given = _given(scenario, automata)
         if len(given) < len(scenario.loops):
             raise InputError("A certificate needs the automata of all loops. Give their folder.")
-        problem = problem_of(scenario, given)
-    return checker.check_certificate(content, problem)
+        setting = Setting(scenario, given, problem_of(scenario, given), 0, resources)
+    return certificate_faults(content, setting)
 
 
 def _given(scenario: Scenario, automata: Stored) -> Mapping[str, Automaton]:

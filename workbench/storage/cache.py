@@ -8,21 +8,17 @@ import hashlib
 import io
 import json
 import os
-from collections import OrderedDict
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from platformdirs import user_cache_path
 
 from abstraction.automaton import Automaton, Edges
-from scheduler.problem import Schedule
 from workbench.storage.files import write_atomic
-
-T = TypeVar("T")
+from workbench.storage.memo import Memo
 
 MAX_BYTES = 500_000_000
 _LAYOUT = b"etc-workbench automaton 1"
@@ -34,40 +30,12 @@ def default_folder() -> Path:
     return Path(os.environ.get("ETC_WORKBENCH_CACHE") or user_cache_path("etc-workbench"))
 
 
-class Recent(Generic[T]):
-    """The few values that were used last."""
+class AutomatonCache:
+    """Automata by key: the last few in memory, and all in `folder` if there is one."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._values: OrderedDict[Hashable, T] = OrderedDict()
-
-    def get(self, key: Hashable) -> T | None:
-        if key in self._values:
-            self._values.move_to_end(key)
-        return self._values.get(key)
-
-    def put(self, key: Hashable, value: T) -> T:
-        self._values[key] = value
-        if len(self._values) > self._size:
-            self._values.popitem(last=False)
-        return value
-
-
-class Store:
-    """What one job has computed: in memory, and for automata also in `folder` if there is one.
-
-    `workers` caps the processes that compute the missing automata. None allows all cores.
-    """
-
-    def __init__(self, folder: Path | None, workers: int | None = None) -> None:
-        self.workers = workers
+    def __init__(self, folder: Path | None) -> None:
         self._folder = folder
-        self._automata: Recent[Automaton] = Recent(32)
-        self.schedules: Recent[Schedule] = Recent(32)
-
-    @classmethod
-    def open(cls, cache: bool) -> "Store":
-        return cls(default_folder() if cache else None)
+        self._automata = Memo(32)
 
     def load(self, key: str) -> Automaton | None:
         if (known := self._automata.get(key)) is not None or self._folder is None:
@@ -113,7 +81,10 @@ def _decoded(payload: bytes) -> Automaton:
         return Automaton(
             edges=Edges(**{field.name: stored[field.name] for field in fields(Edges)}),
             **{name: stored[name] for name in _ARRAYS},
-            **json.loads(str(stored["settings"])),
+            **{
+                name: tuple(value) if isinstance(value, list) else value
+                for name, value in json.loads(str(stored["settings"])).items()
+            },
         )
 
 

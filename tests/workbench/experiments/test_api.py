@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import workbench
-from scheduler.policies import POLICIES
+from scheduler.regional import schedule_regional
 from tests.workbench.experiments.cases import INTERVAL, RoundRobin, integrators, scalar
 
 
@@ -112,7 +112,7 @@ def test_a_claim_with_no_proof_is_not_passed_on(status):
 
 def test_a_run_that_breaks_its_certificate_is_not_certified():
     def borrowed(problem):
-        return replace(POLICIES["regional"](problem), new_policy=lambda: RoundRobin(problem))
+        return replace(schedule_regional(problem), new_policy=lambda: RoundRobin(problem))
 
     [row] = workbench.compare(integrators(4), policies=borrowed).summary.itertuples()
     assert (row.verdict, row.scope) == ("unknown", "")

@@ -14,7 +14,6 @@ from typing import Any
 import pandas as pd
 
 from abstraction.build import METHOD_VERSION
-from scheduler.policies import POLICIES
 from workbench import workers as places
 from workbench.errors import InputError
 from workbench.experiments.sweep.estimates import summarise
@@ -23,7 +22,7 @@ from workbench.experiments.sweep.jobs import Common, Job, Row, carry_out, failur
 from workbench.experiments.sweep.journal import Journal, digest
 from workbench.experiments.sweep.result import Sweep
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.policies import DEFAULT, Plan, Policies, resolve
+from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.simulate import FIGURES
 from workbench.progress import Progress, silent
 from workbench.scenario import Scenario, load_scenario
@@ -40,7 +39,7 @@ def sweep(
     scenario: Source,
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
-    policies: Policies = DEFAULT,
+    policies: Policies | None = None,
     seeds: int | Iterable[int] | None = None,
     out: str | Path | None = None,
     format: str = "csv",
@@ -58,7 +57,7 @@ def sweep(
     a row with its `error`.
     """
     scenario = load_scenario(scenario)
-    plans = resolve(policies)
+    plans = resolve(default_policies(scenario) if policies is None else policies)
     format = choose(format, FORMATS, "table format")
     workers = _checked_workers(workers, cluster)
     space = read_grid(scenario, {} if grid is None else grid, seeds, len(plans))
@@ -91,16 +90,19 @@ class _Ledger:
     """The rows of a sweep's runs, each under a hash of all that it depends on."""
 
     def __init__(
-        self, scenario: Scenario, grid: Grid, plans: dict[str, Plan], journal: Journal, resume: bool
+        self,
+        scenario: Scenario,
+        grid: Grid,
+        plans: dict[str, PolicyRecord],
+        journal: Journal,
+        resume: bool,
     ) -> None:
         self._grid, self._plans, self._journal = grid, plans, journal
         self._points = grid.points()
-        refines = POLICIES["regional"] in plans.values()
+        refines = any(record.refines for record in plans.values())
         self._origin = digest([VERSION, METHOD_VERSION, scenario.to_dict(), refines])
         # Nothing tells whether the user's own code has changed, so its rows are never reused.
-        self._built_in = {
-            name: own for name, plan in plans.items() for own in POLICIES if POLICIES[own] is plan
-        }
+        self._built_in = {name: record.name for name, record in plans.items() if record.trusted}
         earlier = journal.read() if resume else {}
         journal.add({})  # A folder that cannot be written is better found before the work.
         self._keys = [

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.pipeline.policies import Plan
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.resources import Resources
 from workbench.pipeline.schedule import prepare
 from workbench.pipeline.simulate import run
 from workbench.scenario import Scenario
-from workbench.storage.cache import Store, default_folder
+from workbench.storage.cache import AutomatonCache, default_folder
 
 Row = dict[str, Any]
 """A run's summary and an empty `error`, or only the `error` if the run failed."""
@@ -27,7 +28,7 @@ class Common:
     """Tells this sweep from any other that a worker has served."""
     scenario: dict[str, Any]
     name: str
-    plans: dict[str, Plan]
+    plans: dict[str, PolicyRecord]
     cache: bool
     scratch: Path | None
     """With no cache, where the workers of this sweep may leave automata for each other."""
@@ -46,8 +47,8 @@ def carry_out(job: Job) -> list[Row]:
     """A row for each run of the job."""
     plans = job.common.plans
     try:
-        base, store = _state(job.common)
-        setting = prepare(base.with_values(copy.deepcopy(job.point)), plans.values(), store)
+        base, resources = _state(job.common)
+        setting = prepare(base.with_values(copy.deepcopy(job.point)), plans.values(), resources)
     except Exception as error:
         return [failure(error)] * len(job.runs)
     rows = []
@@ -71,9 +72,10 @@ def forget() -> None:
     vars(_worker).clear()
 
 
-def _state(common: Common) -> tuple[Scenario, Store]:
+def _state(common: Common) -> tuple[Scenario, Resources]:
     if getattr(_worker, "token", None) != common.token:
         _worker.scenario = Scenario.from_dict(common.scenario, name=common.name)
-        _worker.store = Store(default_folder() if common.cache else common.scratch, workers=1)
+        cache = AutomatonCache(default_folder() if common.cache else common.scratch)
+        _worker.resources = Resources(cache, workers=1)
         _worker.token = common.token
-    return _worker.scenario, _worker.store
+    return _worker.scenario, _worker.resources
