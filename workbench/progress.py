@@ -1,6 +1,9 @@
 """How long work reports on itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from workbench.errors import InputError
 
 Progress = Callable[[str, float], None]
 """Called with the present stage and the fraction of the whole job that is done."""
@@ -19,3 +22,34 @@ def span(progress: Progress | None, begin: float, end: float) -> Progress:
 def step(progress: Progress | None, index: int, count: int) -> Progress:
     """The progress of one of `count` equal steps."""
     return span(progress, index / count, (index + 1) / count)
+
+
+@contextmanager
+def reporting(progress: Progress | bool | None) -> Iterator[Progress | None]:
+    """What a public function does with its argument `progress`: True shows a bar."""
+    if progress is True:
+        with bar() as shown:
+            yield shown
+    elif progress is None or progress is False:
+        yield None
+    elif callable(progress):
+        yield progress
+    else:
+        raise InputError(
+            f"progress = {progress!r} must be True, or a function of a stage and a fraction."
+        )
+
+
+@contextmanager
+def bar() -> Iterator[Progress]:
+    """A bar on standard error, which a terminal and a notebook both show."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
+    with tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, dynamic_ncols=True) as shown:
+
+        def progress(stage: str, fraction: float) -> None:
+            shown.set_description_str(stage, refresh=stage != shown.desc)
+            shown.update(max(min(fraction, 1.0) - shown.n, 0.0))
+
+        yield progress

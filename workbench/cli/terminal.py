@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, TextIO
 
-from workbench.progress import Progress
+from workbench.progress import Progress, bar
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
@@ -95,24 +95,10 @@ def progress_display(quiet: bool) -> Iterator[Progress | None]:
     if quiet or sys.stderr is None:
         yield None
     elif sys.stderr.isatty():
-        with _bar() as progress:
+        with bar() as progress:
             yield progress
     else:
         yield _lines()
-
-
-@contextmanager
-def _bar() -> Iterator[Progress]:
-    from tqdm import tqdm
-
-    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
-    with tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, dynamic_ncols=True) as bar:
-
-        def progress(stage: str, fraction: float) -> None:
-            bar.set_description_str(stage, refresh=stage != bar.desc)
-            bar.update(max(min(fraction, 1.0) - bar.n, 0.0))
-
-        yield progress
 
 
 def _lines() -> Progress:

@@ -5,10 +5,11 @@ from numbers import Integral
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.experiments.comparison import TABLES, Comparison
+from workbench.experiments.comparison import Comparison
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import Policies, default_policies, resolve
 from workbench.pipeline.resources import Resources
+from workbench.pipeline.results import TABLES
 from workbench.pipeline.schedule import prepare
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step

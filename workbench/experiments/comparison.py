@@ -8,38 +8,27 @@ from typing import Any
 
 import pandas as pd
 
-from abstraction.automaton import Automaton
 from scheduler.problem import Bottleneck, Verdict
 from workbench.errors import InputError
+from workbench.pipeline.results import TABLES, Results
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files, stored_automata
 from workbench.storage.files import file_names, write_all
 from workbench.storage.manifests import REMEDY, heading, load_tables, reading, table_files
-from workbench.version import VERSION, read_record
+from workbench.version import read_record
 
 FORMAT = 1
 MANIFEST = "results.json"
-TABLES = ("summary", "loops", "transmissions", "states", "misses")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Results):
     """One scenario under several policies. Each table has a `policy` column.
 
     The tables' locations and the verdicts' certificates refer to `automata`. `version` is that of
     the etc-workbench that computed them.
     """
-
-    scenario: Scenario
-    automata: dict[str, Automaton]
-    verdicts: dict[str, Verdict]
-    summary: pd.DataFrame
-    loops: pd.DataFrame
-    transmissions: pd.DataFrame
-    states: pd.DataFrame
-    misses: pd.DataFrame
-    version: str = VERSION
 
     def __repr__(self) -> str:
         brief = self.summary.loc[:, "policy":"cost"].to_string(index=False)  # type: ignore[misc]

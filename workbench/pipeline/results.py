@@ -1,0 +1,33 @@
+"""The tables and verdicts of one scenario under several policies, from which figures are drawn."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from abstraction.automaton import Automaton
+from scheduler.problem import Verdict
+from workbench.scenario import Scenario
+from workbench.version import VERSION
+
+TABLES = ("summary", "loops", "transmissions", "states", "misses")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The data of a `Comparison`. Each table has a `policy` column."""
+
+    scenario: Scenario
+    automata: dict[str, Automaton]
+    """What the tables' locations and the verdicts' certificates refer to."""
+    verdicts: dict[str, Verdict]
+    summary: pd.DataFrame
+    loops: pd.DataFrame
+    transmissions: pd.DataFrame
+    states: pd.DataFrame
+    misses: pd.DataFrame
+    version: str = VERSION
+    """That of the etc-workbench that computed them."""
+    baseline: str = ""
+    """What the best fixed periods would send, if a default comparison lacks their row."""
+    samples: pd.DataFrame | None = None
+    """The state behind each decision to send or to stay silent, if it was asked for."""
