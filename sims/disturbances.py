@@ -1,26 +1,31 @@
-"""The disturbances w(t) = √W·|x|·d(t), with |d| ≤ 1. The fields are the keys in a scenario."""
+"""The kinds of disturbance, and those of relative size: w(t) = √W·|x|·d(t), with |d| ≤ 1."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
 
 import numpy as np
 
+from sims.absolute_disturbances import (
+    AbsoluteDisturbance,
+    BurstsDisturbance,
+    NoiseDisturbance,
+    StepsDisturbance,
+)
 from sims.checks import vector
 from sims.errors import SetupError
+from sims.keys import about
+from sims.motion.flow import Flow
 from sims.motion.forcing import Forcing, HostileForcing, RandomForcing, SteadyForcing
 from sims.streams import Streams
 
-if TYPE_CHECKING:
-    from sims.motion.flow import Flow
 
-
-class Disturbance(Protocol):
+class RelativeDisturbance(Protocol):
     """A rule for the direction d(t)."""
 
     kind: ClassVar[str]
 
-    def forcing(self, flow: "Flow", streams: Streams) -> Forcing:
+    def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         """The directions for one loop in one run."""
 
 
@@ -30,7 +35,7 @@ class RandomDisturbance:
 
     kind: ClassVar[str] = "random"
 
-    def forcing(self, flow: "Flow", streams: Streams) -> Forcing:
+    def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         return RandomForcing(flow.disturbances, streams)
 
 
@@ -40,7 +45,7 @@ class NoDisturbance:
 
     kind: ClassVar[str] = "none"
 
-    def forcing(self, flow: "Flow", streams: Streams) -> Forcing:
+    def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         return SteadyForcing(np.zeros(flow.disturbances))
 
 
@@ -50,7 +55,7 @@ class WorstDisturbance:
 
     kind: ClassVar[str] = "worst"
 
-    def forcing(self, flow: "Flow", streams: Streams) -> Forcing:
+    def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         return HostileForcing(flow)
 
 
@@ -59,7 +64,9 @@ class ConstantDisturbance:
     """d(t) = direction/|direction|."""
 
     kind: ClassVar[str] = "constant"
-    direction: tuple[float, ...]
+    direction: tuple[float, ...] = field(
+        metadata=about("Direction", "The direction of w: an entry for each column of E.")
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "direction", vector("direction", self.direction))
@@ -68,7 +75,7 @@ class ConstantDisturbance:
                 "direction", 'direction is all zeros. Give another, or use the kind "none".'
             )
 
-    def forcing(self, flow: "Flow", streams: Streams) -> Forcing:
+    def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         if len(self.direction) != flow.disturbances:
             raise SetupError(
                 "direction",
@@ -78,7 +85,12 @@ class ConstantDisturbance:
         return SteadyForcing(np.array(self.direction) / math.hypot(*self.direction))
 
 
+Disturbance = RelativeDisturbance | AbsoluteDisturbance
+
 DISTURBANCES: dict[str, type[Disturbance]] = {
     disturbance.kind: disturbance
-    for disturbance in (RandomDisturbance, NoDisturbance, WorstDisturbance, ConstantDisturbance)
+    for disturbance in (
+        *(RandomDisturbance, NoDisturbance, WorstDisturbance, ConstantDisturbance),
+        *(StepsDisturbance, NoiseDisturbance, BurstsDisturbance),
+    )
 }

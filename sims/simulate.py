@@ -58,7 +58,9 @@ def simulate(
     clock = Clock(slot)
     medium = Medium(clock, horizon, faults.losses(Streams(seed).open("loss")))
     dispatcher, journal = Dispatcher(clock, policy), Journal([n.name for n in nodes], horizon)
-    shared = Shared(medium, (channel or Fcfs()).access(medium), dispatcher, journal, faults.retries)
+    shared = Shared(
+        medium, (channel or Fcfs()).access(medium, None, None), dispatcher, journal, faults.retries
+    )
     instants, batch = np.linspace(0, horizon, samples), min(2**15, 2**23 // len(nodes))
     ledgers, plants, stations = [], [], []
     for number, node in enumerate(nodes):

@@ -55,6 +55,8 @@ class Medium(Actor):
         self.free_at = 0.0
         """The end of those that have begun or can no longer be stopped."""
         self.busy_time = 0.0
+        self.loss_notice = 0.0
+        """How long after the end of its slot a sender learns that its packet was lost."""
         self.left_assumptions: set[str] = set()
         self._horizon = horizon
         self._losses = losses

@@ -86,7 +86,7 @@ class Station(Actor):
             direction, log_norm = self._plant.update(start)
             location = int(self._locate(direction))
         else:
-            self._fail(start, end)
+            self._fail(start, end + shared.medium.loss_notice)
         shared.journal.transmissions.extend(
             (
                 *(self.number, start, end, CAUSES[cause]),

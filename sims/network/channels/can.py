@@ -1,12 +1,15 @@
 """The CAN bus."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from sims.errors import SetupError
+from sims.keys import about
 from sims.network.medium import Medium, Request
 
+MAX_STANDARD_ID = 2**11 - 1
+MAX_EXTENDED_ID = 2**29 - 1
 _MOST_BYTES = 8
 
 
@@ -18,17 +21,32 @@ class Can:
     """
 
     kind: ClassVar[str] = "can"
+    extended: bool | None = field(
+        default=None,
+        metadata=about(
+            "Extended frames",
+            "Frames with 29-bit identifiers. Default: only where a priority is above 2047.",
+        ),
+    )
 
-    @staticmethod
-    def frame_bits(payload: int) -> int:
-        """55 + 10·payload: a CAN 2.0A frame with the most stuff bits, and the gap after it."""
+    def __post_init__(self) -> None:
+        if not isinstance(self.extended, bool | None):
+            raise SetupError("extended", f"extended = {self.extended!r} must be true or false.")
+
+    def frame_bits(self, payload: int) -> int:
+        """55 + 10·payload, or 80 + 10·payload if extended: the most stuff bits, and the gap."""
         if payload > _MOST_BYTES:
             raise SetupError(
                 "payload",
                 f"payload = {payload} is more than the {_MOST_BYTES} bytes of a CAN frame. "
                 "Lower it, or give slot as the time for all frames of one update.",
             )
-        return 55 + 10 * payload
+        return (80 if self.extended else 55) + 10 * payload
 
-    def access(self, medium: Medium) -> Callable[[Request], None]:
+    def gap_bits(self, bit_rate: float, payload: int) -> int:
+        return 0
+
+    def access(
+        self, medium: Medium, bit_rate: float | None, payload: int | None
+    ) -> Callable[[Request], None]:
         return lambda request: medium.enqueue(request, request.sender.priority)

@@ -1,18 +1,21 @@
 """Unslotted CSMA/CA of IEEE 802.15.4."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 import simpy
 
-from sims.checks import positive, whole
+from sims.checks import at_least, positive, whole
 from sims.clock import ARBITRATION
 from sims.errors import SetupError
+from sims.keys import about
 from sims.network.medium import Medium, Request
 
-_OVERHEAD_BYTES = 17  # 6 of the physical layer, 9 of a header with short addresses, 2 of checksum.
+_PHYSICAL_BYTES = 6
+_MAC_BYTES = 11  # 9 of a header with short addresses, and 2 of checksum.
+_USUAL_RATE = 250e3
 _MOST_BYTES = 116
 _LISTENING = 8 / 20  # Of the 20 symbols of a backoff period; the radio turns round in the rest.
 
@@ -26,46 +29,93 @@ class Csma:
     """
 
     kind: ClassVar[str] = "csma"
-    backoff_period: float = 320e-6
-    min_exponent: int = 3
-    max_exponent: int = 5
-    max_backoffs: int = 4
+    backoff_period: float | None = field(
+        default=None,
+        metadata=about(
+            "Backoff period", "Default: 20 symbols at the bit rate, or 320 µs without one.", "s"
+        ),
+    )
+    min_exponent: int = field(
+        default=3, metadata=about("Least exponent", "The first backoff is below 2^this periods.")
+    )
+    max_exponent: int = field(
+        default=5, metadata=about("Greatest exponent", "No backoff reaches 2^this periods.")
+    )
+    max_backoffs: int = field(
+        default=4, metadata=about("Backoffs", "How often a loop backs off anew before it fails.")
+    )
+    ack_wait: float | None = field(
+        default=None,
+        metadata=about(
+            "Wait for an acknowledgement",
+            "From a frame's end until its sender knows of a loss. Default: 54 symbols, or 120 "
+            "at 20 and 40 kbit/s.",
+            "s",
+        ),
+    )
 
     def __post_init__(self) -> None:
         least = whole("min_exponent", self.min_exponent, 0, 16)
-        checked = {
-            "backoff_period": positive("backoff_period", self.backoff_period),
+        checked: dict[str, float] = {
             "min_exponent": least,
             "max_exponent": whole("max_exponent", self.max_exponent, least, 16),
             "max_backoffs": whole("max_backoffs", self.max_backoffs, 0, 64),
         }
+        if self.backoff_period is not None:
+            checked["backoff_period"] = positive("backoff_period", self.backoff_period)
+        if self.ack_wait is not None:
+            checked["ack_wait"] = at_least("ack_wait", self.ack_wait, 0)
         for key, value in checked.items():
             object.__setattr__(self, key, value)
 
-    @staticmethod
-    def frame_bits(payload: int) -> int:
+    def frame_bits(self, payload: int) -> int:
         if payload > _MOST_BYTES:
             raise SetupError(
                 "payload",
                 f"payload = {payload} is more than the {_MOST_BYTES} bytes of an 802.15.4 frame. "
                 "Lower it, or give slot instead.",
             )
-        return 8 * (_OVERHEAD_BYTES + payload)
+        return 8 * (_PHYSICAL_BYTES + _MAC_BYTES + payload)
 
-    def access(self, medium: Medium) -> Callable[[Request], None]:
-        if self.backoff_period < 1e-5 * medium.clock.slot:
+    def gap_bits(self, bit_rate: float, payload: int) -> int:
+        """12 symbols after a frame whose MAC part has at most 18 bytes, and 40 after others."""
+        return (12 if _MAC_BYTES + payload <= 18 else 40) * _bits_per_symbol(bit_rate)
+
+    def timing(self, bit_rate: float | None) -> tuple[float, float]:
+        """`backoff_period` and `ack_wait`, with their defaults at this bit rate.
+
+        The wait is a backoff period, 12 symbols to turn round, and an acknowledgement's 11 bytes.
+        """
+        rate = bit_rate or _USUAL_RATE
+        bits = _bits_per_symbol(rate)
+        wait = ((20 + 12) * bits + 8 * 11) / rate if self.ack_wait is None else self.ack_wait
+        return self.backoff_period or 20 * bits / rate, wait
+
+    def access(
+        self, medium: Medium, bit_rate: float | None, payload: int | None
+    ) -> Callable[[Request], None]:
+        (period, wait), slot = self.timing(bit_rate), medium.clock.slot
+        if period < 1e-5 * slot:
             raise SetupError(
                 "channel.backoff_period",
-                f"backoff_period = {self.backoff_period:g} s is less than 1/100000 of the slot, so "
+                f"backoff_period = {period:g} s is less than 1/100000 of the slot, so "
                 "a waiting loop would do nothing but back off. Lengthen it, or shorten the slot.",
             )
-        return _Radios(self, medium).submit
+        frame = self.frame_bits(payload) / bit_rate if bit_rate and payload is not None else slot
+        medium.loss_notice = max(frame + wait - slot, 0.0)
+        return _Radios(self, period, medium).submit
+
+
+def _bits_per_symbol(bit_rate: float) -> int:
+    """1 at the two rates that use BPSK, and otherwise the 4 of O-QPSK."""
+    return 1 if bit_rate in (20e3, 40e3) else 4
 
 
 class _Radios:
     """The radios of one run: a SimPy process for each request."""
 
-    def __init__(self, rules: Csma, medium: Medium) -> None:
+    def __init__(self, rules: Csma, period: float, medium: Medium) -> None:
+        self._period = period
         self._rules = rules
         self._medium = medium
         self._randoms: dict[int, np.random.Generator] = {}
@@ -86,13 +136,13 @@ class _Radios:
         time = request.time
         for backoffs in range(rules.max_backoffs + 1):
             exponent = min(rules.min_exponent + backoffs, rules.max_exponent)
-            listening = time + int(random.integers(2**exponent)) * rules.backoff_period
-            time = listening + _LISTENING * rules.backoff_period
+            listening = time + int(random.integers(2**exponent)) * self._period
+            time = listening + _LISTENING * self._period
             yield clock.until(clock.moment(time, ARBITRATION))
             if request.withdrawn:
                 return
             if medium.quiet_at <= listening + clock.blur(listening):
-                yield from self._send(request, clock.snap(listening + rules.backoff_period))
+                yield from self._send(request, clock.snap(listening + self._period))
                 return
             request.mark_conflict()
         request.sender.give_up(time)

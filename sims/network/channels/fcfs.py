@@ -14,11 +14,15 @@ class Fcfs:
 
     kind: ClassVar[str] = "fcfs"
 
-    @staticmethod
-    def frame_bits(payload: int) -> int:
+    def frame_bits(self, payload: int) -> int:
         return 8 * whole("payload", payload, 1)
 
-    def access(self, medium: Medium) -> Callable[[Request], None]:
+    def gap_bits(self, bit_rate: float, payload: int) -> int:
+        return 0
+
+    def access(
+        self, medium: Medium, bit_rate: float | None, payload: int | None
+    ) -> Callable[[Request], None]:
         instant = 0.0
 
         def enqueue(request: Request) -> None:

@@ -9,7 +9,7 @@ from sims.network.channels import Can, Csma, Fcfs, slot_for
 from sims.simulate import Node
 from tests.sims.rig import Cycle, Script, ramp, ramps, run, sent
 
-NO_BACKOFF = Csma(backoff_period=0.001, min_exponent=0, max_exponent=0)
+NO_BACKOFF = Csma(backoff_period=0.001, min_exponent=0, max_exponent=0, ack_wait=0)
 
 
 def test_fcfs_serves_in_the_order_of_asking():
@@ -144,7 +144,7 @@ def test_a_radio_gives_up_on_a_channel_that_stays_busy():
 
 @pytest.mark.parametrize(
     ("kind", "rate", "payload", "slot"),
-    [("can", 500e3, 8, 270e-6), ("csma", 250e3, 116, 4.256e-3), ("fcfs", 1e6, 125, 1e-3)],
+    [("can", 500e3, 8, 270e-6), ("csma", 250e3, 116, 4.896e-3), ("fcfs", 1e6, 125, 1e-3)],
 )
 def test_the_slot_follows_from_the_frame(kind, rate, payload, slot):
     assert slot_for(kind, rate, payload) == pytest.approx(slot)
