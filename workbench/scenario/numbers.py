@@ -1,18 +1,17 @@
-"""Single numbers as people write them: as numbers, as text, or with a unit."""
+"""Single numbers as people write them: as numbers, as text, with a unit, or as formulas."""
 
 import math
 import re
-from collections.abc import Mapping
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Complex, Integral, Real
 
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.scenario.formulas.parser import Units, evaluate_number
+from workbench.scenario.formulas.scope import known_parameters
 from workbench.scenario.limits import MAX_MAGNITUDE, MAX_TIME
 from workbench.text import shown
-
-Units = Mapping[str, Fraction | int]
 
 SECONDS: Units = {
     name: factor
@@ -31,7 +30,7 @@ BIT_RATES: Units = {
     for prefix, factor in (("", 1), ("k", 10**3), ("M", 10**6), ("G", 10**9))
     for unit in ("bit/s", "bps")
 }
-BYTES: Units = {"byte": 1, "bytes": 1}
+BYTES: Units = {"byte": 1, "bytes": 1, "bit": Fraction(1, 8), "bits": Fraction(1, 8)}
 SHARES: Units = {"%": Fraction(1, 100)}
 
 _DECIMAL = r"(?:\d{1,400}(?:\.\d{0,400})?|\.\d{1,400})(?:[eE][-+]?\d{1,3})?"
@@ -54,8 +53,33 @@ def plain_signs(text: str) -> str:
     return _RAISED.sub(lambda power: "^" + power[0].translate(_LOWERED), text.translate(_SIGNS))
 
 
+def is_plain_number(text: str) -> bool:
+    """Whether `text` is a number, a fraction or a power of ten, perhaps with a unit."""
+    return _QUANTITY.fullmatch(plain_signs(text).strip()) is not None
+
+
 def read_number(value: object, units: Units | None = None) -> float:
-    """A finite real number. As text it may be a fraction, and may end in one of the `units`."""
+    """A finite real number. As text it may be a formula, and may end in one of the `units`."""
+    if isinstance(value, str) and _needs_parser(plain := plain_signs(value).strip()):
+        number = evaluate_number(plain, units or {})
+        if isinstance(number, complex):
+            raise InputError(f"{shown(value)} is {number:g}, not a real number. Give a real one.")
+        if abs(number) <= MAX_MAGNITUDE:
+            return float(number)
+        raise _too_large(value)
+    return read_literal(value, units)
+
+
+def read_complex(value: object) -> complex:
+    """A finite number that may be complex, as in "-2+3j", "-2+3i" or "w*(-z + j)"."""
+    number = evaluate_number(plain_signs(value), {}) if isinstance(value, str) else value
+    if isinstance(number, Complex) and not isinstance(number, Real):
+        return complex(read_literal(number.real), read_literal(number.imag))
+    return complex(read_literal(number))
+
+
+def read_literal(value: object, units: Units | None = None) -> float:
+    """As `read_number`, but with no formula: in a data file, 2024-12-11 is not a difference."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     number = _from_text(value, units or {}) if isinstance(value, str) else value
@@ -68,9 +92,7 @@ def read_number(value: object, units: Units | None = None) -> float:
     if math.isnan(result):
         raise InputError("NaN is not a value that can be used. Give a finite number.")
     if abs(result) > MAX_MAGNITUDE:
-        raise InputError(
-            f"{shown(value)} is too large. Give a finite number within ±{MAX_MAGNITUDE:g}."
-        )
+        raise _too_large(value)
     return result
 
 
@@ -86,6 +108,11 @@ def read_integer(value: object, units: Units | None = None) -> int:
     """A whole number, which may be written as 10.0 or "10"."""
     number = read_number(value, units)
     if not number.is_integer():
+        if units is BYTES:
+            raise InputError(
+                f"{shown(value)} is not a whole number of bytes. Round it up to "
+                f"{math.ceil(number)} bytes."
+            )
         raise InputError(f"{shown(value)} is not a whole number. Give one, such as 10.")
     if isinstance(value, Integral) or (isinstance(value, str) and value.isdecimal()):
         return int(value)  # A float would round a long seed.
@@ -111,6 +138,18 @@ def comma_error(text: str) -> InputError:
         f"{shown(text)} is ambiguous: its comma may be a decimal comma or a separator. "
         "Write decimals with a point (0.5), and put a space after a comma between entries."
     )
+
+
+def _too_large(value: object) -> InputError:
+    return InputError(
+        f"{shown(value)} is too large. Give a finite number within ±{MAX_MAGNITUDE:g}."
+    )
+
+
+def _needs_parser(plain: str) -> bool:
+    if match := _QUANTITY.fullmatch(plain):
+        return match[2] in known_parameters() or match[2] in ("i", "j", "pi")
+    return not re.fullmatch(r"[-+]?(nan|inf|infinity)|[\d,]*", plain, re.I)
 
 
 def _from_text(text: str, units: Units) -> Fraction | float:

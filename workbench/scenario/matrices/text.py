@@ -17,9 +17,11 @@ from workbench.scenario.numbers import comma_error, plain_signs
 from workbench.text import shown
 
 _PROMPTS = re.compile(
-    r"\A(?:>>>?|In ?\[\d+\]:).*+\n(?=\n*+(?:\w+ ?=|Out|array|\[))|^Out\[\d+\]:", re.M
+    r"\A(?:>>>?|In ?\[\d+\]:).*+\n(?=\n*+(?:[\w.]+ ?=|Out|array|\[))|^Out\[\d+\]:", re.M
 )
-_ASSIGNMENT = re.compile(r"(?:>>>? ?)?(?:[^\W\d][\w{}]*+ ?=\s*)?(?:\d++[x×]\d++(?: double)?\n\s*)?")
+_ASSIGNMENT = re.compile(
+    r"(?:>>>? ?)?(?:[^\W\d](?:[\w{}.]|\(\d+\))*+ ?=\s*)?(?:\d++[x×]\d++(?: double)?\n\s*)?"
+)
 _CALL = re.compile(
     r"(?:np\.|numpy\.)?(?:array|[mM]atrix)\(['\"]?(.*?)['\"]?(?:,\s*dtype=[\w.']+)?\)", re.S
 )
@@ -33,6 +35,7 @@ _LATEX = (
     (r"\\begin\{(?:[bp]?matrix|array\}\{[lcr|]+)\}", "["),
     (r"\\end\{(?:[bp]?matrix|array)\}", "]"),
     (r"\\[dt]?frac\{([\d.+-]+)\}\{([\d.]+)\}", r"\1/\2"),
+    (r"\\[dt]?frac\{([^{}]+)\}\{([^{}]+)\}", r"((\1)/(\2))"),
     (r"\\(?:times|cdot)", "×"),
     (r"\n", " "),
     (r"\\\\", ";"),
@@ -45,7 +48,7 @@ def split_matrix(text: str) -> Cells:
     """Read "[0 1; -2 3]", "[[0. 1.]\\n [-2. 3.]]", "array([[0, 1], [-2, 3]])" or bare rows."""
     if len(text) > MAX_MATRIX_BYTES:
         raise too_large(f"is {len(text)} characters long")
-    body = _unwrapped(text)
+    body = unwrapped(text)
     body, transposed = _TRANSPOSE.subn("", body)
     if call := _CALL.fullmatch(body):
         body = call[1].replace("\n", " ")
@@ -55,7 +58,7 @@ def split_matrix(text: str) -> Cells:
         )
     if call := re.search(r"[^\W\d][\w.]{0,30}\(", body):
         raise InputError(
-            f"{shown(call[0] + '...)')} is a formula, and those are not evaluated. Write the "
+            f"{shown(call[0] + '...)')} is a formula, and a file cannot hold one. Write the "
             'numbers out, as in "[1 0; 0 1]".'
         )
     factor = _FACTOR.match(body)  # MATLAB's display puts "1.0e+03 *" above the rows.
@@ -67,7 +70,7 @@ def split_matrix(text: str) -> Cells:
     return Cells([list(column) for column in zip(*rows, strict=True)], flat=False)
 
 
-def _unwrapped(text: str) -> str:
+def unwrapped(text: str) -> str:
     """The matrix alone: no comment, prompt, name or markup, and no space within a number."""
     lines = [re.split("[%#]|```", line)[0] for line in plain_signs(text).splitlines()]
     body = "\n".join(re.sub(r"\s+", " ", line).strip() for line in lines).strip()

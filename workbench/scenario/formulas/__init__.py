@@ -1,0 +1,1 @@
+"""Arithmetic in numbers and matrices, with named parameters. It is parsed, never executed."""
