@@ -1,4 +1,4 @@
-"""Who holds which slot."""
+"""The record of which loop has reserved which slot."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -28,13 +28,13 @@ def longest_slot(problem: Problem, plan: Plan, *, known: float = 0.0) -> float:
 
     miets = {task.automaton.miet for task in problem.tasks}
     firsts = {float(task.automaton.lower[task.initial]) for task in problem.tasks}
-    # No slot outlasts a first deadline. At the foot of the ladder the MIETs fill under a quarter.
-    ladder = [min(firsts)]
-    while ladder[-1] > min(miets) / (8 * len(problem.tasks)) > 0:
-        ladder.append(ladder[-1] / 2)
-    bad = ladder[0]
-    rungs = {*ladder, min(problem.slot, bad), known * _PRECISION}
-    for good in sorted((slot for slot in rungs if slot > known), reverse=True):
+    # No slot outlasts a first deadline. At the shortest one tried the MIETs fill under a quarter.
+    halvings = [min(firsts)]
+    while halvings[-1] > min(miets) / (8 * len(problem.tasks)) > 0:
+        halvings.append(halvings[-1] / 2)
+    bad = halvings[0]
+    trials = {*halvings, min(problem.slot, bad), known * _PRECISION}
+    for good in sorted((slot for slot in trials if slot > known), reverse=True):
         if fits(good):
             break
         bad = good

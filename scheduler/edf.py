@@ -1,4 +1,4 @@
-"""The run-time policy without a certificate: earliest deadline first, as late as seems prudent."""
+"""The run-time policy without a certificate: earliest deadline first, with late polls."""
 
 from bisect import insort
 from collections.abc import Sequence
@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from scheduler.lanes import join_window
 from scheduler.problem import Problem
 from scheduler.protocol import Cause, Poll, Update
-from scheduler.slotted import Steps
+from scheduler.slotted import SlottedAutomaton
 from scheduler.ticks import ticks_down
 
 _SPACING = 2
 
 
-class BestEffort:
+class EarliestDeadlineFirst:
     """Polls when the known deadlines leave no more room, keeping some slots for new deadlines."""
 
-    def __init__(self, problem: Problem, steps: Sequence[Steps]) -> None:
-        self._slot, self._steps = problem.slot, steps
+    def __init__(self, problem: Problem, slotted: Sequence[SlottedAutomaton]) -> None:
+        self._slot, self._slotted = problem.slot, slotted
         self._queue: list[tuple[int, int]] = []
         self._due: dict[int, int] = {}
         self._off: list[tuple[int, int]] = []
+        self._earned = {loop: task.first_deadline or 0 for loop, task in enumerate(problem.tasks)}
         for loop, task in enumerate(problem.tasks):
             if task.start > 0:
                 insort(self._off, (join_window(task, problem).start, loop))
@@ -37,11 +38,18 @@ class BestEffort:
                 return Poll(first, loop)
         return poll
 
+    def on_deadline(self, loop: int, slots: int) -> None:
+        self._earned[loop] = slots
+
     def on_update(self, update: Update) -> None:
         loop, time, slot, location = update
         slot = ticks_down(time, self._slot) if slot is None else slot
         self._off = [each for each in self._off if each[1] != loop]
-        self._set(loop, slot + (1 if location is None else self._steps[loop].deadlines[location]))
+        if location is None:
+            self._set(loop, slot + 1)
+        else:
+            bound = self._slotted[loop].deadlines[location]
+            self._set(loop, slot + max(bound, self._earned.pop(loop, 0)))
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
         if loop in self._due:

@@ -1,4 +1,4 @@
-"""Slots that repeat for ever, and a loop's whole claim on the channel."""
+"""A lane is a periodic set of slots. A reservation is a few single slots, and then a lane."""
 
 import math
 from bisect import bisect_left, bisect_right

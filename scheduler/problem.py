@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.automaton import Automaton
 from scheduler.protocol import JOIN_WINDOW, Policy
+from scheduler.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +36,32 @@ class Task:
         object.__setattr__(self, "initial", int(self.initial))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Loops that share a channel, on which a transmission takes `slot` seconds."""
+    """The loops that share a channel, as a policy is given them.
+
+    Parameters
+    ----------
+    tasks : tuple of Task
+        For each loop its `name`, `automaton`, `initial` location and `start`.
+    slot : float
+        The seconds for which one transmission holds the channel.
+    join_window : float
+        A joining loop gets its first transmission at most this many seconds after its start.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Problem((), slot=0.01)
+    <Problem: 0 loops on slots of 0.01 s>
+    """
 
     tasks: tuple[Task, ...]
     slot: float
     join_window: float = JOIN_WINDOW
-    """A joining loop gets its first transmission at most this many seconds after its start."""
+
+    def __repr__(self) -> str:
+        return f"<Problem: {counted(len(self.tasks), 'loop')} on slots of {self.slot:g} s>"
 
 
 @dataclass(frozen=True)
@@ -147,7 +166,22 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A verdict, and a maker of fresh policies. Without a certificate they do their best."""
+    """What a scheduling method returns for a `Problem`: its verdict, and its run-time policy.
+
+    Parameters
+    ----------
+    verdict : Verdict
+        Whether the policy is proved safe. Without a certificate it still runs, as well as it can.
+    new_policy : callable
+        Makes a fresh `Policy`, once for each run.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> verdict = workbench.Verdict("unknown", "It is not proved.")
+    >>> workbench.Schedule(verdict, new_policy=lambda: ...).verdict.status
+    'unknown'
+    """
 
     verdict: Verdict
     new_policy: Callable[[], Policy]

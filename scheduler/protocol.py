@@ -12,27 +12,76 @@ Cause = Literal["poll", "event", "heartbeat", "join", "retry"]
 
 
 class Poll(NamedTuple):
-    """An order to update `loop` at the beginning of the slot with the number `slot`."""
+    """An order to update one loop at the beginning of one slot.
+
+    Parameters
+    ----------
+    slot : int
+        The number of the slot. Slot k begins at k times the slot's length.
+    loop : int
+        The loop's place in the scenario, from 0.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Poll(12, 0)
+    Poll(slot=12, loop=0)
+    """
 
     slot: int
     loop: int
 
 
 class Update(NamedTuple):
-    """One use of the channel, reported at the instant it starts."""
+    """One use of the channel, reported at the instant it starts.
+
+    Parameters
+    ----------
+    loop : int
+        The loop's place in the scenario, from 0.
+    time : float
+        When the transmission starts, in seconds.
+    slot : int or None
+        The slot of the poll that ordered it, or None if the loop sent on its own request.
+    location : int or None
+        The location of the new sample, or None if the packet was lost and the old one holds.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> loop, time, slot, location = workbench.Update(0, 0.12, 12, None)
+    >>> "lost" if location is None else "delivered"
+    'lost'
+    """
 
     loop: int
     time: float
     slot: int | None
-    """The slot of the poll that ordered it, or None if the loop sent on its own request."""
     location: int | None
-    """The location of the new sample, or None if the packet was lost and the old one holds."""
 
 
 class Policy(Protocol):
     """Decides who uses the channel. One object serves one run.
 
     A loop that starts at time 0 holds a fresh sample then, and no `Update` reports that.
+
+    A policy may also have a method `on_deadline(loop, slots)`. It is called right before the
+    `on_update` of a delivered sample, with the number of slots that this sample is proved to last.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> class TakeTurns:
+    ...     def next_poll(self, slot):
+    ...         return workbench.Poll(max(slot, 1), max(slot, 1) % 3)
+    ...
+    ...     def on_update(self, update):
+    ...         pass
+    ...
+    ...     def on_request(self, loop, time, cause):
+    ...         return False
+    >>> TakeTurns().next_poll(7)
+    Poll(slot=7, loop=1)
     """
 
     def next_poll(self, slot: int) -> Poll | None:

@@ -49,7 +49,7 @@ class Moves(NamedTuple):
     sets: NDArray[np.uint64]
 
 
-class Steps:
+class SlottedAutomaton:
     """Deadlines and successors of one automaton on slots of one length."""
 
     def __init__(self, automaton: Automaton, slot: float) -> None:
@@ -66,6 +66,7 @@ class Steps:
         self.deadline = lru_cache(_REMEMBERED)(self._deadline)
         self.post = lru_cache(_REMEMBERED)(self._post)
         self.pre = lru_cache(_REMEMBERED)(self._pre)
+        self._leaving = lru_cache(1024)(self._edges_from)
         self.cores = lru_cache(1024)(self._cores)
         tables = min(2048, _TABLE_BYTES // (self._bytes * len(automaton)))
         self._table = lru_cache(tables)(self._table_at)
@@ -81,7 +82,15 @@ class Steps:
         return found
 
     def successors(self, location: int, gap: int) -> int:
-        """post({location}, gap), for 1 ≤ gap ≤ its deadline."""
+        """post({location}, gap), for gap ≥ 1.
+
+        Past the location's deadline, this holds for the samples that have not fired by then.
+        """
+        if gap > self.deadlines[location]:
+            opens, closes, targets = self._leaving(location)
+            reached = np.zeros(len(self.deadlines), dtype=bool)
+            reached[targets[(opens <= gap) & (gap <= closes)]] = True
+            return _bits(reached) or self.everywhere
         ends, sets = self.pieces(location)
         return sets[bisect_right(ends, gap)]
 
@@ -158,13 +167,19 @@ class Steps:
         anywhere = (self.everywhere,) * len(gaps)
         return anywhere if max(gaps) <= self.miet else self.shrunk(gaps, anywhere)
 
-    def _cut(self, location: int) -> tuple[list[int], list[int]]:
-        deadline, edges = self.deadlines[location], self._edges
+    def _edges_from(self, location: int) -> tuple[NDArray[np.int64], ...]:
+        """The first gap, the last gap and the target of each edge that leaves the location."""
+        edges = self._edges
         leaving = self._order[self._bounds[location] : self._bounds[location + 1]]
         opens = np.maximum(all_ticks_up(edges.earliest[leaving], self._slot), 1)
-        closes = np.minimum(all_ticks_down(edges.latest[leaving], self._slot), deadline) + 1
+        return opens, all_ticks_down(edges.latest[leaving], self._slot), edges.target[leaving]
+
+    def _cut(self, location: int) -> tuple[list[int], list[int]]:
+        deadline = self.deadlines[location]
+        opens, closes, targets = self._edges_from(location)
+        closes = np.minimum(closes, deadline) + 1
         used = opens < closes
-        opens, closes, targets = opens[used], closes[used], edges.target[leaving[used]]
+        opens, closes, targets = opens[used], closes[used], targets[used]
         cuts = np.unique(np.concatenate([[1, deadline + 1], opens, closes]))
         distinct, columns = np.unique(targets, return_inverse=True)
         change = np.zeros((len(cuts), len(distinct)), dtype=np.int32)
@@ -177,8 +192,8 @@ class Steps:
         return cuts[1:].tolist(), sets
 
 
-def steps_of(problem: Problem) -> Sequence[Steps]:
-    """The steps of each loop. Loops with equal automata share one object."""
+def slotted_automata(problem: Problem) -> Sequence[SlottedAutomaton]:
+    """The automaton of each loop, in slots. Loops with equal automata share one object."""
     automata = {task.automaton.key: task.automaton for task in problem.tasks}
-    shared = {key: Steps(automaton, problem.slot) for key, automaton in automata.items()}
+    shared = {key: SlottedAutomaton(automaton, problem.slot) for key, automaton in automata.items()}
     return [shared[task.automaton.key] for task in problem.tasks]

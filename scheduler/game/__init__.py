@@ -5,15 +5,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from scheduler.edf import BestEffort
+from scheduler.edf import EarliestDeadlineFirst
 from scheduler.game.certificate import certified
 from scheduler.game.infeasibility import CLAIM, overload
-from scheduler.game.refinement import MOST_STATES, Ladder
+from scheduler.game.refinement import MOST_STATES, Refinements
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy
 from scheduler.game.timing import Timing
 from scheduler.problem import Bottleneck, Problem, Schedule, Verdict
-from scheduler.slotted import steps_of
+from scheduler.slotted import slotted_automata
 from scheduler.wording import counted
 
 MOST_LOOPS = 7
@@ -27,38 +27,38 @@ __all__ = ["schedule_game"]
 def schedule_game(problem: Problem) -> Schedule:
     """Solve the game on ever finer views of the automata, until it is won or grows too large."""
     if refusal := _refusal(problem):
-        return _best_effort(problem, Verdict("unknown", f"{refusal} {_ADVICE}"))
+        return _uncertified(problem, Verdict("unknown", f"{refusal} {_ADVICE}"))
     timing = cache(Timing)
     timings = [timing(task.automaton, problem.slot) for task in problem.tasks]
     if verdict := overload(problem, timings):
-        return _best_effort(problem, verdict)
+        return _uncertified(problem, verdict)
     exact = all(each.exact for each in timings) and not any(t.start for t in problem.tasks)
     work, defeats = 0, []
-    for rung in Ladder(problem, timings):
-        winning, defeat, spent = solve(rung.arenas, _MOST_WORK - work)
+    for game in Refinements(problem, timings):
+        winning, defeat, spent = solve(game.arenas, _MOST_WORK - work)
         if winning is not None:
             return Schedule(
-                certified(problem, rung, winning),
-                partial(Strategy, problem, rung.arenas, winning),
+                certified(problem, game, winning),
+                partial(Strategy, problem, game.arenas, winning),
             )
         if defeat is None:
             break
         work += spent
         defeats.append(defeat)
-        if rung.finest and exact:
+        if game.finest and exact:
             reason = f"{CLAIM}: the triggers win the game, and no time in it was rounded."
             blamed = _bottlenecks(problem, timings, defeat)
-            return _best_effort(problem, Verdict("infeasible", reason, bottlenecks=blamed))
+            return _uncertified(problem, Verdict("infeasible", reason, bottlenecks=blamed))
     if not defeats:
         reason = f"The game needs more than its limit of {MOST_STATES:,} joint states. {_ADVICE}"
-        return _best_effort(problem, Verdict("unknown", reason))
+        return _uncertified(problem, Verdict("unknown", reason))
     reason = (
         f"No strategy was found, and none is ruled out: the game was lost on "
         f"{counted(len(defeats), 'view')} of the automata, which is all that its limits allow. "
         "Try the policy regional, or a shorter slot."
     )
     blamed = _bottlenecks(problem, timings, max(defeats))
-    return _best_effort(problem, Verdict("unknown", reason, bottlenecks=blamed))
+    return _uncertified(problem, Verdict("unknown", reason, bottlenecks=blamed))
 
 
 def _refusal(problem: Problem) -> str | None:
@@ -70,8 +70,8 @@ def _refusal(problem: Problem) -> str | None:
     return None
 
 
-def _best_effort(problem: Problem, verdict: Verdict) -> Schedule:
-    return Schedule(verdict, lambda: BestEffort(problem, steps_of(problem)))
+def _uncertified(problem: Problem, verdict: Verdict) -> Schedule:
+    return Schedule(verdict, lambda: EarliestDeadlineFirst(problem, slotted_automata(problem)))
 
 
 def _bottlenecks(problem: Problem, timings: Sequence[Timing], slot: int) -> tuple[Bottleneck, ...]:

@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 
 from scheduler.checker.game import FORMAT
-from scheduler.game.refinement import Rung
+from scheduler.game.refinement import Game
 from scheduler.game.timing import Flags
 from scheduler.problem import Problem, Verdict
 
 
-def certified(problem: Problem, rung: Rung, winning: Flags) -> Verdict:
+def certified(problem: Problem, game: Game, winning: Flags) -> Verdict:
     scope: Literal["any-state", "initial-states"]
-    scope = "any-state" if rung.any_state else "initial-states"
+    scope = "any-state" if game.any_state else "initial-states"
     certificate = {
         "format": FORMAT,
         "policy": "game",
@@ -26,7 +26,7 @@ def certified(problem: Problem, rung: Rung, winning: Flags) -> Verdict:
                 "name": task.name,
                 "automaton": task.automaton.key,
                 "start": float(task.start),
-                "initial": None if rung.any_state else int(task.initial),
+                "initial": None if game.any_state else int(task.initial),
                 "classes": arena.view.classes.tolist(),
                 "alarms": arena.view.alarms.tolist(),
                 "early": arena.view.early,
@@ -34,12 +34,12 @@ def certified(problem: Problem, rung: Rung, winning: Flags) -> Verdict:
                 "patience": arena.view.patience,
                 "states": arena.codes.tolist(),
             }
-            for task, arena in zip(problem.tasks, rung.arenas, strict=True)
+            for task, arena in zip(problem.tasks, game.arenas, strict=True)
         ],
         "winning": base64.b64encode(zlib.compress(np.packbits(winning).tobytes())).decode(),
     }
     reason = (
-        f"From {'any state' if rung.any_state else 'the given initial states'}, the scheduler wins "
+        f"From {'any state' if game.any_state else 'the given initial states'}, the scheduler wins "
         f"the safety game: it can stay within {np.count_nonzero(winning):,} of {winning.size:,} "
         "joint states, whenever the triggers fire. It polls only where waiting would leave them."
     )

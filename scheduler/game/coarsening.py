@@ -14,7 +14,7 @@ _LOOK_AHEAD = 24
 Floats = NDArray[np.float64]
 
 
-class Shape(NamedTuple):
+class Coarsening(NamedTuple):
     """The fields of a `View` for a running loop."""
 
     classes: Ints
@@ -23,19 +23,21 @@ class Shape(NamedTuple):
     late: int
 
 
-def countdown(timing: Timing, early: int) -> Shape:
+def countdown(timing: Timing, early: int) -> Coarsening:
     """Forget the location, and count down to its lower bound."""
-    return Shape(np.zeros_like(timing.deadline), timing.deadline, early, 0)
+    return Coarsening(np.zeros_like(timing.deadline), timing.deadline, early, 0)
 
 
-def finest(timing: Timing) -> Shape:
+def finest(timing: Timing) -> Coarsening:
     """Tell every origin and every clock apart."""
     last = int(timing.last.max())
-    return Shape(np.arange(len(timing.last)), np.full_like(timing.last, last), max(last - 1, 1), 0)
+    return Coarsening(
+        np.arange(len(timing.last)), np.full_like(timing.last, last), max(last - 1, 1), 0
+    )
 
 
-class Pace:
-    """Views of a loop that would like to be polled once in `period` slots."""
+class Coarsener:
+    """Makes coarse views of a loop that suit one poll in every `period` slots."""
 
     def __init__(self, timing: Timing, period: int) -> None:
         self._timing, self._period = timing, period
@@ -47,7 +49,7 @@ class Pace:
         gaps = latest[index] - np.arange(len(index)) + (counts.cumsum() - counts)[index]
         self._cells, self._targets = polls.source[index] * period + gaps - 1, polls.target[index]
 
-    def layered(self, most: int) -> Shape | None:
+    def layered(self, most: int) -> Coarsening | None:
         """Class n needs n polls to reach the core, where the period can be kept for ever.
 
         Each alarm is the longest gap that makes that progress. None if there is no core.
@@ -63,9 +65,9 @@ class Pace:
             new = progress.any(axis=1)
             layers[new], outside[new] = layer, 0
             alarms[new] = self._period - progress[new, ::-1].argmax(axis=1)
-        return self._shape(layers, alarms)
+        return self._coarsening(layers, alarms)
 
-    def graded(self, most: int) -> Shape:
+    def graded(self, most: int) -> Coarsening:
         """Origins of like shortfall share a class."""
         ceiling = self._period / (1 - _DISCOUNT)
         shortfall = np.minimum(self._shortfall, ceiling)
@@ -73,11 +75,11 @@ class Pace:
         excess = shortfall - shortfall.min()
         scale = excess[hopeful].max(initial=0.0) or 1.0
         grades = np.where(hopeful, np.ceil(excess / scale * (most - 1) - 1e-9), most)
-        return self._shape(grades, self._allowed)
+        return self._coarsening(grades, self._allowed)
 
-    def apart(self) -> Shape:
+    def apart(self) -> Coarsening:
         """Each origin is a class of its own."""
-        return self._shape(np.arange(len(self._allowed)), self._allowed)
+        return self._coarsening(np.arange(len(self._allowed)), self._allowed)
 
     @cached_property
     def _shortfall(self) -> Floats:
@@ -97,7 +99,7 @@ class Pace:
         np.maximum.at(worst.reshape(-1), self._cells, values[self._targets])
         return np.where((worst < 0) | self._timing.doomed[:, None], np.inf, worst)
 
-    def _shape(self, labels: Ints | Floats, alarms: Ints) -> Shape:
+    def _coarsening(self, labels: Ints | Floats, alarms: Ints) -> Coarsening:
         if self._timing.deadline.min() >= self._period:
             return countdown(self._timing, self._period - 1)
-        return Shape(np.unique(labels, return_inverse=True)[1], alarms, self._period - 1, 1)
+        return Coarsening(np.unique(labels, return_inverse=True)[1], alarms, self._period - 1, 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.game.arena import Arena, arena_of
-from scheduler.game.coarsening import Pace, Shape, countdown, finest
+from scheduler.game.coarsening import Coarsener, Coarsening, countdown, finest
 from scheduler.game.timing import Timing
 from scheduler.game.view import View
 from scheduler.lanes import join_window
@@ -23,7 +23,9 @@ _MOST_MOVES = 100_000_000
 _CLASSES = (2, 3, 5, 8, 16, 64)
 
 
-class Rung(NamedTuple):
+class Game(NamedTuple):
+    """The product of one arena for each loop. The `finest` game tells all situations apart."""
+
     arenas: list[Arena]
     any_state: bool = False
     finest: bool = False
@@ -33,7 +35,7 @@ class Rung(NamedTuple):
         return math.prod(map(len, self.arenas))
 
 
-class Ladder:
+class Refinements:
     """Games of at most `MOST_STATES` joint states. Winning any one of them is a proof."""
 
     def __init__(self, problem: Problem, timings: Sequence[Timing]) -> None:
@@ -44,46 +46,48 @@ class Ladder:
         ]
         self._moves = 0
 
-    def __iter__(self) -> Iterator[Rung]:
+    def __iter__(self) -> Iterator[Game]:
         """The large games wait until the quick ones are lost, and then come by size."""
         count = len(self._timings)
         for early in self._countdown_ranges():
-            shapes = list(map(countdown, self._timings, early))
+            coarsenings = list(map(countdown, self._timings, early))
             for any_state in (True, False):
-                if rung := self._rung(shapes, max(*early, count - 1), any_state):
-                    yield rung
+                if game := self._game(coarsenings, max(*early, count - 1), any_state):
+                    yield game
         large = []
-        for rung in self._refined():
-            if rung.states <= _QUICK_STATES:
-                yield rung
+        for game in self._refined():
+            if game.states <= _QUICK_STATES:
+                yield game
             else:
-                large.append(rung)
-        yield from sorted(large, key=lambda rung: rung.states)
+                large.append(game)
+        yield from sorted(large, key=lambda game: game.states)
 
-    def _refined(self) -> Iterator[Rung]:
-        count, pace = len(self._timings), cache(Pace)
+    def _refined(self) -> Iterator[Game]:
+        count, coarsener = len(self._timings), cache(Coarsener)
         periods = sorted({count + 1, 2 * count, 3 * count - 1, 3 * count + 2}, reverse=True)
         for classes in (*_CLASSES, None):
             for period in list(periods):
-                paces = [pace(timing, period) for timing in self._timings]
-                shapes = [
+                coarseners = [coarsener(timing, period) for timing in self._timings]
+                coarsenings = [
                     each.layered(classes) or each.graded(classes) if classes else each.apart()
-                    for each in paces
+                    for each in coarseners
                 ]
-                if rung := self._rung(shapes, period):
-                    yield rung
+                if game := self._game(coarsenings, period):
+                    yield game
                 else:
                     periods.remove(period)
-        if rung := self._rung(list(map(finest, self._timings)), 8 * count):
-            yield rung._replace(finest=True)
+        if game := self._game(list(map(finest, self._timings)), 8 * count):
+            yield game._replace(finest=True)
 
-    def _rung(self, shapes: Sequence[Shape], patience: int, any_state: bool = False) -> Rung | None:
+    def _game(
+        self, coarsenings: Sequence[Coarsening], patience: int, any_state: bool = False
+    ) -> Game | None:
         """None if the game is too large."""
         arenas = []
-        for timing, shape, initial, window in zip(
-            self._timings, shapes, self._initials, self._windows, strict=True
+        for timing, coarsening, initial, window in zip(
+            self._timings, coarsenings, self._initials, self._windows, strict=True
         ):
-            view = View(timing, *shape, min(patience, max(len(window) - 1, 0)))
+            view = View(timing, *coarsening, min(patience, max(len(window) - 1, 0)))
             if view.lost > _MOST_CODES or self._moves > _MOST_MOVES:
                 return None
             self._moves += len(timing.polls.source)
@@ -91,8 +95,8 @@ class Ladder:
             arenas.append(arena_of(view, initials, window.start if window else None))
             if len(arenas[-1]) > _MOST_OWN_STATES:
                 return None
-        rung = Rung(arenas, any_state)
-        return rung if rung.states <= MOST_STATES else None
+        game = Game(arenas, any_state)
+        return game if game.states <= MOST_STATES else None
 
     def _countdown_ranges(self) -> list[tuple[int, ...]]:
         """How far ahead each loop counts: as far as is quick, and then up to its MIET."""

@@ -14,7 +14,10 @@ from scheduler.ticks import TOLERANCE, ticks_down, ticks_up
 
 
 class Strategy:
-    """Outside the winning set, as after a kick, it polls by deadline until it is back."""
+    """The run-time policy of a won game.
+
+    Outside the winning set, as after a kick, it polls by deadline until it is back.
+    """
 
     def __init__(self, problem: Problem, arenas: Sequence[Arena], winning: Flags) -> None:
         self._slot, self._winning = problem.slot, winning

@@ -81,9 +81,9 @@ def thinned(lanes: Sequence[Lane], periods: Sequence[int]) -> list[Lane]:
     return result
 
 
-def fewest(taken: set[int], frame: int, period: int, wish: int) -> Lane | None:
-    """The shortest of the rounds that begin at the first few free slots from `wish` on."""
-    starts = (slot for slot in range(wish, wish + frame) if slot % frame not in taken)
+def fewest(taken: set[int], frame: int, period: int, near: int) -> Lane | None:
+    """The shortest of the rounds that begin at the first few free slots from `near` on."""
+    starts = (slot for slot in range(near, near + frame) if slot % frame not in taken)
     best = None
     for _, start in zip(range(4), starts, strict=False):
         slots = _round(taken, frame, period, start)

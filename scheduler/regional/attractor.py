@@ -4,21 +4,21 @@ from bisect import bisect_left
 from functools import reduce
 from operator import or_
 
-from scheduler.slotted import Steps, members
+from scheduler.slotted import SlottedAutomaton, members
 
 
-class Guide:
+class Attractor:
     """Layers L₀ = goal, Lⱼ₊₁ = Lⱼ ∪ {l : post({l}, k) ⊆ Lⱼ for some k within l's deadline}.
 
     A path fixes its slots beforehand, so it can do no better than a scheduler that has the channel
     to itself and sees each location. No path leads from a set outside the last layer to the goal.
     """
 
-    def __init__(self, steps: Steps, goal: int) -> None:
+    def __init__(self, slotted: SlottedAutomaton, goal: int) -> None:
         self._layers = [goal]
         waiting = {}
-        for location in members(steps.everywhere & ~goal):
-            choices = set(steps.pieces(location)[1])
+        for location in members(slotted.everywhere & ~goal):
+            choices = set(slotted.pieces(location)[1])
             waiting[location] = (reduce(or_, choices, 0), choices)
         added = goal
         while added:

@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from itertools import islice, takewhile
 
 from scheduler.bookings import Bookings
-from scheduler.regional.safe_sets import Course, Step
+from scheduler.regional.safe_sets import SafeSets, SafeSlot
 from scheduler.slotted import LOOKAHEAD
 
 HORIZONS = (24, 72, 200, 500)
 """The numbers of free slots that are searched, in turn."""
 
 
-def find_funnel(
-    course: Course, lent: int, bookings: Bookings, starts: range, location: int, effort: int
+def find_branching_path(
+    safe: SafeSets, lent: int, bookings: Bookings, starts: range, location: int, effort: int
 ) -> tuple[list[int], int] | None:
     """A path and an entry past `lent`, for a loop that is first sampled in one of `starts`.
 
     The path begins with that sample, which needs a free slot unless `starts` holds just one.
-    The course's lane must not be held. `effort` is how many of the horizons are tried.
+    The loop's lane must not be held. `effort` is how many of the horizons are tried.
     """
     first = starts[0] if len(starts) == 1 else bookings.first_free(starts)
     if first is None:
@@ -30,31 +30,33 @@ def find_funnel(
     slots = [first]
     for horizon in HORIZONS[:effort]:
         while len(slots) < horizon:
-            slots.append(_next_candidate(course, bookings, slots[-1]))
-        entry = course.lane.first_from(max(slots[-1], lent) + 1)
-        steps = course.approach(slots, entry, LOOKAHEAD)
+            slots.append(_next_candidate(safe, bookings, slots[-1]))
+        entry = safe.lane.first_from(max(slots[-1], lent) + 1)
+        steps = safe.approach(slots, entry, LOOKAHEAD)
         for index in reversed(range(len(steps))):
             if steps[index][0] in starts and steps[index][1] >> location & 1:
-                return _used(course, lent, steps[index:], location)
+                return _used(safe, lent, steps[index:], location)
     return None
 
 
-def _next_candidate(course: Course, bookings: Bookings, slot: int) -> int:
+def _next_candidate(safe: SafeSets, bookings: Bookings, slot: int) -> int:
     """A free slot about half a MIET later. No free slot of the lane is passed over."""
-    until = min(slot + max(1, course.steps.miet // 2), course.lane.first_from(slot + 1))
+    until = min(slot + max(1, safe.slotted.miet // 2), safe.lane.first_from(slot + 1))
     return bookings.first_free(range(until, slot, -1)) or bookings.next_free(until + 1)
 
 
-def _used(course: Course, lent: int, steps: Sequence[Step], location: int) -> tuple[list[int], int]:
+def _used(
+    safe: SafeSets, lent: int, steps: Sequence[SafeSlot], location: int
+) -> tuple[list[int], int]:
     """Follow every branch to the lane, sharing slots between branches where that is safe."""
-    model, lane = course.steps, course.lane
+    model, lane = safe.slotted, safe.lane
     reached = {steps[0][0]: 1 << location}
     landings = []
     for index, (slot, _) in enumerate(steps):
         left = reached.get(slot, 0)
         if not left:
             continue
-        for entry, core in islice(course.onward(max(slot, lent) + 1), LOOKAHEAD):
+        for entry, core in islice(safe.onward(max(slot, lent) + 1), LOOKAHEAD):
             if not left or entry - slot > model.longest:
                 break
             if landed := left & model.pre(core, entry - slot):
@@ -71,5 +73,5 @@ def _used(course: Course, lent: int, steps: Sequence[Step], location: int) -> tu
             reached[then] = reached.get(then, 0) | model.post(left & covers[then], then - slot)
             left &= ~covers[then]
     entry = lane.first_from(max(max(reached) + 1, min(landings)))
-    ridden = takewhile(lambda step: step[0] < entry, course.onward(min(landings)))
-    return sorted({*reached, *(slot for slot, _ in ridden)}), entry
+    passed = takewhile(lambda step: step[0] < entry, safe.onward(min(landings)))
+    return sorted({*reached, *(slot for slot, _ in passed)}), entry

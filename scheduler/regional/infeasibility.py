@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from scheduler.lanes import join_window
 from scheduler.problem import Bottleneck, Problem, Verdict
-from scheduler.slotted import Steps
+from scheduler.slotted import SlottedAutomaton
 from scheduler.wording import counted, listed
 
 _MOST_UPDATES = 200
@@ -26,18 +26,18 @@ _CLAIM = "On these automata no schedule in whole slots updates every loop by its
 Table = NDArray[np.float64]
 
 
-def overload(problem: Problem, steps: Sequence[Steps]) -> Verdict | None:
+def overload(problem: Problem, slotted: Sequence[SlottedAutomaton]) -> Verdict | None:
     """`infeasible`, if one of the three proofs applies."""
-    tables = {each: _forced(each) for each in set(steps)}
-    forced = [tables[each] for each in steps]
-    return _alone(problem, steps, forced) or _burst(problem, forced) or _for_ever(problem, forced)
+    tables = {each: _forced(each) for each in set(slotted)}
+    forced = [tables[each] for each in slotted]
+    return _alone(problem, slotted, forced) or _burst(problem, forced) or _for_ever(problem, forced)
 
 
-def _forced(steps: Steps) -> Table:
+def _forced(slotted: SlottedAutomaton) -> Table:
     """Fₙ(l), a row for each n."""
-    size = len(steps.deadlines)
-    sources, _, gaps, which, sets = steps.moves
-    rows = [np.array([deadline or -np.inf for deadline in steps.deadlines], dtype=float)]
+    size = len(slotted.deadlines)
+    sources, _, gaps, which, sets = slotted.moves
+    rows = [np.array([deadline or -np.inf for deadline in slotted.deadlines], dtype=float)]
     if len(sources):
         owners, targets = np.unpackbits(sets.view(np.uint8), axis=1, bitorder="little").nonzero()
         firsts = np.searchsorted(owners, np.arange(len(sets)))
@@ -48,10 +48,12 @@ def _forced(steps: Steps) -> Table:
     return np.array(rows)
 
 
-def _alone(problem: Problem, steps: Sequence[Steps], forced: list[Table]) -> Verdict | None:
+def _alone(
+    problem: Problem, slotted: Sequence[SlottedAutomaton], forced: list[Table]
+) -> Verdict | None:
     """A loop that no use of the whole channel saves."""
     bottlenecks = []
-    for task, each, table in zip(problem.tasks, steps, forced, strict=True):
+    for task, each, table in zip(problem.tasks, slotted, forced, strict=True):
         if task.start > 0 and not join_window(task, problem):
             reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
             blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)

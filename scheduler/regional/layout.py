@@ -8,12 +8,12 @@ from itertools import accumulate, islice
 from scheduler.lanes import Lane
 from scheduler.pinwheel import find_table
 from scheduler.pinwheel.packing import MOST_ENTRIES, fewest
-from scheduler.regional.gap_patterns import Repertoire, Rhythm, is_pulsed, mean_gap
-from scheduler.regional.safe_sets import Course
+from scheduler.regional.gap_patterns import GapPatterns, Pattern, is_uneven, mean_gap
+from scheduler.regional.safe_sets import SafeSets
 
 _TURNS = 6
 _FRAMES = 3
-_RHYTHMS = 8
+_PATTERNS = 8
 _SHIFTS = 200
 _CHECKS = 12
 _PULL = 6
@@ -21,37 +21,39 @@ _PULL = 6
 
 
 @dataclass(frozen=True)
-class Wish:
-    """A loop that is first sampled in `initial`, in one of `starts`, and its best rhythm."""
+class LaneRequest:
+    """A loop that is first sampled in `initial`, in one of `starts`, and its best pattern."""
 
-    repertoire: Repertoire
+    patterns: GapPatterns
     initial: int
     starts: range
-    rhythm: Rhythm
+    pattern: Pattern
 
-    def rhythms(self) -> Iterator[Rhythm]:
-        """The best rhythm, and the next best."""
-        return self.repertoire.reachable(self.initial, mean_gap(self.rhythm))
+    def candidates(self) -> Iterator[Pattern]:
+        """The best pattern, and the next best."""
+        return self.patterns.reachable(self.initial, mean_gap(self.pattern))
 
 
-def layouts(wishes: Sequence[Wish]) -> Iterator[list[Course]]:
+def layouts(requests: Sequence[LaneRequest]) -> Iterator[list[SafeSets]]:
     """A few ways to give every loop a lane that has cores, those with the least load first."""
     found = 0
-    for frame in _frames([wish.rhythm for wish in wishes]):
-        tried = (_layout(wishes, frame, order) for order in _orders(wishes, frame))
-        if found < _FRAMES and (courses := next(filter(None, tried), None)):
+    for frame in _frames([request.pattern for request in requests]):
+        tried = (_layout(requests, frame, order) for order in _orders(requests, frame))
+        if found < _FRAMES and (safe_sets := next(filter(None, tried), None)):
             found += 1
-            yield courses
-    if not found and all(len(wish.rhythm) == 1 for wish in wishes):
-        lanes = find_table([wish.rhythm[0] for wish in wishes], budget=1000) or []
-        courses = [Course(w.repertoire.steps, lane) for w, lane in zip(wishes, lanes, strict=False)]
-        if courses and all(course.goal for course in courses):
-            yield courses
+            yield safe_sets
+    if not found and all(len(request.pattern) == 1 for request in requests):
+        lanes = find_table([request.pattern[0] for request in requests], budget=1000) or []
+        safe_sets = [
+            SafeSets(w.patterns.slotted, lane) for w, lane in zip(requests, lanes, strict=False)
+        ]
+        if safe_sets and all(safe.goal for safe in safe_sets):
+            yield safe_sets
 
 
-def _frames(rhythms: Sequence[Rhythm]) -> list[int]:
-    """Frames that some rhythm fills exactly, by the load of all rhythms when fitted into them."""
-    shapes = Counter((sum(rhythm), len(rhythm)) for rhythm in rhythms)
+def _frames(candidates: Sequence[Pattern]) -> list[int]:
+    """Frames that some pattern fills exactly, by the load of all patterns when fitted into them."""
+    shapes = Counter((sum(pattern), len(pattern)) for pattern in candidates)
     longest = max(length for length, _ in shapes)
     rate = sum(count * size / length for (length, size), count in shapes.items())
     most = min(_TURNS * longest, int(MOST_ENTRIES / rate)) if len(shapes) > 1 else longest
@@ -75,51 +77,53 @@ def _frames(rhythms: Sequence[Rhythm]) -> list[int]:
     return list(dict.fromkeys(fitting[: 2 * _FRAMES] + sorted(fitting)[:_FRAMES]))
 
 
-def _orders(wishes: Sequence[Wish], frame: int) -> list[tuple[int, ...]]:
+def _orders(requests: Sequence[LaneRequest], frame: int) -> list[tuple[int, ...]]:
     """The loops with the shortest gaps first; or first those whose lanes can give least."""
 
     def shortest(loop: int) -> tuple[int, int, int]:
-        wish = wishes[loop]
-        return min(wish.rhythm), len(wish.rhythm), len(wish.starts)
+        request = requests[loop]
+        return min(request.pattern), len(request.pattern), len(request.starts)
 
     def stiffest(loop: int) -> float:
-        rhythm = wishes[loop].rhythm
-        return -frame % sum(rhythm) * mean_gap(rhythm)
+        pattern = requests[loop].pattern
+        return -frame % sum(pattern) * mean_gap(pattern)
 
-    first = tuple(sorted(range(len(wishes)), key=shortest))
+    first = tuple(sorted(range(len(requests)), key=shortest))
     return list(dict.fromkeys([first, tuple(sorted(first, key=stiffest))]))
 
 
-def _layout(wishes: Sequence[Wish], frame: int, order: Sequence[int]) -> list[Course] | None:
+def _layout(
+    requests: Sequence[LaneRequest], frame: int, order: Sequence[int]
+) -> list[SafeSets] | None:
     """Place the loops in this order, and spread steady lanes evenly."""
     taken: set[int] = set()
-    courses = {}
+    safe_sets = {}
     for rank, loop in enumerate(order):
-        wish = wishes[loop]
-        for rhythm in islice(wish.rhythms(), _RHYTHMS):
-            if len(rhythm) == 1:
-                gap = min(rhythm[0], frame)
-                lane = fewest(taken, frame, gap, rank * gap // len(wishes))
+        request = requests[loop]
+        for pattern in islice(request.candidates(), _PATTERNS):
+            if len(pattern) == 1:
+                gap = min(pattern[0], frame)
+                lane = fewest(taken, frame, gap, rank * gap // len(requests))
                 lanes = iter([lane] if lane else [])
             else:
-                lanes = islice(_turned(wish, rhythm, frame, taken), _CHECKS)
-            tried = (Course(wish.repertoire.steps, lane) for lane in lanes)
-            if course := next((course for course in tried if course.goal), None):
-                courses[loop] = course
-                taken.update(course.lane.offsets)
+                lanes = islice(_turned(request, pattern, frame, taken), _CHECKS)
+            tried = (SafeSets(request.patterns.slotted, lane) for lane in lanes)
+            if safe := next((safe for safe in tried if safe.goal), None):
+                safe_sets[loop] = safe
+                taken.update(safe.lane.offsets)
                 break
         else:
             return None
-    return [courses[loop] for loop in range(len(wishes))]
+    return [safe_sets[loop] for loop in range(len(requests))]
 
 
-def _turned(wish: Wish, rhythm: Rhythm, frame: int, taken: set[int]) -> Iterator[Lane]:
-    """The rhythm squeezed into the frame, at free slots, near the phase that the loop brings."""
-    length = sum(rhythm)
-    gaps = rhythm * (max(1, round(frame / length)) if is_pulsed(rhythm) else -(-frame // length))
+def _turned(request: LaneRequest, pattern: Pattern, frame: int, taken: set[int]) -> Iterator[Lane]:
+    """The pattern squeezed into the frame, at free slots, near the phase that the loop brings."""
+    length = sum(pattern)
+    gaps = pattern * (max(1, round(frame / length)) if is_uneven(pattern) else -(-frame // length))
     times = [time * frame // sum(gaps) for time in accumulate(gaps[:-1], initial=0)]
-    phase = wish.repertoire.arrival(wish.initial, rhythm) or 0
-    arrival, leeway = wish.starts.start + phase, min(len(wish.starts), length)
+    phase = request.patterns.arrival(request.initial, pattern) or 0
+    arrival, leeway = request.starts.start + phase, min(len(request.starts), length)
     pull = max(2, length // _PULL)
     options = []
     for shift in range(-pull, leeway + pull, (leeway + 2 * pull) // _SHIFTS + 1):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from scheduler.bookings import Bookings
-from scheduler.regional.attractor import Guide
-from scheduler.slotted import Steps
+from scheduler.regional.attractor import Attractor
+from scheduler.slotted import SlottedAutomaton
 
 _LATEST = 3
 _SPREAD = 14
@@ -16,27 +16,27 @@ _SPREAD = 14
 End = TypeVar("End")
 
 
-class Stop(NamedTuple):
+class PathNode(NamedTuple):
     """An update in `slot` that samples a state in one of `locations`."""
 
     slot: int
     locations: int
-    before: "Stop | None" = None
+    before: "PathNode | None" = None
 
     def slots(self) -> list[int]:
-        """The slots of the stops so far, in order."""
-        slots, stop = [self.slot], self.before
-        while stop is not None:
-            slots.append(stop.slot)
-            stop = stop.before
+        """The slots of the path so far, in order."""
+        slots, node = [self.slot], self.before
+        while node is not None:
+            slots.append(node.slot)
+            node = node.before
         return slots[::-1]
 
 
 @dataclass(frozen=True)
 class Outcome(Generic[End]):
-    """The last stop of a path and how it ends; or, with no `end`, where the search got stuck."""
+    """The last node of a path and how it ends; or, with no `end`, where the search got stuck."""
 
-    stop: Stop | None
+    node: PathNode | None
     end: End | None
     work: int
 
@@ -55,47 +55,47 @@ def choices(bookings: Bookings, after: int, until: int) -> Iterator[int]:
 
 
 def find_path(
-    steps: Steps,
-    guide: Guide,
+    slotted: SlottedAutomaton,
+    attractor: Attractor,
     bookings: Bookings,
-    starts: Iterable[Stop],
-    finish: Callable[[Stop], End | None],
+    starts: Iterable[PathNode],
+    finish: Callable[[PathNode], End | None],
     budget: int,
 ) -> Outcome[End]:
-    """Best-first search from any of `starts` for a stop that `finish` accepts.
+    """Best-first search from any of `starts` for a node that `finish` accepts.
 
-    Sets near the guide's goal come first, and small ones among those. A set falls behind each time
-    it has been tried, so that the search leaves a dead end. At most `budget` stops are expanded.
+    Sets near the attractor's goal come first, and small ones among those. A set falls behind each
+    time it is tried, so that the search leaves a dead end. At most `budget` nodes are expanded.
     """
-    queue: list[tuple[int, int, int, int, int, Stop]] = []
+    queue: list[tuple[int, int, int, int, int, PathNode]] = []
     seen: set[tuple[int, int]] = set()
     tried: Counter[int] = Counter()
 
-    def offer(stop: Stop, depth: int) -> None:
-        distance = guide.distance(stop.locations)
-        if distance is not None and stop[:2] not in seen:
-            seen.add(stop[:2])
-            rank = max(distance, 1) + tried[stop.locations]
-            heapq.heappush(queue, (rank, depth, len(seen), distance, 0, stop))
+    def offer(node: PathNode, depth: int) -> None:
+        distance = attractor.distance(node.locations)
+        if distance is not None and node[:2] not in seen:
+            seen.add(node[:2])
+            rank = max(distance, 1) + tried[node.locations]
+            heapq.heappush(queue, (rank, depth, len(seen), distance, 0, node))
 
     stuck = None
-    for stop in starts:
-        stuck = stuck or stop
-        offer(stop, 0)
+    for node in starts:
+        stuck = stuck or node
+        offer(node, 0)
     work, tightest = 0, None
     while queue and work < budget:
-        rank, depth, order, distance, _, stop = heapq.heappop(queue)
-        slot, locations, _ = stop
+        rank, depth, order, distance, _, node = heapq.heappop(queue)
+        slot, locations, _ = node
         if rank < (current := max(distance, 1) + tried[locations]):
-            heapq.heappush(queue, (current, depth, order, distance, 0, stop))
+            heapq.heappush(queue, (current, depth, order, distance, 0, node))
             continue
         work += 1
         tried[locations] += 1
-        if distance <= 1 and (end := finish(stop)) is not None:
-            return Outcome(stop, end, work)
-        deadline = steps.deadline(locations)
+        if distance <= 1 and (end := finish(node)) is not None:
+            return Outcome(node, end, work)
+        deadline = slotted.deadline(locations)
         if tightest is None or deadline < tightest:
-            stuck, tightest = stop, deadline
+            stuck, tightest = node, deadline
         for later in choices(bookings, slot, slot + deadline):
-            offer(Stop(later, steps.post(locations, later - slot), stop), depth + 1)
+            offer(PathNode(later, slotted.post(locations, later - slot), node), depth + 1)
     return Outcome(stuck, None, work)

@@ -6,14 +6,16 @@ its own for another only if that one is safe too and takes free slots, so nobody
 
 import heapq
 from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 from scheduler.bookings import Bookings
 from scheduler.problem import Problem
 from scheduler.protocol import Cause, Poll, Update
-from scheduler.regional.attractor import Guide
-from scheduler.regional.branching import find_funnel
-from scheduler.regional.paths import Stop, choices, find_path
-from scheduler.regional.safe_sets import Course, Step
+from scheduler.regional.attractor import Attractor
+from scheduler.regional.branching import find_branching_path
+from scheduler.regional.paths import PathNode, choices, find_path
+from scheduler.regional.safe_sets import SafeSets, SafeSlot
 from scheduler.ticks import ticks_down
 
 _RECOVERY_BUDGET = 40
@@ -21,28 +23,38 @@ _RECOVERY_EFFORT = 3
 _LONGEST_PAUSE = 32
 """A loop with no way back searches for one after 1, 2, 4 and at most this many updates."""
 
-Plan = tuple[Sequence[Step], int]
+Plan = tuple[Sequence[SafeSlot], int]
 """A path, and the entry of the loop's own lane. The first of these slots is the next poll."""
 
 
-class Postponing:
+class _Sample(NamedTuple):
+    """An update in `slot`, after which the next one is in time up to the slot `due`."""
+
+    loop: int
+    slot: int
+    location: int
+    due: int
+
+
+class RegionalPolicy:
     """Updates each loop as late as it can prove safe, and brings a disturbed one back to a plan."""
 
     def __init__(
         self,
         problem: Problem,
         plans: Sequence[Plan],
-        courses: Sequence[Course],
-        guide: Callable[[Course], Guide],
+        safe_sets: Sequence[SafeSets],
+        attractor: Callable[[SafeSets], Attractor],
     ) -> None:
-        self._slot, self._courses, self._guide = problem.slot, courses, guide
-        self._bookings = Bookings([course.lane for course in courses])
-        self._paths: list[Sequence[Step]] = [()] * len(courses)
-        self._next = [-1] * len(courses)
+        self._slot, self._safe_sets, self._attractor = problem.slot, safe_sets, attractor
+        self._bookings = Bookings([safe.lane for safe in safe_sets])
+        self._paths: list[Sequence[SafeSlot]] = [()] * len(safe_sets)
+        self._next = [-1] * len(safe_sets)
         self._polls: list[tuple[int, int]] = []
         self._urgent: list[int] = []
+        self._earned = {loop: task.first_deadline or 0 for loop, task in enumerate(problem.tasks)}
         self._fixed = [task.fixed for task in problem.tasks]
-        self.astray: dict[int, int] = {}
+        self.unplanned: dict[int, int] = {}
         """The loops that have no safe plan, each with the number of its updates since it had."""
         for loop, plan in enumerate(plans):
             self._hold(loop, *plan)
@@ -64,6 +76,9 @@ class Postponing:
             else:
                 return Poll(first, loop)
 
+    def on_deadline(self, loop: int, slots: int) -> None:
+        self._earned[loop] = slots
+
     def on_update(self, update: Update) -> None:
         loop, time, slot, location = update
         if self._fixed[loop]:
@@ -76,85 +91,93 @@ class Postponing:
         if slot is None:
             slot = ticks_down(time, self._slot)
         path, entry = self._release(loop, slot + 1)
-        plan = self._replan(loop, slot, location, path, entry) or self._recover(
-            loop, slot, location
-        )
+        bound = self._safe_sets[loop].slotted.deadlines[location]
+        sample = _Sample(loop, slot, location, slot + max(bound, self._earned.pop(loop, 0)))
+        plan = self._replan(sample, path, entry) or self._recover(sample)
         if plan:
-            self.astray.pop(loop, None)
+            self.unplanned.pop(loop, None)
         else:
-            self.astray[loop] = self.astray.get(loop, 0) + 1
-        self._hold(loop, *(plan or self._stopgap(loop, slot, location)))
+            self.unplanned[loop] = self.unplanned.get(loop, 0) + 1
+        self._hold(loop, *(plan or self._unproved_plan(sample)))
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
         if cause != "join" and not self._fixed[loop] and loop not in self._urgent:
             self._urgent.append(loop)
         return False
 
-    def _replan(
-        self, loop: int, slot: int, location: int, path: Sequence[Step], entry: int
-    ) -> Plan | None:
-        """The safe plan with the latest first poll: in a free slot, or else in one of its own."""
-        course, bookings = self._courses[loop], self._bookings
-        steps, lent, here = course.steps, bookings.lent[loop], 1 << location
+    def _replan(self, sample: _Sample, path: Sequence[SafeSlot], entry: int) -> Plan | None:
+        """The safe plan with the latest first poll: in a free slot, or else in one of its own.
+
+        The sample's own deadline covers only the wait for that poll. From there on the plan rests
+        on the automaton, for every location that the poll may find.
+        """
+        loop, slot, location, due = sample
+        safe, bookings = self._safe_sets[loop], self._bookings
+        slotted, lent, here = safe.slotted, bookings.lent[loop], 1 << location
         own: Plan | None = None
         planned = slot
-        if landing := course.landing(slot, here, lent):
+        if landing := safe.latest_entry(slot, here, lent):
             own, planned = ((), landing), landing
-        elif rest := self._rest(course, slot, here, path):
+        elif rest := self._rest(safe, slot, here, path):
             own, planned = (rest, entry), rest[0][0]
-        for later in choices(bookings, planned, slot + steps.deadlines[location]):
-            reached = steps.successors(location, later - slot)
-            if landing := course.landing(later, reached, lent):
+        bound = slot + slotted.deadlines[location]
+        earned = choices(bookings, max(planned, bound), due)
+        for later in chain(earned, choices(bookings, planned, bound)):
+            reached = slotted.successors(location, later - slot)
+            if landing := safe.latest_entry(later, reached, lent):
                 return ((later, reached),), landing
-            if rest := self._rest(course, later, reached, path):
+            if rest := self._rest(safe, later, reached, path):
                 return ((later, reached), *rest), entry
         return own
 
     @staticmethod
-    def _rest(course: Course, slot: int, locations: int, path: Sequence[Step]) -> Sequence[Step]:
+    def _rest(
+        safe: SafeSets, slot: int, locations: int, path: Sequence[SafeSlot]
+    ) -> Sequence[SafeSlot]:
         """The path from its latest slot that is safe for a sample in `locations` in `slot`."""
         for index in reversed(range(len(path))):
-            gap, safe = path[index][0] - slot, path[index][1]
-            if 0 < gap <= course.steps.deadline(locations) and not (
-                course.steps.post(locations, gap) & ~safe
+            gap, goal = path[index][0] - slot, path[index][1]
+            if 0 < gap <= safe.slotted.deadline(locations) and not (
+                safe.slotted.post(locations, gap) & ~goal
             ):
                 return path[index:]
         return ()
 
-    def _recover(self, loop: int, slot: int, location: int) -> Plan | None:
+    def _recover(self, sample: _Sample) -> Plan | None:
         """A new path to the lane, through free slots."""
-        failures = self.astray.get(loop, 0)
+        loop, slot, location, _ = sample
+        failures = self.unplanned.get(loop, 0)
         if failures & (failures - 1) and failures % _LONGEST_PAUSE:
             return None
-        course, bookings = self._courses[loop], self._bookings
-        lent, guide = bookings.lent[loop], self._guide(course)
-        if guide.distance(1 << location) is None:
+        safe, bookings = self._safe_sets[loop], self._bookings
+        lent, attractor = bookings.lent[loop], self._attractor(safe)
+        if attractor.distance(1 << location) is None:
             return None
         fixed = find_path(
-            course.steps,
-            guide,
+            safe.slotted,
+            attractor,
             bookings,
-            [Stop(slot, 1 << location)],
-            lambda stop: course.landing(stop.slot, stop.locations, lent),
+            [PathNode(slot, 1 << location)],
+            lambda node: safe.latest_entry(node.slot, node.locations, lent),
             _RECOVERY_BUDGET,
         )
         now = range(slot, slot + 1)
         found = (
-            (fixed.stop.slots(), fixed.end)
-            if fixed.stop and fixed.end
-            else find_funnel(course, lent, bookings, now, location, _RECOVERY_EFFORT)
+            (fixed.node.slots(), fixed.end)
+            if fixed.node and fixed.end
+            else find_branching_path(safe, lent, bookings, now, location, _RECOVERY_EFFORT)
         )
         if found is None:
             return None
         slots, entry = found
-        return self._replan(loop, slot, location, course.approach(slots[1:], entry), entry)
+        return self._replan(sample, safe.approach(slots[1:], entry), entry)
 
-    def _stopgap(self, loop: int, slot: int, location: int) -> Plan:
+    def _unproved_plan(self, sample: _Sample) -> Plan:
         """The latest free slot within the deadline, or else the first one after it."""
-        course, bookings = self._courses[loop], self._bookings
-        due = slot + course.steps.deadlines[location]
+        loop, slot, _, due = sample
+        safe, bookings = self._safe_sets[loop], self._bookings
         later = bookings.first_free(range(due, slot, -1)) or bookings.next_free(due + 1)
-        return ((later, 0),), course.lane.first_from(max(later, bookings.lent[loop]) + 1)
+        return ((later, 0),), safe.lane.first_from(max(later, bookings.lent[loop]) + 1)
 
     def _hurry(self, loop: int, slot: int) -> None:
         """Give the loop the first slot from `slot` on that is free or its own."""
@@ -169,10 +192,10 @@ class Postponing:
         path, entry = self._paths[loop], self._bookings.entries[loop]
         self._bookings.release(loop, [each for each, _ in path])
         if entry < slot:
-            return (), self._courses[loop].lane.first_from(slot)
+            return (), self._safe_sets[loop].lane.first_from(slot)
         return [step for step in path if step[0] >= slot], entry
 
-    def _hold(self, loop: int, path: Sequence[Step], entry: int) -> None:
+    def _hold(self, loop: int, path: Sequence[SafeSlot], entry: int) -> None:
         self._bookings.hold(loop, [each for each, _ in path], entry)
         self._paths[loop] = path
         first = path[0][0] if path else entry

@@ -1,4 +1,4 @@
-"""One loop's view of a lane: the sets in which it may ride it, and how to get on."""
+"""For each slot of a periodic reservation, the locations from which the loop stays safe."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
@@ -6,56 +6,56 @@ from itertools import chain, count, islice
 from operator import or_
 
 from scheduler.lanes import Lane
-from scheduler.slotted import Steps
+from scheduler.slotted import SlottedAutomaton
 
-Step = tuple[int, int]
+SafeSlot = tuple[int, int]
 """A slot, and the locations that are safe when sampled in it."""
 
 
-class Course:
+class SafeSets:
     """A loop that is sampled in `cores[i]` at the lane's i-th offset is safe on it for ever."""
 
-    def __init__(self, steps: Steps, lane: Lane) -> None:
-        self.steps, self.lane = steps, lane
+    def __init__(self, slotted: SlottedAutomaton, lane: Lane) -> None:
+        self.slotted, self.lane = slotted, lane
         gaps = lane.gaps
-        self.cores = steps.cores(gaps)
+        self.cores = slotted.cores(gaps)
         self.goal = reduce(or_, self.cores)
-        self._anywhere = min(self.cores) == steps.everywhere
+        self._anywhere = min(self.cores) == slotted.everywhere
 
-    def landing(self, slot: int, locations: int, after: int) -> int | None:
+    def latest_entry(self, slot: int, locations: int, after: int) -> int | None:
         """The latest safe entry past `after`, for a sample in `locations` taken in `slot`."""
-        steps, lane, cores = self.steps, self.lane, self.cores
-        index = lane.index_until(slot + steps.deadline(locations))
+        slotted, lane, cores = self.slotted, self.lane, self.cores
+        index = lane.index_until(slot + slotted.deadline(locations))
         while (entry := lane.slot(index)) > slot and entry > after:
             if (
                 self._anywhere
-                or not steps.post(locations, entry - slot) & ~cores[index % len(cores)]
+                or not slotted.post(locations, entry - slot) & ~cores[index % len(cores)]
             ):
                 return entry
             index -= 1
         return None
 
-    def onward(self, slot: int) -> Iterator[Step]:
+    def onward(self, slot: int) -> Iterator[SafeSlot]:
         """The lane's slots from `slot` on, with their cores."""
         for index in count(self.lane.index_from(slot)):
             yield self.lane.slot(index), self.cores[index % len(self.cores)]
 
-    def approach(self, path: Sequence[int], entry: int, most: int | None = None) -> list[Step]:
+    def approach(self, path: Sequence[int], entry: int, most: int | None = None) -> list[SafeSlot]:
         """The safe locations at each slot of a path to the lane, by backward induction.
 
         The loop chooses among its next `most` slots, or among all.
         """
-        ahead: list[Step] = []
+        ahead: list[SafeSlot] = []
         for slot in reversed(path):
             later = chain(reversed(ahead), self.onward(entry))
             ahead.append((slot, self._safe(slot, islice(later, most))))
         return ahead[::-1]
 
-    def _safe(self, slot: int, later: Iterable[Step]) -> int:
-        steps, safe = self.steps, 0
+    def _safe(self, slot: int, later: Iterable[SafeSlot]) -> int:
+        slotted, safe = self.slotted, 0
         for then, goal in later:
-            if then - slot > steps.longest or safe == steps.everywhere:
+            if then - slot > slotted.longest or safe == slotted.everywhere:
                 break
             if goal:
-                safe |= steps.pre(goal, then - slot)
+                safe |= slotted.pre(goal, then - slot)
         return safe

@@ -1,6 +1,6 @@
 """The builders, each followed by the checker, as the pipeline runs them."""
 
-from scheduler import game, periodic, regional
+from scheduler import game, local, periodic, regional
 from scheduler.checker import check_game, check_reservations
 
 
@@ -15,5 +15,6 @@ def checked(build, check):
 
 
 schedule_game = checked(game.schedule_game, check_game)
+schedule_local = checked(local.schedule_local, check_reservations)
 schedule_periodic = checked(periodic.schedule_periodic, check_reservations)
 schedule_regional = checked(regional.schedule_regional, check_reservations)

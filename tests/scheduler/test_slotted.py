@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scheduler.slotted import Steps, members
+from scheduler.slotted import SlottedAutomaton, members
 from tests.scheduler.toys import SLOT, Rules, automaton, problem
 
 
@@ -17,7 +17,7 @@ def test_deadline_post_and_pre_agree_with_the_edges(size):
         for _ in range(8)
     ]
     made = automaton([(each, 8) for each in lower], edges)
-    steps, rules = Steps(made, SLOT), Rules(problem(made).tasks[0], 1)
+    steps, rules = SlottedAutomaton(made, SLOT), Rules(problem(made).tasks[0], 1)
     for gap in range(1, 7):
         post = {at: rules.polled(at, gap) for at in range(size) if lower[at] >= gap}
         for share in (0.05, 0.5, 0.95):

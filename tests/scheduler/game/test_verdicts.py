@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import scheduler.game
-from scheduler.game import refinement as ladder
+from scheduler.game import refinement
 from scheduler.game.certificate import certified
 from scheduler.game.solver import solve
 from scheduler.game.strategy import Strategy
@@ -59,11 +59,13 @@ def test_every_view_that_wins_has_a_valid_certificate_and_a_safe_policy():
     rng, won = np.random.default_rng(3), 0
     for _ in range(6):
         made = toys.random_problem(rng, 2, 0.5, joining=0.3)
-        for rung in ladder.Ladder(made, [Timing(task.automaton, SLOT) for task in made.tasks]):
-            if (winning := solve(rung.arenas, np.inf).winning) is not None:
+        for game in refinement.Refinements(
+            made, [Timing(task.automaton, SLOT) for task in made.tasks]
+        ):
+            if (winning := solve(game.arenas, np.inf).winning) is not None:
                 won += 1
-                assert certified(made, rung, winning).status == "certified"
-                play(made, Strategy(made, rung.arenas, winning), rng, 4, 30)
+                assert certified(made, game, winning).status == "certified"
+                play(made, Strategy(made, game.arenas, winning), rng, 4, 30)
     assert won > 20
 
 
@@ -122,7 +124,7 @@ def test_too_many_loops_are_refused_and_still_served():
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(ladder, "MOST_STATES"), (scheduler.game, "MOST_EDGES"), (scheduler.game, "_MOST_WORK")],
+    [(refinement, "MOST_STATES"), (scheduler.game, "MOST_EDGES"), (scheduler.game, "_MOST_WORK")],
 )
 def test_each_limit_ends_in_unknown_and_points_to_regional(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)
