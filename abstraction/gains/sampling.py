@@ -25,9 +25,17 @@ class Sampling:
     burst: float | None = None
     """The mean number of packets lost in a row (Gilbert's chain). None: independent losses."""
     shared_chain: bool = False
-    """Whether other loops' packets advance that chain between two packets of this loop."""
+    """Whether other loops' packets advance that chain between two packets of this loop.
+
+    How many they are may be unknown, but must not depend on losses, unless `reactive_traffic`.
+    """
     max_losses: tuple[int, int] | None = None
     """(at_most, in_any). Random losses are cut off to obey it, so it overrides `loss`."""
+    reactive_traffic: bool = False
+    """Whether loops on a shared chain retry, fire events or fall silent, and so react to losses.
+
+    Each packet may then meet the chain in its worse state, which costs much of the period.
+    """
 
     def __post_init__(self) -> None:
         if not 0 < self.slot < math.inf:
@@ -65,3 +73,9 @@ class Sampling:
     def shortest_gap(self) -> int:
         """The fewest slots between two samples at which the first arrives before the second."""
         return max(1, math.ceil(self.delay / self.slot * (1 - 1e-12)))
+
+    @property
+    def allows_silence(self) -> bool:
+        """False where silence would make the other loops' losses depend on this loop's."""
+        bursty = self.guarantee == "mean-square" and self.burst is not None
+        return not (bursty and self.shared_chain and not self.reactive_traffic)

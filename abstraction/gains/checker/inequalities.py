@@ -1,0 +1,148 @@
+"""The inequalities behind a proved gain, for every phase of a table and history of losses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from flint import arb_mat, ctx
+
+from abstraction.gains.checker.balls import (
+    Fault,
+    blocks,
+    identity,
+    is_positive,
+    part,
+    read_form,
+    read_matrix,
+)
+from abstraction.gains.checker.histories import History, histories
+from abstraction.gains.checker.spans import Plant, worst_case
+from abstraction.gains.sampling import Sampling
+from abstraction.loop import ControlLoop
+
+PRECISIONS = (128, 384, 1536)
+"""In bits. The next is tried when one does not confirm the proof."""
+
+
+def check_gain(
+    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int], proof: Any
+) -> list[str]:
+    """The first fault of `proof`, in a list that is empty if the proof holds.
+
+    Then the loop is stable on the gaps `lead` followed by the cycle `gaps`, and over any horizon
+    ∫|z|² ≤ proof["gain"]²·∫|w|² + s₀ᵀPs₀, in expectation if losses are random. If
+    proof["silence"] is true, that also holds under the proof's rule of silence. If lead[0] is
+    shorter than the delay, the first sample's input must be in force from the start.
+    """
+    before, faults = ctx.prec, []
+    try:
+        _check_claims(sampling, list(gaps), list(lead), proof)
+        for precision in PRECISIONS:
+            ctx.prec = precision
+            try:
+                _check_inequalities(loop, sampling, proof)
+            except Fault as fault:
+                faults = [str(fault)]
+            else:
+                return []
+    except Fault as fault:
+        faults = [str(fault)]
+    finally:
+        ctx.prec = before
+    return faults
+
+
+def _check_claims(sampling: Sampling, gaps: list[int], lead: list[int], proof: Any) -> None:
+    if not isinstance(proof, dict):
+        raise Fault("The proof of the gain is not a table of keys.")
+    if type(proof.get("gain")) not in (int, float) or not 0 < proof["gain"] < 1e308:
+        raise Fault("The proof's gain is not a finite number above 0.")
+    if not gaps or proof.get("gaps") != gaps or proof.get("lead") != lead:
+        raise Fault("The proof is for other gaps than those of the table.")
+    if not all(type(gap) is int and gap > 0 for gap in proof["lead"] + proof["gaps"]):
+        raise Fault("The proof's gaps are not whole numbers of slots above 0.")
+    shortest = min(proof["lead"][1:] + proof["gaps"])
+    if sampling.delay / sampling.slot / (1 + 2e-12) > shortest:  # Rounding may part equal times.
+        raise Fault(f"The delay is longer than a gap of {shortest} slots, which is not covered.")
+    if proof.get("guarantee") != sampling.guarantee:
+        raise Fault(f"The proof must claim the guarantee {sampling.guarantee}.")
+    if type(proof.get("silence")) is not bool:
+        raise Fault("The proof does not say whether it allows silence.")
+    if proof["silence"] and not sampling.allows_silence:
+        raise Fault("Silence is not covered while loops share a chain of bursts.")
+
+
+def _check_inequalities(loop: ControlLoop, sampling: Sampling, proof: dict[str, Any]) -> None:
+    graph = histories(sampling, proof.get("window"))
+    successors = [
+        [node.after.get(key) for key in ("silent", "delivered", "lost")] for node in graph
+    ]
+    if repr(proof.get("successors")) != repr(successors):
+        raise Fault("The proof's graph is not that of the channel's losses.")
+    waits = proof["lead"] + proof["gaps"]
+    plant = Plant(loop, sampling.slot, sampling.delay, proof["gain"])
+    storage = [
+        [read_form(P, plant.size, f"The storage of phase {phase}") for P in row]
+        for phase, row in enumerate(_table(proof, "storage", len(waits), len(graph)))
+    ]
+    if not all(is_positive(P) for row in storage for P in row):
+        raise Fault("A storage matrix is not positive definite.")
+    rules = _table(proof, "rule", len(waits), len(graph)) if proof["silence"] else None
+    # The sensor knows the last entries of s: the state or its estimate, and the input.
+    known = part(identity(plant.size), slice(plant.states - loop.states, None), slice(None))
+    for phase, gap in enumerate(waits):
+        later = storage[phase + 1 if phase + 1 < len(waits) else len(proof["lead"])]
+        for i, node in enumerate(graph):
+            try:
+                rule = None if rules is None else _rule(rules[phase][i], node, known, loop.states)
+                _check_step(plant, gap, node, storage[phase][i], later, rule)
+            except Fault as fault:
+                where = f"phase {phase}, a gap of {gap} slots"
+                where += f", loss history {i}" * (len(graph) > 1)
+                raise Fault(f"The gain {proof['gain']:.6g} fails at {where}. {fault}") from None
+
+
+_Rule = tuple[arb_mat, dict[str, tuple[arb_mat, arb_mat]]]
+
+
+def _check_step(
+    plant: Plant, gap: int, node: History, P: arb_mat, later: list[arb_mat], rule: _Rule | None
+) -> None:
+    """Sending stays below the storage, and silence below the storage plus the form `hold`."""
+
+    def bound(outcome: str) -> arb_mat:
+        span = plant.span(gap, outcome == "delivered")
+        return worst_case(span, later[node.after[outcome]], rule and rule[1][outcome])
+
+    bounds = {outcome: bound(outcome) for outcome in node.after if outcome != "silent"}
+    for case in node.cases:
+        slack = P
+        for outcome, chance in case.items():
+            slack = slack - bounds[outcome] * chance
+        if not is_positive(slack):
+            raise Fault("The storage does not cover the cost of a slot in which the loop sends.")
+    if rule is not None and not is_positive(P + rule[0] - bound("silent")):
+        raise Fault("The rule does not cover the cost of silence.")
+
+
+def _rule(entry: Any, node: History, known: arb_mat, states: int) -> _Rule:
+    """The form `hold` and each outcome's (Z₁, Z₂), as matrices on the whole of s."""
+    if not isinstance(entry, dict):
+        raise Fault("The rule is not a table of keys.")
+    size, surplus = known.nrows(), {}
+    hold = known.transpose() * read_form(entry.get("hold"), size, "The form hold") * known
+    for outcome in node.after:
+        Z = read_matrix(entry.get(outcome), states, states + size, f"The matrix {outcome}")
+        end = blocks([[part(Z, slice(None), slice(states)), arb_mat(states, size - states)]])
+        surplus[outcome] = end * known, part(Z, slice(None), slice(states, None)) * known
+    return hold, surplus
+
+
+def _table(proof: dict[str, Any], key: str, phases: int, nodes: int) -> list[list[Any]]:
+    table = proof.get(key)
+    if not (
+        isinstance(table, list)
+        and len(table) == phases
+        and all(isinstance(row, list) and len(row) == nodes for row in table)
+    ):
+        raise Fault(f"The proof's {key} must have {phases} phases of {nodes} entries each.")
+    return table

@@ -1,0 +1,119 @@
+"""The loop with continuous feedback: its gain, the size of its states and its delay margin."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import matrix_balance
+
+from abstraction.arrays import Floats
+from abstraction.errors import LoopError
+from abstraction.loop import GeneralPlant
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuousLoop:
+    """What the search needs to know of dp/dt = (A − BK)p + Ew. None of it enters a proof."""
+
+    gain: float
+    """The L2 gain from w to z. It is attained at some frequency, so it errs on the low side."""
+    peaks: Floats
+    """For each entry of [p; u], about its largest amplitude under a sinusoid w of amplitude 1."""
+    variances: Floats
+    """For each entry of [p; u], about its variance under white noise w."""
+    time_constant: float
+    """That of the slowest mode, in seconds."""
+
+
+@lru_cache(maxsize=256)
+def continuous_loop(plant: GeneralPlant) -> ContinuousLoop:
+    """Analyse the continuous loop. Raises `LoopError` if it is not stable."""
+    closed, (scale, _) = matrix_balance(plant.A - plant.B @ plant.K, permute=False, separate=True)
+    poles = np.linalg.eigvals(closed)
+    if poles.real.max() >= 0:
+        raise LoopError(
+            "K",
+            f"The continuous loop has a pole with the real part {poles.real.max():.3g}, so it is "
+            "not stable and no period has a finite gain. Choose a K that stabilises the plant.",
+        )
+    B, E, K = plant.B / scale[:, None], plant.E / scale[:, None], plant.K * scale
+    weight = plant.Q * np.outer(scale, scale) + K.T @ plant.R @ K
+    frequencies = _frequencies(poles)
+    response = _response(closed, np.hstack([E, B]), frequencies)
+    to_state, from_input = response[..., : E.shape[1]], np.abs(response[..., E.shape[1] :])
+    inputs = np.linalg.norm(K @ to_state, axis=2)
+    # Sampling disturbs u a little, and that reaches states which w itself may miss.
+    states = np.linalg.norm(to_state, axis=2) + 0.1 * (from_input @ inputs[..., None])[..., 0]
+    floor = 1e-6 * states.max() or 1.0
+    states = np.maximum(states, floor * 1e-6)
+    sizes = np.hstack([states * scale, inputs])
+    peaks = np.maximum(states.max(axis=0), floor)
+    input_floor = 1e-3 * np.abs(K) @ peaks
+    input_floor[input_floor == 0] = 1.0
+    return ContinuousLoop(
+        _peak_gain(closed, E, weight, frequencies),
+        np.concatenate([peaks * scale, np.maximum(inputs.max(axis=0), input_floor)]),
+        np.trapezoid(sizes**2, frequencies, axis=0) / math.pi,
+        float(-1 / poles.real.max()),
+    )
+
+
+def delay_margin(plant: GeneralPlant) -> float:
+    """The least delay of u = −Kp that makes the continuous loop unstable, or infinity.
+
+    There an eigenvalue of K(jωI − A)⁻¹B has the modulus 1, and the delay turns it to −1. The
+    frequencies are searched on a grid, so this explains a refusal but proves nothing.
+    """
+    continuous_loop(plant)
+    poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
+    sizes = np.abs(poles)
+    grid = np.geomspace(sizes.min() / 1e3, sizes.max() * 1.001e3, 1500)
+
+    def eigenvalues(frequencies: Floats) -> NDArray[np.complex128]:
+        return np.linalg.eigvals(plant.K @ _response(plant.A, plant.B, frequencies)).astype(complex)
+
+    outside = (np.abs(eigenvalues(grid)) > 1).sum(axis=1)
+    margin = math.inf
+    for i in np.flatnonzero(np.diff(outside)):
+        low, high = grid[i], grid[i + 1]
+        for _ in range(45):
+            middle = (low + high) / 2
+            values = eigenvalues(np.array([middle]))[0]
+            low, high = (middle, high) if (abs(values) > 1).sum() == outside[i] else (low, middle)
+        crossing = values[np.argmin(abs(abs(values) - 1))]
+        margin = min(margin, float(np.angle(-crossing) % (2 * math.pi) / low))
+    return margin
+
+
+def _frequencies(poles: NDArray[np.inexact]) -> Floats:
+    sizes = np.abs(poles)
+    near = np.abs(poles.imag)[:, None] + np.abs(poles.real)[:, None] * np.array([-3, -1, 0, 1, 3])
+    grid = np.geomspace(sizes.min() / 10, sizes.max() * 30, 40)
+    return np.unique(np.concatenate([[0.0], grid, np.abs(near).ravel()]))
+
+
+def _response(A: Floats, B: Floats, frequencies: Floats) -> NDArray[np.complex128]:
+    pencils = 1j * frequencies[:, None, None] * np.eye(len(A)) - A
+    return np.linalg.solve(pencils, B[None].astype(complex)).astype(complex)
+
+
+def _peak_gain(A: Floats, E: Floats, weight: Floats, frequencies: Floats) -> float:
+    """The H∞ norm, by the level-set iteration of Bruinsma and Steinbuch."""
+
+    def largest(frequencies: Floats) -> float:
+        response = _response(A, E, frequencies)
+        squares = np.linalg.eigvalsh(response.conj().transpose(0, 2, 1) @ weight @ response)
+        return math.sqrt(max(float(squares.max()), 0.0))
+
+    gain = largest(frequencies)
+    for _ in range(30 if gain > 0 else 0):
+        level = gain * (1 + 1e-9)
+        hamiltonian = np.block([[A, E @ E.T / level], [-weight / level, -A.T]])
+        crossings = np.unique(np.append(np.abs(np.linalg.eigvals(hamiltonian).imag), 0.0))
+        found = largest(np.append((crossings[1:] + crossings[:-1]) / 2, crossings))
+        if found <= level:
+            break
+        gain = found
+    return gain

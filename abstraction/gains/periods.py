@@ -1,0 +1,224 @@
+"""The longest period at which a loop's requirement is proved, and the gain at a given one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abstraction.arrays import Floats, Ints
+from abstraction.errors import LoopError
+from abstraction.gains.continuous import continuous_loop, delay_margin
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.search import is_provable
+from abstraction.gains.stable import least_unstable
+from abstraction.loop import DEFAULT_TOLERANCE, ControlLoop
+
+STABLE_SHARE = 0.75
+"""Under a tolerance, a period is at most this share of the least unstable one."""
+TIME_CONSTANTS = 10
+"""No period is longer than this many of the continuous loop's slowest time constant."""
+MAX_SLOTS = 10**6
+
+
+@dataclass(frozen=True)
+class Period:
+    """The longest period at which a loop's requirement is proved."""
+
+    slots: int
+    gain: float
+    """The required gain from w to z, which holds at this period."""
+    ideal: float
+    """The gain of the continuous loop."""
+    stable_slots: int | None
+    """The last period before the first that is unstable without loss. None if none was found."""
+    limited_by: str
+    """What a longer period would pass: "gain", "stability" (its margin) or "cap"."""
+
+
+def ideal_gain(loop: ControlLoop) -> float:
+    """The L2 gain from w to z under continuous feedback."""
+    return continuous_loop(loop.general_plant).gain
+
+
+def required_gain(loop: ControlLoop) -> float:
+    """The gain that the loop's requirement asks for. Raises `LoopError` if it is out of reach."""
+    ideal, asked = ideal_gain(loop), loop.requirement
+    if asked.gain is not None:
+        if asked.gain <= ideal:
+            raise LoopError(
+                "requirement.gain",
+                f"gain = {asked.gain:g} is not above {ideal:.5g}, the gain of the continuous loop. "
+                f"Ask for at least {_rounded_up(1.001 * ideal):g}, or change K.",
+            )
+        return float(asked.gain)
+    if ideal == 0:
+        raise LoopError(
+            "requirement.tolerance",
+            "In the continuous loop w does not reach z, so a tolerance on its gain of 0 allows "
+            "nothing. Give requirement.gain, or weigh a state that w moves.",
+        )
+    return ideal * (1 + (DEFAULT_TOLERANCE if asked.tolerance is None else asked.tolerance))
+
+
+def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS) -> Period:
+    """The longest period found, of at most `most` slots, at which the requirement is proved.
+
+    Raises `LoopError`, with the nearest requirement that works, if there is none.
+    """
+    gain, low = required_gain(loop), sampling.shortest_gap
+    high, unstable, limit = _range(loop, sampling, most)
+
+    def works(slots: int, sampling: Sampling = sampling) -> bool:
+        return is_provable(loop, sampling, [slots], gain=gain)
+
+    def bisected(low: int, high: int, sampling: Sampling) -> int:
+        """The last period that works before one that does not. `low` − 1 if there is none."""
+        low, high = low - 1, high + 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if works(middle, sampling) else (low, middle)
+        return low
+
+    lossless = Sampling(sampling.slot, sampling.delay)
+    slots = high if high >= low and works(high, lossless) else bisected(low, high - 1, lossless)
+    if sampling != lossless:
+        slots = bisected(low, slots, sampling)
+    if slots < low:
+        raise _refusal(loop, sampling, high, unstable)
+    stable = None if unstable is None else unstable - 1
+    return Period(slots, gain, ideal_gain(loop), stable, limit if slots == high else "gain")
+
+
+def allowed_gap(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS) -> int:
+    """The longest gap that the stability margin and the cap allow, whatever its gain."""
+    return _range(loop, sampling, most)[0]
+
+
+def least_gain(
+    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], *, lead: Sequence[int] = ()
+) -> float:
+    """A gain that `prove` proves on these gaps, within 0.1% of the least. Infinity if none."""
+
+    def works(gain: float) -> bool:
+        return is_provable(loop, sampling, gaps, lead=lead, gain=gain)
+
+    start = ideal_gain(loop) or loop.requirement.gain or 1.0
+    low = start * 1e-6
+    for high in (start * factor for factor in (1, 1.25, 2, 8, 1e2, 1e4, 1e7)):
+        if works(high):
+            break
+        low = high
+    else:
+        return math.inf
+    while high > 1.001 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if works(middle) else (middle, high)
+    return high
+
+
+def gain_curve(loop: ControlLoop, sampling: Sampling, points: int = 24) -> tuple[Ints, Floats]:
+    """Periods in slots, up to the first unstable one or the cap, and the least gain at each."""
+    high, unstable, _ = _range(loop, sampling, MAX_SLOTS)
+    low = sampling.shortest_gap
+    high = max(low, high if unstable is None else unstable - 1)
+    slots = np.unique(np.linspace(low, high, points).round().astype(np.int64))
+    return slots, np.array([least_gain(loop, sampling, [int(gap)]) for gap in slots])
+
+
+def _range(loop: ControlLoop, sampling: Sampling, most: int) -> tuple[int, int | None, str]:
+    """The longest period to try, the least unstable one, and what sets the former."""
+    settled = TIME_CONSTANTS * continuous_loop(loop.general_plant).time_constant / sampling.slot
+    cap = min(most, max(sampling.shortest_gap, int(min(settled, most))))
+    unstable = least_unstable(loop.general_plant, sampling, math.ceil(cap / STABLE_SHARE) + 1)
+    if unstable is None:
+        return cap, None, "cap"
+    # The true limit lies between the last stable period and the first unstable one.
+    high = unstable - 1 if loop.requirement.gain is not None else int(STABLE_SHARE * unstable)
+    return (high, unstable, "stability") if high <= cap else (cap, unstable, "cap")
+
+
+def _refusal(loop: ControlLoop, sampling: Sampling, high: int, unstable: int | None) -> LoopError:
+    """Why no period works, and the nearest setting that does."""
+    low, ideal = sampling.shortest_gap, ideal_gain(loop)
+    shortest = f"{low} slot{'s' * (low > 1)} ({low * sampling.slot:.4g} s)"
+    uncovered = " A period shorter than the delay is not covered by the proof." * (low > 1)
+    if unstable == low:
+        margin = delay_margin(loop.general_plant)
+        key, cause = ("delay", "delay") if low > 1 else ("requirement", "slot")
+        if sampling.delay >= margin:
+            key, cause = "delay", "delay"
+            uncovered = f" Even continuous feedback stands a delay of only {margin:.4g} s."
+        return LoopError(
+            key,
+            f"No period meets the requirement: the loop is unstable even at {shortest}.{uncovered} "
+            f"{_faster(loop, sampling) or f'Shorten the {cause}, or choose a slower K.'}",
+        )
+    least = least_gain(loop, sampling, [low])
+    if math.isinf(least):
+        key = "loss" if sampling.max_losses is None else "max_losses"
+        return LoopError(
+            key if sampling.loss or sampling.max_losses else "requirement",
+            f"No period meets the requirement: no gain is proved even at {shortest}.{uncovered} "
+            f"{_milder(loop, sampling) or _faster(loop, sampling) or 'Choose a slower K.'}",
+        )
+    remedy = f"gain = {_rounded_up(1.001 * max(least, ideal)):g}"
+    if high < low:
+        return LoopError(
+            "requirement",
+            f"A tolerance keeps the period within three quarters of the least unstable one, and "
+            f"even {shortest} is beyond that.{uncovered} The requirement {remedy} works.",
+        )
+    if loop.requirement.gain is None:
+        remedy = f"tolerance = {_rounded_up(max(1.001 * least / ideal - 1, 1e-3)):g}"
+    return LoopError(
+        f"requirement.{remedy.split()[0]}",
+        f"No period meets the requirement, a gain of {required_gain(loop):.4g}: at the shortest, "
+        f"{shortest}, {least:.4g} is proved.{uncovered} The nearest that works is {remedy}.",
+    )
+
+
+def _meets(loop: ControlLoop, sampling: Sampling) -> bool:
+    gap = sampling.shortest_gap
+    return (
+        is_provable(loop, sampling, [gap], gain=required_gain(loop))
+        and allowed_gap(loop, sampling, gap) >= gap
+    )
+
+
+def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
+    """A shorter delay, or else a shorter slot and delay, at which the requirement is met."""
+    for gap in sorted({int(sampling.shortest_gap * 0.8**k) for k in range(1, 60)} - {0})[::-1]:
+        if _meets(loop, replace(sampling, delay=gap * sampling.slot)):
+            return f"It is met with a delay of {gap} slot{'s' * (gap > 1)}."
+    for k in range(1, 60):
+        slot = float(f"{sampling.slot * 0.8**k:.2g}")
+        delay = min(sampling.delay, slot)
+        if _meets(loop, replace(sampling, slot=slot, delay=delay)):
+            return f"It is met with a slot of {slot:g} s and a delay of {delay:g} s."
+    return None
+
+
+def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:
+    """Fewer losses at which the requirement is met."""
+    if not _meets(loop, Sampling(sampling.slot, sampling.delay)):
+        return None
+    if sampling.max_losses is not None:
+        at_most, in_any = sampling.max_losses
+        fewer = 0
+        while fewer + 1 < at_most and _meets(
+            loop, replace(sampling, max_losses=(fewer + 1, in_any))
+        ):
+            fewer += 1
+        return f"It is met with at_most = {fewer}."
+    for k in range(1, 40):
+        loss = float(f"{sampling.loss * 0.8**k:.2g}")
+        if _meets(loop, replace(sampling, loss=loss)):
+            return f"It is met with loss = {loss:g}."
+    return "It is met without loss; shorten the bursts or the slot."
+
+
+def _rounded_up(value: float) -> float:
+    """To three digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.ceil(value / unit) * unit:.3g}")

@@ -1,0 +1,78 @@
+"""Storage from Riccati equations, where each history has one known chance of loss."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from abstraction.arrays import Floats
+from abstraction.gains.losses import History
+from abstraction.gains.packed import Packing
+from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
+
+
+def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:
+    """The least storage at the start of the cycle `gaps`: its span, doubled until A vanishes."""
+    span = reduce(Span.then, (plant.span(gap, True) for gap in gaps))
+    for _ in range(64):
+        size = np.abs(span.A).max()
+        if size < 1e-12:
+            return span.Q
+        if not size < 1e60:
+            break
+        span = span.then(span)
+    raise NoStorage
+
+
+def earlier_storage(
+    plant: SampledPlant, graph: Sequence[History], gap: int, later: Sequence[Floats]
+) -> list[Floats]:
+    """The least storage of each history, one gap before the storage is `later`."""
+    return [
+        sum(
+            (
+                weight * plant.span(gap, arrives).back(later[target])[0]
+                for weight, arrives, target in node.outcomes(node.chances[0])
+            ),
+            np.zeros_like(later[0]),
+        )
+        for node in graph
+    ]
+
+
+def mean_storage(
+    plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int]
+) -> list[Floats]:
+    """The least storage of each history at the start of the cycle, by Newton's method.
+
+    The map around the cycle is convex and monotone, so the steps rise from 0 to its least fixed
+    point if there is one.
+    """
+    packing = Packing(len(plant.scale))
+    length, count = packing.length, len(graph)
+    room = np.sqrt(plant.margin(min(gaps)).diagonal())
+    storage = [np.zeros((packing.size,) * 2) for _ in graph]
+    for _ in range(40):
+        image, slope = storage, None
+        for gap in reversed(gaps):
+            later, image = image, [np.zeros_like(P) for P in image]
+            step = np.zeros((count, length, count, length))
+            for i, node in enumerate(graph):
+                for weight, arrives, target in node.outcomes(node.chances[0]):
+                    G, M = plant.span(gap, arrives).back(later[target])
+                    image[i] += weight * G
+                    step[i, :, target] += weight * packing.congruence(M.T)
+            flat = step.reshape(count * length, -1)
+            slope = flat if slope is None else flat @ slope
+        residuals = [G - P for G, P in zip(image, storage, strict=True)]
+        if max(np.linalg.norm(r / np.outer(room, room)) for r in residuals) < 0.05:
+            return storage
+        steps = np.linalg.solve(
+            np.eye(count * length) - slope, np.concatenate([packing.pack(r) for r in residuals])
+        )
+        storage = [
+            P + packing.unpack(s) for P, s in zip(storage, steps.reshape(count, -1), strict=True)
+        ]
+        for P in storage:
+            cholesky(P)
+    raise NoStorage

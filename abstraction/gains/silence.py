@@ -1,0 +1,56 @@
+"""The matrices of the `performance` trigger, from the storage of a table.
+
+For any disturbance, a span from s to s₊ that ends with the storage P leaves
+sᵀG(P)s − s₊ᵀPs₊ − ∫(|z|²/γ² − |w|²)dt ≥ (s₊ − Ms)ᵀ(R⁺ − P)(s₊ − Ms), where Ms is the end under
+the worst disturbance. The sensor can compute the right side, and that is its surplus.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from abstraction.arrays import Floats
+from abstraction.gains.losses import History
+from abstraction.gains.spans import SampledPlant, Span, cholesky, symmetric
+from abstraction.gains.storage import Storage, next_phase
+
+FLOOR = 1e-6
+"""R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""
+KEPT = 0.98
+"""The share of the surplus that is counted, so that the checker's supremum stays finite."""
+
+
+def silence_rule(
+    plant: SampledPlant,
+    graph: Sequence[History],
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    storage: Storage,
+) -> list[list[dict[str, Any]]]:
+    """For each phase and history: the form `hold`, and a matrix for each outcome's surplus."""
+    scale, n = plant.scale, plant.states
+    both = np.concatenate([scale[:n], scale])
+    rule = []
+    for phase, gap in enumerate([*lead, *gaps]):
+        later, row = storage[next_phase(phase, gaps, lead)], []
+        for node, P in zip(graph, storage[phase], strict=True):
+            hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
+            entry = {"hold": (symmetric(hold) * plant.gain**2 / np.outer(scale, scale)).tolist()}
+            targets = {"silent": node.silent, "delivered": node.delivered, "lost": node.lost}
+            for outcome, target in targets.items():
+                if target is not None:
+                    Z = _surplus(plant.span(gap, outcome == "delivered"), later[target], n)
+                    entry[outcome] = (Z * plant.gain / both).tolist()
+            row.append(entry)
+        rule.append(row)
+    return rule
+
+
+def _surplus(span: Span, P: Floats, n: int) -> Floats:
+    """Z such that the surplus is at least |Z[p₊; s]|²."""
+    L = cholesky(P[:n, :n])
+    reach, directions = np.linalg.eigh(symmetric(L.T @ span.R[:n, :n] @ L))
+    weights = KEPT * np.maximum(1 / (np.maximum(reach, 0) + FLOOR) - 1, 0)
+    root = np.sqrt(weights)[:, None] * (L @ directions).T
+    return np.hstack([root, -root @ span.back(P)[1][:n]])

@@ -1,0 +1,43 @@
+"""The least period at which a loop that loses nothing is unstable."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from abstraction.gains.continuous import continuous_loop
+from abstraction.gains.sampling import Sampling
+from abstraction.loop import GeneralPlant
+
+
+def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> int | None:
+    """The first unstable period in slots, or None if none is found up to about `most`.
+
+    Periods are tried at steps of about 3%, and the first unstable step is bisected. A narrow
+    range of unstable periods may be passed over: this limits the search, and proves nothing.
+    """
+    (n, m), scale = plant.B.shape, continuous_loop(plant).peaks
+    F = np.block([[plant.A, plant.B], [np.zeros((m, n + m))]]) * scale / scale[:, None]
+    K = plant.K * scale[:n] / scale[n:, None]
+    arrival = np.vstack([expm(F * sampling.delay)[:n], np.hstack([-K, np.zeros((m, m))])])
+
+    def unstable(periods: list[int]) -> list[bool]:
+        rests = np.maximum(np.array(periods) * sampling.slot - sampling.delay, 0)
+        maps = expm(rests[:, None, None] * F) @ arrival
+        finite = np.isfinite(maps).all(axis=(1, 2))
+        radii = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], maps, 2.0))).max(axis=1)
+        return (radii >= 1 + 1e-13).tolist()
+
+    low = sampling.shortest_gap - 1
+    with np.errstate(all="ignore"):
+        while low < most:
+            batch = [low]
+            for _ in range(16):
+                batch.append(batch[-1] + 1 + batch[-1] // 32)
+            found = unstable(batch[1:])
+            if any(found):
+                low, high = batch[found.index(True) :][:2]
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    low, high = (low, middle) if unstable([middle])[0] else (middle, high)
+                return high
+            low = batch[-1]
+    return None

@@ -1,0 +1,146 @@
+"""The search for a storage matrix for each phase of a table and each history of losses."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from abstraction.arrays import Floats
+from abstraction.gains.barrier import Inequality, solve_inequalities
+from abstraction.gains.losses import History
+from abstraction.gains.riccati import earlier_storage, lossless_storage, mean_storage
+from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
+
+MAX_UNKNOWNS = 900
+"""Above this many unknowns in the inequalities, the phases share their storage."""
+
+Storage = list[list[Floats]]
+"""Indexed by phase, of the lead and then of the cycle, and by history."""
+
+_Word = tuple[tuple[int, bool], ...]
+
+
+def next_phase(phase: int, gaps: Sequence[int], lead: Sequence[int]) -> int:
+    return phase + 1 if phase + 1 < len(lead) + len(gaps) else len(lead)
+
+
+def find_storage(
+    plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int], lead: Sequence[int] = ()
+) -> Storage | None:
+    """Storage that meets every inequality in floating point, or None if none is found."""
+    gaps = list(gaps)
+    length = next(k for k in range(1, len(gaps) + 1) if gaps == gaps[k:] + gaps[:k])
+    cycle = gaps[:length]
+    try:
+        with np.errstate(all="ignore"):
+            lossless = lossless_storage(plant, cycle)
+            if any(len(node.chances) > 1 for node in graph):
+                storage = _with_choices(plant, graph, cycle, lead, lossless)
+            else:
+                storage = [
+                    [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
+                ]
+                for gap in reversed([*lead, *cycle]):
+                    storage.append(earlier_storage(plant, graph, gap, storage[-1]))
+                storage[length] = storage[0]
+                storage = storage[:0:-1]
+            _confirm(plant, graph, cycle, lead, storage)
+    except (NoStorage, np.linalg.LinAlgError):
+        return None
+    return storage[: len(lead)] + storage[len(lead) :] * (len(gaps) // length)
+
+
+def _confirm(
+    plant: SampledPlant,
+    graph: Sequence[History],
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    storage: Storage,
+) -> None:
+    """Raise `NoStorage` if rounding has taken much of the margin."""
+    for phase, gap in enumerate([*lead, *gaps]):
+        later, room = storage[next_phase(phase, gaps, lead)], plant.margin(gap) / 4
+        for node, P in zip(graph, storage[phase], strict=True):
+            cholesky(P)
+            for chance in node.chances:
+                slack = P + room
+                for weight, arrives, target in node.outcomes(chance):
+                    slack -= weight * plant.span(gap, arrives).back(later[target])[0]
+                cholesky(slack)
+
+
+def _with_choices(
+    plant: SampledPlant,
+    graph: Sequence[History],
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    lossless: Floats,
+) -> Storage:
+    """Only histories with a choice are unknowns. The others pass their one span on."""
+    waits, size = [*lead, *gaps], len(lossless)
+    choices = [i for i, node in enumerate(graph) if len(node.chances) > 1]
+    groups = _groups(gaps, lead, MAX_UNKNOWNS // (len(choices) * size * (size + 1) // 2))
+
+    @cache
+    def joined(word: _Word) -> Span:
+        last = plant.span(*word[-1])
+        return joined(word[:-1]).then(last) if len(word) > 1 else last
+
+    def onward(word: _Word, phase: int, history: int) -> tuple[_Word, int]:
+        """Extend `word` by deliveries up to the next choice, and name that choice's unknown."""
+        while len(graph[history].chances) == 1:
+            word += ((waits[phase], True),)
+            phase, history = next_phase(phase, gaps, lead), graph[history].delivered
+        return word, groups[phase] * len(choices) + choices.index(history)
+
+    distinct = {
+        (
+            onward((), phase, history)[1],
+            tuple(
+                (weight, *onward(((gap, arrives),), next_phase(phase, gaps, lead), target))
+                for weight, arrives, target in graph[history].outcomes(chance)
+            ),
+        )
+        for phase, gap in enumerate(waits)
+        for history in choices
+        for chance in graph[history].chances
+    }
+    inequalities = [
+        Inequality(source, [(weight, joined(word), target) for weight, word, target in terms])
+        for source, terms in sorted(distinct)
+    ]
+    sent, held = plant.span(gaps[0], True), plant.span(gaps[0], False)
+    decay = sent.back(lossless)[0] - sent.A.T @ lossless @ sent.A + held.Q
+    count = (max(groups) + 1) * len(choices)
+    solved = solve_inequalities(inequalities, count, lossless + held.Q, decay)
+
+    @cache
+    def storage(word: _Word, unknown: int) -> Floats:
+        if not word:
+            return solved[unknown]
+        return plant.span(*word[0]).back(storage(word[1:], unknown))[0]
+
+    return [
+        [storage(*onward((), phase, history)) for history in range(len(graph))]
+        for phase in range(len(waits))
+    ]
+
+
+def _groups(gaps: Sequence[int], lead: Sequence[int], most: int) -> list[int]:
+    """For each phase, which of at most `most` (or one) sets of unknowns it uses.
+
+    Phases share a set if the same gaps lie ahead of them, as far as the limit lets one look.
+    """
+    waits = [*lead, *gaps]
+    if len(waits) <= most:
+        return list(range(len(waits)))
+    groups = [0] * len(waits)
+    while True:
+        names: dict[tuple[int, int], int] = {}
+        finer = [
+            names.setdefault((gap, groups[next_phase(phase, gaps, lead)]), len(names))
+            for phase, gap in enumerate(waits)
+        ]
+        if len(names) > min(most, 8) or finer == groups:
+            return groups
+        groups = finer

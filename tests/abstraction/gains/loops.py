@@ -1,0 +1,29 @@
+"""Loops for the tests of gains."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_continuous_are
+
+from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
+from abstraction.loop import ControlLoop
+from tests.published import PLANTS
+
+REFERENCED = [name for name, plant in PLANTS.items() if "reference" in plant]
+
+
+def make_loop(A, B, K=None, E=None, **keys):
+    """A loop with the performance trigger. K defaults to LQR with identities."""
+    A, B = np.array(A, dtype=float), np.array(B, dtype=float)
+    n, m = B.shape
+    K = B.T @ solve_continuous_are(A, B, np.eye(n), np.eye(m)) if K is None else np.array(K, float)
+    E = B if E is None else np.array(E, dtype=float)
+    keys = {"credit": DEFAULT_CREDIT} | keys
+    return ControlLoop(A, B, E, K, np.zeros((2 * n, 2 * n)), 0.0, math.inf, **keys)
+
+
+def published(name, **faults):
+    """A published plant as its reference has it, with one slot of delay."""
+    plant = PLANTS[name]
+    slot = plant["reference"]["slot"]
+    return make_loop(plant["A"], plant["B"]), Sampling(slot, slot, **faults)
