@@ -32,8 +32,7 @@ from workbench.dashboard.parts import (
     labelled,
     seen,
 )
-from workbench.figures.style import policy_label
-from workbench.figures.words import RULES
+from workbench.findings.words import policy_label, policy_rule
 from workbench.report.cards import stylesheet
 from workbench.scenario import Scenario, examples
 
@@ -148,7 +147,7 @@ def _page(first: dict[str, Any]) -> html.Div:
 
 def _toolbar() -> html.Div:
     extra: Any = [
-        {"value": policy, "label": policy_label(policy), "title": RULES[policy]}
+        {"value": policy, "label": policy_label(policy), "title": policy_rule(policy)}
         for policy in ("game", "unscheduled")
     ]
     upload = html.Button("Upload…", title="Open a scenario file (.toml)")

@@ -21,9 +21,9 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
-from workbench.figures import words
 from workbench.figures.bounds import sectors
-from workbench.figures.style import policy_label
+from workbench.findings import words
+from workbench.findings.words import policy_label
 from workbench.report import cards
 from workbench.report.markup import Markup, el
 from workbench.report.panels import PANELS, automaton_facts, automaton_panels

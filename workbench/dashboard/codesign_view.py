@@ -24,8 +24,8 @@ from workbench.dashboard.parts import (
     seen,
 )
 from workbench.dashboard.pins import Pin
-from workbench.figures import words
 from workbench.figures.designs import tradeoff_curve
+from workbench.findings import summary_rows
 from workbench.report import cards
 
 _CAPACITY, _TRADEOFF = Lane("capacity"), Lane("tradeoff")
@@ -104,7 +104,7 @@ def connect(app: Dash, backend: Backend) -> None:
             },
             {"scenario": _with_beta(scenario, 0.5)},  # The curve is the same for every β in use.
         ]
-        rows = words.summary_rows(comparison)[:2]
+        rows = summary_rows(comparison)[:2]
         return [
             *(no_update if new == old else new for new, old in zip(questions, asked, strict=True)),
             numbered(names),

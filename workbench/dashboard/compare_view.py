@@ -23,11 +23,12 @@ from workbench.dashboard.parts import (
 )
 from workbench.dashboard.pins import Pin
 from workbench.experiments.comparison import Comparison
-from workbench.figures import words
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
 from workbench.figures.timelines import timeline
-from workbench.report import cards
+from workbench.findings import headline, summary_rows, words
+from workbench.pipeline.policies import MIET_PERIODIC, REGIONAL
+from workbench.report import cards, panels
 
 _EXTRA = Input("extra-policies", "value")
 _NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
@@ -45,8 +46,8 @@ def layout() -> list[Any]:
     return [
         html.Div(lead, className="lead"),
         markup_box("cards"),
-        panel("Channel and states over time", words.TIMELINE, drawing, tools=tools),
-        panel("Loop by loop", words.LOOPS, markup_box("loop-table")),
+        panel("Channel and states over time", panels.TIMELINE, drawing, tools=tools),
+        panel("Loop by loop", panels.LOOPS, markup_box("loop-table")),
         dcc.Store("zoom"),
         dcc.Store("window"),
     ]
@@ -69,10 +70,10 @@ def connect(app: Dash, backend: Backend) -> None:
     def show_summary(shown: Request, extra: list[str], pinned: Pin | None) -> tuple[Any, ...]:
         comparison = backend.comparison(shown)
         policies = _visible(comparison, extra)
-        rows = [row for row in words.summary_rows(comparison) if row["policy"] in policies]
+        rows = [row for row in summary_rows(comparison) if row["policy"] in policies]
         return (
             words.setting(comparison),
-            words.finding(comparison),
+            headline(comparison),
             cards.policy_cards(rows, pinned and pinned["figures"]),
             cards.loop_table(comparison, policies),
             numbered(loop_names(shown)),
@@ -117,7 +118,7 @@ def connect(app: Dash, backend: Backend) -> None:
 
 
 def _visible(comparison: Comparison, extra: list[str]) -> list[str]:
-    return [p for p in comparison.verdicts if p in (words.BASELINE, words.REGIONAL, *extra)]
+    return [p for p in comparison.verdicts if p in (MIET_PERIODIC.name, REGIONAL.name, *extra)]
 
 
 def _zoomed(relayout: dict[str, Any], window: list[float] | None) -> list[float] | None:

@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, State, html
 from workbench.dashboard.form import differences
 from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import PINNED, SHOWN, Backend
-from workbench.figures import words
+from workbench.findings import summary_rows
 from workbench.report import cards
 
 Pin = dict[str, Any]
@@ -39,9 +39,7 @@ def connect(app: Dash, backend: Backend) -> None:
         return {
             "name": comparison.scenario.name,
             "scenario": comparison.scenario.to_dict(),
-            "figures": {
-                row["policy"]: cards.figures_of(row) for row in words.summary_rows(comparison)
-            },
+            "figures": {row["policy"]: cards.figures_of(row) for row in summary_rows(comparison)},
         }
 
     @app.callback(

@@ -14,14 +14,14 @@ from workbench.figures.style import (
     axis,
     colour_bar,
     figure,
-    policy_colour,
     time_axis,
 )
 from workbench.figures.thinning import strokes
-from workbench.figures.words import BASELINE, at_least, at_most, number
+from workbench.findings.words import at_least, at_most, number
+from workbench.pipeline.policies import MIET_PERIODIC
 
 _UPPER = "#93a0ac"
-_MIET_LINE = {"color": policy_colour(BASELINE), "dash": "dash", "width": 1.5}
+_MIET_LINE = {"color": MIET_PERIODIC.colour, "dash": "dash", "width": 1.5}
 
 
 def bounds_by_region(

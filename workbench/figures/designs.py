@@ -1,34 +1,27 @@
 """Guaranteed performance against channel load, over the designs of the trigger."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from workbench.figures.style import (
-    INK,
-    MUTED,
-    Spec,
-    axis,
-    figure,
-    key,
-    label,
-    log_axis,
-    policy_colour,
-    policy_label,
-)
-from workbench.figures.words import number
-
-if TYPE_CHECKING:
-    from workbench import Comparison, Tradeoff
+from workbench.figures.style import INK, MUTED, Spec, axis, figure, key, label, log_axis
+from workbench.findings.words import number, policy_colour, policy_label
+from workbench.pipeline.results import Results
 
 _LABEL_GAP = 0.06
 """Two labels of β are at least this share of the chart's height apart."""
 
 
-def tradeoff_curve(tradeoff: "Tradeoff", *, current: "Comparison | None" = None) -> go.Figure:
+class Designs(Protocol):
+    """A `Tradeoff`, as far as its figure needs it."""
+
+    def to_frame(self) -> pd.DataFrame: ...
+
+
+def tradeoff_curve(tradeoff: Designs, *, current: Results | None = None) -> go.Figure:
     """A point for each design and policy, filled if it is certified, with its β as `customdata`.
 
     The certified designs of one γ are joined. The runs of `current` are ringed.

@@ -1,7 +1,5 @@
 """One loop's run, set against its automaton."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -17,21 +15,10 @@ from workbench.figures.bounds import (
     sectors,
 )
 from workbench.figures.signals import samples, subscripted
-from workbench.figures.style import (
-    FAINT,
-    INK,
-    MUTED,
-    axis,
-    figure,
-    label,
-    policy_colour,
-    policy_label,
-    time_axis,
-)
+from workbench.figures.style import FAINT, INK, MUTED, axis, figure, label, time_axis
 from workbench.figures.thinning import extremes, strokes
-
-if TYPE_CHECKING:
-    from workbench import Comparison
+from workbench.findings.words import policy_colour, policy_label
+from workbench.pipeline.results import Results
 
 _MOST_POINTS = 1500
 _PALE_SCALE = [[0, "#fdf6d0"], [0.5, "#9bd8c0"], [1, "#3b93c5"]]
@@ -44,7 +31,7 @@ _START = {
 }
 
 
-def intervals(comparison: "Comparison", loop: str, policy: str) -> pd.DataFrame:
+def intervals(comparison: Results, loop: str, policy: str) -> pd.DataFrame:
     """Each time between two samples, with the location in which it began and its bounds."""
     automaton, table = comparison.automata[loop], comparison.transmissions
     table = table[(table["policy"] == policy) & (table["loop"] == loop) & table["delivered"]]
@@ -60,7 +47,7 @@ def intervals(comparison: "Comparison", loop: str, policy: str) -> pd.DataFrame:
     )
 
 
-def intervals_against_bounds(comparison: "Comparison", loop: str, policy: str) -> go.Figure:
+def intervals_against_bounds(comparison: Results, loop: str, policy: str) -> go.Figure:
     """The times between updates in a run, and the bounds of the location that each began in."""
     automaton, table = comparison.automata[loop], intervals(comparison, loop, policy)
     table = table.iloc[extremes((table["interval"] / table["lower"]).to_numpy(), _MOST_POINTS)]
@@ -97,7 +84,7 @@ def intervals_against_bounds(comparison: "Comparison", loop: str, policy: str) -
 
 
 def trajectory_over_cones(
-    comparison: "Comparison", loop: str, policy: str, *, selected: int | None = None
+    comparison: Results, loop: str, policy: str, *, selected: int | None = None
 ) -> go.Figure:
     """Where the state went among the locations, which are coloured by their lower bound.
 

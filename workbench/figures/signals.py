@@ -1,16 +1,14 @@
 """One loop's states and inputs over time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from workbench.figures.style import MUTED, Spec, axis, label, policy_colour, policy_label
+from workbench.figures.style import MUTED, Spec, axis, label
 from workbench.figures.thinning import Window, extremes
-
-if TYPE_CHECKING:
-    from workbench import Comparison
+from workbench.findings.words import policy_colour, policy_label
+from workbench.pipeline.results import Results
 
 SIGNALS = {"states": "State x", "inputs": "Input u", "size": "Size |x|"}
 _DASHES = ("solid", "6px,3px", "2px,2px", "9px,3px,2px,3px", "14px,4px", "2px,6px")
@@ -18,7 +16,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _MOST_POINTS = 1200
 
 
-def samples(comparison: "Comparison", policy: str, loop: str, letter: str = "x") -> pd.DataFrame:
+def samples(comparison: Results, policy: str, loop: str, letter: str = "x") -> pd.DataFrame:
     """A loop's states ("x") or inputs ("u") in one run: a row for each time, a column for each."""
     table = comparison.states
     table = table[table["loop"] == loop]
@@ -34,7 +32,7 @@ def subscripted(variable: str) -> str:
 
 
 def signal_traces(
-    comparison: "Comparison", loop: str, policies: Sequence[str], signal: str, window: Window
+    comparison: Results, loop: str, policies: Sequence[str], signal: str, window: Window
 ) -> tuple[list[Spec], Spec]:
     """A curve for each policy and component, coloured by the one and dashed by the other."""
     traces, keys = [], {}

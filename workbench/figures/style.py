@@ -15,13 +15,7 @@ ACCENT, MISS = "#0072b2", "#c8102e"
 SCALE = "Viridis"
 FONT = "Inter, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif"
 
-# Policies take Okabe and Ito's colours, and loops Paul Tol's. Both sets are colour-blind safe.
-_POLICIES = {
-    "miet-periodic": ("MIET-periodic", "#e08e00"),
-    "regional": ("Regional", ACCENT),
-    "game": ("Game", "#009e73"),
-    "unscheduled": ("Unscheduled", "#cc79a7"),
-}
+# Paul Tol's colours, which are colour-blind safe.
 _LOOP_COLOURS = ("#332288", "#44aa99", "#882255", "#999933", "#117733", "#aa4499", "#6699cc")
 
 CONFIG = {
@@ -96,14 +90,6 @@ def colour_bar(title: str) -> Spec:
         "outlinewidth": 0,
         "len": 0.85,
     }
-
-
-def policy_label(policy: str) -> str:
-    return _POLICIES.get(policy, (policy, MUTED))[0]
-
-
-def policy_colour(policy: str) -> str:
-    return _POLICIES.get(policy, (policy, MUTED))[1]
 
 
 def loop_colour(index: int) -> str:

@@ -1,7 +1,6 @@
 """Who used the channel when, and what the states did, on one time axis."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,22 +8,10 @@ import plotly.graph_objects as go
 
 from abstraction.arrays import Ints
 from workbench.figures.signals import signal_traces
-from workbench.figures.style import (
-    INK,
-    MISS,
-    Spec,
-    axis,
-    figure,
-    label,
-    loop_colour,
-    policy_colour,
-    policy_label,
-)
+from workbench.figures.style import INK, MISS, Spec, axis, figure, label, loop_colour
 from workbench.figures.thinning import Window, blocks, one_per_cell, strokes
-from workbench.figures.words import counted
-
-if TYPE_CHECKING:
-    from workbench import Comparison
+from workbench.findings.words import counted, policy_colour, policy_label
+from workbench.pipeline.results import Results
 
 MOST_SIGNAL_PANELS = 6
 _MOST_BLOCKS = 5000
@@ -36,7 +23,7 @@ _MARKS = {
 
 
 def timeline(
-    comparison: "Comparison",
+    comparison: Results,
     *,
     policies: Sequence[str] | None = None,
     loops: Sequence[str] | None = None,
@@ -97,7 +84,7 @@ def _title(text: str, colour: str, note: str = "") -> str:
 
 
 def _channel_panel(
-    comparison: "Comparison", policy: str, names: list[str], window: Window, height: int
+    comparison: Results, policy: str, names: list[str], window: Window, height: int
 ) -> tuple[str, list[Spec], Spec, int]:
     sent, missed = (
         table[table["policy"] == policy] for table in (comparison.transmissions, comparison.misses)

@@ -1,97 +1,121 @@
-"""The parts of a page that are not charts, written once for the dashboard and the report."""
+"""The findings and each policy's card, written once for the dashboard and the report."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from workbench.figures.style import loop_colour, policy_colour, policy_label
-from workbench.figures.words import (
-    RULES,
-    Row,
+from scheduler.problem import Verdict
+from workbench.figures.style import loop_colour
+from workbench.findings import Finding, Row, verdict_row
+from workbench.findings.rows import loop_figures
+from workbench.findings.words import (
     at_least,
     counted,
-    duration,
-    number,
-    outward,
-    verdict_words,
+    loops_named,
+    policy_colour,
+    policy_label,
+    policy_rule,
 )
+from workbench.pipeline.results import Results
 from workbench.report.markup import Markup, el
-
-if TYPE_CHECKING:
-    from workbench import Comparison
+from workbench.report.measures import MEASURES
 
 MOST_LOOP_ROWS = 500
 
-MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "transmissions": ("Transmissions", "{:,}".format),
-    "utilization": ("Channel use", lambda share: f"{number(100 * share)}%"),
-    "misses": ("Misses (late updates)", "{:,}".format),
-    "conflicts": ("Conflicts (channel busy)", "{:,}".format),
-    "losses": ("Lost packets", "{:,}".format),
-    "cost": ("Quadratic cost", lambda cost: number(cost, 4)),
-    "settling_time": (
-        "Settling time",
-        lambda t: duration(t) if math.isfinite(t) else "not settled",
-    ),
-    "l2_gain": ("L2 gain, measured", number),
-    "l2_bound": (
-        "L2 gain, proved bound",
-        lambda gain: "none" if math.isnan(gain) else number(outward(gain, 3, up=True)),
-    ),
-}
-"""The columns of a summary that pages show, each with its name and its format."""
-
-_HEADLINES = ("transmissions", "utilization")
+_HEADLINES = ("transmissions", "reserved", "cost")
 
 
 def stylesheet() -> str:
     return files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 
 
+def findings_list(found: Sequence[Finding]) -> Markup:
+    """Findings one below the other, each marked by its level."""
+    return el("ul", "findings", *(el("li", f"finding {each.level}", each.text) for each in found))
+
+
 def figures_of(row: Row) -> dict[str, str]:
-    """A run's verdict and measures as text. A bound on the gain needs a certificate to hold."""
-    values = row if row["verdict"] == "certified" else row | {"l2_bound": math.nan}
-    texts = {column: written(values[column]) for column, (_, written) in MEASURES.items()}
-    return texts | {"verdict": verdict_words(row)[0]}
+    """A run's verdict and measures as text."""
+    texts = {column: written(row[column]) for column, (_, written) in MEASURES.items()}
+    return texts | {"verdict": row["badge"]}
 
 
 def policy_cards(
-    rows: Sequence[Row], pinned: Mapping[str, Mapping[str, str]] | None = None
+    rows: Sequence[Row],
+    pinned: Mapping[str, Mapping[str, str]] | None = None,
+    *,
+    best: str | None = None,
 ) -> Markup:
     """The policies side by side. `pinned` has an earlier run's `figures_of`, by policy."""
-    cards = [_card(row, rows, (pinned or {}).get(row["policy"], {})) for row in rows]
-    return el("div", f"cards of-{min(len(rows), 4)}", *cards)
+    cards = [
+        _card(row, rows, (pinned or {}).get(row["policy"], {}), row["policy"] == best)
+        for row in rows
+    ]
+    return el("div", f"cards of-{min(len(rows), 5)}", *cards)
 
 
-def loop_table(comparison: "Comparison", policies: Sequence[str]) -> Markup:
-    """A row for each loop: its MIET, and its traffic and cost under each policy."""
-    figures = comparison.loops.set_index(["policy", "loop"]).to_dict("index")
+def verdict_card(policy: str, verdict: Verdict) -> Markup:
+    """One policy's verdict and guarantee, before or without a run."""
+    row = verdict_row(policy, verdict)
+    proved = [
+        el("div", "", el("dt", "", name), el("dd", column, el("span", "", written(row[column]))))
+        for column, (name, written) in MEASURES.items()
+        if column in row
+    ]
+    return _framed(row, [], el("dl", "headlines", *proved), el("dl", "details"))
+
+
+def loop_table(results: Results, policies: Sequence[str]) -> Markup:
+    """A row for each loop: its MIET, and its traffic, cost and proved gain under each policy."""
+    table = loop_figures(results)
+    table = table[table["policy"].isin(policies)]
+    figures = table.set_index(["policy", "loop"]).to_dict("index")
     titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
+    if "gain_bound" in table and table["gain_bound"].notna().any():
+        titles["gain_bound"] = "Gain"
+    if not table["misses"].any():
+        del titles["misses"]
     columns = [(column, policy) for policy in policies for column in titles]
     groups = [
-        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=3) for p in policies
+        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(titles))
+        for p in policies
     ]
-    header = ["Loop", "MIET", *(titles[column] for column, _ in columns)]
+    edge = {column: "first" * (column == "transmissions") for column in titles}
     head = el(
         "thead",
         "",
         el("tr", "", el("th", "", span=2), *groups),
-        el("tr", "", *(el("th", "", name) for name in header)),
+        el(
+            "tr",
+            "",
+            *(el("th", "", name) for name in ("Loop", "MIET")),
+            *(el("th", edge[column], titles[column]) for column, _ in columns),
+        ),
     )
-    rows = [
-        [
-            swatch(loop_colour(index), loop.name),
-            at_least(comparison.automata[loop.name].miet),
-            *(MEASURES[c][1](figures[policy, loop.name][c]) for c, policy in columns),
-        ]
-        for index, loop in enumerate(comparison.scenario.loops[:MOST_LOOP_ROWS])
+
+    def cell(column: str, own: Mapping[Any, Any]) -> Markup:
+        if column == "cost" and own["diverged"]:
+            return el("td", "alarm", "diverges")
+        return el("td", edge[column], MEASURES[column][1](own[column]))
+
+    loops = results.scenario.loops
+    failed = set(table.loc[table["diverged"], "loop"])
+    order = sorted(range(len(loops)), key=lambda index: loops[index].name not in failed)
+    body = [
+        el(
+            "tr",
+            "",
+            el("td", "", swatch(loop_colour(index), loop.name)),
+            el("td", "", "n/a" if loop.control.credit else _miet(results, loop.name)),
+            *(cell(column, figures[policy, loop.name]) for column, policy in columns),
+        )
+        for index in order[:MOST_LOOP_ROWS]
+        for loop in [loops[index]]
     ]
-    left = len(comparison.scenario.loops) - len(rows)
+    left = len(loops) - len(body)
     note = [
         el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop')}.")
     ] * bool(left)
-    body = [el("tr", "", *(el("td", "", cell) for cell in row)) for row in rows]
     return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
 
 
@@ -135,11 +159,16 @@ def swatch(colour: str, text: str) -> Markup:
     return el("span", "named", el("i", "swatch", style={"background": colour}), text)
 
 
+def _miet(results: Results, loop: str) -> str:
+    return at_least(results.automata[loop].miet)
+
+
 def _bar(share: float) -> Markup:
-    return el("dd", "bar", el("i", "", style={"width": f"{100 * min(share, 1):.1f}%"}))
+    width = 100 * min(share, 1) if share >= 0 else 0
+    return el("dd", "bar", el("i", "", style={"width": f"{width:.1f}%"}))
 
 
-def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Markup:
+def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) -> Markup:
     now = figures_of(row)
 
     def earlier(column: str) -> list[Markup]:
@@ -147,13 +176,20 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Markup:
         return [el("small", "was", f"pinned: {before}")] * (before != now[column])
 
     def value(column: str) -> Markup:
-        alarm = " alarm" * bool(column in ("misses", "conflicts") and row[column])
-        return el("dd", column + alarm, el("span", "", now[column]), *earlier(column))
+        bad = (
+            row["diverged"]
+            if column == "cost"
+            else column in ("misses", "conflicts") and row[column]
+        )
+        return el(
+            "dd", column + " alarm" * bool(bad), el("span", "", now[column]), *earlier(column)
+        )
 
     def headline(column: str) -> Markup:
-        full = 1 if column == "utilization" else max(1, *(each[column] for each in rows))
-        bar = _bar(row[column] / full)
-        return el("div", "", el("dt", "", MEASURES[column][0]), value(column), bar)
+        steady = [each[column] for each in rows if column != "cost" or not each["diverged"]]
+        full = 1 if column == "reserved" else max(steady, default=0)
+        share = 1 if column == "cost" and row["diverged"] else row[column] / (full or 1)
+        return el("div", "", el("dt", "", MEASURES[column][0]), value(column), _bar(share))
 
     lossy = any(each["losses"] for each in rows)
     details = [
@@ -161,15 +197,34 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str]) -> Markup:
         for column, (name, _) in MEASURES.items()
         if column not in _HEADLINES and (lossy or column != "losses")
     ]
-    policy, (word, sentence) = row["policy"], verdict_words(row)
-    badge = el("span", f"badge {row['verdict']}", word)
+    marks = earlier("verdict")
+    marks += [el("span", "mark best", "Best")] * best
+    marks += [el("span", "mark diverges", "Diverges")] * bool(row["diverged"])
+    headlines = el("dl", "headlines", *map(headline, _HEADLINES))
+    return _framed(row, marks, headlines, el("dl", "details", *details))
+
+
+def _framed(row: Row, marks: Sequence[Markup], headlines: Markup, details: Markup) -> Markup:
+    policy, failed = row["policy"], row.get("diverged")
+    status = "unknown" if failed and row["verdict"] == "certified" else row["verdict"]
+    badge = el(
+        "span", f"badge {status}", "Timing only" if status != row["verdict"] else row["badge"]
+    )
+    promise = [el("p", "", row["promise"])]
+    if failed:
+        verb = "diverges" if len(failed) == 1 else "diverge"
+        promise.insert(0, el("p", "alarm", f"In this run {loops_named(failed)} {verb}."))
+    why = [el("p", "", text) for text in (row["reason"], row["advice"]) if text]
+    if row["assumptions"]:
+        why.append(el("ul", "", *(el("li", "", text) for text in row["assumptions"])))
+    summary = "Why, and what it assumes" if row["assumptions"] else "Why"
     return el(
         "article",
         "card",
-        el("header", "", el("h2", "", policy_label(policy)), *earlier("verdict"), badge),
-        el("p", "rule", RULES.get(policy, "A policy of your own.")),
-        el("dl", "headlines", *map(headline, _HEADLINES)),
-        el("dl", "details", *details),
-        el("details", "why", el("summary", "", sentence), el("p", "", row["reason"])),
+        el("header", "", el("h2", "", row["label"]), *marks, badge),
+        el("p", "rule", policy_rule(policy)),
+        headlines,
+        details,
+        el("div", "promise", *promise, el("details", "why", el("summary", "", summary), *why)),
         style={"--colour": policy_colour(policy)},
     )

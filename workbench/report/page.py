@@ -1,20 +1,17 @@
 """A comparison as one HTML page that opens offline."""
 
 import html
-from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from workbench.figures import words
 from workbench.figures.style import CONFIG, loop_colour
 from workbench.figures.timelines import timeline
+from workbench.findings import headline, summary_rows, words
+from workbench.pipeline.results import Results
 from workbench.report import cards
 from workbench.report.markup import Markup, el
-from workbench.report.panels import automaton_facts, automaton_panels
-
-if TYPE_CHECKING:
-    from workbench.experiments.comparison import Comparison
+from workbench.report.panels import LOOPS, TIMELINE, automaton_facts, automaton_panels
 
 MOST_AUTOMATA = 6
 _FIGURES = ("bounds", "polar", "intervals", "matrix")
@@ -23,24 +20,22 @@ _OFFLINE = (
 )
 
 
-def render_report(comparison: "Comparison") -> str:
+def render_report(comparison: Results) -> str:
     """The finding, the policies side by side, the timelines, and each automaton's figures."""
     name, policies = comparison.scenario.name, list(comparison.verdicts)
     lead = el(
         "div",
         "lead",
         el("p", "setting", words.setting(comparison)),
-        el("h1", "", words.finding(comparison)),
+        el("h1", "", headline(comparison)),
     )
     content = el(
         "div",
         "stack",
         lead,
-        cards.policy_cards(words.summary_rows(comparison)),
-        _panel(
-            "Channel and states over time", words.TIMELINE, _chart(timeline(comparison), "timeline")
-        ),
-        _panel("Loop by loop", words.LOOPS, cards.loop_table(comparison, policies)),
+        cards.policy_cards(summary_rows(comparison)),
+        _panel("Channel and states over time", TIMELINE, _chart(timeline(comparison), "timeline")),
+        _panel("Loop by loop", LOOPS, cards.loop_table(comparison, policies)),
         *_automata(comparison),
         el("p", "caption", f"Computed by etc-workbench {comparison.version}."),
     )
@@ -55,7 +50,7 @@ def render_report(comparison: "Comparison") -> str:
     )
 
 
-def _automata(comparison: "Comparison") -> list[Markup]:
+def _automata(comparison: Results) -> list[Markup]:
     """A section for each of the first few unlike automata."""
     names = [loop.name for loop in comparison.scenario.loops]
     sharers: dict[str, list[str]] = {}

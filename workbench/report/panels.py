@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import plotly.graph_objects as go
 
@@ -10,13 +10,18 @@ from abstraction.traffic import traffic
 from workbench.figures.bounds import bounds_by_direction, bounds_by_region, share_above
 from workbench.figures.edges import automaton_graph, edge_matrix
 from workbench.figures.runs import intervals_against_bounds, trajectory_over_cones
-from workbench.figures.style import loop_colour, policy_label
-from workbench.figures.words import at_least, at_most, duration, number
-
-if TYPE_CHECKING:
-    from workbench import Comparison
+from workbench.figures.style import loop_colour
+from workbench.findings.words import at_least, at_most, duration, number, policy_label
+from workbench.pipeline.results import Results
 
 PANELS = ("bounds", "polar", "cones", "graph", "intervals", "matrix")
+TIMELINE = (
+    "Each tick is one message, and a pale one a reserved slot that stayed unused. "
+    "Drag across a panel to zoom; double-click to go back."
+)
+LOOPS = (
+    "The MIET is a loop's least possible time between events. Cost is the control cost ∫|z|² dt."
+)
 
 _CONES = {
     1: ("Trajectory", "With one state, all states share one location."),
@@ -35,7 +40,7 @@ class Panel(NamedTuple):
 
 
 def automaton_panels(
-    comparison: "Comparison", loop: str, policy: str, selected: int | None = None
+    comparison: Results, loop: str, policy: str, selected: int | None = None
 ) -> dict[str, Panel]:
     """Each of the `PANELS`, in the form that suits the loop's number of states."""
     automaton = comparison.automata[loop]
@@ -90,7 +95,7 @@ def automaton_panels(
     }
 
 
-def automaton_facts(comparison: "Comparison", loop: str) -> dict[str, str]:
+def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     automaton = comparison.automata[loop]
     control = next(each.control for each in comparison.scenario.loops if each.name == loop)
     gain = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)

@@ -1,0 +1,118 @@
+"""Findings that limit what a comparison measures: forced updates, warnings and loose bounds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from workbench.findings.finding import Finding
+from workbench.findings.words import (
+    duration,
+    follows_triggers,
+    loops_named,
+    policy_label,
+    sentence,
+)
+from workbench.pipeline.results import Results
+from workbench.scenario import Loop
+
+NOTABLE_SHARE = 0.1
+"""A heartbeat that the user did not set is reported once it forces this share of the updates."""
+_NEARLY_ALL = 0.9
+_FEWEST = 2
+_MOST_NOTES = 5
+
+
+def forced_updates(results: Results) -> list[Finding]:
+    """Where a chosen heartbeat or the period of checking, and not the trigger, sets the pace."""
+    loops = {loop.name: loop for loop in results.scenario.loops}
+    chosen = {name for name, loop in loops.items() if _has_chosen_heartbeat(loop)}
+    beats: dict[str, tuple[float, str]] = {}
+    checked: dict[str, None] = {}
+    for policy, loop, updates in _updates(results, loops):
+        name, control = loop.name, loop.control
+        gaps, causes = updates["gap"].to_numpy(), updates["cause"].to_numpy()
+        if name in chosen:
+            # A poll must start on a slot, and may be moved up to make room for another loop's.
+            near = min(0.95 * control.heartbeat, control.heartbeat - results.scenario.slot)
+            near = max(near, control.heartbeat / 2) * (1 - 1e-9)
+            forced = (causes == "heartbeat") | ((causes == "poll") & (gaps >= near))
+            if forced.sum() >= _FEWEST and forced.mean() >= NOTABLE_SHARE:
+                beats[name] = max(beats.get(name, (0.0, "")), (forced.mean(), policy))
+        if control.check_period and len(gaps) > _FEWEST:
+            fired = gaps + updates["slack"].to_numpy()
+            if (fired < 1.5 * control.check_period).mean() >= _NEARLY_ALL:
+                checked[name] = None
+    found = []
+    if beats:
+        name = max(beats, key=beats.__getitem__)
+        share, policy = beats[name]
+        others = [each for each in beats if each != name]
+        text = (
+            f"The heartbeat that was chosen for {loops_named([name])}, "
+            f"{duration(loops[name].control.heartbeat)}, forces {share:.0%} of its updates under "
+            f"{policy_label(policy)}{f'; likewise for {loops_named(others)}' * bool(others)}. "
+            "These counts measure the heartbeat as well as your trigger: set heartbeat yourself."
+        )
+        found.append(Finding("heartbeat", "warning", text))
+    if checked:
+        text = (
+            f"The trigger of {loops_named(list(checked))} fires at every check, or nearly so. "
+            "These counts measure check_period and not your trigger: shorten check_period, or "
+            "loosen the trigger."
+        )
+        found.append(Finding("checks", "warning", text))
+    return found
+
+
+def input_warnings(results: Results) -> list[Finding]:
+    """What was doubtful in the scenario as it was written."""
+    texts = getattr(results.scenario, "warnings", ())
+    return [Finding("scenario", "warning", text) for text in texts]
+
+
+def automaton_notes(results: Results) -> list[Finding]:
+    """What the automata say of themselves. Loops with the same remark share one finding."""
+    broken, notes = defaultdict(list), defaultdict(list)
+    for name, automaton in results.automata.items():
+        for breach in automaton.breaches:
+            broken[f"The automaton proves nothing. {breach}"].append(name)
+        if automaton.outdated:
+            stale = (
+                "The bounds come from an earlier method that could be wrong. Compute them again."
+            )
+            broken[stale].append(name)
+        for note in automaton.notes:
+            notes[note].append(name)
+    found = [
+        Finding("automaton", "warning" if group is broken else "note", _about(names, text))
+        for group in (broken, notes)
+        for text, names in group.items()
+    ]
+    if len(found) > _MOST_NOTES + 1:
+        rest = f"The automata have {len(found) - _MOST_NOTES} more notes: see `automata`."
+        found[_MOST_NOTES:] = [Finding("automaton", "note", rest)]
+    return found
+
+
+def _about(names: list[str], text: str) -> str:
+    return sentence(f"for {loops_named(names)}: {text}")
+
+
+def _has_chosen_heartbeat(loop: Loop) -> bool:
+    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
+
+
+def _updates(results: Results, loops: dict[str, Loop]) -> Iterator[tuple[str, Loop, pd.DataFrame]]:
+    """Each loop's delivered updates under each policy that heeds triggers, with their gaps."""
+    table = results.transmissions
+    table = table.loc[
+        table["delivered"].astype(bool), ["policy", "loop", "start", "cause", "slack"]
+    ]
+    for (policy, name), own in table.groupby(["policy", "loop"], observed=True, sort=False):
+        loop = loops[str(name)]
+        if follows_triggers(str(policy)):
+            gaps = np.diff(own["start"].to_numpy(), prepend=np.nan if loop.start else 0.0)
+            yield str(policy), loop, own.assign(gap=gaps)

@@ -1,0 +1,180 @@
+"""The best policy for a scenario, what it gains over the others, and what to try if none will do.
+
+Only a certified policy whose run neither diverged nor missed can be chosen. The kind of guarantee
+counts first, and then its scope. Among equals the least product of messages and control cost wins,
+so that a saving must outweigh what it costs. A near tie goes to fewer reserved slots, and then to
+the simpler rule.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+
+from workbench.findings.finding import Finding
+from workbench.findings.promises import GUARANTEES, STRENGTH, gain_words
+from workbench.findings.rows import Row
+from workbench.findings.words import counted, follows_triggers, listed, number, percent, sentence
+from workbench.pipeline.policies import MIET_PERIODIC, POLICIES, REGIONAL
+
+_TIE = 1.03
+
+
+def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
+    """The policies that can be recommended, from the best."""
+    left = [row for row in rows if _holds(row)]
+
+    def standing(row: Row) -> tuple[bool, int, bool]:
+        any_state = row["scope"] == "any-state"
+        return row["policy"] not in costly, STRENGTH.get(row["guarantee"], 0), any_state
+
+    def price(row: Row) -> float:
+        return (row["transmissions"] + 1) * (row["cost"] if priced else 1)
+
+    def plainness(row: Row) -> tuple[float, bool]:
+        held = 1.0 if math.isnan(row["reserved"]) else round(row["reserved"], 9)
+        return held, follows_triggers(row["policy"])
+
+    priced = all(0 < row["cost"] < math.inf for row in left)
+    ranked = []
+    while left:
+        top = max(map(standing, left))
+        equals = [row for row in left if standing(row) == top]
+        least = min(map(price, equals))
+        ranked.append(min((row for row in equals if price(row) <= _TIE * least), key=plainness))
+        left = [row for row in left if row is not ranked[-1]]
+    return ranked
+
+
+def answers(rows: Sequence[Row], ranked: Sequence[Row], *, complete: bool) -> list[Finding]:
+    """The choice, and its trade against the others. `complete` is False if a rival was not run."""
+    if not ranked:
+        return _nothing(rows)
+    best, *others = ranked
+    found = [Finding("choice", "answer", _choice(best, others, rows, complete))]
+    if not _timing_only(best):
+        found.append(Finding("guarantee", "answer", f"{best['label']}: {best['promise']}"))
+    lighter = [row for row in others[1:] if _TIE * row["transmissions"] < best["transmissions"]]
+    if lighter:
+        rival = min(lighter, key=lambda row: row["transmissions"])
+        found.append(Finding("saving", "answer", _price_of_saving(rival, best)))
+    pair = [
+        row
+        for name in (REGIONAL.name, MIET_PERIODIC.name)
+        for row in ranked
+        if row["policy"] == name
+    ]
+    if len(pair) == 2 and {row["policy"] for row in pair} != {row["policy"] for row in ranked[:2]}:
+        text = f"{pair[0]['label']} {_against(pair[0], pair[1])}."
+        found.append(Finding("saving", "answer", text))
+    return found
+
+
+def _holds(row: Row) -> bool:
+    return row["verdict"] == "certified" and not (row["misses"] or row["diverged"])
+
+
+def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row], complete: bool) -> str:
+    label, proof = best["label"], _proof(best)
+    if not others:
+        role = "is certified" if len(rows) == 1 else "is the only certified choice"
+        if any(row["verdict"] == "certified" for row in rows if row is not best):
+            role = "is the only certified policy whose run holds up"
+        role += " of those run" * (not complete and len(rows) > 1)
+        held = f" and reserves {percent(best['reserved'])} of the slots"
+        return (
+            f"{label} {role}: it sends {counted(best['transmissions'], 'message')}"
+            f"{held * math.isfinite(best['reserved'])}, with {proof}."
+        )
+    role = "the best choice" if complete else "the best of the policies run"
+    rival = others[0]
+    text = f"{label} is {role}: it {_against(best, rival)}"
+    if (best["guarantee"], best["scope"]) == (rival["guarantee"], rival["scope"]):
+        return f"{text}." + " Only the timing is proved for both." * _timing_only(best)
+    return f"{text}. It has {proof}, and {rival['label']} has {_proof(rival)}."
+
+
+def _timing_only(row: Row) -> bool:
+    return all(loop.guarantee == "none" for loop in row["loop_guarantees"])
+
+
+def _proof(row: Row) -> str:
+    text = GUARANTEES.get(row["guarantee"], row["guarantee"])
+    alike = all(loop.guarantee == row["guarantee"] for loop in row["loop_guarantees"])
+    if not alike:
+        text = f"for the weakest loop {text}"
+    elif gain := gain_words(row["loop_guarantees"]):
+        text += f" ({'gain ' * (row['guarantee'] == 'bounded')}{gain})"
+    return text + ", from these initial states" * (row["scope"] == "initial-states")
+
+
+def _against(row: Row, other: Row) -> str:
+    """As in "sends 78% fewer messages than X (187 against 857), at 16% more control cost"."""
+    own, theirs = row["transmissions"], other["transmissions"]
+    if own >= 2 * theirs > 0:
+        amount = f"{number(own / theirs, 2)} times as many messages as"
+    elif not theirs:
+        amount = "more messages than" if own else "as many messages as"
+    elif change := 100 * abs(own - theirs) // theirs:
+        amount = f"{change}% {'fewer' if own < theirs else 'more'} messages than"
+    else:
+        amount = f"{'about ' * (own != theirs)}as many messages as"
+    text = f"sends {amount} {other['label']} ({own:,} against {theirs:,})"
+    if 0 < other["cost"] < math.inf and math.isfinite(ratio := row["cost"] / other["cost"]):
+        change = round(100 * abs(ratio - 1))
+        if ratio >= 2:
+            text += f", at {number(ratio, 2)} times the control cost"
+        elif change:
+            text += f", at {min(change, 99)}% {'more' if ratio > 1 else 'less'} control cost"
+        else:
+            text += ", at the same control cost"
+    held, rivals = row["reserved"], other["reserved"]
+    if math.isclose(held, rivals, rel_tol=1e-6):
+        text += f", and reserves the same {percent(held)} of the slots" * (own != theirs)
+    elif math.isfinite(held + rivals):
+        text += f", and reserves {percent(held)} of the slots against {percent(rivals)}"
+    return text
+
+
+def _price_of_saving(rival: Row, best: Row) -> str:
+    text = f"{rival['label']} {_against(rival, best)}."
+    if (rival["guarantee"], rival["scope"]) != (best["guarantee"], best["scope"]):
+        text += f" It has {_proof(rival)}."
+    return text
+
+
+def _nothing(rows: Sequence[Row]) -> list[Finding]:
+    certified = [row for row in rows if row["verdict"] == "certified"]
+    left_out = list(dict.fromkeys(each for row in rows for each in row["left_out"]))
+    infeasible = [row["label"] for row in rows if row["verdict"] == "infeasible"]
+    if certified:
+        text = "No policy can be recommended: a certificate of timing does not make a loop stable"
+        if not all(row["diverged"] for row in certified):
+            text = "No policy can be recommended: a run broke its certificate"
+    elif infeasible:
+        verb = "is" if len(infeasible) == 1 else "are"
+        text = f"Nothing is certified: {listed(infeasible, 6)} {verb} infeasible"
+    elif left_out:
+        text = f"Nothing is certified: no proof here covers the {listed(left_out, 9)}"
+    else:
+        text = "Nothing is certified"
+    first, *rest = list(dict.fromkeys(row["advice"] for row in rows if row["advice"])) or [
+        _next_step(rows, bool(infeasible))
+    ]
+    return [
+        Finding("choice", "answer", f"{sentence(text)} {first}"),
+        *(Finding("advice", "answer", advice) for advice in rest),
+    ]
+
+
+def _next_step(rows: Sequence[Row], infeasible: bool) -> str:
+    """What to try where no verdict has advice of its own."""
+    tried = {row["policy"] for row in rows}
+    fixed = [name for name in POLICIES if not follows_triggers(name)]
+    if fixed and fixed[0] not in tried:
+        return f"Try the policy {fixed[0]}, which needs no trigger and covers delay and loss."
+    if any(row["diverged"] and row["verdict"] == "certified" for row in rows):
+        return "Try a tighter trigger, or a fixed period."
+    if infeasible:
+        return "Try a shorter slot, fewer loops on the channel, or a looser requirement or trigger."
+    if REGIONAL.name not in tried:
+        return f"Try the policy {REGIONAL.name}, which comes with a certificate."
+    return "Try a shorter slot, or see each policy's reason."

@@ -1,0 +1,81 @@
+"""What a verdict guarantees, in plain words."""
+
+import math
+from collections.abc import Sequence
+
+from scheduler.problem import LoopGuarantee, Verdict
+from workbench.findings.words import counted, gain_at_most, listed, number
+
+STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
+"""The kinds of guarantee, from the one that assumes least."""
+
+GUARANTEES = {
+    "worst-case": "a gain proved for every disturbance",
+    "mean-square": "a gain proved for every disturbance, on average over the losses",
+    "bounded": "a guarantee that holds only on an ideal channel and while |w|² ≤ W|x|²",
+    "none": "a proof of the timing only",
+}
+
+
+def badge_of(verdict: Verdict) -> str:
+    """A verdict in a word or two."""
+    if verdict.status != "unknown":
+        return verdict.status.capitalize()
+    return "No guarantee" if verdict.left_out else "Not certified"
+
+
+def promise_of(verdict: Verdict) -> str:
+    """What is guaranteed for control, and under which conditions."""
+    if verdict.status == "infeasible":
+        return "Nothing is guaranteed: no schedule of this kind meets the loops' needs."
+    if verdict.status != "certified":
+        if verdict.left_out:
+            return f"Nothing is guaranteed here: no proof covers the {listed(verdict.left_out, 9)}."
+        return "Nothing is guaranteed: there is no proof either way."
+    groups = {
+        kind: own
+        for kind in STRENGTH
+        if (own := [loop for loop in verdict.loops if loop.guarantee == kind])
+    } or {verdict.guarantee: []}
+    parts = [
+        (f"{counted(len(loops), 'loop')}: " if len(groups) > 1 else "") + _promise(kind, loops)
+        for kind, loops in groups.items()
+    ]
+    if verdict.scope == "initial-states":
+        parts.append("This is proved from these initial states only.")
+    return " ".join(parts)
+
+
+def gain_words(loops: Sequence[LoopGuarantee]) -> str:
+    """The proved gains, against those of the continuous loops where they are known."""
+    proved = [loop for loop in loops if math.isfinite(loop.gain_bound)]
+    if not proved:
+        return ""
+    bound = f"at most {gain_at_most(max(loop.gain_bound for loop in proved))}"
+    if not all(loop.gain_ideal > 0 for loop in proved):
+        return bound
+    ratio = max(loop.gain_bound / loop.gain_ideal for loop in proved)
+    excess = max(math.ceil(100 * (ratio - 1) - 1e-6), 1)
+    if len(proved) == 1:
+        relative = f"within {excess}% of" if ratio < 2 else f"{number(ratio)} times"
+        return f"{bound}, {relative} the continuous loop's"
+    relative = f"within {excess}% of" if ratio < 2 else f"at most {gain_at_most(ratio)} times"
+    return f"{relative} each continuous loop's"
+
+
+def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
+    gain = gain_words(loops)
+    if kind == "worst-case":
+        return f"Stable, and for every disturbance the L2 gain is {gain or 'as required'}."
+    if kind == "mean-square":
+        return (
+            f"For every disturbance the L2 gain is {gain or 'as required'}, on average over the "
+            "random losses. A single run may do worse."
+        )
+    if kind == "bounded":
+        claim = f"the L2 gain is {gain}" if gain else "the state stays bounded"
+        return (
+            f"No update is late, and {claim}. This holds only on an ideal channel and while "
+            "|w|² ≤ W|x|², so for a disturbance that dies out with the state."
+        )
+    return "No update is late. Only the timing is proved, and no gain."

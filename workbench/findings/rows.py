@@ -1,0 +1,90 @@
+"""Each policy's figures as plain data, with the columns that older results lack filled in."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduler.problem import LoopGuarantee, Verdict
+from workbench.findings.promises import STRENGTH, badge_of, promise_of
+from workbench.findings.words import policy_label
+from workbench.pipeline.results import Results
+
+Row = dict[str, Any]
+"""One policy's row of the summary, with the words that `summary_rows` adds."""
+
+_RUNAWAY = 1e3
+"""Without a `diverged` column: a state whose RMS is this many times what set it going."""
+_UNRECORDED = "An ideal channel: no loss, delay, noise or kick, and polls take no channel time."
+
+
+def summary_rows(results: Results) -> list[Row]:
+    """The summary, with each verdict's words. `diverged` lists the loops that diverge."""
+    texts = dict.fromkeys(("scope", "reason", "left_assumptions"), "")
+    loops = loop_figures(results)
+    rows = []
+    for row in results.summary.fillna(texts).to_dict("records"):
+        policy = row["policy"]
+        own = loops[loops["policy"] == policy]
+        verdict = _completed(results.verdicts[policy], own, row["left_assumptions"])
+        diverged = own.loc[own["diverged"], "loop"].tolist()
+        rows.append({**row, **verdict_row(policy, verdict), "diverged": diverged})
+    return rows  # type: ignore[return-value]
+
+
+def verdict_row(policy: str, verdict: Verdict) -> Row:
+    """The part of a row that needs no run."""
+    gains = [loop.gain_bound for loop in verdict.loops] if verdict.status == "certified" else []
+    return {
+        "policy": policy,
+        "label": policy_label(policy),
+        "verdict": verdict.status,
+        "badge": badge_of(verdict),
+        "scope": verdict.scope,
+        "guarantee": verdict.guarantee,
+        "reserved": verdict.reserved,
+        "gain_bound": float(np.max(gains)) if gains else math.nan,
+        "promise": promise_of(verdict),
+        "assumptions": list(verdict.assumptions),
+        "left_out": list(verdict.left_out),
+        "advice": verdict.advice,
+        "reason": verdict.reason,
+        "loop_guarantees": verdict.loops,
+    }
+
+
+def loop_figures(results: Results) -> pd.DataFrame:
+    """The table `loops`, always with a column `diverged`."""
+    table = results.loops
+    if "diverged" in table:
+        return table.astype({"diverged": bool})
+    scenario = results.scenario
+    kicks = [float(np.abs(kick.state).max()) for kick in scenario.faults.kicks]
+    push = max([scenario.faults.noise, *kicks])
+    sizes = {loop.name: max(float(np.hypot.reduce(loop.x0)), push) for loop in scenario.loops}
+    size = np.array([sizes[name] for name in table["loop"]])
+    typical = np.sqrt(table["state_energy"].to_numpy() / scenario.horizon)
+    return table.assign(diverged=~(typical <= _RUNAWAY * size) & table["settling_time"].isna())
+
+
+def _completed(verdict: Verdict, loops: pd.DataFrame, left: str) -> Verdict:
+    """A verdict that was stored without its guarantee gets it from the run's table of loops."""
+    if verdict.status == "unknown" and left and not verdict.left_out:
+        verdict = replace(verdict, left_out=tuple(left.split("; ")))
+    if verdict.status != "certified" or verdict.loops:
+        return verdict
+    guarantees = tuple(
+        LoopGuarantee(name, "bounded" if math.isfinite(bound) else "none", gain_bound=bound)
+        for name, bound in zip(loops["loop"], loops["l2_bound"], strict=True)
+    )
+    entries = (verdict.certificate or {}).get("loops", [])
+    shares = [len(entry["lane"]) / entry["period"] for entry in entries if "lane" in entry]
+    return replace(
+        verdict,
+        guarantee=min((each.guarantee for each in guarantees), key=STRENGTH.__getitem__),
+        reserved=sum(shares) if shares else verdict.reserved,
+        assumptions=verdict.assumptions or (_UNRECORDED,),
+        loops=guarantees,
+    )

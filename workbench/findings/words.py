@@ -1,0 +1,132 @@
+"""Numbers, lists and policies as they are written in a sentence."""
+
+import math
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from workbench.pipeline.policies import REGIONAL, record_of
+from workbench.pipeline.results import Results
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_GREY = "#566370"
+
+
+def policy_label(policy: str) -> str:
+    """A policy's name as it is shown."""
+    record = record_of(policy)
+    return (record and record.label) or policy
+
+
+def policy_colour(policy: str) -> str:
+    record = record_of(policy)
+    return record.colour if record else _GREY
+
+
+def policy_rule(policy: str) -> str:
+    """What a policy does, in a sentence."""
+    record = record_of(policy)
+    return (record and record.rule) or "A policy of your own."
+
+
+def triggers_send(policy: str) -> bool:
+    """Whether loops send when their triggers fire. They may under a policy of the user's own."""
+    record = record_of(policy)
+    return record is None or record.triggers_send
+
+
+def follows_triggers(policy: str) -> bool:
+    """False for a fixed period, which takes no notice of the triggers."""
+    return getattr(record_of(policy), "follows_triggers", True)
+
+
+def most_natural(policies: Sequence[str]) -> str:
+    """The policy whose run shows most of the trigger's own timing."""
+
+    def freedom(policy: str) -> tuple[bool, ...]:
+        record = record_of(policy)
+        free = record is not None and record.triggers_send
+        unplanned = record is not None and record.check is None
+        return free and unplanned, free, record is REGIONAL, follows_triggers(policy)
+
+    return max(policies, key=freedom)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to a few significant digits, with no exponent at everyday sizes."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else "unbounded"
+    text = f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    if "e" in text:
+        mantissa, _, exponent = text.partition("e")
+        text = f"{mantissa}·10{str(int(exponent)).translate(_RAISED)}"
+    return text.replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """A share of the whole."""
+    return "n/a" if math.isnan(share) else f"{number(100 * share)}%"
+
+
+def duration(seconds: float, digits: int = 3) -> str:
+    """A time with its unit."""
+    if not math.isfinite(seconds):
+        return number(seconds)
+    scale, unit = (
+        (1e6, "µs") if 0 < seconds < 1e-3 else (1e3, "ms") if 0 < seconds < 1 else (1, "s")
+    )
+    return f"{number(seconds * scale, digits)} {unit}"
+
+
+def outward(value: float, digits: int, *, up: bool = False) -> float:
+    """A proved bound, cut to a few digits in the direction in which it stays true."""
+    return float(
+        Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.14g}")
+    )
+
+
+def at_least(seconds: float) -> str:
+    """A proved lower bound on a time."""
+    return duration(outward(seconds, 4), 4)
+
+
+def at_most(seconds: float) -> str:
+    """A proved upper bound on a time."""
+    return duration(outward(seconds, 4, up=True), 4)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 miss" and "1,200 misses"."""
+    ending = "" if count == 1 else "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def gain_at_most(gain: float) -> str:
+    """A proved upper bound on a gain."""
+    return number(outward(gain, 3, up=True))
+
+
+def listed(items: Iterable[str], most: int = 4) -> str:
+    """As in "a, b and c". Past `most` items, the rest are counted."""
+    words = list(items)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def loops_named(names: Sequence[str]) -> str:
+    """As in "the loop 'pump'" and "the loops 'a' and 'b'"."""
+    return f"the loop{'s' * (len(names) > 1)} {listed(map(repr, names))}"
+
+
+def sentence(text: str) -> str:
+    """`text` with a capital and a full stop."""
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+
+
+def setting(results: Results) -> str:
+    """What was run, in a line."""
+    scenario = results.scenario
+    return (
+        f"{counted(len(scenario.loops), 'loop')} on one channel · {duration(scenario.slot)} slots"
+        f" · {duration(scenario.horizon)} simulated · seed {scenario.seed}"
+    )
