@@ -1,0 +1,142 @@
+"""Try the proofs and the search for a witness, cheapest first, and word the result."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+import numpy as np
+
+from abstraction.loop import ControlLoop
+from abstraction.stability import riccati, semidefinite
+from abstraction.stability.checker import check_stability
+from abstraction.stability.deadband import ultimate_bound
+from abstraction.stability.model import Model, Storage
+from abstraction.stability.results import Stability, Witness
+from abstraction.stability.witness import find_witness
+
+SMALL = 4
+"""Up to this many states, a program may improve on the gain of the Riccati equation."""
+ASSUMED = "on an ideal channel, with any early updates and no late one"
+
+
+def analyse(loop: ControlLoop) -> Stability:
+    """Prove that a loop with a quadratic trigger is stable, or find a run that diverges.
+
+    A proof covers updates at any time up to the event or the heartbeat, and has passed
+    `check_stability`. docs/stability.md has the method and its limits.
+    """
+    if loop.credit is not None or loop.observer is not None:
+        return Stability(
+            "unknown",
+            "The performance trigger has no quadratic form: its schedule proves its gain.",
+        )
+    # Searches overflow and meet singular matrices by design; what they return is checked.
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return _analyse(Model(loop))
+        except ValueError:
+            return Stability(
+                "unknown",
+                "Stability is neither proved nor refuted: A − BK is not clearly stable, or its "
+                "numbers are beyond the range of the search.",
+            )
+
+
+def _analyse(model: Model) -> Stability:
+    loop, grids = model.loop, list(semidefinite.grids(model))
+    decay = _decay_claim(model, riccati.decay_storage(model))
+    if decay is None:
+        if witness := find_witness(model):
+            return Stability("diverges", _divergence(loop, witness), witness=witness)
+        for index, grid in enumerate(grids):
+            if decay := _decay_claim(model, semidefinite.solve(model, grid, model.decay)):
+                grids = grids[index:]
+                break
+    gain = _gain_claim(model, grids) if loop.E.any() and not loop.deadband else None
+    if not decay and not gain:
+        under = f" and |w|² ≤ {loop.W:g}|x|²" if loop.W and loop.deadband else ""
+        limit = "" if grids else f" With {loop.states} states only the simplest proof is tried."
+        return Stability(
+            "unknown",
+            "Stability is neither proved nor refuted: the search found no proof that covers "
+            f"early updates{under}, and no run that diverges.{limit}",
+        )
+    certificate = {**(decay or {}), **(gain or {})}
+    value = gain["gain"]["value"] if gain else None
+    bound = certificate["deadband"]["bound"] if loop.deadband else None
+    if not decay and loop.W:
+        reason = (
+            f"The L2 gain from w to z is at most {value:g} {ASSUMED}, but it is not proved that "
+            f"the state decays under every lasting disturbance with |w|² ≤ {loop.W:g}|x|²."
+        )
+        return Stability("unknown", reason, value, None, certificate)
+    return Stability("proved", _guarantee(loop, value, bound), value, bound, certificate)
+
+
+def _rounded_up(value: float) -> float:
+    """To four digits, so that the figure that is shown is the one that is checked."""
+    return float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(float(value)))
+
+
+def _decay_claim(model: Model, storage: Storage | None) -> dict[str, Any] | None:
+    if storage is None:
+        return None
+    claim = {"basis": model.T.tolist(), "decay": storage.to_json()}
+    if model.loop.deadband:
+        try:
+            figures = ultimate_bound(model, storage)
+        except np.linalg.LinAlgError:
+            return None
+        claim["deadband"] = {**figures, "bound": _rounded_up(figures["bound"])}
+    return None if check_stability(model.loop, claim) else claim
+
+
+def _gain_claim(model: Model, grids: list[semidefinite.Grid]) -> dict[str, Any] | None:
+    """The better of the Riccati equation's gain and that of the first program that has one."""
+
+    def checked(storage: Storage | None) -> Iterator[dict[str, Any]]:
+        if storage is not None:
+            gain = {**storage.to_json(), "value": _rounded_up(storage.gain)}
+            claim = {"basis": model.T.tolist(), "gain": gain}
+            if not check_stability(model.loop, claim):
+                yield claim
+
+    claims = list(checked(riccati.gain_storage(model)))
+    for grid in grids[: 2 if model.n <= SMALL else int(not claims)]:
+        claims += checked(semidefinite.solve(model, grid, model.performance))
+    return min(claims, key=lambda claim: claim["gain"]["value"], default=None)
+
+
+def _guarantee(loop: ControlLoop, gain: float | None, bound: float | None) -> str:
+    condition = f" while |w|² ≤ {loop.W:g}|x|²" if loop.W else " without a disturbance"
+    if bound is not None:
+        return (
+            f"Practically stable {ASSUMED}: |ξ| ends up within {bound:g}{condition}; with the "
+            f"deadband of {loop.deadband:g} it need not tend to 0, and no gain is claimed."
+        )
+    reason = f"Stable {ASSUMED}: the state tends to 0{condition}"
+    if gain is None:
+        return f"{reason}."
+    return f"{reason}, and the L2 gain from w to z is at most {gain:g} for every w."
+
+
+def _divergence(loop: ControlLoop, witness: Witness) -> str:
+    state = ", ".join(f"{value + 0.0:.6g}" for value in witness.state)
+    digits = 3 + max(0, -math.floor(math.log10(witness.growth - 1 or 1e-12)))
+    grows = f"from [{state}] the state grows {witness.growth:.{digits}g}-fold"
+    if witness.confirmed:
+        grows += f" every {witness.duration:.4g} s, for ever (confirmed in high precision)"
+    else:
+        grows += f" in {witness.duration:.4g} s (a simulated run, not a proof)"
+    rule = f"its trigger and its heartbeat of {loop.heartbeat:g} s"
+    ideal = "on an ideal channel and without a disturbance"
+    if not witness.early:
+        return f"Left to {rule}, the loop diverges {ideal}: {grows}."
+    gaps = ", ".join(f"{gap:.4g}" for gap in witness.gaps)
+    return (
+        f"The loop can diverge within {rule}, {ideal}: with updates {gaps} s apart, some early "
+        f"and none late, {grows}."
+    )
