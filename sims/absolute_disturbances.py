@@ -13,6 +13,7 @@ from sims.arrays import Floats
 from sims.checks import at_least, positive
 from sims.errors import SetupError
 from sims.keys import about
+from sims.motion.model import widths
 from sims.motion.signals import NoiseSignal, PushSignal, Signal, StepSignal, SumSignal
 from sims.motion.time_scale import typical_period
 from sims.streams import Streams
@@ -21,7 +22,7 @@ MAX_STEPS = 10**6
 _FAINT = 0.02
 _PUSH_PERIODS = 3
 _PUSHED_SHARE = 0.03
-_HOLD = about("Hold time", "How long each draw of the noise lasts. Default: one slot.", "s")
+_HOLD = about("Hold time", "How long each draw of the noise lasts.", "s", default="one slot")
 
 
 class AbsoluteDisturbance(ABC):
@@ -34,19 +35,17 @@ class AbsoluteDisturbance(ABC):
         """[w; v] for one loop in one run."""
 
 
-def widths(loop: ControlLoop) -> tuple[int, int]:
-    """The number of entries of w, and of [w; v]."""
-    w, observer = loop.disturbance_input.shape[1], loop.observer
-    return w, w + (observer.D.shape[1] if observer and observer.D.any() else 0)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class StepsDisturbance(AbsoluteDisturbance):
     """w is the row `values[i]` from `times[i]` on, and 0 before the first."""
 
     kind: ClassVar[str] = "steps"
-    times: Floats = field(metadata=about("Times", "When w steps, in rising order.", "s"))
-    values: Floats = field(metadata=about("Values", "A row of w for each time."))
+    times: Floats = field(
+        metadata=about("Times", "When w steps, in rising order.", "s", long=True, example=[0, 1])
+    )
+    values: Floats = field(
+        metadata=about("Values", "A row of w for each time.", long=True, example=[1, 0])
+    )
 
     def __post_init__(self) -> None:
         times, values = _numbers("times", self.times), _numbers("values", self.values)
@@ -137,19 +136,20 @@ class BurstsDisturbance(AbsoluteDisturbance):
         default=None,
         metadata=about(
             "Length of a push",
-            "How long a push lasts. Default: 3% of every, or three typical periods of the loop.",
+            "How long a push lasts.",
             "s",
+            default="3% of every, or three typical periods of the loop",
         ),
     )
     every: float | None = field(
         default=None,
         metadata=about(
-            "Time between pushes", "From one push's start to the next. Default: length/0.03.", "s"
+            "Time between pushes", "From one push's start to the next.", "s", default="length/0.03"
         ),
     )
     noise: float | None = field(
         default=None,
-        metadata=about("Noise", "The standard deviation of the faint noise. Default: 2% of size."),
+        metadata=about("Noise", "The standard deviation of the faint noise.", default="2% of size"),
     )
     hold: float | None = field(default=None, metadata=_HOLD)
 

@@ -62,12 +62,12 @@ class Clock:
             raise error from error.__cause__
 
 
-class Actor(ABC):
+class Process(ABC):
     """A SimPy process that sleeps until its next task, and can be told that its plans changed."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self._process = clock.env.process(self._live())
+        self._process = clock.env.process(self._run())
 
     @abstractmethod
     def plan(self) -> float:
@@ -82,7 +82,7 @@ class Actor(ABC):
         if self.clock.env.active_process is not self._process:
             self._process.interrupt()
 
-    def _live(self) -> Generator[simpy.Event, None, None]:
+    def _run(self) -> Generator[simpy.Event, None, None]:
         while True:
             try:
                 yield self.clock.until(self.plan())

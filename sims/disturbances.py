@@ -16,7 +16,7 @@ from sims.checks import vector
 from sims.errors import SetupError
 from sims.keys import about
 from sims.motion.flow import Flow
-from sims.motion.forcing import Forcing, HostileForcing, RandomForcing, SteadyForcing
+from sims.motion.forcing import Forcing, RandomForcing, SteadyForcing, WorstForcing
 from sims.streams import Streams
 
 
@@ -56,7 +56,7 @@ class WorstDisturbance:
     kind: ClassVar[str] = "worst"
 
     def forcing(self, flow: Flow, streams: Streams) -> Forcing:
-        return HostileForcing(flow)
+        return WorstForcing(flow)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ class ConstantDisturbance:
 
     kind: ClassVar[str] = "constant"
     direction: tuple[float, ...] = field(
-        metadata=about("Direction", "The direction of w: an entry for each column of E.")
+        metadata=about(
+            "Direction", "The direction of w: an entry for each column of E.", example=[1]
+        )
     )
 
     def __post_init__(self) -> None:

@@ -39,7 +39,7 @@ class Kick:
     time: float = field(metadata=about("Time", "When the state jumps.", "s"))
     state: tuple[float, ...] = field(metadata=about("Jump", "What is added to the state."))
     loop: str | None = field(
-        default=None, metadata=about("Loop", "The loop that is kicked. Default: all.")
+        default=None, metadata=about("Loop", "The loop that is kicked.", default="all")
     )
 
     def __post_init__(self) -> None:
@@ -72,9 +72,13 @@ class MaxLosses:
     MaxLosses(at_most=1, in_any=10)
     """
 
-    at_most: int = field(metadata=about("Losses at most", "The most packets lost in a window."))
+    at_most: int = field(
+        metadata=about("Losses at most", "The most packets lost in a window.", example=1)
+    )
     in_any: int = field(
-        metadata=about("In any", "The window: this many reserved slots in a row of one loop.")
+        metadata=about(
+            "In any", "The window: this many reserved slots in a row of one loop.", example=10
+        )
     )
 
     def __post_init__(self) -> None:
@@ -126,12 +130,14 @@ class Faults:
     loss: float | Literal["worst"] = field(
         default=0.0,
         metadata=about(
-            "Packet loss", 'The share of lost packets, or "worst" for all that max_losses allows.'
+            "Packet loss",
+            'The share of lost packets, or "worst" for all that max_losses allows.',
+            "%",
         ),
     )
     burst: float | None = field(
         default=None,
-        metadata=about("Mean burst", "Packets lost in a row, on average. Default: independent."),
+        metadata=about("Mean burst", "Packets lost in a row, on average.", default="independent"),
     )
     retries: int = field(
         default=3, metadata=about("Retries", "How often a loop asks again after a failed attempt.")

@@ -2,20 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Protocol
 
 from numpy.typing import ArrayLike
 
 from abstraction.loop import ControlLoop
 from sims.arrays import Floats
-from sims.checks import at_least, vector
+from sims.checks import at_least, positive, vector
 from sims.disturbances import Disturbance, RandomDisturbance
 from sims.errors import SetupError
+from sims.motion.model import has_trigger
+
+
+class SendRule(Protocol):
+    """Decides whether a loop uses a chance to send. One object serves one run."""
+
+    def sends(self, state: Floats, held: Floats) -> bool:
+        """Whether to send `state`, which the sensor has, while the input `held` is in force.
+
+        The first sample is sent whatever the answer.
+        """
+
+    def acknowledge(self, delivered: bool) -> None:
+        """Learn the fate of the packet that followed the last call of `sends`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """With `start` = 0 the loop holds a fresh sample of `x0` at time 0.
+    """A control loop on the network, with its initial state, its disturbance and how it sends.
 
+    With `start` = 0 it holds a fresh sample of `x0` at time 0, and the input that follows from it.
     Otherwise it asks to join at `start`, and its state is `x0` at its first delivered sample.
     """
 
@@ -29,14 +45,35 @@ class Node:
     """On a CAN bus the least goes first. Loops without one come last, in their order."""
     locate: Callable[[Floats], int] = lambda direction: 0
     """The location of a sample. It is reported to the policy, and has no effect on the trigger."""
+    time_triggered: bool = False
+    """The loop sends only when polled. It has no events and no heartbeat, and never retries."""
+    period: float | None = None
+    """Takes the place of the infinite heartbeat of a `performance` loop."""
+    rule: SendRule | None = None
+    """Lets the loop stay silent in a poll, or at the end of its `period`."""
+    deadline: Callable[[Floats, float], int] | None = None
+    """The slots that a sample earns, from its direction and the logarithm of its norm."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", at_least("start", self.start, 0))
         x0 = vector("x0", self.x0)
-        if len(x0) != self.loop.states or not any(x0):
+        if len(x0) != self.loop.states:
             raise SetupError(
                 "x0",
                 f"The loop {self.name!r} has x0 = {list(x0)}. "
-                f"Give {self.loop.states} entries that are not all 0.",
+                f"Give {self.loop.states} entries, one for each state.",
             )
         object.__setattr__(self, "x0", x0)
+        if self.period is not None:
+            object.__setattr__(self, "period", positive("period", self.period))
+        if has_trigger(self.loop) and self.loop.observer is not None:
+            raise SetupError(
+                "observer",
+                f'The loop {self.name!r} has an observer. Give it the trigger "performance".',
+            )
+        if has_trigger(self.loop) and self.rule is not None and not self.time_triggered:
+            raise SetupError(
+                "trigger",
+                f"The loop {self.name!r} has both a trigger and a rule for silence. "
+                'Make it time-triggered, or give it the trigger "performance".',
+            )

@@ -1,23 +1,29 @@
 """Run loops on a shared channel under a policy."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from scheduler.protocol import Policy
+from scheduler.protocol import JOIN_WINDOW, Policy
+from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.checks import positive, whole
 from sims.clock import Clock
 from sims.errors import SetupError
 from sims.faults import Faults
+from sims.motion.divergence import IdealLoop
 from sims.motion.flow import Flow
-from sims.motion.metrics import Ledger
+from sims.motion.metrics import Metrics
+from sims.motion.model import has_trigger
+from sims.motion.scaled import Scaled
 from sims.network.channels import Channel, Fcfs
 from sims.network.dispatcher import Dispatcher
-from sims.network.event_log import MAX_EVENTS, Journal
+from sims.network.event_log import MAX_EVENTS, EventLog
+from sims.network.losses import Losses
 from sims.network.medium import Medium
-from sims.network.station import Shared, Station
+from sims.network.sample_log import SampleLog
+from sims.network.station import Network, Station
 from sims.node import Node
 from sims.plant import Plant
 from sims.streams import Streams
@@ -43,31 +49,45 @@ def simulate(
     faults: Faults | None = None,
     samples: int = 0,
     progress: Callable[[float], None] | None = None,
+    join_window: float = JOIN_WINDOW,
+    record_samples: bool = False,
+    bit_rate: float | None = None,
+    payload: int | None = None,
 ) -> Trace:
     """Simulate the time [0, horizon) on a channel that one transmission holds for `slot`.
 
     `samples` is the number of evenly spaced instants at which states and inputs are kept, and
-    `progress` is told the share that is done. Raises `SetupError` or `PolicyError`.
+    `progress` is told the share that is done. A joining loop misses after `join_window` seconds.
+    `record_samples` fills `Trace.samples`. The times of 802.15.4 follow `bit_rate` and `payload`.
+    Raises `SetupError` or `PolicyError`.
     """
     slot, horizon = positive("slot", slot), positive("horizon", horizon)
     seed, samples, faults = whole("seed", seed, 0), whole("samples", samples, 0), faults or Faults()
     _check_members(nodes, faults)
-    flows = {key: Flow(loop) for key, loop in {n.loop.key: n.loop for n in nodes}.items()}
-    _check_size(nodes, flows, slot, horizon, samples)
 
     clock = Clock(slot)
-    medium = Medium(clock, horizon, faults.losses(Streams(seed).open("loss")))
-    dispatcher, journal = Dispatcher(clock, policy), Journal([n.name for n in nodes], horizon)
-    shared = Shared(
-        medium, (channel or Fcfs()).access(medium, None, None), dispatcher, journal, faults.retries
+    medium, dispatcher = Medium(clock, horizon), Dispatcher(clock, policy)
+    network = Network(
+        medium,
+        (channel or Fcfs()).access(medium, bit_rate, payload),
+        dispatcher,
+        EventLog([node.name for node in nodes], horizon),
+        SampleLog(nodes) if record_samples else None,
+        faults.retries,
+        positive("join_window", join_window),
     )
     instants, batch = np.linspace(0, horizon, samples), min(2**15, 2**23 // len(nodes))
-    ledgers, plants, stations = [], [], []
-    for number, node in enumerate(nodes):
-        flow, streams = flows[node.loop.key], Streams(seed, node.name)
-        ledgers.append(Ledger(flow, np.log(np.hypot.reduce(np.abs(node.x0))), instants, batch))
-        plants.append(Plant(node, flow, ledgers[-1], streams, clock, faults))
-        stations.append(Station(number, node, plants[-1], streams, shared))
+    plants = []
+    for node, ideal in zip(nodes, _ideal_loops(nodes), strict=True):
+        metrics = Metrics(ideal, Scaled.of(np.array(node.x0)).log, instants, horizon, batch)
+        plants.append(Plant(node, metrics, Streams(seed, node.name), clock, faults))
+    _check_size(nodes, plants, slot, horizon, samples)
+    stations, shared_draws = [], faults.losses(Streams(seed).open("loss"))
+    for number, (node, plant) in enumerate(zip(nodes, plants, strict=True)):
+        streams, shared = Streams(seed, node.name), faults.burst_chain == "shared"
+        draws = shared_draws if shared else faults.losses(streams.open("loss"))
+        losses = Losses(faults, draws, plant.signal, node.start)
+        stations.append(Station(number, node, plant, streams, losses, network))
         dispatcher.polled.append(stations[-1].poll)
 
     for report in range(1, _REPORTS + 1):
@@ -76,21 +96,32 @@ def simulate(
             progress(report / _REPORTS)
 
     rows = []
-    for node, station, plant, ledger in zip(nodes, stations, plants, ledgers, strict=True):
+    for node, station, plant in zip(nodes, stations, plants, strict=True):
         station.stop(horizon)
-        ledger.close()
         counts = {"conflicts": station.conflicts, "abandoned": station.abandoned}
-        rows.append(counts | control_figures(node, ledger, plant.began))
-    sent, missed = journal.frames()
+        rows.append(counts | control_figures(node, plant))
+    sent, missed = network.event_log.frames()
     left = medium.left_assumptions.union(*(plant.left_assumptions for plant in plants))
     return Trace(
         transmissions=sent,
         misses=missed,
-        states=state_table(nodes, ledgers),
+        states=state_table(nodes, [plant.metrics for plant in plants]),
         loops=traffic_figures(sent, missed).join(pd.DataFrame(rows)),
         utilization=min(medium.busy_time / horizon, 1.0),
         left_assumptions=tuple(sorted(left)),
+        samples=network.sample_log.frame() if network.sample_log else None,
     )
+
+
+def _ideal_loops(nodes: Sequence[Node]) -> Iterator[IdealLoop]:
+    """Each node's tables. Nodes with equal dynamics share them."""
+    known: dict[tuple[object, ...], IdealLoop] = {}
+    for node in nodes:
+        loop, absolute = node.loop, isinstance(node.disturbance, AbsoluteDisturbance)
+        key = loop.key, loop.general_plant.key, loop.deadband, has_trigger(loop), absolute
+        if key not in known:
+            known[key] = IdealLoop(Flow(loop, absolute=absolute))
+        yield known[key]
 
 
 def _check_members(nodes: Sequence[Node], faults: Faults) -> None:
@@ -121,7 +152,7 @@ def _check_members(nodes: Sequence[Node], faults: Faults) -> None:
 
 
 def _check_size(
-    nodes: Sequence[Node], flows: dict[str, Flow], slot: float, horizon: float, samples: int
+    nodes: Sequence[Node], plants: Sequence[Plant], slot: float, horizon: float, samples: int
 ) -> None:
     if horizon / slot > MAX_SLOTS * (1 + 1e-9):
         raise SetupError(
@@ -129,7 +160,7 @@ def _check_size(
             f"A horizon of {horizon:g} s is {horizon / slot:.3g} slots; the limit is "
             f"{MAX_SLOTS:,}. Shorten the horizon, or lengthen the slot.",
         )
-    paces = [(len(f.borders) - 1) / f.step for f in (flows[node.loop.key] for node in nodes)]
+    paces = [plant.steps(horizon) / horizon for plant in plants]
     if sum(paces) * horizon > MAX_STEPS:
         raise SetupError(
             "simulation.horizon",

@@ -9,8 +9,11 @@ from scipy.linalg import expm, matrix_balance
 from abstraction.loop import ControlLoop
 from sims.arrays import Floats
 from sims.motion import chebyshev
+from sims.motion.model import Model, has_trigger
+from sims.motion.time_scale import typical_period
 
 _STEPS_PER_EVENT = 16
+_STEPS_PER_PERIOD = 4
 _MOST_PANELS = 48
 _RESOLVED = 16
 """A panel is short enough if its terms from this one on are rounding. Products need the rest."""
@@ -18,7 +21,7 @@ _RESOLVED = 16
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """e^{Ms} at the Chebyshev nodes of each panel, where dz/dt = Mz for z = [ξ; x; u; w].
+    """e^{Ms} at the Chebyshev nodes of each panel, where dz/dt = Mz for z = [p; x; u; w].
 
     Most loops need one panel. A stiff one gets panels that shrink towards s = 0, where each change
     of the input or the disturbance excites its fast modes.
@@ -33,17 +36,17 @@ class Panels:
     """A size for each entry of z, in which M is well scaled."""
 
 
-def tabulate(loop: ControlLoop) -> Panels:
+def tabulate(loop: ControlLoop, model: Model) -> Panels:
     """The panels for the loop's step: a power of two, halved while there would be too many."""
-    n, step = loop.states, _longest_step(loop)
-    top = np.hstack([loop.A, np.zeros((n, n)), loop.B, loop.E])
+    n, x, step = len(model.A), model.sampled, _longest_step(loop)
+    top = np.hstack([model.A, np.zeros((n, x)), model.B, model.E])
     M = np.vstack([top, np.zeros((top.shape[1] - n, top.shape[1]))])
-    _, (scales, _) = matrix_balance(loop.A, permute=False, separate=True)
-    pace = np.abs(loop.A * scales / scales[:, None]).sum(axis=0).max()
+    _, (scales, _) = matrix_balance(model.A, permute=False, separate=True)
+    pace = np.abs(model.A * scales / scales[:, None]).sum(axis=0).max()
     while True:
-        responses = expm(np.multiply.outer([0.3 * step, step], M))[:, :n, 2 * n :]
+        responses = expm(np.multiply.outer([0.3 * step, step], M))[:, :n, n + x :]
         drives = np.abs(responses / scales[:, None]).max(axis=(0, 1))
-        units = np.concatenate([scales, scales, 1 / np.where(drives > 0, drives, 1)])
+        units = np.concatenate([scales, scales[:x], 1 / np.where(drives > 0, drives, 1)])
         units = np.exp2(np.round(np.log2(units)))
         balanced, back = M * units / units[:, None], units[:, None] / units
         if found := _split(balanced, step, pace):
@@ -82,6 +85,8 @@ def _longest_step(loop: ControlLoop) -> float:
     n, poles = loop.states, np.linalg.eigvals(loop.A)
     ringing = np.abs(poles.imag)[np.abs(poles.imag) > -poles.real].max(initial=0.0)
     rate = max(2 * poles.real.max(), ringing / 8, _STEPS_PER_EVENT / loop.heartbeat)
+    if not has_trigger(loop):
+        return 2.0 ** math.floor(-math.log2(max(rate, _STEPS_PER_PERIOD / typical_period(loop))))
     longest = 2.0 ** math.floor(-math.log2(rate))
     closed = loop.A - loop.B @ loop.K
     decay = max(-np.linalg.eigvals(closed).real.max(), 1e-3 / loop.heartbeat)

@@ -1,4 +1,4 @@
-"""One loop's dynamics on its time grid, in terms of z = [ξ; x; u; w].
+"""One loop's dynamics on its time grid, in terms of z = [p; x; u; w] (see `Model`).
 
 Within a step x, u and w are held, so z(s) = e^{Ms}z. The state, the trigger function and the
 state's energy are Chebyshev series in s that equal their closed forms up to rounding.
@@ -6,39 +6,51 @@ state's energy are Chebyshev series in s that equal their closed forms up to rou
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebint, chebvander
 
 from abstraction.loop import ControlLoop
-from sims.arrays import Floats
+from sims.arrays import Flags, Floats
 from sims.motion import chebyshev
 from sims.motion.exponential import tabulate
+from sims.motion.model import Model
 
 _PULSES = 256
 
 
 class Flow:
-    """The tables of one loop. Equal loops share them."""
+    """One loop's matrix exponential, trigger function and energies, tabulated over a step.
 
-    def __init__(self, loop: ControlLoop) -> None:
-        panels = tabulate(loop)
-        self.loop = loop
-        self.states, self.disturbances = n, p = loop.E.shape
+    Equal loops share one. `absolute` says which kind of disturbance it is for.
+    """
+
+    def __init__(self, loop: ControlLoop, *, absolute: bool = False) -> None:
+        self.loop, self.model = loop, Model.of(loop, absolute=absolute)
+        panels = tabulate(loop, self.model)
+        self.states, self.disturbances = n, p = self.model.E.shape
         self.borders = panels.borders
         self.step = panels.borders[-1]
-        size = len(panels.whole)
+        self.size = size = len(panels.whole)
         self.block_steps = 64 if size * p * len(self.borders) <= 200 else 16
         self._pairs = np.triu_indices(size)
+        self._pair_units = panels.units[self._pairs[0]] * panels.units[self._pairs[1]]
 
-        motion, watched = panels.values[:, :, :n], panels.values[:, :, : 2 * n]
-        pair_units = panels.units[self._pairs[0]] * panels.units[self._pairs[1]]
+        motion, plant = panels.values[:, :, :n], panels.values[:, :, : loop.states]
         self._motion = _series(motion, panels.units / panels.units[:n, None])
         self._orders = np.arange(float(self._motion.shape[1]))
-        trigger = _series(self._packed(watched.mT @ loop.Q @ watched), pair_units)
-        self._trigger = trigger.reshape(-1, len(pair_units)).T.copy()
-        self._swing = np.minimum(np.arange(float(trigger.shape[1])), 1)
-        self._energy = self._integral(_series(self._packed(motion.mT @ motion), pair_units))
+        self._energies = [self._integral(self._form(plant.mT @ plant))]
+        if loop.weights is not None and not np.array_equal(loop.weights[0], np.eye(loop.states)):
+            self._energies.append(self._integral(self._form(plant.mT @ loop.weights[0] @ plant)))
+        if self.model.sampled:
+            watched = panels.values[:, :, : 2 * n]
+            self._trigger = self._table(watched.mT @ loop.Q @ watched)
+            if loop.deadband:
+                error = watched[:, :, n:] - motion
+                self._error = self._table(error.mT @ error)
+        if absolute:
+            return
 
         powers = [np.eye(size)[:n]]
         for _ in range(_PULSES):
@@ -68,7 +80,7 @@ class Flow:
         return rows
 
     def state(self, z: Floats, offset: float) -> Floats:
-        """ξ at `offset` into a step that begins at z."""
+        """p at `offset` into a step that begins at z."""
         if offset <= 0:
             return z[: self.states]
         panel = bisect_right(self.borders, offset, hi=len(self.borders) - 1) - 1
@@ -80,20 +92,43 @@ class Flow:
         """`state` for each row and its offset."""
         return self._evaluate(self._motion, rows, offsets)
 
-    def energies(self, rows: Floats, lengths: Floats) -> Floats:
-        """∫|ξ|² over the given length from each row."""
+    def transitions(self, lengths: Floats) -> Floats:
+        """For each length, the matrix that takes z to p after that time."""
+        matrices = np.empty((len(lengths), self.states, self.size))
+        for panel, own, basis in self._bases(lengths, self._motion.shape[1]):
+            matrices[own] = np.tensordot(basis, self._motion[panel], 1)
+        return matrices
+
+    def energies(self, rows: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+        """∫|ξ|² and ∫ξᵀQξ, for the Q of the loop's weights, over the given length from each row."""
         products, partial = self._products(rows), lengths < self.step
-        energies = products @ self._energy[-1].sum(axis=0)
-        energies[partial] = self._evaluate(self._energy, products[partial], lengths[partial])
-        return np.maximum(energies, 0.0)
+        results = []
+        for series in self._energies:
+            energies = products @ series[-1].sum(axis=0)
+            energies[partial] = self._evaluate(series, products[partial], lengths[partial])
+            results.append(np.maximum(energies, 0.0))
+        return results[0], results[-1]
 
-    def alarms(self, rows: Floats) -> tuple[list[int], Floats]:
-        """The series of F on each panel of each row's step, after the indices of the suspect ones.
+    def suspects(self, rows: Floats, level: float | None) -> tuple[list[int], Floats]:
+        """The panels of the rows' steps on which F may exceed 0, and its series on every panel.
 
-        On all others F ≤ c₀ + Σ|cₖ| ≤ 0 throughout.
+        On all others F ≤ c₀ + Σ|cₖ| ≤ 0 throughout. With a `level`, F is |x − ξ|² − level.
         """
-        series = self._products(rows).dot(self._trigger).reshape(-1, len(self._swing))
-        return (np.abs(series).dot(self._swing) > -series[:, 0]).nonzero()[0].tolist(), series
+        table, varying = self._trigger if level is None else self._error
+        series = self._products(rows).dot(table).reshape(-1, len(varying))
+        if level is not None:
+            series[:, 0] -= level
+        return (np.abs(series).dot(varying) > -series[:, 0]).nonzero()[0].tolist(), series
+
+    def _form(self, forms: Floats) -> Floats:
+        """The series of zᵀSz, from S at each node of each panel."""
+        return _series(self._packed(forms), self._pair_units)
+
+    def _table(self, forms: Floats) -> tuple[Floats, Floats]:
+        """That series as one matrix, and a vector that picks its terms after the constant."""
+        series = self._form(forms)
+        varying = np.minimum(np.arange(float(series.shape[1])), 1)
+        return series.reshape(-1, len(self._pair_units)).T.copy(), varying
 
     def _products(self, rows: Floats) -> Floats:
         columns = rows.T
@@ -111,13 +146,17 @@ class Flow:
         return parts
 
     def _evaluate(self, series: Floats, rows: Floats, offsets: Floats) -> Floats:
-        panels = np.searchsorted(self.borders[1:-1], offsets, side="right")
         values = np.empty((len(rows), *series.shape[2:-1]))
-        for panel in set(panels.tolist()):
-            own, (start, end) = panels == panel, self.borders[panel : panel + 2]
-            basis = chebvander(2 * (offsets[own] - start) / (end - start) - 1, series.shape[1] - 1)
+        for panel, own, basis in self._bases(offsets, series.shape[1]):
             values[own] = np.einsum("rk,rk...->r...", basis, np.inner(rows[own], series[panel]))
         return values
+
+    def _bases(self, offsets: Floats, terms: int) -> Iterator[tuple[int, Flags, Floats]]:
+        """Each panel, which offsets lie in it, and the Chebyshev polynomials at those."""
+        panels = np.searchsorted(self.borders[1:-1], offsets, side="right")
+        for panel in set(panels.tolist()):
+            own, (start, end) = panels == panel, self.borders[panel : panel + 2]
+            yield panel, own, chebvander(2 * (offsets[own] - start) / (end - start) - 1, terms - 1)
 
 
 def _series(values: Floats, units: Floats) -> Floats:

@@ -1,15 +1,12 @@
 """The direction d of the disturbance in each step of a loop's time grid."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sims.arrays import Floats
+from sims.motion.flow import Flow
 from sims.streams import Streams
-
-if TYPE_CHECKING:
-    from sims.motion.flow import Flow
 
 _DRAWS = 1024
 _REFINEMENTS = 3
@@ -60,15 +57,16 @@ class RandomForcing(Forcing):
         return self._parts[part]
 
 
-class HostileForcing(Forcing):
+class WorstForcing(Forcing):
     """d(s) ∝ Eᵀe^{Aᵀ(T − s)}∇F(T), for the first grid time T at which that makes F positive.
 
     This is the maximum principle for the greatest F(T). The gradient depends on d, so the two are
-    improved in turn. After T the last direction holds.
+    improved in turn. After T the last direction holds. A loop without F has its |p|² pushed up.
     """
 
-    def __init__(self, flow: "Flow") -> None:
+    def __init__(self, flow: Flow) -> None:
         self._flow = flow
+        self._form = flow.loop.Q if flow.model.sampled else np.eye(flow.states)
         self._first = 0
         self._plan = np.zeros((1, flow.disturbances))
 
@@ -102,12 +100,12 @@ class HostileForcing(Forcing):
 
         State j comes after done + j + 1 steps, of which the first is only a `share` of a step.
         """
-        n, Q = self._flow.states, self._flow.loop.Q
+        n, Q = self._flow.states, self._form
         lags = done + len(free)
         pulses = self._flow.pulses[:lags].reshape(-1, n)
         weights = np.clip(done + np.arange(len(free))[:, None] - np.arange(lags) + share, 0, 1)
         weights = amplitude * weights[..., None]
-        y = free[:, : 2 * n].copy()
+        y = free[:, : len(Q)].copy()
         for _ in range(_REFINEMENTS):
             plans = _unit((y @ Q[:, :n] @ pulses.T).reshape(len(free), lags, -1))
             y[:, :n] = free[:, :n] + (weights * plans).reshape(len(free), -1) @ pulses

@@ -1,4 +1,4 @@
-"""What one loop's motion adds up to: energies, the settling time, and states at fixed instants."""
+"""One loop's energies, peaks and settling time, and its states at fixed instants."""
 
 import math
 
@@ -6,18 +6,29 @@ import numpy as np
 
 from sims.arrays import Floats
 from sims.motion.chebyshev import crossing
-from sims.motion.flow import Flow
+from sims.motion.divergence import IdealLoop
 
 SETTLED = 0.02
 """A loop has settled once |ξ| stays within this share of |x0|."""
 
 
-class Ledger:
+class Metrics:
     """Takes the motion piece by piece, and works through it in batches of `batch` numbers."""
 
-    def __init__(self, flow: Flow, log_start: float, instants: Floats, batch: int) -> None:
-        self.log_energies = np.full(3, -math.inf)
-        """The logarithms of ∫|ξ|², ∫|u|² and ∫|w|²."""
+    def __init__(
+        self, ideal: IdealLoop, log_start: float, instants: Floats, horizon: float, batch: int
+    ) -> None:
+        flow = ideal.flow
+        self.log_energies = np.full(5, -math.inf)
+        """The logarithms of ∫|ξ|², ∫|u|², ∫|w|², and the weighted ∫ξᵀQξ and ∫uᵀRu."""
+        self.log_peaks = np.full(4, -math.inf)
+        """The logarithm of the greatest `IdealLoop.sizes` in each quarter of the loop's run."""
+        self.log_disturbances = np.full(flow.disturbances, -math.inf)
+        """The logarithm of the greatest size of each entry of w."""
+        self.ideal = ideal
+        self._horizon = horizon
+        self._quarters: Floats | None = None
+        self._times: list[float] = []
         self._flow = flow
         self._log_band = log_start + math.log(SETTLED)
         self._instants = instants
@@ -29,19 +40,22 @@ class Ledger:
         self._end = 0.0
         self._outside: tuple[Floats, float, float, float] | None = None
 
-    def add(self, rows: Floats, time: float, log: float, end: float) -> None:
-        """z/e^log at `time` and at each grid point up to `end`, where the next piece begins."""
+    def add(
+        self, rows: Floats, time: float, log: float, end: float, times: list[float] | None
+    ) -> None:
+        """z/e^log at `times`, or at `time` and the next grid points. The piece lasts to `end`."""
         if self._held > self._batch:
-            self._work_off(last=False)
+            self._evaluate(last=False)
         self._rows.append(rows.copy())
         self._marks.append((time, log, len(rows)))
+        self._times += times or ()
         self._held += rows.size
         self._end = end
 
     def close(self) -> None:
         """No more pieces will come."""
         if self._rows:
-            self._work_off(last=True)
+            self._evaluate(last=True)
 
     def samples(self) -> tuple[Floats, Floats]:
         """The instants at which the loop was on, and [ξ; u] at each."""
@@ -54,31 +68,38 @@ class Ledger:
         if self._outside is None:
             return math.nan
         z, start, length, log = self._outside
-        band = math.exp(self._log_band - log)
+        band = math.exp(min(self._log_band - log, 700))
 
         def depth(share: float) -> float:
-            return band - math.hypot(*self._flow.state(z, share * length))
+            return band - math.hypot(*self._flow.state(z, share * length)[: self._flow.loop.states])
 
         if depth(1) <= 0:  # A kick may have brought it in.
             return start + length if start + length < self._end else math.nan
         return start + length * crossing(depth, 0.0, min(depth(0), 0.0), 1.0, depth(1))
 
-    def _work_off(self, *, last: bool) -> None:
+    def _evaluate(self, *, last: bool) -> None:
         flow, rows = self._flow, np.concatenate(self._rows)
         times, logs, counts = map(np.array, zip(*self._marks, strict=True))
         self._rows, self._marks, self._held = [], [], 0
         firsts = counts.cumsum() - counts
-        starts = (np.repeat(times // flow.step - firsts, counts) + np.arange(len(rows))) * flow.step
-        starts[firsts] = times
+        if self._times:
+            starts, self._times = np.array(self._times), []
+        else:
+            starts = np.repeat(times // flow.step - firsts, counts) + np.arange(len(rows))
+            starts *= flow.step
+            starts[firsts] = times
         lengths = np.maximum(np.diff(starts, append=self._end), 0.0)
-        n, p = flow.states, flow.disturbances
-        states, inputs = rows[:, :n], rows[:, 2 * n : -p]
-        parts = [flow.energies(rows, lengths)]
-        parts += [_squares(held) * lengths for held in (inputs, rows[:, -p:])]
+        n, p, weights = flow.loop.states, flow.disturbances, flow.loop.weights
+        states, inputs = rows[:, :n], rows[:, flow.states + flow.model.sampled : -p]
+        plain, weighted = flow.energies(rows, lengths)
+        effort = _squares(inputs) if weights is None else (inputs @ weights[1] * inputs).sum(axis=1)
+        parts = [plain, _squares(inputs) * lengths, _squares(rows[:, -p:]) * lengths]
+        parts += [weighted, np.maximum(effort, 0.0) * lengths]
         with np.errstate(divide="ignore", over="ignore"):
             added = np.log(np.add.reduceat(parts, firsts, axis=1)) + 2 * logs
             self.log_energies = np.logaddexp(self.log_energies, np.logaddexp.reduce(added, axis=1))
             logs = np.repeat(logs, counts)
+            self._note_peaks(rows, starts, logs)
             outside = np.flatnonzero(np.log(_squares(states)) / 2 + logs > self._log_band)
             if outside.size:
                 row = outside[-1]
@@ -90,10 +111,20 @@ class Ledger:
             if low < high:
                 instants = self._instants[low:high]
                 own = np.searchsorted(starts, instants, side="right") - 1
-                values = np.hstack([flow.states_at(rows[own], instants - starts[own]), inputs[own]])
+                moved = flow.states_at(rows[own], instants - starts[own])
+                values = np.hstack([moved[:, :n], inputs[own]])
                 # In two halves, so that a value overflows only if it is itself too large.
                 half = np.exp(np.minimum(logs[own] / 2, 700))[:, None]
                 self._samples.append((instants, values * half * half))
+
+    def _note_peaks(self, rows: Floats, starts: Floats, logs: Floats) -> None:
+        if self._quarters is None:
+            self._quarters = np.linspace(starts[0], self._horizon, 5)[1:-1]
+        sizes = np.log(self.ideal.sizes(rows[:, : self._flow.states])) + logs
+        for quarter, part in enumerate(np.split(sizes, np.searchsorted(starts, self._quarters))):
+            self.log_peaks[quarter] = part.max(initial=self.log_peaks[quarter])
+        w = np.log(np.abs(rows[:, -self._flow.disturbances :])) + logs[:, None]
+        self.log_disturbances = np.maximum(self.log_disturbances, w.max(axis=0))
 
 
 def _squares(rows: Floats) -> Floats:

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sims.arrays import Floats
 
 
@@ -21,6 +23,14 @@ class Scaled(NamedTuple):
     def over(self, log: float) -> Floats:
         """The vector divided by e^log, for a `log` that is not below its own."""
         return self.direction if log == self.log else self.direction * math.exp(self.log - log)
+
+    def plain(self) -> Floats:
+        """The vector itself. Entries that are too large for a float are infinite."""
+        if self.log < 600:
+            return self.direction * math.exp(self.log)
+        half = math.exp(min(self.log / 2, 700))
+        with np.errstate(over="ignore"):
+            return self.direction * half * half
 
     def plus(self, vector: Floats) -> "Scaled":
         other = Scaled.of(vector)

@@ -22,6 +22,14 @@ class Signal(ABC):
     def steps(self, horizon: float) -> float:
         """About how often w changes before `horizon`."""
 
+    def peak(self, start: float, end: float) -> float:
+        """The greatest size of an entry of w from `start` until before `end`."""
+        peak = 0.0
+        while start < end:
+            times, rows = self.after(start)
+            peak, start = max(peak, np.abs(rows[times[:-1] < end]).max()), times[-1]
+        return peak
+
 
 class StepSignal(Signal):
     """`values[i]` from `times[i]` on, and 0 before the first. Columns up to `width` are 0."""
@@ -53,7 +61,7 @@ class NoiseSignal(Signal):
         if not self._size:
             return np.array([time, math.inf]), np.zeros((1, self._width))
         part, offset = divmod(_interval(time, self._hold), _PART)
-        times = np.arange(part * _PART + offset, (part + 1) * _PART + 1) * self._hold
+        times = np.arange(part * _PART + offset, (part + 1) * _PART + 1, dtype=float) * self._hold
         times[0] = time
         draws = self._streams.open("disturbance noise", part).normal(size=(_PART, self._width))
         return times, self._size * draws[offset:]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from scheduler.protocol import Cause, Policy, Poll, Update
-from sims.clock import LATE_POLL, POLL, Actor, Clock
+from sims.clock import LATE_POLL, POLL, Clock, Process
 from sims.errors import PolicyError
 
 _LAST_SLOT = 2**62
 
 
-class Dispatcher(Actor):
+class Dispatcher(Process):
     """`polled[loop]` is called with the slot and its time when the policy polls that loop."""
 
     def __init__(self, clock: Clock, policy: Policy) -> None:
@@ -25,7 +25,10 @@ class Dispatcher(Actor):
         self._poll: Poll | None = None
         self._stale = True
 
-    def report(self, update: Update) -> None:
+    def report(self, update: Update, deadline: int | None) -> None:
+        """Tell the policy of a transmission, and of the slots that its sample has earned."""
+        if deadline is not None and hasattr(self._policy, "on_deadline"):
+            self._call("on_deadline", update.loop, deadline)
         self._call("on_update", update)
         self._consult(update.time)
 

@@ -10,7 +10,7 @@ from scheduler.protocol import Cause
 from sims.errors import SetupError
 
 MAX_EVENTS = 10_000_000
-"""Transmissions, failed attempts to win the channel, and polls of loops that are still off."""
+"""Transmissions, failed attempts to win the channel, and polls that no packet answers."""
 CAUSES: dict[Cause, int] = {cause: code for code, cause in enumerate(get_args(Cause))}
 
 _TRANSMISSION = {
@@ -25,11 +25,12 @@ _TRANSMISSION = {
     "wait": float,
     "slack": float,
     "log_norm": float,
+    "deadline": float,
 }
 _MISS = {"loop": int, "time": float, "cause": int, "lateness": float, "served": bool}
 
 
-class Journal:
+class EventLog:
     """Rows of plain numbers, in the order of the columns above, with loops and causes as codes."""
 
     def __init__(self, names: list[str], horizon: float) -> None:

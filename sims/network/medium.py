@@ -2,12 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Protocol
 
-from sims.clock import ARBITRATION, Actor, Clock
+from sims.clock import ARBITRATION, Clock, Process
+from sims.network.losses import Losses
 from sims.streams import Streams
 
 
@@ -17,6 +17,7 @@ class Sender(Protocol):
     number: int
     priority: float
     streams: Streams
+    losses: Losses
     conflicts: int
 
     def transmit(self, request: "Request", start: float, end: float, fate: str) -> None:
@@ -28,7 +29,7 @@ class Sender(Protocol):
 
 @dataclass(slots=True, eq=False)
 class Request:
-    """A wish to send, made at `time`: by a poll for `slot`, or by the loop itself."""
+    """A request to send, made at `time`: by a poll for `slot`, or by the loop itself."""
 
     sender: Sender
     time: float
@@ -42,13 +43,13 @@ class Request:
         self.conflict = True
 
 
-class Medium(Actor):
+class Medium(Process):
     """Carries transmissions, and is the arbiter of those that queue for it.
 
     It decides after all requests of an instant are in, so the best rank wins on an idle medium too.
     """
 
-    def __init__(self, clock: Clock, horizon: float, losses: Iterator[bool]) -> None:
+    def __init__(self, clock: Clock, horizon: float) -> None:
         super().__init__(clock)
         self.quiet_at = 0.0
         """The end of the transmissions that have begun."""
@@ -59,7 +60,6 @@ class Medium(Actor):
         """How long after the end of its slot a sender learns that its packet was lost."""
         self.left_assumptions: set[str] = set()
         self._horizon = horizon
-        self._losses = losses
         self._queue: list[tuple[float, int, int, Request]] = []
         self._arrivals: list[Request] = []
         self._tickets = count()
@@ -91,8 +91,9 @@ class Medium(Actor):
         fate = "delivered"
         if collided:
             fate = "collided"
+            request.sender.losses.note(start, lost=True)
             self.left_assumptions.add("collisions")
-        elif next(self._losses):
+        elif request.sender.losses.loses(start):
             fate = "lost"
             self.left_assumptions.add("packet loss")
         request.sender.transmit(request, start, end, fate)

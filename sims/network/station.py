@@ -1,53 +1,75 @@
-"""A loop's process: it asks for the channel, retries, and answers for its deadlines."""
+"""A loop's process: it answers polls, asks for the channel, retries, and notes its misses."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scheduler.protocol import JOIN_WINDOW, Cause, Update
-from sims.clock import PLANT, REQUEST, Actor
+import numpy as np
+
+from scheduler.protocol import Cause, Update
+from sims.clock import PLANT, REQUEST, Process
+from sims.motion.scaled import Scaled
 from sims.network.dispatcher import Dispatcher
-from sims.network.event_log import CAUSES, Journal
+from sims.network.event_log import CAUSES, EventLog
+from sims.network.losses import Losses
 from sims.network.medium import Medium, Request
+from sims.network.sample_log import SampleLog
 from sims.node import Node
-from sims.plant import Plant
+from sims.plant import Plant, Reading
 from sims.streams import Streams
 
 
 @dataclass(frozen=True)
-class Shared:
+class Network:
     """What all stations of a run have in common."""
 
     medium: Medium
     access: Callable[[Request], None]
     dispatcher: Dispatcher
-    journal: Journal
+    event_log: EventLog
+    sample_log: SampleLog | None
     retries: int
+    join_window: float
 
 
-class Station(Actor):
-    """Joins a plant to the medium and the scheduler."""
+class Station(Process):
+    """Connects a plant to the medium and the scheduler."""
 
     def __init__(
-        self, number: int, node: Node, plant: Plant, streams: Streams, shared: Shared
+        self,
+        number: int,
+        node: Node,
+        plant: Plant,
+        streams: Streams,
+        losses: Losses,
+        network: Network,
     ) -> None:
-        super().__init__(shared.medium.clock)
+        super().__init__(network.medium.clock)
         self.number = number
         self.priority = math.inf if node.priority is None else float(node.priority)
         self.streams = streams
+        self.losses = losses
         self.conflicts = 0
         self.abandoned = 0
+        self._node = node
         self._plant = plant
-        self._shared = shared
-        self._locate = node.locate
+        self._network = network
         self._start = self.clock.snap(node.start)
         self._ask_at = self._start if plant.began is None else math.inf
         """When to ask for a reason other than the trigger: to join, or to retry."""
         self._owed: tuple[float, Cause] | None = None
         """The deadline of the update that the loop has asked for and not yet had."""
         self._request: Request | None = None
+        self._decided: Reading | None = None
+        """The reading on which the rule chose to send, until that packet goes out."""
         self._failures = 0
         self._task: tuple[Callable[[float], None], float] = (self._ask, math.inf)
+        if plant.began is not None and (node.rule or network.sample_log):
+            reading = plant.first_reading()
+            self._announce_first(reading)
+            if network.sample_log:
+                sample = _with_direction(reading.sample)
+                self._record(None, reading, True, sample, self._earned(sample))
 
     def plan(self) -> float:
         plant, moment = self._plant, self.clock.moment
@@ -69,37 +91,52 @@ class Station(Actor):
     def poll(self, slot: int, time: float) -> None:
         """Answer a poll. Before the loop's start nobody does, and the slot stays idle."""
         if time < self._start:
-            self._shared.journal.count_event(time)
-        else:
-            self._shared.medium.poll(Request(self, time, slot))
+            self._network.event_log.count_event(time)
+        elif self._wants_to_send(time, slot):
+            self._network.medium.poll(Request(self, time, slot))
+        elif not self._node.time_triggered:
+            self.replan()
 
     def transmit(self, request: Request, start: float, end: float, fate: str) -> None:
-        shared, cause = self._shared, self._cause(polled=request.slot is not None)
-        shared.journal.count_event(start)
-        if self._request is not None:
-            self._request.withdrawn, self._request = True, None
-        slack = self._slack(start)
-        location, log_norm = None, math.nan
-        if fate == "delivered":
+        network, node, plant = self._network, self._node, self._plant
+        cause, joining = self._cause(polled=request.slot is not None), plant.began is None
+        network.event_log.count_event(start)
+        self._withdraw()
+        delivered, slack = fate == "delivered", self._slack(start)
+        decided, self._decided = self._decided, None
+        reading = decided
+        if reading is None and (network.sample_log or (node.rule and joining)):
+            reading = plant.read(start, noisy=delivered)
+        location = sample = earned = None
+        if delivered:
             self._settle(slack, served=True)
             self._owed, self._ask_at, self._failures = None, math.inf, 0
-            direction, log_norm = self._plant.update(start)
-            location = int(self._locate(direction))
+            fresh = reading.sample if reading and reading.time == start else None
+            sample = _with_direction(plant.update(start, fresh))
+            location, earned = int(node.locate(sample.direction)), self._earned(sample)
         else:
-            self._fail(start, end + shared.medium.loss_notice)
-        shared.journal.transmissions.extend(
+            self._fail(start, end + network.medium.loss_notice)
+        if reading:
+            self._record(request.slot, reading, delivered, sample, earned)
+            if joining and delivered:
+                self._announce_first(reading)
+        if decided and node.rule:
+            node.rule.acknowledge(delivered)
+        network.event_log.transmissions.extend(
             (
                 *(self.number, start, end, CAUSES[cause]),
                 math.nan if location is None else location,
-                *(fate == "delivered", fate == "collided", request.conflict),
-                *(start - request.time, slack, log_norm),
+                *(delivered, fate == "collided", request.conflict, start - request.time, slack),
+                math.nan if sample is None else sample.log,
+                math.nan if earned is None else earned * self.clock.slot,
             )
         )
-        self.replan()
-        shared.dispatcher.report(Update(self.number, start, request.slot, location))
+        if joining or not node.time_triggered:
+            self.replan()
+        network.dispatcher.report(Update(self.number, start, request.slot, location), earned)
 
     def give_up(self, time: float) -> None:
-        self._shared.journal.count_event(time)
+        self._network.event_log.count_event(time)
         self._request = None
         self._fail(time, time)
         self.replan()
@@ -107,25 +144,76 @@ class Station(Actor):
     def stop(self, horizon: float) -> None:
         """End the run. An update that is overdue then is a miss too."""
         self._settle(self._slack(horizon), served=False)
+        if self._decided:
+            self._record(None, self._decided, False)
         self._plant.stop(horizon)
 
+    def _wants_to_send(self, time: float, slot: int | None) -> bool:
+        """Ask the rule, unless a packet of its choosing waits. Silence restarts the period."""
+        rule, plant = self._node.rule, self._plant
+        if rule is None or plant.began is None or self._decided:
+            return True
+        reading = plant.read(time, noisy=True)
+        if rule.sends(reading.state.copy(), reading.held.copy()):
+            self._decided = reading
+            return True
+        self._network.event_log.count_event(time)
+        self._record(slot, reading, None)
+        self.losses.note(time, lost=False)
+        self._withdraw()
+        self._settle(self._slack(time), served=False)
+        self._owed, self._ask_at, self._failures = None, math.inf, 0
+        plant.rearm(time)
+        return False
+
+    def _announce_first(self, reading: Reading) -> None:
+        if (rule := self._node.rule) is not None:
+            rule.sends(reading.state.copy(), reading.held.copy())
+            rule.acknowledge(True)
+
+    def _earned(self, sample: Scaled) -> int | None:
+        deadline = self._node.deadline
+        return None if deadline is None else int(deadline(sample.direction, sample.log))
+
+    def _record(
+        self,
+        slot: int | None,
+        reading: Reading,
+        delivered: bool | None,
+        sample: Scaled | None = None,
+        earned: int | None = None,
+    ) -> None:
+        if (log := self._network.sample_log) is not None:
+            known = None if sample is None or earned is None else (sample, earned * self.clock.slot)
+            log.add(self.number, slot, reading, delivered, known)
+
+    def _withdraw(self) -> None:
+        if self._request is not None:
+            self._request.withdrawn, self._request = True, None
+
     def _fire(self, time: float) -> None:
+        if not self._wants_to_send(time, None):
+            return
         self._owed = self._deadline()
         self._plant.fired = True
         if self._request is None and self._ask_at == math.inf:
             self._ask(time, self._plant.cause)
 
     def _ask(self, time: float, cause: Cause | None = None) -> None:
-        self._ask_at = math.inf
-        if self._shared.dispatcher.permits(self.number, time, cause or self._cause(polled=False)):
+        self._ask_at, cause = math.inf, cause or self._cause(polled=False)
+        permitted = self._network.dispatcher.permits(self.number, time, cause)
+        if permitted and not self._node.time_triggered:
             self._request = Request(self, time)
-            self._shared.access(self._request)
+            self._network.access(self._request)
 
     def _fail(self, time: float, again: float) -> None:
         """An attempt at `time` failed, and the loop may ask once more at `again`."""
+        if self._node.time_triggered:
+            self.abandoned += 1
+            return
         self._failures += 1
         self._ask_at = again
-        if self._failures <= self._shared.retries:
+        if self._failures <= self._network.retries:
             return
         self._failures = 0
         self.abandoned += 1
@@ -145,14 +233,26 @@ class Station(Actor):
 
     def _deadline(self) -> tuple[float, Cause]:
         if self._plant.began is None:
-            return self._start + JOIN_WINDOW, "join"
+            return self._start + self._network.join_window, "join"
         return self._owed or (self._plant.due, self._plant.cause or "event")
 
     def _slack(self, time: float) -> float:
+        """The time left until the deadline, or NaN for a loop that has none."""
         slack = self._deadline()[0] - time
+        if slack == math.inf:
+            return math.nan
         return slack if abs(slack) > 2 * self.clock.blur(time) else 0.0
 
     def _settle(self, slack: float, *, served: bool) -> None:
         if slack < 0:
             time, cause = self._deadline()
-            self._shared.journal.misses.extend((self.number, time, CAUSES[cause], -slack, served))
+            self._network.event_log.misses.extend(
+                (self.number, time, CAUSES[cause], -slack, served)
+            )
+
+
+def _with_direction(sample: Scaled) -> Scaled:
+    """The sample, with the first axis as its direction if it is zero and so has none."""
+    if sample.log > -math.inf:
+        return sample
+    return Scaled(np.eye(len(sample.direction))[0], sample.log)

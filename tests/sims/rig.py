@@ -1,8 +1,11 @@
 """Loops and policies with behaviour that is easy to work out by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abstraction.design import design_loop
+from abstraction.loop import ControlLoop, Credit
 from abstraction.triggers import L2Trigger, RelativeTrigger
 from scheduler.protocol import Poll
 from scheduler.unscheduled import Unscheduled
@@ -18,6 +21,27 @@ def ramp(period, **changes):
     """ξ = (1 − t)x, with a trigger that fires `period` < 1 after each sample."""
     trigger = RelativeTrigger(period / (1 - period))
     return design_loop([[0]], [[1]], trigger, **{"K": [[1]], "heartbeat": 5.0} | changes)
+
+
+def performance_loop(A=((0, 1), (-2, 3)), B=((0,), (1,)), K=((-1, 4),), **changes):
+    """A loop with no trigger function and no heartbeat."""
+    A, B, K = (np.array(M, float) for M in (A, B, K))
+    none = np.zeros((len(A), 1)), K, np.zeros((2 * len(A), 2 * len(A)))
+    return replace(ControlLoop(A, B, *none, 0.0, np.inf, credit=Credit(0.03, 0.99)), **changes)
+
+
+class Answers:
+    """A rule that gives these answers in turn, and notes what it is told."""
+
+    def __init__(self, *answers):
+        self.answers, self.asked, self.fates = answers, [], []
+
+    def sends(self, state, held):
+        self.asked.append([*state, *held])
+        return self.answers[(len(self.asked) - 1) % len(self.answers)]
+
+    def acknowledge(self, delivered):
+        self.fates.append(delivered)
 
 
 def ramps(*periods, **options):

@@ -13,7 +13,7 @@ from sims.disturbances import (
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
 from sims.motion.forcing import RandomForcing
-from sims.motion.metrics import Ledger
+from sims.motion.metrics import Metrics
 from sims.network.channels import Csma
 from sims.simulate import Node
 from sims.streams import Streams
@@ -25,15 +25,15 @@ TWO_WAYS = report_loop(E=np.eye(2), W=0.04)
 
 def applied(monkeypatch, disturbance, policy=None, **settings):
     """w/(√W|x|) in each step of the grid, by the step's number."""
-    shares, add = {}, Ledger.add
+    shares, add = {}, Metrics.add
 
-    def spy(ledger, rows, time, log, end):
-        for number, row in enumerate(rows, int(time / ledger._flow.step)):
+    def spy(metrics, rows, time, log, end, times):
+        for number, row in enumerate(rows, int(time / metrics._flow.step)):
             shares.setdefault(number, []).append(row[-2:] / (0.2 * np.hypot(*row[2:4])))
-        add(ledger, rows, time, log, end)
+        add(metrics, rows, time, log, end, times)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "add", spy)
+        patch.setattr(Metrics, "add", spy)
         run([Node("a", TWO_WAYS, [1, 0], disturbance=disturbance)], policy, horizon=20, **settings)
     return shares
 

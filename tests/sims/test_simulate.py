@@ -7,7 +7,7 @@ import pytest
 from scheduler.protocol import Poll, Update
 from sims.disturbances import NoDisturbance
 from sims.errors import PolicyError, SetupError
-from sims.network import event_log as journal
+from sims.network import event_log
 from sims.simulate import Node
 from tests.sims.rig import Cycle, Script, ramp, ramps, report_loop, run, sent, signal
 from workbench.scenario import load_scenario
@@ -132,13 +132,13 @@ def test_progress_rises_to_one_and_can_stop_the_run():
 
 @pytest.mark.parametrize("start", [0, 1e5])
 def test_a_run_that_would_never_end_is_refused_early(start, monkeypatch):
-    monkeypatch.setattr(journal, "MAX_EVENTS", 10_000)
+    monkeypatch.setattr(event_log, "MAX_EVENTS", 10_000)
     with pytest.raises(SetupError, match=r"t = 1 s .* 100 events a second.* horizon to 90 s"):
         run(ramps(0.5, start=[start]), Cycle(), horizon=1e4)
 
 
 def test_the_limit_on_events_is_firm(monkeypatch):
-    monkeypatch.setattr(journal, "MAX_EVENTS", 200)
+    monkeypatch.setattr(event_log, "MAX_EVENTS", 200)
     assert len(run(ramps(0.5), Cycle(), horizon=1.99).transmissions) == 198
     with pytest.raises(SetupError, match="limit of 200"):
         run(ramps(0.5), Cycle(), horizon=2.5)
@@ -150,7 +150,8 @@ def test_the_limit_on_events_is_firm(monkeypatch):
         ("loop", lambda: run([])),
         ("name", lambda: run(ramps(0.5) * 2)),
         ("x0", lambda: Node("a", report_loop(), [1])),
-        ("x0", lambda: Node("a", report_loop(), [0, 0])),
+        ("period", lambda: Node("a", report_loop(), [0, 0], period=0)),
+        ("join_window", lambda: run(ramps(0.5), join_window=0)),
         ("start", lambda: ramps(0.5, start=[-1])),
         ("slot", lambda: run(ramps(0.5), slot=0)),
         ("seed", lambda: run(ramps(0.5), seed=0.5)),

@@ -25,7 +25,8 @@ class Can:
         default=None,
         metadata=about(
             "Extended frames",
-            "Frames with 29-bit identifiers. Default: only where a priority is above 2047.",
+            "Frames with 29-bit identifiers.",
+            default="only where a priority is above 2047",
         ),
     )
 

@@ -32,7 +32,10 @@ class Csma:
     backoff_period: float | None = field(
         default=None,
         metadata=about(
-            "Backoff period", "Default: 20 symbols at the bit rate, or 320 µs without one.", "s"
+            "Backoff period",
+            "The unit of the random wait before a frame.",
+            "s",
+            default="20 symbols at the bit rate, or 320 µs without one",
         ),
     )
     min_exponent: int = field(
@@ -48,9 +51,9 @@ class Csma:
         default=None,
         metadata=about(
             "Wait for an acknowledgement",
-            "From a frame's end until its sender knows of a loss. Default: 54 symbols, or 120 "
-            "at 20 and 40 kbit/s.",
+            "From a frame's end until its sender knows of a loss.",
             "s",
+            default="54 symbols, or 120 at 20 and 40 kbit/s",
         ),
     )
 

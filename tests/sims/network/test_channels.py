@@ -5,7 +5,7 @@ import pytest
 
 from sims.errors import SetupError
 from sims.faults import Faults
-from sims.network.channels import Can, Csma, Fcfs, slot_for
+from sims.network.channels import Can, Csma, Fcfs, frame_time, slot_for
 from sims.simulate import Node
 from tests.sims.rig import Cycle, Script, ramp, ramps, run, sent
 
@@ -150,9 +150,35 @@ def test_the_slot_follows_from_the_frame(kind, rate, payload, slot):
     assert slot_for(kind, rate, payload) == pytest.approx(slot)
 
 
+def test_extended_can_frames_are_25_bits_longer():
+    assert slot_for(Can(extended=True), 20e3, 8) == slot_for("can", 20e3, 8, extended=True) == 0.008
+    assert slot_for(Can(), 20e3, 8) == frame_time("can", 20e3, 8) == 0.00675
+
+
+@pytest.mark.parametrize(
+    ("rate", "payload", "gap"), [(250e3, 7, 192e-6), (250e3, 8, 640e-6), (20e3, 8, 2e-3)]
+)
+def test_a_radio_frame_is_followed_by_a_gap(rate, payload, gap):
+    assert slot_for("csma", rate, payload) == pytest.approx(8 * (17 + payload) / rate + gap)
+
+
+@pytest.mark.parametrize(
+    ("rate", "backoff", "wait"),
+    [(250e3, 320e-6, 864e-6), (100e3, 8e-4, 2160e-6), (20e3, 1e-3, 6e-3)],
+)
+def test_a_radio_backs_off_and_awaits_its_acknowledgement_at_its_bit_rate(rate, backoff, wait):
+    settings = {"slot": slot_for("csma", rate, 8), "bit_rate": rate, "payload": 8}
+    trace = run(ramps(0.5), channel=Csma(min_exponent=0), faults=Faults(loss=1), **settings)
+    first, retry = trace.transmissions["start"][:2]
+    assert first == pytest.approx(0.5 + backoff)
+    assert retry - first == pytest.approx(200 / rate + wait + backoff)
+
+
 @pytest.mark.parametrize(
     ("key", "attempt"),
     [
+        ("extended", lambda: slot_for(Can(extended=False), 1e6, 8, extended=True)),
+        ("extended", lambda: Can(extended="yes")),
         ("payload", lambda: slot_for("can", 1e6, 9)),
         ("payload", lambda: slot_for("csma", 1e6, 117)),
         ("payload", lambda: slot_for("fcfs", 1e6, 0)),

@@ -1,0 +1,59 @@
+"""Which of one loop's packets the channel loses."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from sims.faults import Faults
+from sims.motion.signals import Signal
+
+_RISE = 4.0
+"""The worst losses are saved up for a disturbance that is about to grow by this factor."""
+
+
+class Losses:
+    """Takes random losses from `draws`, or chooses the worst, and keeps both within `max_losses`.
+
+    The window moves on by one for each packet of the loop, and for each slot that it leaves silent.
+    """
+
+    def __init__(
+        self, faults: Faults, draws: Iterator[bool], signal: Signal | None, start: float
+    ) -> None:
+        self._bound = faults.max_losses
+        self._worst = faults.loss == "worst"
+        self._draws = draws
+        self._signal = signal
+        self._slots = 0
+        self._last_time = start
+        self._lost: deque[int] = deque()
+        """The numbers of the slots that lost, among the last `in_any` − 1."""
+
+    def loses(self, time: float) -> bool:
+        """Decide on the packet that is sent at `time`."""
+        if self._bound is None:
+            return next(self._draws)
+        lost = len(self._lost) < self._bound.at_most
+        if self._worst:
+            lost = lost and not self._is_better_later(time, self._bound.in_any)
+        else:
+            lost = next(self._draws) and lost
+        self.note(time, lost=lost)
+        return lost
+
+    def note(self, time: float, *, lost: bool) -> None:
+        """Count a slot of the loop."""
+        if self._bound is None:
+            return
+        if lost:
+            self._lost.append(self._slots)
+        self._slots, self._last_time = self._slots + 1, time
+        if self._lost and self._lost[0] <= self._slots - self._bound.in_any:
+            self._lost.popleft()
+
+    def _is_better_later(self, time: float, window: int) -> bool:
+        """Whether a loss now would forbid one at the onset of a much larger disturbance."""
+        if self._signal is None:
+            return False
+        span = (window - 1) * (time - self._last_time)
+        past = self._signal.peak(max(time - span, 0.0), time)
+        return self._signal.peak(time, time + span) > _RISE * past
