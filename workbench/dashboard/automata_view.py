@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from dash import Dash, Input, Output, ctx, dcc, html
+from dash import Dash, Input, Output, ctx, dcc, html, no_update
 
 from abstraction.automaton import Automaton
 from workbench.dashboard.job_status import Request
@@ -26,7 +26,7 @@ from workbench.findings import words
 from workbench.findings.words import policy_label
 from workbench.report import cards
 from workbench.report.markup import Markup, el
-from workbench.report.panels import PANELS, automaton_facts, automaton_panels
+from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels
 
 _SHOWN = seen("automata")
 _MOST_RUNS = 12
@@ -40,7 +40,10 @@ def layout() -> list[Any]:
         labelled("Location", dcc.Dropdown(id="location", clearable=False)),
     ]
     figures = [
-        panel(html.Span(id=f"{key}-title"), html.Span(id=f"{key}-caption"), chart(key))
+        html.Div(
+            panel(html.Span(id=f"{key}-title"), html.Span(id=f"{key}-caption"), chart(key)),
+            id=f"{key}-panel",
+        )
         for key in PANELS
     ]
     caption = "Click a location in any figure to see its interval and its successors."
@@ -64,6 +67,7 @@ def connect(app: Dash, backend: Backend) -> None:
                 key: [
                     *(Output(f"{key}-{part}", "children") for part in ("title", "caption")),
                     *chart_outputs(key),
+                    Output(f"{key}-panel", "hidden"),
                 ]
                 for key in PANELS
             },
@@ -100,8 +104,15 @@ def connect(app: Dash, backend: Backend) -> None:
             },
             "facts": cards.facts(automaton_facts(comparison, name)),
             "details": _details(automaton, location),
-            "panels": {key: [p.title, p.caption, *filled(p.draw())] for key, p in panels.items()},
+            "panels": {key: _shown(panels.get(key)) for key in PANELS},
         }
+
+
+def _shown(found: Panel | None) -> list[Any]:
+    """A panel that says nothing of this loop is hidden."""
+    if found is None:
+        return [*[no_update] * 4, True]
+    return [found.title, found.caption, *filled(found.draw()), False]
 
 
 def _details(automaton: Automaton, location: int) -> Markup:

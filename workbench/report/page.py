@@ -59,8 +59,8 @@ def _automata(comparison: Results) -> list[Markup]:
     policy = words.most_natural(list(comparison.verdicts))
     parts = []
     for number, (name, *others) in enumerate(list(sharers.values())[:MOST_AUTOMATA]):
-        shared = f", shared by {words.counted(len(others), 'more loop')}" * bool(others)
-        title = cards.swatch(loop_colour(names.index(name)), f"Automaton of {name}{shared}")
+        shared = f", and {len(others):,} more like it" * bool(others)
+        title = cards.swatch(loop_colour(names.index(name)), f"Loop {name}{shared}")
         facts = cards.facts(automaton_facts(comparison, name))
         panels = automaton_panels(comparison, name, policy)
         figures = [

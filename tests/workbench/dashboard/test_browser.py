@@ -236,6 +236,6 @@ def test_the_report_opens_offline_with_its_figures_and_names_as_text(browser, sm
             tab.drawn(chart)
         shows(tab, small)
         expect(tab["#timeline .ytick text"]).to_have_text([MARKUP])
-        expect(tab["h2 .named"]).to_have_text(f"Automaton of {MARKUP}")
+        expect(tab["h2 .named"]).to_have_text(f"Loop {MARKUP}")
         assert tab["b"].count() == 0
         assert tab.faults == []
