@@ -13,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from abstraction.arrays import Floats
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import NoStorage, Span, cholesky, resolvent, symmetric
+from abstraction.gains.spans import NoStorage, Span, cholesky, inverse, resolvent, symmetric
 
 _SIZE_COST = 0.05
 """The weight of trace P, which keeps P bounded in directions that nothing else limits."""
@@ -34,7 +34,7 @@ def solve_inequalities(
     `guess` has about their size. Each left side gets t·`decay`, and t is pushed below 0.
     """
     L = cholesky(guess)
-    T = np.linalg.inv(L)
+    T = inverse(L)
     whitened = [
         Inequality(
             source,
@@ -95,7 +95,7 @@ class _Barrier:
         terms = [term for inequality in self.inequalities for term in inequality.terms]
         largest = max(np.linalg.eigvalsh(span.R)[-1] for _, span, _ in terms)
         P = self.identity / max(1.0, 1.5 * largest)
-        T = np.linalg.inv(cholesky(self.decay))
+        T = inverse(cholesky(self.decay))
         excess = max(
             np.linalg.eigvalsh(T @ (span.back(P)[0] - P) @ T.T)[-1] for _, span, _ in terms
         )
@@ -126,16 +126,16 @@ class _Barrier:
         at.append(slice(len(point) - 1, len(point)))
         gradient, hessian = np.zeros(len(point)), np.zeros((len(point),) * 2)
         for i, P in enumerate(storage):
-            inverse = symmetric(np.linalg.inv(P))
-            gradient[at[i]] += packing.pack(_SIZE_COST * self.identity - inverse)
-            hessian[at[i], at[i]] += packing.congruence(inverse)
+            Y = symmetric(inverse(P))
+            gradient[at[i]] += packing.pack(_SIZE_COST * self.identity - Y)
+            hessian[at[i], at[i]] += packing.congruence(Y)
         for source, terms in self.inequalities:
             slack, worst = storage[source] + point[-1] * self.decay, []
             for weight, (A, R, Q), target in terms:
                 X = resolvent(R, storage[target])
                 slack -= weight * (Q + A.T @ storage[target] @ X @ A)
                 worst.append((weight, X @ A, symmetric(X @ R), target))
-            T = np.linalg.inv(cholesky(symmetric(slack)))
+            T = inverse(cholesky(symmetric(slack)))
             slopes = {source: packing.congruence(T)}
             slopes[self.count] = packing.pack(T @ self.decay @ T.T)[:, None]
             for weight, M, Y, target in worst:

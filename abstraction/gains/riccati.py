@@ -53,7 +53,7 @@ def mean_storage(
     room = np.sqrt(plant.margin(min(gaps)).diagonal())
     storage = [np.zeros((packing.size,) * 2) for _ in graph]
     for _ in range(40):
-        image, slope = storage, None
+        image, slope = storage, np.empty(0)
         for gap in reversed(gaps):
             later, image = image, [np.zeros_like(P) for P in image]
             step = np.zeros((count, length, count, length))
@@ -63,7 +63,7 @@ def mean_storage(
                     image[i] += weight * G
                     step[i, :, target] += weight * packing.congruence(M.T)
             flat = step.reshape(count * length, -1)
-            slope = flat if slope is None else flat @ slope
+            slope = flat @ slope if slope.size else flat
         residuals = [G - P for G, P in zip(image, storage, strict=True)]
         if max(np.linalg.norm(r / np.outer(room, room)) for r in residuals) < 0.05:
             return storage

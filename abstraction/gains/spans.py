@@ -50,13 +50,17 @@ def symmetric(M: Floats) -> Floats:
     return (M + M.T) / 2
 
 
+def inverse(M: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(M), dtype=float)
+
+
 def resolvent(R: Floats, P: Floats) -> Floats:
     """(I − RP)⁻¹ for R, P ⪰ 0. Raises `NoStorage` unless all eigenvalues of RP are below 1."""
     product = R @ P
     trace = product.trace()
     if not (trace < 0.9 or (trace < len(P) and np.linalg.eigvals(product).real.max() < 1 - 1e-9)):
         raise NoStorage
-    return np.linalg.inv(np.eye(len(P)) - product)
+    return inverse(np.eye(len(P)) - product)
 
 
 def cholesky(P: Floats) -> Floats:
@@ -67,7 +71,7 @@ def cholesky(P: Floats) -> Floats:
         raise NoStorage from None
     if not math.isfinite(factor.trace()):
         raise NoStorage
-    return factor
+    return np.asarray(factor, dtype=float)
 
 
 class SampledPlant:

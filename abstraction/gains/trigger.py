@@ -44,6 +44,8 @@ class PerformanceRule:
         self._last: Floats | None = None
         self._outcome: str | None = None
         self._debt = 0.0
+        # Under bursts the chain's state is unknown until a packet has crossed the channel.
+        self._unsure = 2 if sampling.guarantee == "mean-square" and len(self._successors) > 1 else 0
 
     def sends(self, state: Floats, held: Floats) -> bool:
         """Whether to send `state`. Call it once in each reserved slot, from the first sample on."""
@@ -57,7 +59,7 @@ class PerformanceRule:
                 self._settle(np.concatenate([state, last]))
             self._last = s = np.concatenate([state, held])
             debt = self._cost_of_silence(s)
-        silent = last is not None and -math.inf < debt <= self.credit
+        silent = last is not None and not self._unsure and -math.inf < debt <= self.credit
         self._outcome, self._debt = ("silent", debt) if silent else (None, 0.0)
         return not silent
 
@@ -89,6 +91,8 @@ class PerformanceRule:
             credit += self._factors.share * max(balance, 0.0)
             credit = credit * (1 - self._rounding) - _TINY
             self.credit = credit if math.isfinite(balance) and 0 < credit < math.inf else 0.0
+        if self._unsure:
+            self.credit, self._unsure = 0.0, self._unsure - 1
         self._history = history
         self._phase = self._phase + 1 if self._phase + 1 < self._phases else self._restart
 

@@ -1,0 +1,201 @@
+"""A search for disturbances and losses that break a proved gain. It can refute, never prove."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from abstraction.arrays import Flags, Floats
+from abstraction.gains.lifted import lifted_step
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.trigger import PerformanceRule
+from abstraction.loop import ControlLoop
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Attack:
+    """The largest gain from w to z that a search reached from rest, beside the proved one."""
+
+    gain: float
+    """√(∫|z|²/∫|w|²) of the worst run. With random losses, of the mean over fresh runs."""
+    bound: float
+    guarantee: str
+    silence: bool
+    """Whether the loop followed its rule of silence."""
+    error: float
+    """The standard error of `gain` with random losses, and else 0."""
+    times: Floats = field(repr=False)
+    disturbance: Floats = field(repr=False)
+    """The worst w found, which is row i from times[i] to times[i + 1]."""
+    delivered: Flags = field(repr=False)
+    """For each sample of that run, or of one of the random runs, whether it arrived."""
+
+    @property
+    def closeness(self) -> float:
+        """The gain reached, as a share of the proved one."""
+        return self.gain / self.bound
+
+    @property
+    def broken(self) -> bool:
+        """Whether the proved gain was passed: with random losses, by four standard errors."""
+        return not self.gain - 4 * self.error <= self.bound * (1 + 1e-9)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The figures as one row."""
+        import pandas as pd
+
+        row = {"guarantee": self.guarantee, "silence": self.silence, "gain_bound": self.bound}
+        found = {"gain_reached": self.gain, "error": self.error, "closeness": self.closeness}
+        return pd.DataFrame([row | found | {"broken": self.broken}])
+
+
+def attack(
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    proof: dict[str, Any],
+    *,
+    silence: bool = False,
+    seed: int = 0,
+    effort: float = 1.0,
+) -> Attack:
+    """Raise ∫|z|²/∫|w|² by gradient steps on w, under several patterns of loss.
+
+    With `silence` the loop follows the proof's rule, if it has one. The time grows with `effort`.
+    """
+    random = np.random.default_rng(seed)
+    silence = bool(silence and proof["silence"])
+    runs = _Runs(loop, sampling, gaps, lead, proof if silence else None, effort)
+    count, steps = len(runs.waits), max(4, round(25 * math.sqrt(effort)))
+    chancy = sampling.guarantee == "mean-square"
+    if chancy:
+        channels = [random.random((3, count))]
+    elif sampling.max_losses is None:
+        channels = [np.ones((1, count))]
+    else:  # A draw of 0 loses the packet if that is allowed.
+        chances = (0.0, 1.0, 0.5, 1 / sampling.max_losses[1])
+        channels = [np.where(random.random((1, count)) < p, 0.0, 1.0) for p in chances]
+    with np.errstate(all="ignore"):
+        starts = runs.starts(random)
+        trials = [runs.ascend(w, draws, 3) for draws in channels for w in starts]
+        trials.sort(key=lambda trial: -trial.ratio)
+        best = max((runs.ascend(t.w, t.draws, steps) for t in trials[:3]), key=lambda t: t.ratio)
+        # The mean comes from fresh losses, as w was fitted to the others.
+        draws = random.random((2 * steps, count)) if chancy else best.draws
+        ratios, _, patterns = zip(*(runs.run(best.w, row) for row in draws), strict=True)
+        gain = math.sqrt(np.mean(ratios))
+        error = np.std(ratios) / math.sqrt(len(ratios)) / (2 * gain) if 0 < gain < math.inf else 0
+    times = np.append(0.0, np.cumsum(runs.lengths))
+    w = best.w.reshape(len(runs.lengths), -1) / np.sqrt(runs.lengths)[:, None]
+    delivered = np.array(patterns[0])
+    return Attack(
+        gain, proof["gain"], sampling.guarantee, silence, float(error), times, w, delivered
+    )
+
+
+class _Trial(NamedTuple):
+    ratio: float
+    w: Floats
+    draws: Floats
+
+
+class _Runs:
+    """Runs of one loop from rest. A disturbance has a row for each gap, and the energy 1."""
+
+    def __init__(
+        self,
+        loop: ControlLoop,
+        sampling: Sampling,
+        gaps: Sequence[int],
+        lead: Sequence[int],
+        proof: dict[str, Any] | None,
+        effort: float,
+    ) -> None:
+        self.loop, self.sampling, self.table, self.proof = loop, sampling, (gaps, lead), proof
+        plant = loop.general_plant
+        self.poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
+        slowest = 1 / max(np.abs(self.poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
+        count = max(20, round(np.clip(15 * slowest, 150, 400) * math.sqrt(effort)))
+        self.waits = [*lead, *(gaps[k % len(gaps)] for k in range(count))]
+        self.steps = {
+            (gap, arrives): lifted_step(plant, gap * sampling.slot, sampling.delay, arrives)
+            for gap in set(self.waits)
+            for arrives in (False, True)
+        }
+        self.lengths = np.concatenate([self.steps[gap, True].lengths for gap in self.waits])
+        self.states, self.size = len(plant.A), sum(plant.B.shape)
+
+    def starts(self, random: np.random.Generator) -> list[Floats]:
+        """Noise, and sinusoids: slow, at the closed loop's resonances, and near the sampling."""
+        times, width = np.cumsum(self.lengths), self.loop.general_plant.E.shape[1]
+        nyquist = math.pi * len(self.waits) / times[-1]
+        ringing = sorted(self.poles[self.poles.imag > 0], key=lambda pole: -pole.real / abs(pole))
+        frequencies = [0.0, nyquist / 8, nyquist / 3, nyquist, *(p.imag for p in ringing[:2])]
+        window = (np.sin(math.pi * times / times[-1]) * np.sqrt(self.lengths))[:, None]
+        waves = [
+            np.cos(frequency * times[:, None] + random.uniform(0, 2 * math.pi, width))
+            for frequency in frequencies
+        ]
+        waves.append(random.standard_normal((len(times), width)))
+        return [(wave * window).reshape(len(self.waits), -1) for wave in waves]
+
+    def ascend(self, w: Floats, draws: Floats, steps: int) -> _Trial:
+        """Power iteration with momentum, each step with the sends and losses of the last run."""
+        best, before = _Trial(-1.0, w, draws), 0 * w
+        for _ in range(steps):
+            size = np.linalg.norm(w)
+            if not 0 < size < math.inf:
+                break
+            w, before = w / size, before / size
+            results = [self.run(w, row) for row in draws]
+            ratio = float(np.mean([result[0] for result in results]))
+            if ratio > best.ratio:
+                best = _Trial(ratio, w, draws)
+            slope = np.mean([self._gradient(*result[1:]) for result in results], axis=0)
+            w, before = slope / ratio - 0.2 * before, w
+        return best
+
+    def run(self, w: Floats, draws: Floats) -> tuple[float, Floats, list[bool]]:
+        """The cost, the vector [s; w] of each gap, and whether each sample arrived."""
+        rule = self.proof and PerformanceRule(self.loop, self.sampling, *self.table, self.proof)
+        vectors = np.hstack([np.zeros((len(w), self.size)), w])
+        s, cost, pattern = np.zeros(self.size), 0.0, []
+        losses: list[int] = []
+        seen, lost = slice(self.states - self.loop.states, self.states), False
+        for k, (gap, v) in enumerate(zip(self.waits, vectors, strict=True)):
+            v[: self.size] = s
+            if arrives := not rule or rule.sends(s[seen], s[self.states :]):
+                lost = k > 0 and draws[k] < self._chance(k, lost, losses)
+                losses += [k] * int(lost)
+                arrives = not lost
+                if rule:
+                    rule.acknowledge(arrives)
+            step = self.steps[gap, arrives]
+            s, cost = step.motion @ v, cost + v @ step.cost @ v
+            pattern.append(arrives)
+        return (max(float(cost), 0.0) if math.isfinite(cost) else math.inf), vectors, pattern
+
+    def _chance(self, k: int, lost: bool, losses: list[int]) -> float:
+        """The chance that sample k is lost, after the earlier `losses`."""
+        loss, burst = self.sampling.loss, self.sampling.burst
+        if self.sampling.max_losses is not None:
+            at_most, in_any = self.sampling.max_losses
+            return float(at_most > 0 and (len(losses) < at_most or k - losses[-at_most] >= in_any))
+        if burst is None:
+            return loss
+        return 1 - 1 / burst if lost else loss / (burst * (1 - loss))
+
+    def _gradient(self, vectors: Floats, pattern: list[bool]) -> Floats:
+        """Half the cost's gradient in w, by the adjoint recursion."""
+        slopes, adjoint = np.empty_like(vectors), np.zeros(self.size)
+        for k in reversed(range(len(vectors))):
+            step = self.steps[self.waits[k], pattern[k]]
+            slopes[k] = step.cost @ vectors[k] + adjoint @ step.motion
+            adjoint = slopes[k, : self.size]
+        return slopes[:, self.size :]

@@ -1,0 +1,63 @@
+"""The exact motion and cost from one sample to the next, for a piecewise constant disturbance.
+
+It serves the search for counterexamples, and shares nothing with the proofs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, expm, matrix_balance
+
+from abstraction.arrays import Floats
+from abstraction.loop import GeneralPlant
+
+PIECES = 6
+"""The disturbance takes this many values in a gap, the first of them during the delay."""
+
+
+class Step(NamedTuple):
+    """With v = [p; u; w₁; …]: s₊ = motion·v, ∫|z|² = vᵀ·cost·v and ∫|w|² = Σ|wᵢ|²."""
+
+    motion: Floats
+    cost: Floats
+    lengths: Floats
+    """The durations of the pieces. On piece i the disturbance is wᵢ/√lengths[i]."""
+
+
+def lifted_step(plant: GeneralPlant, time: float, delay: float, delivered: bool) -> Step:
+    """The step over `time` seconds. If the sample is delivered, u becomes −Kp after `delay`."""
+    (n, m), q = plant.B.shape, plant.E.shape[1]
+    delay = min(delay, time)
+    early = 0 if delay == 0 else max(1, min(PIECES - (delay < time), round(PIECES * delay / time)))
+    lengths = [delay / early for _ in range(early)]
+    lengths += [(time - delay) / (PIECES - early) for _ in range(PIECES - early)]
+    flows = {length: _flow(plant, length) for length in set(lengths)}
+    unit = np.eye(n + m + PIECES * q)
+    motion, cost = unit[: n + m], np.zeros_like(unit)
+    for i in range(PIECES + 1):
+        if delivered and i == early:
+            motion = np.vstack([motion[:n], -plant.K @ unit[:n]])
+        if i < PIECES:
+            start = np.vstack([motion, unit[n + m + i * q :][:q] / math.sqrt(lengths[i])])
+            flow, gramian = flows[lengths[i]]
+            motion, cost = flow[: n + m] @ start, cost + start.T @ gramian @ start
+    return Step(motion, cost, np.array(lengths))
+
+
+def _flow(plant: GeneralPlant, time: float) -> tuple[Floats, Floats]:
+    """The flow of [p; u; w] and the integral of |z|² along it: Van Loan's method, doubled."""
+    rows = np.hstack([plant.A, plant.B, plant.E])
+    size = rows.shape[1]
+    F = np.vstack([rows, np.zeros((size - len(rows), size))])
+    F, (scale, _) = matrix_balance(F, permute=False, separate=True)
+    weight = block_diag(plant.Q, plant.R, np.zeros((plant.E.shape[1],) * 2))
+    weight = weight * np.outer(scale, scale)
+    doublings = max(0, math.frexp(np.linalg.norm(F, 1) * time)[1])
+    short, largest = math.ldexp(time, -doublings), np.abs(weight).max() or 1.0
+    Z = expm(np.block([[-F.T * short, weight / largest], [0 * F, F * short]]))
+    flow = Z[size:, size:]
+    gramian = flow.T @ Z[:size, size:] * largest * short
+    for _ in range(doublings):
+        flow, gramian = flow @ flow, gramian + flow.T @ gramian @ flow
+    return flow * scale[:, None] / scale, gramian / np.outer(scale, scale)
