@@ -119,7 +119,7 @@ def _guarantee(loop: ControlLoop, gain: float | None, bound: float | None) -> st
         )
     reason = f"Stable {ASSUMED}: the state tends to 0{condition}"
     if gain is None:
-        return f"{reason}."
+        return f"{reason}; no gain from w to z was found." if loop.E.any() else f"{reason}."
     return f"{reason}, and the L2 gain from w to z is at most {gain:g} for every w."
 
 

@@ -64,7 +64,7 @@ class Model:
         self.state, self.error = np.kron([[1, 0]], self.T), np.kron([[0, 1]], self.T)
         sample = self.state + self.error
         A = np.linalg.solve(self.T, loop.A @ self.state - loop.B @ loop.K @ sample)
-        E = np.linalg.solve(self.T, loop.E)
+        E: Floats = np.linalg.solve(self.T, loop.E).astype(float)
         self.A, E = np.vstack([A, -A]), np.vstack([E, -E])
         both, u = np.vstack([self.state, sample]), loop.K @ sample
         self.Q = symmetric(both.T @ loop.Q @ both)

@@ -18,8 +18,8 @@ def decay_storage(model: Model) -> Storage | None:
     if supply.E.size:
         middle = math.sqrt(supply.input_size / supply.output_size)
         weights = [middle * 2.0**power for power in sorted(range(-10, 7), key=abs)]
-    # A wide margin only matters for the ultimate bound.
-    wide = [3.0**power for power in range(8, -5, -1)] if model.loop.deadband else []
+    # A margin absorbs the solver's error on stiff plants; a wide one lowers the ultimate bound.
+    wide = [3.0**power for power in range(8, -5, -1)] if model.loop.deadband else [0.03]
     for margin in (*wide, SLACK):
         for weight in weights:
             if storage := _solve(model, supply, weight, 1.0, margin):
