@@ -1,7 +1,7 @@
 """The control loop: a plant, a gain and a trigger."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from abstraction.arrays import Floats
 
 MAX_STATES = 24
+DEFAULT_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,27 @@ class Requirement:
     It is `gain` if that is given, and else (1 + `tolerance`) times that of the continuous loop.
     """
 
-    tolerance: float | None = None
-    gain: float | None = None
-
-
-DEFAULT_TOLERANCE = 0.2
+    tolerance: float | None = field(
+        default=None,
+        metadata={
+            "label": "Tolerance",
+            "help": "The gain from w to z may be 1 + tolerance times that of the continuous loop.",
+            "unit": "%",
+            "default": str(DEFAULT_TOLERANCE),
+            "above": 0,
+            "excludes": ("gain",),
+        },
+    )
+    gain: float | None = field(
+        default=None,
+        metadata={
+            "label": "Required gain",
+            "help": "The gain from w to z as a number, in place of a tolerance.",
+            "unit": "units of z per unit of w",
+            "above": 0,
+            "excludes": ("tolerance",),
+        },
+    )
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,7 @@ class ControlLoop:
     l2_gain: float | None = None
     """The L2 gain from w to ξ that holds while no update is late; None without such a proof."""
     l2_storage: Floats | None = None
-    """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), which is P/γ². None where `l2_gain` is."""
+    """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), just above P/γ². None where `l2_gain` is."""
     weights: tuple[Floats, Floats] | None = None
     """(Q, R) with |z|² = ξᵀQξ + uᵀRu. None stands for identities."""
     requirement: Requirement = Requirement(DEFAULT_TOLERANCE)
@@ -128,6 +145,8 @@ class ControlLoop:
             return (
                 f"L2 gain from w to the state of at most {self.l2_gain:.4g}, if no update is late."
             )
+        if self.credit is not None:
+            return "The required gain is proved with the schedule, for the slots that it reserves."
         return "No stability guarantee: the timing of this trigger is proved, its stability is not."
 
     @cached_property
@@ -135,4 +154,8 @@ class ControlLoop:
         """A hash of everything that the loop's timing depends on."""
         matrices = [(M + 0.0).tolist() for M in (self.A, self.B, self.E, self.K, self.Q)]
         content = repr((matrices, self.W, self.heartbeat, self.check_period))
+        if self.deadband:
+            content += repr(self.deadband)
+        if self.credit is not None:
+            content += repr((self.general_plant.key, self.requirement, self.credit))
         return hashlib.sha256(content.encode()).hexdigest()

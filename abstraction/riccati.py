@@ -1,30 +1,31 @@
-"""The H∞ state feedback behind the L2 trigger, and the tests that a gain stabilises."""
+"""The H∞ state feedback behind the L2 trigger."""
 
-import warnings
+from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import LinAlgWarning, solve_continuous_are
+from flint import arb_mat
 
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
+from abstraction.synthesis.balls import ball, floats, is_positive_definite, many_digits
+from abstraction.synthesis.care import float_solution, precise_solution
+from abstraction.synthesis.modes import is_stable, unreachable_poles
 
-
-def is_stable(A: Floats) -> bool:
-    """Whether every eigenvalue of A has a negative real part."""
-    return bool(np.linalg.eigvals(A).real.max() < 0)
+Solver = Callable[[Floats, Floats, Floats], arb_mat | None]
 
 
 def solve_riccati(A: Floats, B: Floats, E: Floats, gamma: float) -> Floats:
     """Solve PA + AᵀP − PBBᵀP + PEEᵀP/γ² + I = 0 for P ≻ 0 with A − BBᵀP stable."""
-    P = _solution(A, B, E / gamma)
-    if P is not None:
+    return floats(riccati_solution(A, B, E, gamma))
+
+
+def riccati_solution(A: Floats, B: Floats, E: Floats, gamma: float) -> arb_mat:
+    """That P, from floats where they suffice, and else with many digits."""
+    if (P := _in_floats(A, B, E / gamma)) is not None:
         return P
-    if _solution(A, B, 0 * E) is None:
-        raise LoopError(
-            "B",
-            "The plant cannot be stabilised: an unstable mode of A is out of the reach of B. "
-            "Check A and B, or add an input that acts on that mode.",
-        )
+    check_stabilisable(A, B)
+    if (P := with_many_digits(A, B, E / gamma)) is not None:
+        return P
     raise LoopError(
         "trigger.gamma",
         f"gamma = {gamma:g} is too small: no state feedback attains that L2 gain. "
@@ -32,36 +33,54 @@ def solve_riccati(A: Floats, B: Floats, E: Floats, gamma: float) -> Floats:
     )
 
 
+def check_stabilisable(A: Floats, B: Floats) -> None:
+    """Raise `LoopError` if no K makes A − BK stable."""
+    if is_stable(A):
+        return
+    if any(pole.real >= 0 for pole in unreachable_poles(A, B)) or _solver(A, B) is None:
+        raise LoopError(
+            "B",
+            "The plant cannot be stabilised: an unstable mode of A is out of the reach of B. "
+            "Check A and B, or add an input that acts on that mode.",
+        )
+
+
 def least_gamma(A: Floats, B: Floats, E: Floats, too_small: float) -> float:
     """A γ that works and is within about 1% of the least that does."""
+    solver = _solver(A, B)
+    if solver is None:
+        raise ArithmeticError("The Riccati equation has no solution for any gamma.")
     low, high = too_small, max(2 * too_small, 1e-6)
-    while high < 1e150 and _solution(A, B, E / high) is None:
-        low, high = high, high * 16
+    while high < 1e150 and solver(A, B, E / high) is None:
+        low, high = high, high * (16 if high < 1e12 else 1e12)
     while high > 1.002 * low:
         middle = np.sqrt(low) * np.sqrt(high)
-        low, high = (middle, high) if _solution(A, B, E / middle) is None else (low, middle)
+        low, high = (middle, high) if solver(A, B, E / middle) is None else (low, middle)
     return float(1.006 * high)  # Still works after it is printed with three digits.
 
 
-def residual(A: Floats, B: Floats, scaled_E: Floats, P: Floats) -> float:
-    """The norm of the Riccati equation's left side, for `scaled_E` = E/γ."""
-    PB, PE = P @ B, P @ scaled_E
-    return float(np.linalg.norm(P @ A + A.T @ P - PB @ PB.T + PE @ PE.T + np.eye(len(A)), 2))
+def with_many_digits(A: Floats, B: Floats, scaled_E: Floats) -> arb_mat | None:
+    """P for `scaled_E` = E/γ, with a residual far below the rounding of floats."""
+    return _definite(precise_solution(*_equation(A, B, scaled_E)))
 
 
-def _solution(A: Floats, B: Floats, scaled_E: Floats) -> Floats | None:
-    """The solution, if it passes every check: the solver may return an indefinite P silently."""
-    identity = np.eye(len(A))
+def _in_floats(A: Floats, B: Floats, scaled_E: Floats) -> arb_mat | None:
+    P = float_solution(*_equation(A, B, scaled_E))
+    return None if P is None else _definite(ball(P))
+
+
+def _solver(A: Floats, B: Floats) -> Solver | None:
+    """The quicker solver that manages this plant without a disturbance."""
+    solvers = (_in_floats, with_many_digits)
+    return next((each for each in solvers if each(A, B, 0 * B[:, :1]) is not None), None)
+
+
+def _equation(A: Floats, B: Floats, scaled_E: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     signs = np.diag([1.0] * B.shape[1] + [-1.0] * scaled_E.shape[1])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", LinAlgWarning)
-        try:
-            P = solve_continuous_are(A, np.hstack([B, scaled_E]), identity, signs)
-            good = (
-                residual(A, B, scaled_E, P) < 1e-4
-                and np.linalg.eigvalsh(P)[0] > 0
-                and is_stable(A - B @ B.T @ P)
-            )
-        except (np.linalg.LinAlgError, ValueError):
-            return None
-    return P if good else None
+    return A, np.hstack([B, scaled_E]), np.eye(len(A)), signs
+
+
+def _definite(P: arb_mat | None) -> arb_mat | None:
+    """Below the least γ the equation may still have a solution, but an indefinite one."""
+    with many_digits():
+        return P if P is not None and is_positive_definite(P) else None
