@@ -10,9 +10,10 @@ import numpy as np
 from abstraction.design import design_loop
 from abstraction.errors import LoopError
 from abstraction.loop import ControlLoop
-from workbench.scenario.specs import plain
+from workbench.scenario.loop_keys import LOOP
+from workbench.scenario.saving import plain
 
-DESIGN_KEYS = ("A", "B", "E", "W", "K", "trigger", "heartbeat", "check_period")
+DESIGN_KEYS = tuple(key.name for key in LOOP if key.design)
 _MOST_FAILURES = 20
 _BADLY_SCALED = (
     "The design breaks down in floating point: the numbers of this loop differ too much in size. "
@@ -54,6 +55,7 @@ def _guarded_design(settings: dict[str, Any]) -> ControlLoop:
         raise
     except (ArithmeticError, ValueError):  # LinAlgError is a ValueError.
         raise LoopError("A", _BADLY_SCALED) from None
-    if not (np.isfinite(loop.Q).all() and 0 < loop.heartbeat < np.inf):
+    timed = loop.credit is not None or 0 < loop.heartbeat < np.inf
+    if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, loop.K, loop.Q))):
         raise LoopError("A", _BADLY_SCALED)
     return loop

@@ -1,28 +1,70 @@
-"""Which keys a scenario has, and where each belongs."""
+"""Every key of a scenario. The reader, overrides, the dashboard and the manual follow from this."""
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from abstraction.partition.kinds import PARTITIONS
-from abstraction.triggers import TRIGGERS
-from sims.disturbances import DISTURBANCES
 from sims.faults import Faults
 from sims.network.channels import CHANNELS
+from workbench.scenario import readers
+from workbench.scenario.key import Key, fields_of, keys_of, simple
+from workbench.scenario.loop_keys import LOOP
+from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_positive
 
-LOOP_KEYS = (
-    *("name", "A", "B", "E", "W", "K", "x0", "trigger", "heartbeat", "check_period"),
-    *("partition", "start", "disturbance", "priority"),
+__all__ = ["Key", "all_keys", "fields_of", "keys_of"]
+
+DEFAULT_SEED = 1
+DEFAULT_DURATION = 10.0
+DEFAULT_JOIN_WINDOW = 1.0
+
+# fmt: off
+TIMING = (
+    Key("slot", "Slot",
+        "How long one transmission holds the channel.",
+        simple(readers.read_duration), unit="s", default="one frame", example="10 ms",
+        excludes=("bit_rate", "payload")),
+    Key("bit_rate", "Bit rate",
+        "With the payload, it sets the slot.",
+        simple(read_positive, units=BIT_RATES), unit="bit/s", default="none", excludes=("slot",)),
+    Key("payload", "Payload",
+        "The data in one frame. With the bit rate, it sets the slot.",
+        simple(read_integer, units=BYTES), "integer", "bytes", "none", excludes=("slot",)),
+    Key("join_window", "Join window",
+        "How long a joining loop may wait for its first transmission.",
+        simple(readers.read_duration), unit="s",
+        default=f"{DEFAULT_JOIN_WINDOW:g}, or more where slots are too long for that"),
 )
+"""The keys of [channel] that every kind takes."""
+SIMULATION = (
+    Key("horizon", "Length",
+        "The length of the run.",
+        simple(readers.read_duration), unit="s",
+        default=f"{DEFAULT_DURATION:g} after the last start"),
+    Key("seed", "Random seed",
+        "From 0 to 2⁶³ − 1. One seed gives one result.",
+        simple(readers.read_seed), "integer", default=str(DEFAULT_SEED)),
+)
+TABLES = {key.name: key for key in (
+    Key("parameters", "Parameters", "Named numbers, for use in any matrix or number.",
+        simple(readers.read_assignments), "parameters", default="none"),
+    Key("loop", "Loop", "One control loop.", form="tables", required=True),
+    Key("channel", "Access", "How unscheduled loops contend.",
+        form="table", default="fcfs", variants=CHANNELS),
+    Key("simulation", "Simulation", "The simulated run.", form="table"),
+    Key("faults", "Faults", "What goes wrong.", form="table", default="none", spec=Faults),
+)}
+# fmt: on
+_DECLARED = {"loop": LOOP, "channel": TIMING, "simulation": SIMULATION}
+
+LOOP_KEYS = tuple(key.name for key in LOOP)
+SLOT_KEYS = tuple(key.name for key in TIMING if key.excludes)
+_WITH_KINDS = [key for key in (*LOOP, *TABLES.values()) if key.variants is not None]
 KINDS: Mapping[str, Mapping[str, Any]] = {
-    "trigger": TRIGGERS,
-    "partition": PARTITIONS,
-    "disturbance": DISTURBANCES,
-    "channel": CHANNELS,
+    key.name: key.variants for key in _WITH_KINDS if key.variants is not None
 }
 """The tables whose `kind` picks a dataclass. The fields of that class are their other keys."""
-DEFAULT_KINDS = {"partition": "adaptive", "disturbance": "random", "channel": "fcfs"}
-SLOT_KEYS = ("slot", "bit_rate", "payload")
+DEFAULT_KINDS = {key.name: key.default for key in _WITH_KINDS if key.name != "trigger"}
+"""The kind of a table that names none. A trigger's table must name its kind."""
 ALIASES = {
     "γ": "gamma",
     "β": "beta",
@@ -32,13 +74,31 @@ ALIASES = {
     "regions": "max_regions",
     "duration": "horizon",
     "bitrate": "bit_rate",
+    "ts": "dt",
+    "threshold": "deadband",
 }
 """Words that are far in spelling from the key that they mean. They only guide the advice."""
 
 
-def fields_of(spec: Any) -> list[str]:
-    """The keys of a dataclass."""
-    return [field.name for field in dataclasses.fields(spec) if field.init]
+def all_keys() -> dict[str, Key]:
+    """Every key by its dotted path, as in "loop.trigger.beta", with the kinds registered now."""
+    return dict(_below("", tuple(TABLES.values())))
+
+
+def keys_in(table: Key) -> tuple[Key, ...]:
+    """The keys of a table, for all of its kinds together. Empty for a key that is no table."""
+    own = _DECLARED.get(table.name, ()) if TABLES.get(table.name) is table else ()
+    if table.variants is None:
+        return own + (keys_of(table.spec) if table.spec else ())
+    labels = {kind: getattr(spec, "label", kind) for kind, spec in table.variants.items()}
+    default = DEFAULT_KINDS.get(table.name, "")
+    kind = Key("kind", table.label, table.help, None, "choice", "", default, not default)
+    merged: dict[str, Key] = {}
+    for name, spec in table.variants.items():
+        for key in keys_of(spec):
+            known = merged.get(key.name, key)
+            merged[key.name] = replace(known, kinds=(*known.kinds, name))
+    return (*own, replace(kind, choices=labels), *merged.values())
 
 
 def kinds_with(table: str, key: object) -> list[str]:
@@ -46,20 +106,27 @@ def kinds_with(table: str, key: object) -> list[str]:
     return [kind for kind, spec in KINDS[table].items() if key in fields_of(spec)]
 
 
-TABLE_KEYS: dict[str, list[str]] = {
-    table: ["kind", *dict.fromkeys(key for spec in kinds.values() for key in fields_of(spec))]
-    for table, kinds in KINDS.items()
-} | {"simulation": ["horizon", "seed"], "faults": fields_of(Faults)}
-TABLE_KEYS["channel"] += SLOT_KEYS
+def first_values(table: str, kind: str) -> dict[str, Any]:
+    """Values for the required keys of a kind, as far as they have an example."""
+    keys = keys_of(KINDS[table][kind])
+    return {key.name: key.example for key in keys if key.required and key.example is not None}
 
 
-def home_of(key: object) -> str | None:
+def home_of(name: object) -> str | None:
     """Where a key of this name belongs, in words."""
-    if key in LOOP_KEYS:
-        return "a [[loop]] or [defaults]"
-    for table, keys in TABLE_KEYS.items():
-        if key in keys and key != "kind":
-            home = f"a loop's {table}" if table in LOOP_KEYS else f"[{table}]"
-            kinds = kinds_with(table, key) if table in KINDS else []
-            return f"{home} of kind {' or '.join(map(repr, kinds))}" if kinds else home
-    return None
+    homes = []
+    for path, key in all_keys().items():
+        *tables, last = path.split(".")
+        if last != name or last == "kind" or not tables or tables[-1] == "kicks":
+            continue
+        home = f"a loop's {tables[-1]}" if tables[0] == "loop" else f"[{'.'.join(tables)}]"
+        if key.kinds:
+            home += f" of kind {' or '.join(map(repr, key.kinds))}"
+        homes.append("a [[loop]] or [defaults]" if tables == ["loop"] else home)
+    return ", or in ".join(homes) or None
+
+
+def _below(prefix: str, keys: tuple[Key, ...]) -> Iterator[tuple[str, Key]]:
+    for key in keys:
+        yield prefix + key.name, key
+        yield from _below(f"{prefix}{key.name}.", keys_in(key))

@@ -1,6 +1,8 @@
 """One loop of a scenario."""
 
-from collections.abc import Mapping
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,20 +14,74 @@ from abstraction.partition.kinds import Adaptive, Partition
 from abstraction.triggers import Trigger
 from sims.disturbances import DISTURBANCES
 from workbench.errors import InputError, Mistake
+from workbench.scenario.cautions import issue, loop_cautions
+from workbench.scenario.design import DESIGN_KEYS
 from workbench.scenario.keys import DEFAULT_KINDS
 from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles
-from workbench.scenario.specs import plain
+from workbench.scenario.names import name_and_unit
+from workbench.scenario.parameters import Parameters
+from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes
 
 _DEFAULT_DISTURBANCE = DISTURBANCES[DEFAULT_KINDS["disturbance"]]()
+_ALWAYS_HASHED = ("A", "B", "E", "W", "K", "trigger", "heartbeat", "check_period")
+"""Stored certificates hold a hash of these in this order. Other keys count only where given."""
+
+Table = Mapping[str, Any]
 
 
 class Loop:
-    """dξ/dt = Aξ + Bu + Ew with u = −Kx and |w|² ≤ W|x|², where x is the last sample.
+    """A plant dξ/dt = Aξ + Bu + Ew, its gain in u = −Kx for the last sample x, and its trigger.
 
     The arguments are the keys of a [[loop]] table, in every form that a file accepts. They are
-    checked and the loop is designed at once; mistakes raise `InputError`. A loop never changes.
+    checked and the loop is designed at once. A loop never changes.
+
+    Parameters
+    ----------
+    name : str
+        One line of text.
+    A, B, E : matrix
+        The plant. `E` is optional.
+    x0 : list of float
+        The initial state. With the `performance` trigger it may be zero or left out.
+    dt : float or str, optional
+        A, B and E are a zero-order-hold model with this step.
+    W : float, optional
+        The bound |w|² ≤ W|x|² for the triggers other than `performance`.
+    K, lqr, poles : optional
+        At most one: the gain itself, ``{"Q": ..., "R": ...}``, or the eigenvalues of A − BK.
+    feedback : {"negative", "positive"}, optional
+        With "positive", the given K is written for u = +Kx.
+    trigger : trigger, dict or str
+        When the loop sends. With `lqr`, `poles` or a `requirement` it defaults to "performance".
+    weights, requirement : dict, optional
+        ``{"Q": ..., "R": ...}`` for the output z, and ``{"tolerance": ...}`` or ``{"gain": ...}``.
+    C, observer : optional
+        The measured output, and ``{"poles": ...}`` or Kalman weights ``{"Q": ..., "R": ...}``.
+    period, heartbeat, check_period, start : float or str, optional
+        Times, in seconds or as text such as "10 ms".
+    partition, disturbance : optional
+        The regions of the automaton, and what the simulator applies.
+    priority : int, optional
+        The CAN identifier.
+    states, inputs : list of str, optional
+        Names, which may end in a unit, as in "angle [rad]".
+    parameters : dict, optional
+        Named numbers for the formulas in any other argument.
+
+    Raises
+    ------
+    InputError
+        With every mistake that was found, each with its key and its remedy.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> A, B = "[0 1; -k/m 0]", "[0; 1/m]"
+    >>> spring = workbench.Loop("spring", A, B, poles=[-2, -2], parameters={"m": 1, "k": 3})
+    >>> spring.K.round(6).tolist(), spring.trigger.kind
+    ([[1.0, 4.0]], 'performance')
     """
 
     def __init__(
@@ -33,43 +89,62 @@ class Loop:
         name: str,
         A: ArrayLike,
         B: ArrayLike,
-        x0: ArrayLike,
+        x0: ArrayLike | None = None,
         *,
         E: ArrayLike | None = None,
-        W: float | None = None,
+        W: float | str | None = None,
         K: ArrayLike | None = None,
-        trigger: Trigger | Mapping[str, Any] | None = None,
+        trigger: Trigger | Table | str | None = None,
         heartbeat: float | str | None = None,
         check_period: float | str | None = None,
-        partition: Partition | Mapping[str, Any] | None = None,
+        partition: Partition | Table | None = None,
         start: float | str | None = None,
         disturbance: object = None,
         priority: int | None = None,
+        lqr: Table | None = None,
+        poles: ArrayLike | None = None,
+        feedback: str | None = None,
+        dt: float | str | None = None,
+        weights: Table | None = None,
+        requirement: Table | None = None,
+        period: float | str | None = None,
+        C: ArrayLike | None = None,
+        observer: Table | str | None = None,
+        states: Sequence[str] | Table | None = None,
+        inputs: Sequence[str] | Table | None = None,
+        parameters: Table | None = None,
     ) -> None:
         table = {key: value for key, value in locals().items() if key != "self"}
         mistakes = Mistakes()
-        (self._entry,) = read_loops([table], {}, MatrixFiles(None), mistakes)
+        (self._entry,) = read_loops([table], {}, Parameters(), MatrixFiles(None), mistakes)
         mistakes.raise_any()
+        issue(loop_cautions([self._entry]), None)
 
     @classmethod
-    def from_statespace(cls, name: str, sys: Any, x0: ArrayLike, **settings: Any) -> "Loop":
-        """A loop with the A and B of a continuous-time `StateSpace` of python-control or SciPy.
+    def from_statespace(
+        cls, name: str, sys: Any, x0: ArrayLike | None = None, **settings: Any
+    ) -> "Loop":
+        """A loop with the A, B and dt of a `StateSpace` of python-control or SciPy.
 
-        The whole state is fed back, so C and D play no part. `settings` are those of `Loop`.
+        The whole state is fed back, unless `settings`, which are those of `Loop`, have an
+        `observer` or ``C=True``. Then the sensor sees the model's own output.
         """
         if not (hasattr(sys, "A") and hasattr(sys, "B")):
             message = (
                 f"A {type(sys).__name__} has no A and B. Give a state-space model, such as "
                 "control.ss(sys)."
             )
-        elif getattr(sys, "dt", None):
-            message = (
-                f"The model is in discrete time (dt = {sys.dt}). Give the continuous-time plant; "
-                "to test the trigger periodically, set check_period."
-            )
-        else:
-            return cls(name, sys.A, sys.B, x0, **settings)
-        raise InputError(Mistake(message, loop=name, key="sys"))
+            raise InputError(Mistake(message, loop=name, key="sys"))
+        step = getattr(sys, "dt", None)
+        if step and settings.get("dt") is None:
+            if step is True:
+                message = "The model is in discrete time, but has no step. Give it, as in dt=0.1."
+                raise InputError(Mistake(message, loop=name, key="sys"))
+            settings["dt"] = step
+        C = settings.get("C")
+        if C is True or (C is None and settings.get("observer") is not None):
+            settings["C"] = getattr(sys, "C", None)
+        return cls(name, sys.A, sys.B, x0, **settings)
 
     @property
     def name(self) -> str:
@@ -83,12 +158,12 @@ class Loop:
 
     @property
     def K(self) -> Floats:
-        """The gain, given or designed."""
+        """The gain of u = −Kx, given or designed. It has this sign whatever `feedback` is."""
         return self.control.K.copy()
 
     @property
     def x0(self) -> Floats:
-        return np.array(self._entry.values["x0"])
+        return np.array(self._entry.values.get("x0", np.zeros(self.control.states)))
 
     @property
     def trigger(self) -> Trigger:
@@ -110,18 +185,78 @@ class Loop:
     def priority(self) -> int | None:
         return self._entry.values.get("priority")
 
+    @property
+    def period(self) -> float | None:
+        """The period at which the user runs the loop today."""
+        return self._entry.values.get("period")
+
+    @property
+    def dt(self) -> float | None:
+        """The step, if the plant was given in discrete time. `control` is continuous."""
+        return self._entry.values.get("dt")
+
+    @property
+    def feedback(self) -> str:
+        """The sign convention in which a given K was written."""
+        return self._entry.values.get("feedback", "negative")
+
+    @property
+    def requirement_given(self) -> bool:
+        return "requirement" in self._entry.values
+
+    @property
+    def asks_performance(self) -> bool:
+        """Whether a `requirement` was given, or the trigger is `performance`."""
+        return self.requirement_given or self.control.credit is not None
+
+    @property
+    def states_named(self) -> tuple[tuple[str, str], ...]:
+        """The name and the unit of each state. Without `states` they are x1, x2 and so on."""
+        return self._named("states", "x", self.control.states)
+
+    @property
+    def inputs_named(self) -> tuple[tuple[str, str], ...]:
+        """The name and the unit of each input. Without `inputs` they are u1, u2 and so on."""
+        return self._named("inputs", "u", self.control.B.shape[1])
+
+    def _named(self, key: str, letter: str, count: int) -> tuple[tuple[str, str], ...]:
+        numbered = (f"{letter}{number}" for number in range(1, count + 1))
+        return tuple(map(name_and_unit, self._entry.values.get(key, numbered)))
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the values that set the loop's plant, gain, trigger and requirement.
+
+        It is taken before the design, so no machine rounds it differently.
+        """
+        values = self._entry.values
+        given = {key: plain(values[key]) for key in DESIGN_KEYS if key in values}
+        hashed = [given.pop(key, None) for key in _ALWAYS_HASHED]
+        content = json.dumps([*hashed, given] if given else hashed, sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
     def to_dict(self) -> dict[str, Any]:
-        """The [[loop]] table as JSON data. Keys that were left out stay out."""
-        return plain(self._entry.values)
+        """The [[loop]] table as JSON data, with its formulas and the parameters that they need.
+
+        Keys that were left out stay out.
+        """
+        table, written = self._entry.table(), self._entry.parameters.written
+        return table | {"parameters": plain(written)} if self._entry.formulas and written else table
+
+    def _values(self) -> dict[str, Any]:
+        return {key: plain(v) for key, v in self._entry.values.items() if key != "parameters"}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Loop) and self.to_dict() == other.to_dict()
+        return isinstance(other, Loop) and self._values() == other._values()
 
     def __hash__(self) -> int:
         return hash(self.name)
 
     def __repr__(self) -> str:
-        settings = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items())
+        table = self.to_dict()
+        if len(repr(table.get("disturbance"))) > 1000:
+            table["disturbance"] = self.disturbance
+        settings = ", ".join(f"{key}={value!r}" for key, value in table.items())
         return f"Loop({settings})"
 
 
@@ -130,3 +265,8 @@ def checked_loop(entry: LoopEntry) -> Loop:
     loop = Loop.__new__(Loop)
     loop._entry = entry
     return loop
+
+
+def table_in_scenario(loop: Loop) -> dict[str, Any]:
+    """The loop's table, which leaves the scenario's parameters to the scenario."""
+    return loop._entry.table()

@@ -1,43 +1,36 @@
 """Read [[loop]] and [defaults]: each key alone, then the keys together, then the design."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from abstraction.arrays import Floats
-from abstraction.loop import MAX_STATES, ControlLoop
-from abstraction.partition.kinds import Adaptive
+from abstraction.loop import ControlLoop
+from abstraction.synthesis.settings import ObserverDesign
+from abstraction.triggers import PerformanceTrigger
+from sims.absolute_disturbances import StepsDisturbance
+from sims.errors import SetupError
 from workbench.errors import InputError, Mistake, loops_of
 from workbench.scenario.design import DESIGN_KEYS, Designer
-from workbench.scenario.keys import LOOP_KEYS
-from workbench.scenario.limits import MAX_LOOPS, MAX_MAGNITUDE, MIN_TIME, too_large
+from workbench.scenario.formulas.scope import using_parameters
+from workbench.scenario.limits import MAX_LOOPS
+from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.matrices.files import MatrixFiles
-from workbench.scenario.matrices.forms import (
-    comma_hint,
-    fit_columns,
-    fit_matrix,
-    fit_vector,
-    read_columns,
-    read_matrix,
-    shape_of,
-)
-from workbench.scenario.names import read_name
-from workbench.scenario.numbers import read_integer, read_number, read_time
-from workbench.scenario.specs import read_kind
-from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
-from workbench.storage.files import caseless
-from workbench.text import shown
+from workbench.scenario.parameters import Parameters
+from workbench.scenario.saving import Formulas, formulas_in, plain, with_formulas
+from workbench.scenario.shapes import fit_shapes, may_rest
+from workbench.scenario.specs import readers_of
+from workbench.scenario.tables import FAILED, Mistakes, read_table, usable
+from workbench.text import caseless, shown
 
-_REQUIRED = {
+_MISSING = {
     "name": 'The name is missing. Add one, such as name = "pump".',
     "A": "A is missing. Add the n×n matrix of dξ/dt = Aξ + Bu + Ew.",
     "B": "B is missing. Add the n×m matrix of dξ/dt = Aξ + Bu + Ew.",
     "x0": "x0 is missing. Add the initial state, a list of n numbers.",
-    "trigger": 'The trigger is missing. Add one, like { kind = "l2", gamma = 100, beta = 0.25 }.',
+    "trigger": 'The trigger is missing. Add one, like { kind = "l2", gamma = 100, beta = 0.25 }, '
+    'or "performance" for a gain of your own.',
 }
+_IMPLY_PERFORMANCE = ("lqr", "poles", "feedback", "dt", "weights", "requirement", "period", "C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,74 +39,96 @@ class LoopEntry:
 
     values: dict[str, Any]
     control: ControlLoop | None
+    formulas: Formulas
+    parameters: Parameters
+    """Those of the scenario, with the loop's own laid over them."""
+
+    def table(self) -> dict[str, Any]:
+        """The [[loop]] table as JSON data, with its formulas."""
+        table: dict[str, Any] = with_formulas(plain(self.values), self.formulas)
+        return table
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """One table as it was read."""
+
+    values: dict[str, Any]
+    formulas: Formulas
 
 
 def read_loops(
-    tables: object, defaults: object, files: MatrixFiles, mistakes: Mistakes
+    tables: object, defaults: object, parameters: Parameters, files: MatrixFiles, mistakes: Mistakes
 ) -> list[LoopEntry]:
     """Every loop, with the keys that it lacks taken from the defaults."""
-    readers, designer, found = _readers(files), Designer(), Mistakes()
-    with mistakes.under("defaults"):
-        inherited = read_table(defaults, readers, found)
-        found.raise_any()
+    designer, in_defaults, in_loops = Designer(), Mistakes(), Mistakes()
     listed: list[Any] = []
-    with mistakes.under("loop"):
+    with in_loops.under("loop"):
         listed = _listed(tables)
+    if not listed:
+        _read(defaults, parameters, files, in_defaults)
     entries, names = [], dict[str, tuple[int, str]]()
+    read_defaults: dict[str, _Table] = {}
     from_defaults: dict[Mistake, list[Mistake]] = {}
     for index, table in enumerate(listed):
         found = Mistakes()
-        own = read_table(table, readers, found)
-        values = {key: own.get(key, inherited.get(key)) for key in LOOP_KEYS}
-        values = {key: value for key, value in values.items() if value is not None}
+        scope = parameters.updated(_own_parameters(table, defaults), found)
+        if (setting := "" if scope is parameters else repr(scope.written)) not in read_defaults:
+            read_defaults[setting] = _read(defaults, scope, files, in_defaults)
+        own, inherited = _read(table, scope, files, found), read_defaults[setting]
+        values, formulas = _merged(own, inherited, scope)
         name = values["name"] if usable(values, "name") else None
         if name is not None:
             _check_unique(name, index, names, found)
-        entries.append(LoopEntry(values, _assemble(values, designer, found)))
-        for mistake in found:
+        entries.append(LoopEntry(values, _assemble(values, designer, found), formulas, scope))
+        for mistake in dict.fromkeys(found):
             placed = replace(mistake, loop=name, loop_index=index)
-            if (mistake.key or "").partition(".")[0] in inherited.keys() - own.keys():
+            if (mistake.key or "").partition(".")[0] in inherited.values.keys() - own.values.keys():
                 from_defaults.setdefault(mistake, []).append(placed)
             else:
-                mistakes.append(placed)
+                in_loops.append(placed)
+    with mistakes.under("defaults"):
+        Mistakes(dict.fromkeys(in_defaults)).raise_any()
+    mistakes.extend(in_loops)
     for mistake, group in from_defaults.items():
         note = f"{mistake.message} This concerns {loops_of(group)}."
         mistakes.add(f"defaults.{mistake.key}", note)
     return entries
 
 
-def _readers(files: MatrixFiles) -> dict[str, Reader]:
-    readers: dict[str, Reader] = {
-        "name": read_name,
-        "W": _read_bound,
-        "heartbeat": partial(read_time, least=MIN_TIME),
-        "check_period": partial(read_time, least=MIN_TIME),
-        "start": read_time,
-        "priority": _read_priority,
+def _read(table: object, scope: Parameters, files: MatrixFiles, mistakes: Mistakes) -> _Table:
+    before = len(mistakes)
+    with using_parameters(scope.values):
+        values = read_table(table, readers_of(LOOP, files), mistakes)
+    sound = isinstance(table, Mapping) and len(mistakes) == before
+    return _Table(values, formulas_in(table, LOOP) if sound else {})
+
+
+def _own_parameters(table: object, defaults: object) -> object:
+    given = (each.get("parameters") for each in (table, defaults) if isinstance(each, Mapping))
+    return next((each for each in given if each is not None), None)
+
+
+def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str, Any], Formulas]:
+    """The loop's values and formulas. Its own way to get a gain replaces that of the defaults."""
+    replaced = {name for key in LOOP if key.name in own.values for name in key.excludes}
+    if getattr(own.values.get("trigger"), "designs_gain", False):
+        replaced |= {"lqr", "poles"}
+    values = {name: value for name, value in inherited.values.items() if name not in replaced}
+    formulas = {
+        name: formula
+        for name, formula in inherited.formulas.items()
+        if name in values and name not in own.values
     }
-    for key in ("B", "E"):
-        readers[key] = partial(read_columns, key=key, files=files)
-    for key in ("A", "K", "x0"):
-        readers[key] = partial(read_matrix, key=key, files=files)
-    for key in ("trigger", "partition", "disturbance"):
-        readers[key] = partial(read_kind, table=key, files=files)
-    return {key: readers[key] for key in LOOP_KEYS}
-
-
-def _read_bound(value: object) -> float:
-    W = read_number(value)
-    if W < 0:
-        raise InputError(f"W = {W:g} is negative. It bounds |w|²/|x|², so give at least 0.")
-    return W + 0.0
-
-
-def _read_priority(value: object) -> int:
-    priority = read_integer(value)
-    if not 0 <= priority < 2**29:
-        raise InputError(
-            f"priority = {priority} is out of range. Give a CAN identifier, from 0 to 2²⁹ − 1."
-        )
-    return priority
+    values |= own.values
+    if "C" in values:
+        values.setdefault("observer", ObserverDesign())
+    if any(name in values for name in _IMPLY_PERFORMANCE):
+        values.setdefault("trigger", PerformanceTrigger())
+    if usable(values, "parameters"):
+        values["parameters"] = {name: scope.written.get(name) for name in values["parameters"]}
+    ordered = {key.name: values[key.name] for key in LOOP if key.name in values}
+    return ordered, formulas | own.formulas
 
 
 def _listed(tables: object) -> list[Any]:
@@ -143,70 +158,20 @@ def _check_unique(
 
 def _assemble(values: dict[str, Any], designer: Designer, mistakes: Mistakes) -> ControlLoop | None:
     """Give the matrices in `values` their shapes, and design the loop if enough is in order."""
-    for key, message in _REQUIRED.items():
-        if key not in values:
+    for key, message in _MISSING.items():
+        if key not in values and not (key == "x0" and may_rest(values)):
             mistakes.add(key, message)
-    _fit_shapes(values, mistakes)
-    # W and the heartbeat have no part in whether a gain exists.
-    needed = [key for key in DESIGN_KEYS if key in values and key not in ("W", "heartbeat")]
+    fit_shapes(values, mistakes)
+    # These have no part in whether a gain exists.
+    optional = ("W", "heartbeat", "weights", "requirement")
+    needed = [key for key in DESIGN_KEYS if key in values and key not in optional]
+    control = None
     if usable(values, "A", "B", "trigger", *needed):
         with mistakes.under():
-            return designer.design({key: values[key] for key in values if usable(values, key)})
-    return None
-
-
-def _fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
-    def fit(key: str, shaper: Callable[[Any], Any]) -> None:
-        if usable(values, key):
-            given, values[key] = values[key], FAILED
-            with mistakes.under(key):
-                values[key] = shaper(given)
-
-    fit("A", _square)
-    fit("x0", _nonzero)
-    if not usable(values, "A"):
-        return
-    n = len(values["A"])
-    why = f"A is {n}×{n}"
-    fit("B", lambda B: fit_columns(B, n, why))
-    fit("E", lambda E: fit_columns(E, n, why))
-    fit("x0", lambda x0: fit_vector(x0, n, why))
-    if usable(values, "B"):
-        m = values["B"].shape[1]
-        fit("K", lambda K: fit_matrix(K, m, n, f"B is {n}×{m}"))
-    if (partition := values.get("partition", Adaptive())) is not FAILED:
-        with mistakes.under():
-            partition.size(n)
-    if hasattr(values.get("disturbance"), "direction") and values.get("E") is not FAILED:
-        with mistakes.under("disturbance.direction"):
-            _check_direction(values["disturbance"].direction, values.get("E"))
-
-
-def _square(A: Floats) -> Floats:
-    matrix = np.atleast_2d(A)
-    if matrix.shape[0] != matrix.shape[1]:
-        hint = comma_hint(A, len(matrix) ** 2)
-        raise InputError(f"The shape must be square, but it is {shape_of(A)}. Give n×n.{hint}")
-    if len(matrix) > MAX_STATES:
-        raise too_large(f"has {len(matrix)} states")
-    return matrix
-
-
-def _nonzero(x0: Floats) -> Floats:
-    if np.abs(x0).max() < 1 / MAX_MAGNITUDE:
-        raise InputError(
-            f"x0 = {shown(x0.tolist())} is zero, which is not supported: the origin lies in no "
-            "region, and the loop would never move. Give an entry such as 1, or at least "
-            f"{1 / MAX_MAGNITUDE:g} in size."
-        )
-    return x0
-
-
-def _check_direction(direction: tuple[float, ...], E: Floats | None) -> None:
-    if E is not None:
-        fit_vector(np.array(direction), E.shape[1], f"E is {shape_of(E)}")
-    elif len(direction) > 1:
-        raise InputError(
-            f"The direction has {len(direction)} entries, but there is no E. Give E with as many "
-            "columns, or remove the disturbance."
-        )
+            control = designer.design({key: values[key] for key in values if usable(values, key)})
+    if control is not None and isinstance(steps := values.get("disturbance"), StepsDisturbance):
+        try:
+            steps.check(control, values["name"] if usable(values, "name") else None)
+        except SetupError as error:
+            mistakes.add(f"disturbance.{error.key}", error.message)
+    return control

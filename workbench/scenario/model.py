@@ -1,5 +1,6 @@
 """A scenario: loops, the channel that they share, and how to simulate them."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,21 +9,62 @@ from typing import Any
 
 from sims.faults import Faults
 from workbench.errors import InputError
-from workbench.scenario.loop import Loop
+from workbench.scenario.loop import Loop, table_in_scenario
 from workbench.scenario.overrides import apply_values
+from workbench.scenario.parameters import Parameters
 from workbench.scenario.reading import FORMAT, in_file, read_scenario
-from workbench.scenario.specs import as_table, plain
+from workbench.scenario.saving import Formulas, as_table, plain, with_formulas
 from workbench.scenario.tables import Mistakes
 from workbench.scenario.writing import write_toml
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Scenario:
-    """Loops that share a channel, on which a transmission takes `slot` seconds.
+    """Control loops, the channel that they share, and how to simulate them.
 
-    `channel` and `faults` take the keys of those tables; `slot` may be left to a `bit_rate` and
-    `payload` in `channel`. A scenario is checked when it is made and never changes: use
-    `with_values` for a changed copy. Two are equal if they differ in nothing but their names.
+    A scenario is checked when it is made and never changes: use `with_values` for a changed copy.
+    Two are equal if they differ in nothing but their names.
+
+    Parameters
+    ----------
+    loops : Loop or iterable
+        Each is a `Loop`, or a dict with the keys of a [[loop]] table.
+    slot : float or str, optional
+        How long a transmission takes. It may be left to `bit_rate` and `payload` in `channel`.
+    horizon : float or str, optional
+        The length of a run. By default it ends 10 s after the last loop starts.
+    seed : int, optional
+        One seed gives one result.
+    channel, faults : dict, optional
+        The keys of the tables [channel] and [faults].
+    join_window : float or str, optional
+        How long a joining loop may wait. It is a key of `channel` too.
+    parameters : dict, optional
+        Named numbers for formulas. They replace those of the same name that a `Loop` was given.
+    name : str, optional
+        For titles and file names.
+
+    Attributes
+    ----------
+    delay_given : bool
+        Whether a delay was written, even one of 0.
+    delay_slots : float or None
+        The delay, if it was written in slots. `faults.delay` is always in seconds.
+    warnings : tuple of str
+        What is wrong with a scenario that opens all the same. Each is also an `InputWarning`.
+
+    Raises
+    ------
+    InputError
+        With every mistake that was found, each with its key and its remedy.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> cart = {"name": "cart", "A": [[0, 1], [0, 0]], "B": "[0; 1/m]", "poles": [-1, -2]}
+    >>> scenario = workbench.Scenario([cart], slot="10 ms", parameters={"m": 1})
+    >>> scenario.with_values({"parameters.m": 2}).loops[0].K.round(6).tolist()
+    [[4.0, 6.0]]
     """
 
     loops: tuple[Loop, ...]
@@ -32,8 +74,14 @@ class Scenario:
     channel: Any
     faults: Faults
     name: str
+    join_window: float
+    delay_given: bool
+    delay_slots: float | None
+    warnings: tuple[str, ...]
     _timing: dict[str, Any]
-    """slot, bit_rate and payload, as far as they were given."""
+    """slot, bit_rate, payload and join_window, as far as they were given."""
+    _parameters: Parameters
+    _formulas: Formulas
     _file: str | None
 
     def __init__(
@@ -46,20 +94,44 @@ class Scenario:
         channel: object = None,
         faults: Faults | Mapping[str, Any] | None = None,
         name: str = "scenario",
+        join_window: float | str | None = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         mistakes = Mistakes()
+        timing = {"slot": slot, "join_window": join_window}
         with mistakes.under("channel"):
-            channel = as_table(channel) | ({} if slot is None else {"slot": slot})
+            channel = as_table(channel) | {k: v for k, v in timing.items() if v is not None}
         mistakes.raise_any()
         single = isinstance(loops, Mapping | str) or not isinstance(loops, Iterable)
         listed: Any = [loops] if single else loops
         data = {
+            "parameters": parameters,
             "channel": channel,
             "simulation": {"horizon": horizon, "seed": seed},
             "faults": faults,
-            "loop": [loop.to_dict() if isinstance(loop, Loop) else loop for loop in listed],
+            "loop": [_table_of(loop, parameters) for loop in listed],
         }
         vars(self).update(read_scenario(data, None, None), name=name, _file=None)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The value of each name in [parameters]: a float or an array."""
+        return copy.deepcopy(self._parameters.values)
+
+    @property
+    def bit_rate(self) -> float | None:
+        """In bit/s, if it was given."""
+        return self._timing.get("bit_rate")
+
+    @property
+    def payload(self) -> int | None:
+        """The bytes of data in a frame, if they were given."""
+        return self._timing.get("payload")
+
+    @property
+    def slot_from_bit_rate(self) -> bool:
+        """Whether the slot is the time of one frame, and was not given itself."""
+        return "slot" not in self._timing
 
     @classmethod
     def from_dict(
@@ -87,16 +159,20 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """JSON data shaped like a file, with the defaults spread into the loops and no file names.
 
-        What the product chooses, such as a heartbeat, a designed gain or a derived slot, stays out.
+        Formulas stay as they were written. What the product chooses, such as a heartbeat, a
+        designed gain or a derived slot, stays out.
         """
-        data = {
-            "format": FORMAT,
-            "channel": plain(self.channel) | self._timing,
-            "simulation": {"horizon": self.horizon, "seed": self.seed},
-        }
-        if self.faults != Faults():
+        data: dict[str, Any] = {"format": FORMAT}
+        if self._parameters.written:
+            data["parameters"] = plain(self._parameters.written)
+        data["channel"] = plain(self.channel) | self._timing
+        data["simulation"] = {"horizon": self.horizon, "seed": self.seed}
+        if self.faults != Faults() or self.delay_given or "faults" in self._formulas:
             data["faults"] = plain(self.faults)
-        return data | {"loop": [loop.to_dict() for loop in self.loops]}
+            if not self.delay_given:
+                del data["faults"]["delay"]
+        with_formulas(data, self._formulas)
+        return data | {"loop": [table_in_scenario(loop) for loop in self.loops]}
 
     def to_toml(self) -> str:
         """The text of a file that loads as exactly this scenario."""
@@ -131,3 +207,14 @@ class Scenario:
 def file_of(scenario: Scenario) -> str | None:
     """The file that errors about this scenario should name."""
     return scenario._file
+
+
+def _table_of(loop: Any, parameters: object) -> Any:
+    """The table of a `Loop`, less the parameters that the scenario sets."""
+    if not isinstance(loop, Loop):
+        return loop
+    table = loop.to_dict()
+    if isinstance(parameters, Mapping) and "parameters" in table:
+        own = {name: v for name, v in table["parameters"].items() if name not in parameters}
+        table["parameters"] = own or None
+    return table

@@ -1,64 +1,110 @@
-"""Read [channel], [simulation] and [faults]."""
+"""Read [channel], [simulation] and [faults], and work out the times that follow from them."""
 
+import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
-from sims.network.channels import slot_for
+from sims.network.channels import frame_time, slot_for
+from sims.network.channels.can import MAX_STANDARD_ID
 from workbench.errors import InputError, Mistake
-from workbench.scenario.keys import SLOT_KEYS
-from workbench.scenario.limits import MAX_KICKS, MAX_TIME, MIN_TIME
+from workbench.scenario.keys import DEFAULT_JOIN_WINDOW, SIMULATION, SLOT_KEYS, TIMING
+from workbench.scenario.limits import MAX_TIME, MIN_TIME
 from workbench.scenario.loop_tables import LoopEntry
 from workbench.scenario.matrices.files import MatrixFiles
-from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_positive, read_time
-from workbench.scenario.specs import as_table, read_kind, read_spec
-from workbench.scenario.tables import Mistakes, Reader, read_table, usable
+from workbench.scenario.numbers import read_time
+from workbench.scenario.readers import read_slots
+from workbench.scenario.saving import as_table
+from workbench.scenario.specs import read_kind, read_spec, readers_of
+from workbench.scenario.tables import Mistakes, read_table, usable
 from workbench.text import nearest, shown
 
-_TIMING_READERS: dict[str, Reader] = {
-    "slot": partial(read_time, least=MIN_TIME),
-    "bit_rate": partial(read_positive, units=BIT_RATES),
-    "payload": partial(read_integer, units=BYTES),
-}
+
+@dataclass(frozen=True)
+class GivenFaults:
+    """[faults] before the slot is known. A delay in slots is not yet in `faults`."""
+
+    faults: Faults
+    delay_given: bool = False
+    delay_slots: float | None = None
 
 
-def read_channel(value: object, files: MatrixFiles) -> tuple[Any, dict[str, Any], float]:
-    """The kind of channel, the keys that set its slot as they were given, and that slot."""
-    table, mistakes = as_table(value), Mistakes()
-    given = {key: table.pop(key) for key in SLOT_KEYS if key in table}
-    timing = read_table(given, _TIMING_READERS, mistakes)
+def read_channel(value: object, files: MatrixFiles) -> tuple[Any, dict[str, Any]]:
+    """The kind of channel, and the keys of its timing as far as they were given."""
+    table, mistakes, readers = as_table(value), Mistakes(), readers_of(TIMING, files)
+    timing = read_table({key: table.pop(key) for key in readers if key in table}, readers, mistakes)
     with mistakes.under():
-        channel = read_kind(table, "channel", files, also=SLOT_KEYS)
-    if not timing and not any(nearest(key, SLOT_KEYS) for key in table):
+        channel = read_kind(table, "channel", files, also=readers)
+    if not timing.keys() & SLOT_KEYS and not any(nearest(key, SLOT_KEYS) for key in table):
         mistakes.add("slot", 'The slot is missing. Add slot = "10 ms", or bit_rate and payload.')
     for key, other in (("bit_rate", "payload"), ("payload", "bit_rate")):
         if key in timing and other not in timing:
             mistakes.add(other, f"{other} is missing. Add it, or remove {key} and give slot.")
     mistakes.raise_any()
-    slot = timing.get("slot")
-    if "bit_rate" in timing:
-        with mistakes.under():
-            slot = _slot_for_frame(channel.kind, timing)
-    mistakes.raise_any()
-    assert slot is not None
-    return channel, timing, slot
+    return channel, timing
 
 
-def read_simulation(value: object) -> dict[str, Any]:
+def slot_of(
+    channel: Any, timing: dict[str, Any], loops: Sequence[LoopEntry], cautions: Mistakes
+) -> float:
+    """The slot as it was given, or else the time that one frame holds this channel."""
+    if "bit_rate" not in timing:
+        return float(timing["slot"])
+    priorities = (loop.values["priority"] for loop in loops if usable(loop.values, "priority"))
+    extended = max(priorities, default=0) > MAX_STANDARD_ID
+    try:
+        frame = slot_for(channel, timing["bit_rate"], timing["payload"], extended)
+        bare = frame_time(channel.kind, timing["bit_rate"], timing["payload"])
+    except SetupError as error:
+        raise InputError(Mistake(error.message, key=error.key.rpartition(".")[2])) from None
+    if not MIN_TIME <= frame <= MAX_TIME:
+        message = f"At {timing['bit_rate']:g} bit/s a frame takes {frame:g} s. Check the rate."
+        raise InputError(Mistake(message, key="bit_rate"))
+    slot: float = timing.get("slot", frame)
+    if slot < frame * (1 - 1e-12):
+        message = (
+            f"slot = {slot:g} s is shorter than one frame, which takes {frame:g} s at this "
+            "bit_rate and payload. Lengthen the slot, or remove it to have it derived."
+        )
+        if slot < bare * (1 - 1e-12) or getattr(channel, "extended", None):
+            raise InputError(Mistake(message, key="slot"))
+        # Saved scenarios may have a slot that holds only the bare frame, and they must open.
+        extra = "the 29-bit identifier" if hasattr(channel, "extended") else "the gap after it"
+        cautions.add(
+            "channel.slot",
+            f"{message} That counts {extra}. The results are for the slot as given, which a real "
+            "channel cannot keep.",
+        )
+    return slot
+
+
+def default_join_window(starts: Sequence[float], slot: float) -> float:
+    """1 s, unless the joining loops cannot all send in that time. Then a slot for every loop."""
+    free, longest = 0, 0.0
+    for start in sorted(start for start in starts if start > 0):
+        free = max(free, math.ceil(start / slot - 1e-9)) + 1
+        longest = max(longest, free * slot - start)
+    if longest <= DEFAULT_JOIN_WINDOW * (1 + 1e-9):
+        return DEFAULT_JOIN_WINDOW
+    return (len(starts) + 1) * slot
+
+
+def read_simulation(value: object, files: MatrixFiles) -> dict[str, Any]:
     """The horizon and the seed, where given."""
     mistakes = Mistakes()
-    readers: dict[str, Reader] = {"horizon": partial(read_time, least=MIN_TIME), "seed": _read_seed}
-    values = read_table(value, readers, mistakes)
+    values = read_table(value, readers_of(SIMULATION, files), mistakes)
     mistakes.raise_any()
     return values
 
 
-def read_faults(value: object, files: MatrixFiles) -> Faults:
+def read_faults(value: object, files: MatrixFiles) -> GivenFaults:
     """The faults, with each of [[faults.kicks]]."""
-    faults: Faults = read_spec(value, Faults, files, {"kicks": partial(_read_kicks, files=files)})
-    return faults
+    faults: Faults = read_spec(value, Faults, files, {"delay": _seconds_of_delay})
+    delay = as_table(value).get("delay")
+    given = faults.delay > 0 if isinstance(value, Faults) else delay is not None
+    return GivenFaults(faults, given, read_slots(delay))
 
 
 def check_kicks(kicks: Sequence[Kick], loops: Sequence[LoopEntry], mistakes: Mistakes) -> None:
@@ -88,38 +134,5 @@ def no_such_loop(name: str, names: list[str]) -> str:
     return f"There is no loop {shown(name)}. {remedy}"
 
 
-def _slot_for_frame(kind: str, timing: dict[str, Any]) -> float:
-    try:
-        frame = slot_for(kind, timing["bit_rate"], timing["payload"])
-    except SetupError as error:
-        raise InputError(Mistake(error.message, key=error.key.rpartition(".")[2])) from None
-    if not MIN_TIME <= frame <= MAX_TIME:
-        message = f"At {timing['bit_rate']:g} bit/s a frame takes {frame:g} s. Check the rate."
-        raise InputError(Mistake(message, key="bit_rate"))
-    slot: float = timing.get("slot", frame)
-    if slot < frame * (1 - 1e-12):
-        message = (
-            f"slot = {slot:g} s is shorter than one frame, which takes {frame:g} s at this "
-            "bit_rate and payload. Lengthen the slot, or remove it to have it derived."
-        )
-        raise InputError(Mistake(message, key="slot"))
-    return slot
-
-
-def _read_seed(value: object) -> int:
-    seed = read_integer(value)
-    if not 0 <= seed < 2**63:
-        raise InputError(f"seed = {seed} is out of range. Give a whole number from 0 to 2⁶³ − 1.")
-    return seed
-
-
-def _read_kicks(value: object, files: MatrixFiles) -> tuple[Kick, ...]:
-    tables = value if isinstance(value, list | tuple) else [value]
-    if len(tables) > MAX_KICKS:
-        raise InputError(f"There are {len(tables)} kicks; the limit is {MAX_KICKS}. Use fewer.")
-    mistakes, kicks = Mistakes(), []
-    for number, table in enumerate(tables, 1):
-        with mistakes.under(str(number)):
-            kicks.append(read_spec(table, Kick, files))
-    mistakes.raise_any()
-    return tuple(kicks)
+def _seconds_of_delay(value: object) -> float:
+    return read_time(value) if read_slots(value) is None else 0.0

@@ -1,109 +1,198 @@
-"""Change a scenario's data by dotted keys, as sweeps and the dashboard do."""
+"""Change a scenario's data by dotted keys, as `--set`, sweeps and the dashboard do."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.scenario.keys import ALIASES, KINDS, LOOP_KEYS, SLOT_KEYS, TABLE_KEYS, kinds_with
+from workbench.scenario.formulas.scope import using_parameters
+from workbench.scenario.key import Key
+from workbench.scenario.keys import ALIASES, KINDS, SLOT_KEYS, TIMING, all_keys, kinds_with
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import read_matrix
 from workbench.scenario.network_tables import no_such_loop
 from workbench.scenario.numbers import read_integer, read_positive
-from workbench.scenario.specs import as_table
+from workbench.scenario.parameters import Parameters
+from workbench.scenario.readers import read_assignments
+from workbench.scenario.saving import as_table
 from workbench.scenario.tables import Mistakes
 from workbench.text import choose, nearest
 
 Table = dict[str, Any]
 Path = tuple[str, ...]
 
-_FULL: list[Path] = [
-    *((key,) for key in (*LOOP_KEYS, "channel", "faults")),
-    *((table, key) for table, keys in TABLE_KEYS.items() for key in keys),
-    ("partition", "regions"),
-]
-_PATHS: dict[str, Path] = {path[-1]: path for path in reversed(_FULL) if path[-1] != "kind"} | {
-    ".".join(path): path for path in _FULL
-}
+_FOR_ALL_KINDS = tuple(key.name for key in TIMING)
+_ONLY_WHERE_USED = ("lqr", "observer")
+"""A key of these tables passes over the loops that lack the table, unless all do."""
 
 
 def apply_values(data: Table, values: Mapping[str, Any]) -> None:
     """Set each key in the data of `Scenario.to_dict`. The values are checked when it is read."""
-    mistakes, changes = Mistakes(), []
+    mistakes, changes, keys = Mistakes(), [], all_keys()
+    paths = _paths(keys)
     for key, value in values.items():
         with mistakes.under(str(key)):
-            changes.append((*_resolve(str(key), data), key, value))
-    timing = {path[-1] for _, path, _, value in changes if value is not None} & set(SLOT_KEYS)
-    if timing:  # A new slot must take effect, and so must a new frame: each replaces the other.
-        for key in ("bit_rate", "payload") if timing == {"slot"} else ("slot",):
-            data["channel"].pop(key, None)
+            holders, path = _resolve(str(key), data, paths)
+            if path[-1] == "parameters" and len(path) == 1 and value is not None:
+                given = read_assignments(value).items()
+                changes += [(holders, (*path, str(name)), key, each) for name, each in given]
+            else:
+                changes.append((holders, path, key, value))
     # Whole tables go before their kinds, kinds before the rest, and all loops before one loop.
     changes.sort(key=lambda change: (len(change[1]), change[1][-1] != "kind", -len(change[0])))
+    written: set[tuple[int, Path]] = set()
     for holders, path, key, value in changes:
         with mistakes.under(str(key)):
-            for holder in _with_trigger_key(holders, path):
-                _set(holder, path, value)
+            if path[0] == "parameters":
+                _set_parameter(data, holders, path, value, values)
+                continue
+            declared = keys.get(".".join(path)) or keys.get(".".join(("loop", *path)))
+            for holder in _concerned(holders, path):
+                table = _set(data, holder, path, value)
+                # A new value must take effect, so it replaces its rivals, but for those set with it.
+                written.add((id(holder), path))
+                for rival in declared.excludes if declared and value is not None else ():
+                    if (id(holder), (*path[:-1], rival)) not in written:
+                        table.pop(rival, None)
     mistakes.raise_any()
 
 
-def _resolve(key: str, data: Table) -> tuple[list[Table], Path]:
+def _paths(keys: Mapping[str, Key]) -> dict[str, list[Path]]:
+    """What each way to write a key may mean. The leading tables of a key may be dropped.
+
+    Of two meanings, the one in fewer tables wins, and then that of the trigger.
+    """
+    lists = tuple(f"{path}." for path, key in keys.items() if key.form == "tables" and key.spec)
+    full = [
+        tuple(path.split("."))
+        for path in (*keys, "loop.partition.regions")
+        if path not in ("loop", "simulation", "parameters") and not path.startswith(lists)
+    ]
+    meanings: dict[str, list[Path]] = {}
+    for path in full:
+        for first in range(path[0] == "loop", len(path)):
+            meanings.setdefault(".".join(path[first:]), []).append(path)
+    del meanings["kind"]
+
+    def rank(path: Path) -> tuple[int, bool]:
+        return len(path), "trigger" not in path
+
+    return {
+        word: [path for path in paths if rank(path) == min(map(rank, paths))]
+        for word, paths in meanings.items()
+    }
+
+
+def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[list[Table], Path]:
     """The tables that a key changes, and its path within each."""
     if not key.startswith("loop."):
-        path = _path(key, _PATHS)
-        return (data["loop"] if path[0] in LOOP_KEYS else [data]), path
+        first, *rest = path = _path(key, paths, data)
+        if rest[:1] == ["parameters"]:
+            return [data, *data["loop"]], tuple(rest)
+        return (data["loop"], tuple(rest)) if first == "loop" else ([data], path)
     by_label = {str(number): loop for number, loop in enumerate(data["loop"], 1)}
     by_label |= {loop["name"]: loop for loop in data["loop"]}
     words = key.split(".")[1:]
     for cut in range(len(words) - 1, 0, -1):  # A name may hold dots too.
         if loop := by_label.get(".".join(words[:cut])):
-            own = {word: path for word, path in _PATHS.items() if path[0] in LOOP_KEYS}
-            return [loop], _path(".".join(words[cut:]), own)
+            own = {word: each for word, each in paths.items() if each[0][0] == "loop"}
+            return [loop], _path(".".join(words[cut:]), own, data)[1:]
     if len(words) == 1:
         raise InputError(f"Name a loop and then its key, as in 'loop.1.{words[0] or 'W'}'.")
     raise InputError(no_such_loop(words[0], [loop["name"] for loop in data["loop"]]))
 
 
-def _path(key: str, paths: Mapping[str, Path]) -> Path:
+def _path(key: str, paths: Mapping[str, list[Path]], data: Table) -> Path:
+    if key.startswith("parameters."):
+        return ("loop", "parameters", key.removeprefix("parameters."))
     if key in paths:
-        return paths[key]
+        if len(paths[key]) > 1:
+            options = " or ".join(repr(".".join(path[-2:])) for path in paths[key])
+            raise InputError(f"Several tables have this key. Write {options}.")
+        return paths[key][0]
     guess = nearest(ALIASES.get(key, key), paths) or nearest(key.rpartition(".")[2], paths)
+    if key in _parameter_names([data, *data["loop"]]):
+        guess = f"parameters.{key}"
     remedy = f"Did you mean {guess!r}?" if guess else "Use a key such as slot, beta, W or loss."
     raise InputError(f"Unknown key. {remedy}")
 
 
-def _with_trigger_key(holders: list[Table], path: Path) -> list[Table]:
+def _concerned(holders: list[Table], path: Path) -> list[Table]:
     """A trigger's key passes over the loops whose trigger is of another kind."""
-    if path[0] != "trigger" or path[-1] in ("trigger", "kind"):
+    if len(path) == 1 or path[-1] == "kind":
+        return holders
+    if path[0] in _ONLY_WHERE_USED:
+        return [loop for loop in holders if loop.get(path[0]) is not None] or holders
+    if path[0] != "trigger":
         return holders
     kinds = kinds_with(*path)
-    loops = [loop for loop in holders if _kind(as_table(loop["trigger"])) in kinds]
+    loops = [loop for loop in holders if _kind(as_table(loop.get("trigger"))) in kinds]
     if not loops:
-        raise InputError(f"No trigger here has {path[1]}. Set trigger.kind to {kinds[0]!r} too.")
+        other = ", or write lqr.Q or weights.Q" if path[1] == "Q" else ""
+        raise InputError(
+            f"No trigger here has {path[1]}. Set trigger.kind to {kinds[0]!r} too{other}."
+        )
     return loops
 
 
-def _set(holder: Table, path: Path, value: Any) -> None:
+def _set(data: Table, holder: Table, path: Path, value: Any) -> Table:
+    """Set one value, and return the table that holds it."""
     if path == ("channel",):  # A new channel keeps the slot, unless it brings its own.
         old, new = holder["channel"], as_table(value)
-        kept = {} if new.keys() & SLOT_KEYS else {key: old[key] for key in SLOT_KEYS if key in old}
-        value = kept | new
-    if len(path) == 1:
-        holder[path[0]] = value
-        return
-    name, key = path
-    table = holder[name] = as_table(holder.get(name))
+        replaced = SLOT_KEYS if new.keys() & SLOT_KEYS else ()
+        value = {
+            key: old[key] for key in _FOR_ALL_KINDS if key in old and key not in replaced
+        } | new
+    *tables, key = path
+    table = holder
+    for name in tables:
+        inner = table.get(name)
+        if inner is None and value is None:
+            return {}
+        table[name] = {} if isinstance(inner, str) and name not in KINDS else as_table(inner)
+        table = table[name]
+    name = tables[-1] if tables else ""
     if key == "kind":
         _set_kind(table, name, choose(value, KINDS[name], f"{name} kind"))
     elif key == "regions" and _kind(table) == "uniform" and value is not None:
         # At least divisions^(n − 1) regions.
-        n = len(read_matrix(holder["A"], "A", MatrixFiles(None)))
         regions = read_positive(read_integer(value))
-        table["divisions"] = math.ceil(regions ** (1 / max(n - 1, 1)) - 1e-9)
+        table["divisions"] = math.ceil(regions ** (1 / max(_states(data, holder) - 1, 1)) - 1e-9)
     else:
-        key = ALIASES.get(key, key)
+        key = ALIASES.get(key, key) if key == "regions" else key
         if name in ("partition", "disturbance") and _kind(table) not in kinds_with(name, key):
             _set_kind(table, name, kinds_with(name, key)[0])
         table[key] = value
+    return table
+
+
+def _set_parameter(
+    data: Table, holders: list[Table], path: Path, value: Any, values: Mapping[str, Any]
+) -> None:
+    """Set a parameter wherever it is defined. A new name must be used by another of `values`."""
+    if len(path) == 1:
+        for holder in holders:
+            holder.pop("parameters", None)
+        return
+    name, known = path[1], _parameter_names([data, *holders])
+    texts = " ".join(repr(each) for key, each in values.items() if key != "parameters")
+    if name not in known and not re.search(rf"\b{re.escape(name)}\b", texts):
+        guess = nearest(name, known)
+        remedy = f"Did you mean {guess!r}?" if guess else "Define it in [parameters] first."
+        raise InputError(f"There is no parameter {name!r}. {remedy}")
+    for holder in [each for each in holders if name in each.get("parameters", ())] or holders[:1]:
+        holder.setdefault("parameters", {})[name] = value
+
+
+def _parameter_names(holders: list[Table]) -> list[str]:
+    return list(dict.fromkeys(name for each in holders for name in each.get("parameters", ())))
+
+
+def _states(data: Table, loop: Table) -> int:
+    scope = Parameters().updated(data.get("parameters"), Mistakes())
+    with using_parameters(scope.updated(loop.get("parameters"), Mistakes()).values):
+        return len(read_matrix(loop["A"], "A", MatrixFiles(None)))
 
 
 def _kind(table: Table) -> str:
@@ -113,6 +202,6 @@ def _kind(table: Table) -> str:
 def _set_kind(table: Table, name: str, kind: str) -> None:
     """Keep only the keys that the new kind takes too."""
     for key in list(table):
-        if key not in SLOT_KEYS and kind not in kinds_with(name, key):
+        if key not in _FOR_ALL_KINDS and kind not in kinds_with(name, key):
             del table[key]
     table["kind"] = kind

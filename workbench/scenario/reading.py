@@ -8,33 +8,40 @@ from typing import Any
 
 from sims.faults import Faults
 from workbench.errors import InputError, Mistake
+from workbench.scenario.cautions import issue, loop_cautions, shared_priorities
+from workbench.scenario.formulas.scope import using_parameters
+from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
 from workbench.scenario.loop import checked_loop
 from workbench.scenario.loop_tables import read_loops
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.network_tables import (
+    GivenFaults,
     check_kicks,
+    default_join_window,
     read_channel,
     read_faults,
     read_simulation,
+    slot_of,
 )
 from workbench.scenario.numbers import read_integer
+from workbench.scenario.parameters import Parameters
+from workbench.scenario.saving import as_table, formulas_in
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
 
 FORMAT = 1
-DEFAULT_SEED = 1
-DEFAULT_DURATION = 10.0
-"""With no horizon given, a run ends this many seconds after its last loop starts."""
 
 
 def read_scenario(
     data: object, file: str | None, folder: str | os.PathLike[str] | None
 ) -> dict[str, Any]:
-    """The fields of a `Scenario`, but for its name. Errors name `file`."""
+    """The fields of a `Scenario`, but for its name. Errors and warnings name `file`."""
+    cautions = Mistakes()
     try:
-        return _read(data, MatrixFiles(folder))
+        fields = _read(data, MatrixFiles(folder), cautions)
     except InputError as error:
         raise in_file(error, file) from None
+    return fields | {"warnings": issue(cautions, file)}
 
 
 def in_file(error: InputError, file: str | None) -> InputError:
@@ -42,7 +49,7 @@ def in_file(error: InputError, file: str | None) -> InputError:
     return InputError(replace(mistake, file=file) for mistake in error.problems)
 
 
-def _read(data: object, files: MatrixFiles) -> dict[str, Any]:
+def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         raise InputError("A scenario is a table with the keys channel, simulation and loop.")
     mistakes = Mistakes()
@@ -50,31 +57,35 @@ def _read(data: object, files: MatrixFiles) -> dict[str, Any]:
         with mistakes.under("format"):
             _check_format(data["format"])
         mistakes.raise_any()  # The rest of a newer file would only give misleading errors.
-    readers: dict[str, Reader] = {
-        "format": _as_it_is,
-        "channel": partial(read_channel, files=files),
-        "simulation": read_simulation,
-        "faults": partial(read_faults, files=files),
-        "defaults": _as_it_is,
-        "loop": _as_it_is,
-    }
-    tables = read_table(data, readers, mistakes)
-    if "channel" not in tables and "slot" not in data:
+    parameters = Parameters().updated(data.get("parameters"), mistakes)
+    with using_parameters(parameters.values):
+        tables = _read_tables(data, files, mistakes)
+    listed, defaults = tables.get("loop", []), tables.get("defaults", {})
+    entries = read_loops(listed, defaults, parameters, files, mistakes)
+    given = tables.get("faults", GivenFaults(Faults()))
+    if given is not FAILED:
+        check_kicks(given.faults.kicks, entries, mistakes)
+    starts = [each.values["start"] if usable(each.values, "start") else 0.0 for each in entries]
+    simulation, slot = tables.get("simulation", {}), None
+    if usable(tables, "channel"):
+        channel, timing = tables["channel"]
         with mistakes.under("channel"):
-            read_channel({}, files)
-    entries = read_loops(tables.get("loop", []), tables.get("defaults", {}), files, mistakes)
-    faults = tables.get("faults", Faults())
-    if faults is not FAILED:
-        check_kicks(faults.kicks, entries, mistakes)
-    simulation = tables.get("simulation", {})
-    if simulation is not FAILED and usable(tables, "channel"):
-        starts = [entry.values["start"] for entry in entries if usable(entry.values, "start")]
-        horizon = simulation.get(
-            "horizon", min(max(starts, default=0) + DEFAULT_DURATION, MAX_TIME)
-        )
-        channel, timing, slot = tables["channel"]
+            slot = slot_of(channel, timing, entries, cautions)
+    if simulation is not FAILED and slot is not None:
+        usual = min(max(starts, default=0) + DEFAULT_DURATION, MAX_TIME)
+        horizon = simulation.get("horizon", usual)
         mistakes.extend(_too_many_slots(horizon, slot))
     mistakes.raise_any()
+    assert slot is not None
+    cautions.extend([*shared_priorities(channel, entries), *loop_cautions(entries)])
+    faults = given.faults
+    formulas = formulas_in(data, [TABLES[name] for name in ("channel", "simulation", "faults")])
+    if given.delay_slots is not None:
+        if given.delay_slots * slot > MAX_TIME:
+            message = f"The delay is too long: the limit is {MAX_TIME:g} s. Give fewer slots."
+            raise InputError(Mistake(message, key="faults.delay"))
+        faults = replace(faults, delay=given.delay_slots * slot)
+        formulas.setdefault("faults", {})["delay"] = as_table(data["faults"])["delay"]
     return {
         "loops": tuple(map(checked_loop, entries)),
         "slot": slot,
@@ -82,8 +93,26 @@ def _read(data: object, files: MatrixFiles) -> dict[str, Any]:
         "seed": simulation.get("seed", DEFAULT_SEED),
         "channel": channel,
         "faults": faults,
+        "join_window": timing.get("join_window") or default_join_window(starts, slot),
+        "delay_given": given.delay_given,
+        "delay_slots": given.delay_slots,
         "_timing": timing,
+        "_parameters": parameters,
+        "_formulas": formulas,
     }
+
+
+def _read_tables(data: Mapping[str, Any], files: MatrixFiles, mistakes: Mistakes) -> dict[str, Any]:
+    """The tables of the network. The loops and the parameters are read on their own."""
+    readers: dict[str, Reader] = dict.fromkeys(["format", *TABLES, "defaults"], _as_it_is)
+    readers["channel"] = partial(read_channel, files=files)
+    readers["simulation"] = partial(read_simulation, files=files)
+    readers["faults"] = partial(read_faults, files=files)
+    tables = read_table(data, readers, mistakes)
+    if "channel" not in tables and "slot" not in data:
+        with mistakes.under("channel"):
+            read_channel({}, files)
+    return tables
 
 
 def _as_it_is(value: object) -> object:

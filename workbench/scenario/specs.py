@@ -1,26 +1,28 @@
-"""Tables to the dataclasses of triggers, partitions, disturbances, channels and faults, and back.
+"""Tables to the dataclasses of triggers, designs, partitions, disturbances, channels and faults.
 
-A field is read by its type, so a new kind needs no code here.
+Each field is read as its key says, so a new kind needs no code here.
 """
 
-import dataclasses
-import functools
-import typing
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from abstraction.errors import LoopError
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake
-from workbench.scenario.keys import DEFAULT_KINDS, KINDS, fields_of
+from workbench.scenario.key import Key, keys_of
+from workbench.scenario.keys import DEFAULT_KINDS, KINDS
+from workbench.scenario.limits import MAX_KICKS
 from workbench.scenario.matrices.files import MatrixFiles
-from workbench.scenario.matrices.forms import fit_vector, read_matrix
-from workbench.scenario.names import read_name
-from workbench.scenario.numbers import SHARES, read_integer, read_number, read_positive, read_time
+from workbench.scenario.saving import as_table
+from workbench.scenario.saving import plain as plain
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable
-from workbench.text import choose, shown
+from workbench.text import choose
+
+
+def readers_of(keys: Iterable[Key], files: MatrixFiles) -> dict[str, Reader]:
+    """A reader for each key, by its name."""
+    return {key.name: partial(_read, key, files) for key in keys}
 
 
 def read_kind(value: object, table: str, files: MatrixFiles, also: Iterable[str] = ()) -> Any:
@@ -45,97 +47,57 @@ def read_kind(value: object, table: str, files: MatrixFiles, also: Iterable[str]
 
 
 def read_spec(
-    value: object, spec: type, files: MatrixFiles, readers: Mapping[str, Reader] | None = None
+    value: object, spec: Any, files: MatrixFiles, readers: Mapping[str, Reader] | None = None
 ) -> Any:
-    """An instance of the dataclass `spec`. `readers` take the place of those chosen by type."""
-    mistakes = Mistakes()
-    by_type = {key: _reader(key, hint, files) for key, hint in _hints(spec).items()}
-    values = read_table(as_table(value), by_type | dict(readers or {}), mistakes)
-    required = [key for key in by_type if key not in _defaults(spec)]
-    for key in required:
-        if key not in values:
-            mistakes.add(key, f"{key} is missing. Add it.")
+    """An instance of the dataclass `spec`. `readers` take the place of its keys' own."""
+    mistakes, keys = Mistakes(), keys_of(spec)
+    values = read_table(as_table(value), readers_of(keys, files) | dict(readers or {}), mistakes)
+    required = [key.name for key in keys if key.required]
+    for name in required:
+        if name not in values:
+            mistakes.add(name, f"{name} is missing. Add it.")
     if required:
         mistakes.raise_any()
-    values = {key: values[key] for key in by_type if usable(values, key)}
+    values = {key.name: values[key.name] for key in keys if usable(values, key.name)}
+    complete = not mistakes
     while True:  # The class names one bad value at a time. Leave that out to hear of the next.
         try:
             instance = spec(**values)
             break
         except (LoopError, SetupError) as error:
-            key = error.key.rpartition(".")[2]
-            mistakes.add(key, error.message)
-            if key in required or values.pop(key, None) is None:
+            name = error.key.rpartition(".")[2]
+            if complete or not isinstance(values.get(name), str):  # A word may need the lost key.
+                mistakes.add(name, error.message)
+            if name in required or values.pop(name, None) is None:
                 break
     mistakes.raise_any()
     return instance
 
 
-def as_table(value: object) -> dict[Any, Any]:
-    """The keys of a table or of a dataclass. A bare word stands for { kind = word }."""
-    if value is None:
-        return {}
-    if isinstance(value, str):
-        return {"kind": value}
-    if isinstance(value, Mapping):
-        return dict(value)
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        keys = ["kind"] * hasattr(value, "kind") + fields_of(value)
-        return {key: getattr(value, key) for key in keys if getattr(value, key) is not None}
-    raise InputError(f"{shown(value)} is not a table. Write it as {{ key = value, ... }}.")
+def _read(key: Key, files: MatrixFiles, value: object) -> Any:
+    if key.read is not None:
+        return key.read(value, key.name, files)
+    if key.variants is not None:
+        return read_kind(value, key.name, files)
+    if key.form == "tables":
+        return _read_each(key, files, value)
+    if isinstance(value, str):  # Such a word stands for the table with all of its defaults.
+        if value.strip().lower() not in key.choices:
+            names = ", ".join(f"{each.name} = ..." for each in keys_of(key.spec))
+            raise InputError(f"This is a table. Write it with some of its keys: {{ {names} }}.")
+        value = {}
+    return read_spec(value, key.spec, files)
 
 
-def plain(value: Any) -> Any:
-    """`value` as JSON data."""
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping) or dataclasses.is_dataclass(value):
-        return {key: plain(item) for key, item in as_table(value).items()}
-    return value
-
-
-@functools.cache
-def _hints(spec: type) -> dict[str, Any]:
-    hints = typing.get_type_hints(spec)
-    return {key: hints[key] for key in fields_of(spec)}
-
-
-def _defaults(spec: type) -> set[str]:
-    return {
-        field.name
-        for field in dataclasses.fields(spec)
-        if (field.default, field.default_factory) != (dataclasses.MISSING, dataclasses.MISSING)
-    }
-
-
-def _reader(key: str, hint: Any, files: MatrixFiles) -> Reader:
-    if key in _BY_NAME:
-        return _BY_NAME[key]
-    for simple, reader in ((int, read_integer), (float, read_number), (str, read_name)):
-        if hint in (simple, simple | None):
-            return reader
-    if key[0].isupper():
-        return lambda value: np.atleast_2d(read_matrix(value, key, files))
-    return lambda value: tuple(fit_vector(read_matrix(value, key, files)).tolist())
-
-
-def _read_beta(value: object) -> float:
-    beta = read_number(value)
-    if not 0 < beta < 1:
-        raise InputError(f"beta = {beta:g} must lie strictly between 0 and 1. Try 0.25.")
-    return beta
-
-
-_BY_NAME: dict[str, Reader] = {
-    # A trigger checks these only in a design, which a mistake in the plant would prevent.
-    "gamma": read_positive,
-    "beta": _read_beta,
-    "sigma": read_positive,
-    # These may have a unit.
-    "loss": functools.partial(read_number, units=SHARES),
-    "time": read_time,
-    "delay": read_time,
-    "backoff_period": read_time,
-}
+def _read_each(key: Key, files: MatrixFiles, value: object) -> tuple[Any, ...]:
+    tables = value if isinstance(value, list | tuple) else [value]
+    if len(tables) > MAX_KICKS:
+        raise InputError(
+            f"There are {len(tables)} {key.name}; the limit is {MAX_KICKS}. Use fewer."
+        )
+    mistakes, instances = Mistakes(), []
+    for number, table in enumerate(tables, 1):
+        with mistakes.under(str(number)):
+            instances.append(read_spec(table, key.spec, files))
+    mistakes.raise_any()
+    return tuple(instances)

@@ -69,10 +69,10 @@ def usable(values: Mapping[str, Any], *keys: str) -> bool:
 
 def _advice(key: object, known: Collection[str]) -> tuple[str | None, str]:
     """The key that was probably meant, and what to do about it."""
-    if key in ("C", "D") and "A" in known:
-        return None, "The whole state is fed back, so the output equation plays no part. Remove it."
+    if key == "D" and "A" in known:
+        return None, "The sensor knows u and can take Du out of y, so D plays no part. Remove it."
     word = ALIASES.get(key.lower(), key) if isinstance(key, str) else key
-    if word not in known and (home := home_of(word)):
+    if isinstance(word, str) and word not in known and (home := home_of(word)):
         lookalike = next((name for name in known if name.lower() == str(word).lower()), None)
         if lookalike is None:
             return None, f"{word!r} belongs in {home}. Use it there, or remove it."

@@ -4,6 +4,7 @@ TOML writers give each number of a matrix a line of its own, so the layout is ma
 """
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ def write_toml(data: Mapping[str, Any]) -> str:
     faults = dict(data.get("faults", {}))
     kicks = faults.pop("kicks", [])
     tables = [
+        ("[parameters]", data.get("parameters")),
         ("[channel]", data["channel"]),
         ("[simulation]", data["simulation"]),
         ("[faults]", faults),
@@ -33,8 +35,12 @@ def write_toml(data: Mapping[str, Any]) -> str:
 def _pairs(table: Mapping[str, Any]) -> list[str]:
     """JSON's finite numbers, lists and strings are TOML's too, and its floats read back exactly."""
     return [
-        f"{key} = {{ {', '.join(_pairs(value))} }}"
-        if isinstance(value, Mapping)
-        else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else _value(key)} = {_value(value)}"
         for key, value in table.items()
     ]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

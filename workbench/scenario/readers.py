@@ -1,0 +1,134 @@
+"""Readers of single values that are more than a plain number or matrix."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from abstraction.arrays import Floats
+from workbench.errors import InputError
+from workbench.scenario.limits import MIN_TIME
+from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.matrices.forms import fit_vector, read_complex_list, read_matrix
+from workbench.scenario.numbers import SHARES, read_integer, read_number, read_time
+from workbench.text import choose, shown
+
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+_NEVER = ("inf", "+inf", "infinity", "∞", "none", "never", "off")
+
+
+def read_bounded(
+    value: object, name: str, above: float | None, below: float | None, example: object
+) -> float:
+    """A number, which may be in percent, strictly within the bounds that are given."""
+    number = read_number(value, SHARES)
+    if (above is None or number > above) and (below is None or number < below):
+        return number
+    span = f"be above {above}" if below is None else f"be below {below}"
+    if above is not None and below is not None:
+        span = f"lie strictly between {above} and {below}"
+    raise InputError(f"{name} = {number:g} must {span}.{f' Try {example}.' if example else ''}")
+
+
+def read_word(value: object, words: Collection[str], name: str) -> str:
+    """One of `words`, in any letter case."""
+    return choose(value, words, name)
+
+
+def read_word_or(value: object, words: Collection[str], otherwise: Callable[[Any], Any]) -> Any:
+    """One of `words`, or else what `otherwise` reads."""
+    if isinstance(value, str) and value.strip().lower() in words:
+        return value.strip().lower()
+    return otherwise(value)
+
+
+def read_flag(value: object) -> bool:
+    """True or false, which may be text."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and value.strip().lower() in _FLAGS:
+        return _FLAGS[value.strip().lower()]
+    raise InputError(f"{shown(value)} is neither true nor false. Give one of those.")
+
+
+def read_rows(value: object, name: str, files: MatrixFiles) -> Floats:
+    """A matrix, of which a flat list is one row."""
+    return np.atleast_2d(read_matrix(value, name, files))
+
+
+def read_list(value: object, name: str, files: MatrixFiles) -> tuple[float, ...]:
+    """Numbers, given as a list, a row or a column."""
+    return tuple(fit_vector(read_matrix(value, name, files)).tolist())
+
+
+def read_poles(value: object, name: str, files: MatrixFiles) -> tuple[complex, ...]:
+    """Real or complex numbers."""
+    return tuple(map(complex, read_complex_list(value, name, files)))
+
+
+def read_disturbance_bound(value: object) -> float:
+    """W, which is at least 0."""
+    W = read_number(value)
+    if W < 0:
+        raise InputError(f"W = {W:g} is negative. It bounds |w|²/|x|², so give at least 0.")
+    return W + 0.0
+
+
+def read_duration(value: object) -> float:
+    """A time above 0."""
+    return read_time(value, least=MIN_TIME)
+
+
+def read_heartbeat(value: object) -> float:
+    """A duration, with the reason why it cannot be infinite."""
+    endless = isinstance(value, float) and value == math.inf
+    if endless or (isinstance(value, str) and value.strip().lower() in _NEVER):
+        raise InputError(
+            "There must be a finite heartbeat: from some states a trigger never fires, and the "
+            "proofs need a last time by which each update comes. Remove the key to have one chosen "
+            'that seldom matters, or give a long time, such as "100 s".'
+        )
+    return read_duration(value)
+
+
+def read_priority(value: object) -> int:
+    """A CAN identifier."""
+    priority = read_integer(value)
+    if not 0 <= priority < 2**29:
+        raise InputError(
+            f"priority = {priority} is out of range. Give a CAN identifier, from 0 to 2²⁹ − 1."
+        )
+    return priority
+
+
+def read_seed(value: object) -> int:
+    """The seed of a simulation."""
+    seed = read_integer(value)
+    if not 0 <= seed < 2**63:
+        raise InputError(f"seed = {seed} is out of range. Give a whole number from 0 to 2⁶³ − 1.")
+    return seed
+
+
+def read_slots(value: object) -> float | None:
+    """The number in text such as "1.5 slots". None for any other value."""
+    if not isinstance(value, str) or not (end := re.search(r"(?i)(?<![^\W\d])slots?\s*$", value)):
+        return None
+    count = read_number(value[: end.start()].strip().removesuffix("*") or 1)
+    if count < 0:
+        raise InputError(f"{shown(value)} is out of range. Give at least 0 slots.")
+    return count + 0.0
+
+
+def read_assignments(value: object) -> dict[Any, Any]:
+    """Names with their values as written: a table, or text such as "m = 1; k = 4"."""
+    if isinstance(value, Mapping):
+        return {name: entry for name, entry in value.items() if entry is not None}
+    if isinstance(value, str):
+        lines = re.split(r"[;,\n](?=[ \t]*+\w++[ \t]*+=)", value.strip())
+        pairs = [line.partition("=") for line in lines if line.strip()]
+        table = {name.strip(): entry.strip().removesuffix(";") for name, _, entry in pairs}
+        if all(table.values()) and len(table) == len(pairs):
+            return table
+    raise InputError(f"{shown(value)} is not a table. Give each name once, as in m = 2.")
