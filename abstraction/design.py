@@ -203,7 +203,7 @@ def _refuse_firing_at_once(loop: ControlLoop, trigger: Trigger) -> None:
     if values[0] > 1e-14:
         remedy = f"If your rule sends when the form turns negative, change the sign of Q. {remedy}"
     if loop.deadband:
-        remedy += " A deadband alone keeps no least time between events, as a large state crosses it at once."
+        remedy += " A deadband keeps no least time between events: a large state crosses it soon."
     raise LoopError(
         "trigger",
         "The trigger fires at once: right after a sample of the state x = "

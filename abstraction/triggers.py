@@ -114,11 +114,11 @@ class L2Trigger:
             )
         P = riccati_solution(A, B, E, self.gamma)
         design = self._design(A, B, E, P, B.T @ floats(P))
-        if design.l2_gain is None or design.l2_gain > (1 + 1e-6) * self.gamma / self.beta:
-            if (precise := with_many_digits(A, B, E / self.gamma)) is not None:
-                with many_digits():
-                    return self._design(A, B, E, precise, floats(ball(B.T) * precise))
-        return design
+        tight = (design.l2_gain or math.inf) <= (1 + 1e-6) * self.gamma / self.beta
+        if tight or (precise := with_many_digits(A, B, E / self.gamma)) is None:
+            return design
+        with many_digits():
+            return self._design(A, B, E, precise, floats(ball(B.T) * precise))
 
     def _design(self, A: Floats, B: Floats, E: Floats, P: arb_mat, K: Floats) -> Design:
         spare = (1 - self.beta**2) * np.eye(len(A))
@@ -170,7 +170,7 @@ class RelativeTrigger:
         hash=False,
         metadata={
             "label": "Weight Ω",
-            "help": "It fires at eᵀΩe > σ²ξᵀΩξ, with e = x − ξ. Ω is n×n, or a list for a diagonal.",
+            "help": "It fires at eᵀΩe > σ²ξᵀΩξ, with e = x − ξ. Ω is n×n, or a diagonal as a list.",
             "default": "I",
             "form": "matrix",
         },

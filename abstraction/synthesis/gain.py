@@ -31,7 +31,7 @@ def lqr_gain(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
         raise LoopError(
             "lqr.Q",
             "lqr.Q gives no weight to a mode that neither grows nor decays, such as an "
-            "integrator, so the optimal gain would leave it undamped. Give every state some weight.",
+            "integrator, so the optimal gain would leave it undamped. Weigh every state.",
         )
     return K
 

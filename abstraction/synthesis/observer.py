@@ -33,7 +33,7 @@ def design_observer(
         raise LoopError(
             "C",
             "No observer can follow this plant: a mode of A that does not decay is hidden from "
-            "y = Cξ. Add a row to C that sees it, or remove C and observer to send the whole state.",
+            "y = Cξ. Add a row to C that sees it, or remove C and observer to send the state.",
         ) from None
     if wish.L is not None:
         given = np.atleast_2d(wish.L)

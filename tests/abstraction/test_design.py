@@ -89,6 +89,8 @@ def test_the_key_follows_the_content():
     assert report_loop().key == report_loop().key != report_loop(W=0.002).key
 
 
-def test_no_gain_is_claimed_where_the_riccati_residual_outweighs_beta():
+def test_no_gain_is_claimed_where_rounding_outweighs_the_design():
+    """K is about 2·10⁹, so the stored form has lost the identity beside KᵀK."""
     assert report_loop().l2_gain == 400
-    assert report_loop(trigger=L2Trigger(100, 1e-12)).l2_gain is None
+    A, B = np.eye(1), np.array([[1e-9]])
+    assert L2Trigger(100, 0.25).design(A, B, B, None).l2_gain is None

@@ -99,14 +99,14 @@ def _key(declared: dataclasses.Field[Any], hint: Any) -> Key:
 def _by_type(name: str, hint: Any, about: Mapping[str, Any]) -> dict[str, Any]:
     """The form and the reader of a field."""
     is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
-    options = [each for each in (typing.get_args(hint) if is_union else [hint])]
+    options = list(typing.get_args(hint)) if is_union else [hint]
     literals = [each for each in options if typing.get_origin(each) is Literal]
     words = about.get("choices") or [word for each in literals for word in typing.get_args(each)]
     choices = dict(words) if isinstance(words, Mapping) else {word: word for word in words}
     options = [each for each in options if each is not type(None) and each not in literals]
     first = options[0] if options else str
     entry = next(iter(typing.get_args(first)), None) if typing.get_origin(first) is tuple else None
-    if len(options) > 1 and float not in options[:1] or about.get("form") == "matrix":
+    if (len(options) > 1 and first is not float) or about.get("form") == "matrix":
         first = np.ndarray  # Such as ArrayLike.
     if first is float:
         bounds = {bound: about.get(bound) for bound in ("above", "below", "example")}

@@ -55,7 +55,7 @@ def slot_of(
     priorities = (loop.values["priority"] for loop in loops if usable(loop.values, "priority"))
     extended = max(priorities, default=0) > MAX_STANDARD_ID
     try:
-        frame = slot_for(channel, timing["bit_rate"], timing["payload"], extended)
+        frame = slot_for(channel, timing["bit_rate"], timing["payload"], extended=extended)
         bare = frame_time(channel.kind, timing["bit_rate"], timing["payload"])
     except SetupError as error:
         raise InputError(Mistake(error.message, key=error.key.rpartition(".")[2])) from None

@@ -50,7 +50,7 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
             declared = keys.get(".".join(path)) or keys.get(".".join(("loop", *path)))
             for holder in _concerned(holders, path):
                 table = _set(data, holder, path, value)
-                # A new value must take effect, so it replaces its rivals, but for those set with it.
+                # A new value must take effect, so it replaces rivals that were not set with it.
                 written.add((id(holder), path))
                 for rival in declared.excludes if declared and value is not None else ():
                     if (id(holder), (*path[:-1], rival)) not in written:

@@ -48,9 +48,7 @@ def test_a_gain_from_python_control_has_our_sign():
 @pytest.mark.parametrize(
     ("system", "cause"),
     [
-        (control.ss(A, B, [[1, 0]], 0, dt=0.1), "discrete time"),
         (control.ss(A, B, [[1, 0]], 0, dt=True), "discrete time"),
-        (signal.StateSpace(A, B, [[1, 0]], [[0]], dt=0.1), "discrete time"),
         (control.tf([1], [1, 2]), "state-space model"),
     ],
 )

@@ -15,7 +15,7 @@ from workbench.scenario import Scenario, examples, load_scenario, parse_scenario
 from workbench.scenario.keys import LOOP_KEYS
 
 SAMPLE = Path(__file__).with_name("format-1.toml")
-OPTION = re.compile(r"^# (?=\w+ = )", re.M)
+OPTION = re.compile(r"^# (?=\w+ = |\[\[loop)", re.M)
 
 
 def test_format_1_still_means_the_same():
@@ -69,6 +69,5 @@ def test_init_writes_a_scenario_that_can_be_scheduled(tmp_path):
 
 def test_the_template_shows_every_loop_key_and_its_options_work():
     enabled = OPTION.sub("", template())
-    assert {key for loop in parse_scenario(enabled).to_dict()["loop"] for key in loop} == {
-        *LOOP_KEYS
-    }
+    shown = {key for loop in parse_scenario(enabled).to_dict()["loop"] for key in loop}
+    assert shown == {*LOOP_KEYS}
