@@ -1,13 +1,15 @@
 """From the bytes of a file, as any editor saves them, to text and to TOML data."""
 
 import codecs
+import json
 import re
 import tomllib
+import uuid
 from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.scenario.limits import MAX_FILE_BYTES
+from workbench.scenario.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from workbench.scenario.numbers import plain_signs
 from workbench.text import shown
 
@@ -25,6 +27,8 @@ _STRING_OR_COMMENT = re.compile(
     r"|'[^'\n]*+'?"
     r"|#[^\n]*+)"
 )
+_LONG_LIST = re.compile(r"\b(?:times|values)[ \t]*=[ \t]*(?=\[[-+\d.eE,\s\[\]]{1000})")
+_NUMBERS = re.compile(r"[-+\d.eE,\s\[\]]*\]")
 _DEEP_KEY = re.compile(r"(?:\.[\w\- \t]*+){16}")
 # Cyrillic or Greek read as Windows-1252: a quoted word of accented letters and no plain one.
 _OTHER_CODE_PAGE = re.compile(r'^[^#"\n]*+"[^"\n]*?\b([À-ÿ][à-ÿ]{4,}+)\b', re.M)
@@ -45,6 +49,7 @@ _SYNTAX_HINTS = (  # The first that matches the faulty line is given.
     (r"\\", "Put a path or LaTeX in single quotes: within double ones, \\ starts an escape."),
     (r"[^\d\w]\.\d|\d\.(?!\d)", "TOML needs a digit on each side of a point, as in 0.5 or 1.0."),
     (r"\b(NaN|Inf)\b", "NaN and infinity cannot be used. Give a finite number."),
+    (r"=\s*[\[\d(-].*[\w)]\s*[*/^]", 'Put a formula in quotes, as in "[0 1; -k/m 0]".'),
     (r"^\s*\[loop\]", "Start each loop with [[loop]], in double brackets."),
     (r"""(^|[{,])\s*["']?\w+["']?\s*:""", "Write key = value, not key: value."),
     (r"=\s*\{[^}]*$", "Keep all of { ... } on one line."),
@@ -59,8 +64,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}. Check its path.") from None
-    _check_size(data, limit)
+    check_size(data, limit)
     return data
+
+
+def read_document(path: Path) -> bytes:
+    """The content of a scenario file, for `parse_toml`, which limits all but its long lists."""
+    return read_bytes(path, MAX_UNPACKED_BYTES)
 
 
 def decode(data: bytes) -> str:
@@ -85,14 +95,19 @@ def decode(data: bytes) -> str:
 
 def parse_toml(content: bytes | str) -> dict[str, Any]:
     """The data of a TOML file. A syntax error quotes its line and guesses the cause."""
-    _check_size(content, MAX_FILE_BYTES)
+    stepped = "times" in content if isinstance(content, str) else b"times" in content
+    check_size(content, MAX_UNPACKED_BYTES if stepped else MAX_FILE_BYTES)
     text = _tidy(content) if isinstance(content, str) else decode(content)
     parts = _STRING_OR_COMMENT.split(text)
-    parts[::2] = [plain_signs(part) for part in parts[::2]]
+    lists: dict[str, list[Any]] = {}
+    parts[::2] = [plain_signs(_without_long_lists(part, lists)) for part in parts[::2]]
+    rest = "".join(parts)
+    check_size(rest.replace("\n", "") if lists else content, MAX_FILE_BYTES)
     if _DEEP_KEY.search("".join(parts[::2])):  # tomllib takes memory in the square of the depth.
         raise InputError("A key has too many dots, or numbers lack their commas. Check the syntax.")
     try:
-        return tomllib.loads("".join(parts))
+        data = tomllib.loads(rest)
+        return _with_long_lists(data, lists) if lists else data
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(str(error), text.split("\n"))) from None
     except (RecursionError, ValueError):
@@ -101,7 +116,37 @@ def parse_toml(content: bytes | str) -> dict[str, Any]:
         ) from None
 
 
-def _check_size(content: bytes | str, limit: int) -> None:
+def _without_long_lists(text: str, lists: dict[str, list[Any]]) -> str:
+    """Move the steps of disturbances to `lists`. As JSON they are read many times as fast."""
+    pieces, position = [], 0
+    while start := _LONG_LIST.search(text, position):
+        pieces.append(text[position : start.end()])
+        position = start.end()
+        numbers = _NUMBERS.match(text, position)
+        if numbers is None or re.search(r"\[\s*,", numbers[0]):
+            continue
+        try:
+            entries = json.loads(re.sub(r",\s*\]", "]", numbers[0]))
+        except (ValueError, RecursionError):  # TOML reads it, or says what is wrong with it.
+            continue
+        lists[mark := uuid.uuid4().hex] = entries
+        pieces.append(f'["{mark}"' + "\n" * numbers[0].count("\n") + "]")
+        position = numbers.end()
+    return "".join([*pieces, text[position:]])
+
+
+def _with_long_lists(data: Any, lists: dict[str, list[Any]]) -> Any:
+    if isinstance(data, dict):
+        return {key: _with_long_lists(value, lists) for key, value in data.items()}
+    if not isinstance(data, list):
+        return data
+    if len(data) == 1 and isinstance(data[0], str) and data[0] in lists:
+        return lists[data[0]]
+    return [_with_long_lists(value, lists) for value in data]
+
+
+def check_size(content: bytes | str, limit: int) -> None:
+    """Refuse a file of more than `limit` bytes."""
     if len(content) > limit:
         raise InputError(
             f"The file is too large: the limit is {limit / 2**20:g} MB. "

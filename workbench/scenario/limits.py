@@ -9,6 +9,10 @@ from workbench.errors import InputError
 MAX_FILE_BYTES = 8 * 2**20
 MAX_MAT_FILE_BYTES = 64 * 2**20
 """A .mat, .npz or .xlsx file often holds much, of which one small matrix is read."""
+MAX_UNPACKED_BYTES = 128 * 2**20
+"""For a compressed struct or text file, and for one long table in any form."""
+MAX_WORKBOOK_BYTES = 32 * 2**20
+"""For all sheets of an .xlsx file, once unpacked."""
 MAX_MATRIX_BYTES = 2**18
 """For one matrix as text, as a text file, or as a variable of a .mat or .npz file."""
 MAX_SIDE = 2 * MAX_STATES
@@ -56,7 +60,7 @@ class Size:
 
 
 MATRIX = Size(MAX_SIDE, MAX_SIDE**2, MAX_MATRIX_BYTES)
-LONG_TABLE = Size(MAX_STEPS, 10**7, 128 * 2**20)
+LONG_TABLE = Size(MAX_STEPS, 10**7, MAX_UNPACKED_BYTES)
 check_shape = MATRIX.check
 
 

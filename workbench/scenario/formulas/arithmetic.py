@@ -150,7 +150,7 @@ def span(start: Value, step: Value, stop: Value, size: Size) -> Value:
     count = max(0, int((stop - start) / step * (1 + Fraction(1, 2**50)) // 1) + 1)
     size.check((1, min(max(count, 1), 10**18)))
     scale = start.denominator * step.denominator
-    if max(scale, abs(start) * scale, abs(stop) * scale, abs(step) * scale) < 2**52:
+    if (1 + abs(start) + abs(stop) + abs(step)) * scale < 2**52:
         return as_value((int(start * scale) + int(step * scale) * np.arange(count)) / scale)
     return as_value(float(start) + float(step) * np.arange(count))
 

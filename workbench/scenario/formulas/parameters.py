@@ -110,7 +110,7 @@ def _value(value: object, name: str) -> float | np.ndarray:
         except InputError:
             if not re.search(r"[\[(;\n]", text) and not _uses_matrix(text):
                 raise
-    elif not isinstance(value, list | tuple) and np.ndim(value) == 0:
+    elif not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
         return read_number(value)
     array = read_matrix(value, name, MatrixFiles(None))
     return float(array.item()) if array.size == 1 else array
@@ -118,4 +118,6 @@ def _value(value: object, name: str) -> float | np.ndarray:
 
 def _uses_matrix(text: str) -> bool:
     parameters = known_parameters()
-    return ":" in text or any(np.ndim(parameters.get(name, 0)) for name in _names_in(text))
+    return ":" in text or any(
+        isinstance(parameters.get(name), np.ndarray) for name in _names_in(text)
+    )

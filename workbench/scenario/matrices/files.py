@@ -1,4 +1,4 @@
-"""Matrices in .mat, .npy and CSV files, in or below the scenario's folder."""
+"""Matrix files in or below the scenario's folder, each read by what it holds."""
 
 import functools
 import os
@@ -8,15 +8,22 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from workbench.errors import InputError
-from workbench.scenario.document import decode, read_bytes
-from workbench.scenario.limits import MAX_MAT_FILE_BYTES, MAX_MATRIX_BYTES, check_shape
-from workbench.scenario.matrices.cells import Cells
+from workbench.scenario.document import check_size, decode, read_bytes
+from workbench.scenario.limits import MATRIX, MAX_MAT_FILE_BYTES, MAX_UNPACKED_BYTES, Size
+from workbench.scenario.matrices import hdf5, mat, npy, octave
+from workbench.scenario.matrices.archives import gunzip
+from workbench.scenario.matrices.cells import Cells, named_columns
 from workbench.scenario.matrices.csv import split_csv
-from workbench.scenario.matrices.mat import MatFile
+from workbench.scenario.matrices.variables import SAVE_AGAIN, Struct, as_damage, read_variable
+from workbench.scenario.matrices.xlsx import read_xlsx
 from workbench.text import nearest, shown
 
-_REFERENCE = re.compile(r"(.{1,1000}\.(mat|npy|csv|tsv|txt|xlsx?|ods|npz|m))(?::(\w+))?", re.I)
-_NOT_READ = ("xls", "xlsx", "ods", "npz", "m")
+_REFERENCE = re.compile(
+    r"(?!.{0,1000}\][;' ]*[%#])"  # Not a pasted matrix with a comment.
+    r"(.{1,1000}?\.(mat|np[yz]|[ct]sv|txt|dat|xls[xm]?|ods|m))(?::(.{1,200}))?",
+    re.I,
+)
+_NOT_READ = ("xls", "ods", "m")
 
 
 def names_file(text: str) -> bool:
@@ -29,29 +36,40 @@ class MatrixFiles:
 
     def __init__(self, folder: str | os.PathLike[str] | None) -> None:
         self._folder = None if folder is None else Path(os.path.realpath(folder))
-        self._mat_file = functools.lru_cache(maxsize=4)(_open_mat)
+        self._open = functools.lru_cache(maxsize=4)(_open)
+        self._content = functools.lru_cache(maxsize=32)(self._read)
 
-    def read(self, reference: str, key: str) -> np.ndarray | Cells:
-        """The matrix that `reference` names. In a .mat file the variable is `key` by default."""
+    def read(self, reference: str, key: str, size: Size = MATRIX) -> np.ndarray | Cells:
+        """The matrix that `reference` names. The variable or the sheet is `key` by default."""
         match = _REFERENCE.fullmatch(reference.strip())
         assert match is not None
-        name, suffix, variable = match[1], match[2].lower(), match[3]
+        name, suffix, part = match[1], match[2].lower(), match[3] and match[3].strip()
         if suffix in _NOT_READ:
             raise InputError(
-                f"{shown(name)} is a .{suffix} file, and those are not read. Save the matrix as a "
-                ".mat, .npy or .csv file."
+                f"{shown(name)} is a .{suffix} file, and those are not read. Save the matrix as an "
+                ".xlsx, .mat, .npy or .csv file."
             )
         path = self._path(name)
         try:
-            if suffix == "mat":
-                return self._mat_file(path).read(variable, key)
-            if variable:
-                raise InputError(f"Only a .mat file has variables. Remove ':{variable}'.")
-            if suffix == "npy":
-                return _read_npy(path)
-            return split_csv(decode(read_bytes(path, MAX_MATRIX_BYTES)))
+            return self._content(path, suffix, part, key, size)
         except InputError as error:
             raise InputError(f"In {shown(name)}: {error}") from None
+
+    def _read(
+        self, path: Path, suffix: str, part: str | None, key: str, size: Size
+    ) -> np.ndarray | Cells:
+        if suffix in ("xlsx", "xlsm"):
+            return read_xlsx(read_bytes(path, MAX_MAT_FILE_BYTES), part, key, size)
+        content = self._open(path, suffix, size)
+        if isinstance(content, Cells):
+            return named_columns(content, part) if part else content
+        if isinstance(content, np.ndarray):
+            if part:
+                raise InputError(f"A .npy file has no variables. Remove {shown(':' + part)}.")
+            return content
+        if suffix not in ("mat", "npz") and not part and len(names := list(content.fields())) == 1:
+            part = names[0]  # E = "B.txt" means that file's matrix, whatever Octave called it.
+        return read_variable(content, part, key, size)
 
     def _path(self, name: str) -> Path:
         if self._folder is None:
@@ -77,20 +95,29 @@ class MatrixFiles:
         raise InputError(f"There is no file {shown(name)} in the scenario's folder. {remedy}")
 
 
-def _open_mat(path: Path) -> MatFile:
-    return MatFile(read_bytes(path, MAX_MAT_FILE_BYTES))
-
-
-def _read_npy(path: Path) -> np.ndarray:
-    """Mapping the file reads only its header, and never unpickles."""
-    try:
-        mapped = np.lib.format.open_memmap(path, mode="r")
-    except Exception:  # A damaged header raises whatever Python's own parser raises.
-        raise InputError(
-            "This is not a .npy file of plain numbers; pickled objects are never read. "
-            "Save an array of floats with numpy.save."
-        ) from None
-    check_shape(mapped.shape)
-    if mapped.dtype.kind not in "iufc":
-        raise InputError(f"The entries are {shown(mapped.dtype)}. Save an array of floats.")
-    return np.array(mapped)
+def _open(path: Path, suffix: str, size: Size) -> Struct | Cells | np.ndarray:
+    """Octave saves its text format as .mat, and MATLAB its own as .dat, so the content decides."""
+    data = read_bytes(path, max(MAX_MAT_FILE_BYTES, size.bytes))
+    if data.startswith(b"\x1f\x8b"):
+        with as_damage():
+            data = gunzip(data, MAX_UNPACKED_BYTES)
+    if data.startswith(b"\x93NUMPY") or suffix == "npy":
+        return npy.read_npy(data, size)
+    if suffix == "npz":
+        return npy.open_npz(data)
+    if mat.is_version_5(data):
+        return mat.MatFile(data).root
+    if hdf5.is_hdf5(data):
+        return hdf5.open_hdf5(data)
+    if mat.version_4_order(data):
+        return mat.open_version_4(data)
+    if data.startswith(b"Octave-1-"):
+        raise InputError(f"This is Octave's own binary format, which is not read. {SAVE_AGAIN}")
+    if suffix == "mat" and (b"\0" in data[:4000] or data.startswith(b"MATLAB")):
+        raise InputError(f"This is not a MAT-file, or it is damaged. {SAVE_AGAIN}")
+    text = decode(data)
+    if octave.is_octave(text):
+        variables = octave.open_octave(text)
+        return Struct(lambda: variables)
+    check_size(data, size.bytes)
+    return split_csv(text, script=suffix != "csv")

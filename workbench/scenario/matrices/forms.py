@@ -15,6 +15,7 @@ from workbench.errors import InputError
 from workbench.scenario.formulas.parser import evaluate_matrix
 from workbench.scenario.limits import MATRIX, MAX_MAGNITUDE, MAX_MATRIX_BYTES, Size
 from workbench.scenario.matrices.cells import Cells, check_rectangular
+from workbench.scenario.matrices.doubts import refuse_index, settled, with_doubts
 from workbench.scenario.matrices.files import MatrixFiles, names_file
 from workbench.scenario.matrices.text import split_matrix, unwrapped
 from workbench.scenario.numbers import (
@@ -34,6 +35,7 @@ class Columns:
     array: Floats
     doubtful: list[str]
     """The rows, if each may as well be one number, as "0,5" may."""
+    file: str | None = None
 
 
 def read_matrix(value: object, key: str, files: MatrixFiles) -> Floats:
@@ -46,11 +48,15 @@ def read_columns(value: object, key: str, files: MatrixFiles, size: Size = MATRI
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if isinstance(value, str) and names_file(value):
-        content = files.read(value, key)
+        content = files.read(value, key, size)
         try:
-            return _columns(content, size)
+            columns = _columns(content, size)
         except InputError as error:
             raise InputError(f"In {shown(value)}: {error}") from None
+        array = columns.array
+        if isinstance(content, Cells):
+            array = with_doubts(array, content, value, key)
+        return Columns(array, columns.doubtful, value)
     return _from_text(value, size) if isinstance(value, str) else _columns(value, size)
 
 
@@ -95,14 +101,30 @@ def is_formula(value: object) -> bool:
 
 
 def fit_columns(columns: Columns, rows: int, why: str) -> Floats:
-    """A matrix with `rows` rows, unless decimal commas would give one too."""
+    """A matrix with `rows` rows, unless decimal commas or a row index would give one too."""
     if len(columns.doubtful) == rows:
-        raise comma_error(columns.doubtful[0])
-    return fit_matrix(columns.array, rows, None, why)
+        error = comma_error(columns.doubtful[0])
+        if columns.file:
+            doubts = "".join(f" {doubt}" for doubt in getattr(columns.array, "doubts", ())[-1:])
+            raise InputError(f"In {shown(columns.file)}: {error}{doubts}")
+        raise error
+    matrix = fit_matrix(columns.array, rows, None, why)
+    if matrix.shape[1] > 1:
+        refuse_index(columns.array)
+    return matrix
 
 
 def fit_matrix(array: Floats, rows: int, columns: int | None, why: str) -> Floats:
     """`array` as a `rows`×`columns` matrix. A flat one becomes the row or column that fits."""
+    return settled(array, lambda each: _fit_matrix(each, rows, columns, why))
+
+
+def fit_vector(array: Floats, length: int | None = None, why: str = "") -> Floats:
+    """`array` as a flat array, from a row, a column or a plain list."""
+    return settled(array, lambda each: _fit_vector(each, length, why), certain=length is not None)
+
+
+def _fit_matrix(array: Floats, rows: int, columns: int | None, why: str) -> Floats:
     matrix = array
     if array.ndim == 1:
         matrix = array[None, :] if rows == 1 else array[:, None]
@@ -118,8 +140,7 @@ def fit_matrix(array: Floats, rows: int, columns: int | None, why: str) -> Float
     raise InputError(f"The shape must be {wanted}, as {why}, but it is {shape_of(array)}. {remedy}")
 
 
-def fit_vector(array: Floats, length: int | None = None, why: str = "") -> Floats:
-    """`array` as a flat array, from a row, a column or a plain list."""
+def _fit_vector(array: Floats, length: int | None, why: str) -> Floats:
     if array.size == max(array.shape) and length in (None, array.size):
         return array.ravel()
     if length is None:
@@ -185,6 +206,8 @@ def _columns(value: object, size: Size) -> Columns:
                     "comma or a thousands separator. Write it as in 0.05 or 1000."
                 )
     array = _from_rows(value, size, read_literal)
+    if value.below is not None:
+        array = _numbers(np.vstack([array, value.below]), size)
     return Columns(array, [",".join(row) for row in value.rows if value.commas])
 
 

@@ -1,138 +1,196 @@
-"""One matrix from a MATLAB file. `scipy.io` decodes it; this module only guards the way there.
+"""MATLAB's files of versions 4 to 7. `scipy.io` decodes them; this module guards the way there.
 
 SciPy trusts the sizes and type codes in a file. One wrong byte in a variable that `whosmat` lists
 as a 2×2 double can make `loadmat` ask for gigabytes, or end the process with a segmentation fault,
-which nothing can catch. So SciPy gets one variable at a time, cut to the size limit, and only after
+which nothing can catch. So SciPy gets one matrix at a time, cut to the size limit, and only after
 its tags were checked.
 """
 
-import contextlib
+import functools
 import io
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from workbench.errors import InputError
-from workbench.scenario.limits import MAX_MATRIX_BYTES, check_shape
-from workbench.text import shown
+from workbench.scenario.limits import MATRIX, MAX_UNPACKED_BYTES, Size
+from workbench.scenario.matrices.variables import (
+    MOST_VARIABLES,
+    SAVE_AGAIN,
+    Loader,
+    Struct,
+    as_damage,
+    flat_if_row,
+    read_variable,
+    unreadable,
+)
 
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
 _NUMBER_CLASSES = {"double", "single", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
-_MATRIX_KEYS = {"A", "B", "E", "K", "Q", "x0"}
-_MOST_VARIABLES = 2000
-_REMEDY = "Save plain matrices with save('plant.mat', 'A', 'B', '-v7')."
+_VERSION_4_BYTES = (8, 4, 4, 2, 2, 1)
+_TOO_MANY = f"The file has over {MOST_VARIABLES} variables. {SAVE_AGAIN}"
 
 
-@dataclass(frozen=True)
-class _Variable:
-    shape: tuple[int, ...]
-    kind: str
-    content: bytes
-    """The variable's part of the file, compressed as it was there."""
+def is_version_5(data: bytes) -> bool:
+    """Whether the file has the format of MATLAB 5 to 7, which Octave and SciPy write too."""
+    return data[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
 class MatFile:
-    """The variables of a file in the formats of MATLAB 5 to 7, which Octave and SciPy write too."""
+    """The variables of a file of version 5 to 7."""
 
     def __init__(self, data: bytes) -> None:
         self._header = data[:_HEADER_BYTES]
-        if data[124:128] not in (b"\x00\x01IM", b"\x01\x00MI"):
-            raise InputError(
-                f"This is not a MAT-file of version 5 to 7; 4 and 7.3 are not read. {_REMEDY}"
-            )
         self._order = "<" if data[126:128] == b"IM" else ">"
-        with _as_damage():
-            self._variables = dict(self._scan(data))
+        with as_damage():
+            variables = {
+                name: node
+                for content in self._elements(memoryview(data), _HEADER_BYTES)
+                for name, node in [self._variable(content)]
+                if name and not name.startswith("__")  # The hidden workspace of objects.
+            }
+        self.root = Struct(lambda: variables)
 
     def read(self, name: str | None, key: str) -> np.ndarray:
         """The variable `name`; failing that `key`, or the only one unless it is another key."""
-        if name is None:
-            alone = len(self._variables) == 1 and not self._variables.keys() & _MATRIX_KEYS
-            name = next(iter(self._variables)) if alone else key
-        if name not in self._variables:
-            raise InputError(
-                f"There is no matrix {shown(name)} among {shown(list(self._variables))}. "
-                'Name one after a colon, as in "plant.mat:A1". Of a model or a struct, save the '
-                "matrices themselves."
-            )
-        variable = self._variables[name]
-        if variable.kind not in _NUMBER_CLASSES:
-            raise InputError(f"{shown(name)} is of the class {variable.kind}. {_REMEDY}")
-        check_shape(variable.shape)
-        with _as_damage():
-            matrix = self._load(name, variable)
-        return matrix[0] if len(matrix) == 1 else matrix  # MATLAB has no flat list but the row.
+        return read_variable(self.root, name, key, MATRIX)
 
-    def _scan(self, data: bytes) -> Iterator[tuple[str, _Variable]]:
-        from scipy.io import whosmat
-
-        position = _HEADER_BYTES
-        for _ in range(_MOST_VARIABLES):
+    def _elements(self, data: memoryview, position: int) -> Iterator[memoryview]:
+        for _ in range(MOST_VARIABLES):
             if position >= len(data):
                 return
             size = 8 + struct.unpack_from(self._order + "I", data, position + 4)[0]
-            content = data[position : position + min(size, MAX_MATRIX_BYTES)]
+            yield data[position : position + size]
             position += size
-            element = self._unpacked(content)
-            if element[16 if self._order == "<" else 19] == 17:  # An object, such as ss: no shape.
-                continue
-            self._check_tags(element, 3)  # Flags, shape and name.
-            name, shape, kind = whosmat(io.BytesIO(self._header + element[:512]))[0]
-            if not name.startswith("__"):  # The hidden workspace of objects.
-                yield name, _Variable(shape, kind, content)
         if position < len(data):
-            raise InputError(f"The file has over {_MOST_VARIABLES} variables. {_REMEDY}")
+            raise InputError(_TOO_MANY)
 
-    def _load(self, name: str, variable: _Variable) -> np.ndarray:
+    def _variable(self, content: memoryview) -> tuple[str, Struct | Loader]:
+        from scipy.io import whosmat
+
+        if len(content) == 8:  # An empty field of a struct.
+            return "", unreadable("empty")
+        start = self._unpacked(content, 512)
+        if start[16 if self._order == "<" else 19] == _OPAQUE:  # An object, such as ss.
+            return "", unreadable("object")
+        self._parts(start, 3)  # Flags, shape and name.
+        name, shape, kind = whosmat(io.BytesIO(self._header + start))[0]
+        if kind == "struct" and shape == (1, 1):
+            return name, Struct(functools.partial(self._fields, content))
+        if kind not in _NUMBER_CLASSES:
+            return name, unreadable("struct array" if kind == "struct" else kind)
+        return name, functools.partial(self._load, content, shape, kind == "sparse")
+
+    def _fields(self, content: memoryview) -> dict[str, Struct | Loader]:
+        with as_damage():
+            element = self._unpacked(content, MAX_UNPACKED_BYTES)
+            if len(element) == MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"The struct is too large: the limit is {MAX_UNPACKED_BYTES // 2**20} MB. "
+                    + SAVE_AGAIN
+                )
+            *_, (length, _), (packed, end) = self._parts(element, 5)
+            (width,) = struct.unpack(self._order + "I", length)
+            names = [
+                bytes(packed[at : at + width]).split(b"\0")[0].decode("latin-1")
+                for at in range(0, len(packed), width)[: MOST_VARIABLES + 1]
+            ]
+            fields = zip(names, self._elements(element, end), strict=True)
+            return {name: self._variable(field)[1] for name, field in fields}
+
+    def _load(
+        self, content: memoryview, shape: tuple[int, ...], sparse: bool, size: Size
+    ) -> np.ndarray:
         from scipy.io import loadmat
 
-        element = self._unpacked(variable.content)
-        imaginary = struct.unpack_from(self._order + "I", element, 16)[0] >> 11 & 1
-        self._check_tags(element, (6 if variable.kind == "sparse" else 4) + imaginary)
-        matrix = loadmat(io.BytesIO(self._header + element))[name]
-        if variable.kind != "sparse":
-            return np.asarray(matrix)
-        if (np.diff(matrix.indptr) < 0).any():
-            raise ValueError("columns out of order")
-        matrix.check_format(full_check=True)
-        return np.asarray(matrix.toarray())
+        size.check(shape)
+        with as_damage():
+            element = self._unpacked(content, size.bytes)
+            imaginary = struct.unpack_from(self._order + "I", element, 16)[0] >> 11 & 1
+            ends = [end for _, end in self._parts(element, (6 if sparse else 4) + imaginary)]
+            # A field has no name, and SciPy needs one.
+            name = struct.pack(self._order + "I4s", 1 << 16 | 1, b"x")
+            body = b"".join((element[8 : ends[1]], name, element[ends[2] :]))
+            tag = struct.pack(self._order + "2I", _MATRIX, len(body))
+            matrix = loadmat(io.BytesIO(self._header + tag + body))["x"]
+            if sparse:
+                if (np.diff(matrix.indptr) < 0).any():
+                    raise ValueError("columns out of order")
+                matrix.check_format(full_check=True)
+                matrix = matrix.toarray()
+        return flat_if_row(np.asarray(matrix))
 
-    def _unpacked(self, content: bytes) -> bytes:
-        """A variable's bytes, up to the limit however far they would expand."""
+    def _unpacked(self, content: memoryview, limit: int) -> memoryview:
+        """A variable's bytes, up to `limit` however far they would expand."""
         if struct.unpack_from(self._order + "I", content)[0] == _COMPRESSED:
-            content = zlib.decompressobj().decompress(content[8:], MAX_MATRIX_BYTES)
+            content = memoryview(zlib.decompressobj().decompress(content[8:], limit))
         code, _, flags_code, flags_size = struct.unpack_from(self._order + "4I", content)
         if (code, flags_code, flags_size) != (_MATRIX, 6, 8):
             raise ValueError("not a variable")
-        return content
+        return content[:limit]
 
-    def _check_tags(self, element: bytes, count: int) -> None:
-        """The first `count` parts must hold numbers, and lie within the variable."""
-        position = 8
+    def _parts(self, element: memoryview, count: int) -> list[tuple[memoryview, int]]:
+        """The data and the end of the first parts, which must be numbers within the variable."""
+        parts, position = [], 8
         for _ in range(count):
             code, size = struct.unpack_from(self._order + "2I", element, position)
+            data = element[position + 8 : position + 8 + size]
             if code >> 16:  # Up to four bytes of data stand in the tag itself.
+                data = element[position + 4 : position + 8][: code >> 16]
                 code, size = code & 0xFFFF, 0
             if code not in _NUMBER_TYPES or position + 8 + size > len(element):
                 raise ValueError("a bad tag")
             position += 8 + size + -size % 8
+            parts.append((data, position))
+        return parts
 
 
-@contextlib.contextmanager
-def _as_damage() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception:  # SciPy has no one error for a damaged file.
-        raise InputError(f"The file is damaged. {_REMEDY}") from None
+def version_4_order(data: bytes) -> str | None:
+    """The byte order, if the file starts as one of version 4 does. That format has no mark."""
+    for order, machine in (("<", 0), (">", 1)):
+        if len(data) > 20:
+            code, _, _, imaginary, length = struct.unpack_from(order + "5I", data)
+            if code // 100 == 10 * machine and imaginary < 2 and 0 < length < 256:
+                return order
+    return None
+
+
+def open_version_4(data: bytes) -> Struct:
+    """The variables of a file of version 4."""
+    variables: dict[str, Loader] = {}
+    position, view = 0, memoryview(data)
+    with as_damage():
+        for _ in range(MOST_VARIABLES):
+            order = version_4_order(data[position : position + 21]) or "no byte order"
+            code, rows, columns, imaginary, length = struct.unpack_from(
+                order + "5I", data, position
+            )
+            name = data[position + 20 : position + 20 + length].split(b"\0")[0].decode("latin-1")
+            sparse = code % 10 == 2
+            entries = rows * columns * (1 if sparse else 1 + imaginary)
+            end = position + 20 + length + entries * _VERSION_4_BYTES[code // 10 % 10]
+            if end > len(data):
+                raise ValueError("cut short")
+            load = functools.partial(
+                _load_4, view[position:end], None if sparse else (rows, columns)
+            )
+            variables[name] = unreadable("char") if code % 10 == 1 else load
+            if (position := end) == len(data):
+                return Struct(lambda: variables)
+    raise InputError(_TOO_MANY)
+
+
+def _load_4(content: memoryview, shape: tuple[int, int] | None, size: Size) -> np.ndarray:
+    from scipy.io import loadmat
+
+    size.check(shape or ())
+    with as_damage():
+        (matrix,) = loadmat(io.BytesIO(content)).values()
+        size.check(matrix.shape)
+        return flat_if_row(np.asarray(matrix if shape else matrix.toarray()))

@@ -74,6 +74,8 @@ def unwrapped(text: str) -> str:
     """The matrix alone: no comment, prompt, name or markup, and no space within a number."""
     lines = [re.split("[%#]|```", line)[0] for line in plain_signs(text).splitlines()]
     body = "\n".join(re.sub(r"\s+", " ", line).strip() for line in lines).strip()
+    if len(re.findall(r"^\[,\d+\]", body, re.M)) == 1:  # R prints [,1] above and [1,] beside.
+        body = re.sub(r"^(\[,\d+\] ?)+\n|^\[\d+,\] ", "", body, flags=re.M)
     if "\\begin" in body:
         for pattern, replacement in _LATEX:
             body = re.sub(pattern, replacement, body)

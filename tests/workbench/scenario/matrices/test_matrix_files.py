@@ -45,7 +45,7 @@ def test_the_only_variable_is_taken_unless_it_is_another_matrix(tmp_path):
         (mat_bytes({"A": np.array(A) * 1j}), "not a real number"),
         (mat_bytes({"A": np.zeros((200, 200))}), "200×200"),
         (mat_bytes({"A": np.zeros((2, 2, 2))}), "2×2×2"),
-        (mat_bytes({"A": A}, format="4"), "'-v7'"),
+        (mat_bytes({"A": A}, format="4")[:-3], "damaged"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400), "'-v7'"),
         (mat_bytes({"A": A})[:-9], "damaged"),
     ],
@@ -142,7 +142,7 @@ def test_a_first_column_that_counts_is_kept_under_its_own_title(tmp_path):
     ("content", "cause"),
     [
         ("0,5\n1,5", "decimal comma"),
-        ("0,5;1\n1;2", "decimal comma"),
+        ("0,5;1.5\n1;2", "decimal comma"),
         ("1,000.5\n2,000.5", "thousands separator"),
         ("#DIV/0!\n0\n1", "'#DIV/0!' is not a number"),
         ("n/a\n0\n1", "'n/a' is not a number"),

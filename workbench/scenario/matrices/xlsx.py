@@ -1,0 +1,126 @@
+"""A sheet of an Excel workbook, or a range in it. openpyxl reads it, once it is safely unpacked."""
+
+import contextlib
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from workbench.errors import InputError
+from workbench.scenario.limits import MAX_WORKBOOK_BYTES, Size
+from workbench.scenario.matrices.archives import too_large_unpacked, unzip
+from workbench.scenario.matrices.cells import Cells, Rows, table_of, with_points
+from workbench.scenario.matrices.variables import as_damage, default_name
+from workbench.scenario.numbers import plain_signs
+from workbench.text import shown
+
+_REMEDY = "Save it again as an Excel workbook, without a password."
+_RANGE = re.compile(r"(?:(.*)!|)\$?([A-Z]{1,3}\$?\d{1,7}(?::\$?[A-Z]{1,3}\$?\d{1,7})?)", re.I)
+_LAST_ROW = 2**20
+
+
+def read_xlsx(data: bytes, part: str | None, key: str, size: Size) -> Cells:
+    """The table in `part`: a sheet, a defined name, "B2:C3" or "Sheet1!B2:C3"."""
+    from openpyxl import load_workbook
+
+    with as_damage(_REMEDY), contextlib.ExitStack() as stack:
+        unpacked, stale = _unpacked(data)
+        values, formulas = (
+            stack.enter_context(
+                contextlib.closing(
+                    load_workbook(
+                        io.BytesIO(unpacked), read_only=True, data_only=only, keep_links=False
+                    )
+                )
+            )
+            for only in (True, False)
+        )
+        sheet, area = _place(values, part, key)
+        pairs = zip(_cells(values[sheet], area), _cells(formulas[sheet], area), strict=True)
+        rows: Rows = []
+        count = 0
+        for shown_row, written_row in pairs:
+            row = [_text(*pair, stale) for pair in zip(shown_row, written_row, strict=True)]
+            if any(row) or area:
+                rows.append(row)
+            if (count := count + len(row)) > size.entries + 10**6:
+                raise InputError('The sheet is too large. Name a range, as in ":Sheet1!B2:C3".')
+    if not area:
+        return table_of(rows)
+    return Cells(with_points(rows), len(rows) == 1)
+
+
+def _unpacked(data: bytes) -> tuple[bytes, bool]:
+    """The workbook with no compression, and whether its formulas have yet to be worked out."""
+    copy, left, stale = io.BytesIO(), MAX_WORKBOOK_BYTES, False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as plain:
+        for member in archive.infolist():
+            if not member.filename.endswith((".xml", ".rels")):
+                continue
+            content = unzip(archive, member, left + 1)
+            if (left := left - len(content) - 1000) < 0:
+                raise too_large_unpacked(MAX_WORKBOOK_BYTES)
+            if b"<!DOCTYPE" in content.replace(b"\0", b""):  # Its entities could expand far.
+                raise ValueError("a document type")
+            if member.filename.endswith("workbook.xml"):
+                stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', content))
+            plain.writestr(member.filename, content)
+    return copy.getvalue(), stale
+
+
+def _place(book: Any, part: str | None, key: str) -> tuple[str, str | None]:
+    titles = [sheet.title for sheet in book.worksheets]
+    by_case = {title.casefold(): title for title in titles}
+    name, area = part or key, None
+    if name.casefold() not in by_case:
+        if name in book.defined_names:
+            name = part = book.defined_names[name].value
+        if part and (match := _RANGE.fullmatch(part)) and re.search("[!:]", part):
+            name, area = (match[1] or "").strip("'").replace("''", "'"), match[2].replace("$", "")
+        if not (part and name):
+            filled = [title for title in titles if _is_filled(book[title])] or titles[:1]
+            name = key if key.casefold() in by_case else default_name(filled, key)
+    if name.casefold() not in by_case:
+        raise InputError(
+            f"There is no sheet {shown(name)} among {shown(titles)}. Name one after a colon, as "
+            'in "plant.xlsx:Sheet1" or "plant.xlsx:Sheet1!B2:C3".'
+        )
+    return by_case[name.casefold()], area
+
+
+def _is_filled(sheet: Any) -> bool:
+    return any(cell.value is not None for row in _cells(sheet, None) for cell in row)
+
+
+def _cells(sheet: Any, area: str | None) -> Iterator[tuple[Any, ...]]:
+    from openpyxl.utils import range_boundaries
+
+    sheet.reset_dimensions()  # Some programs state a wrong extent, which would cut the table.
+    left, top, right, bottom = range_boundaries(area.upper()) if area else (1, 1, None, _LAST_ROW)
+    count = 0
+    for row in sheet.iter_rows(top, min(bottom, _LAST_ROW), left, right):
+        count += 1
+        yield row
+    if area and count <= bottom - top:
+        raise InputError(f"The range {area} goes beyond the last row of the sheet. Correct it.")
+
+
+def _text(cell: Any, written: Any, stale: bool) -> str:
+    value = cell.value
+    # A library that writes a formula stores no value with it, or 0.
+    if written.data_type == "f" and (
+        (value is None and cell.data_type == "n") or (stale and not value)
+    ):
+        raise InputError(
+            f"Cell {written.coordinate} has a formula whose value was never worked out. Open the "
+            "file in a spreadsheet program, recalculate it and save it."
+        )
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | bool):
+        kind = "a truth value" if isinstance(value, bool) else "a date or a time"
+        raise InputError(
+            f"Cell {cell.coordinate} is {kind}, {value}. Enter it as a number, or name the range "
+            'of the numbers, as in ":Sheet1!B2:C3".'
+        )
+    return "" if value is None else plain_signs(str(value)).strip()
