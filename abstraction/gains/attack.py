@@ -18,17 +18,17 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Attack:
+class GainAttack:
     """The largest gain from w to z that a search reached from rest, beside the proved one."""
 
-    gain: float
+    reached: float
     """√(∫|z|²/∫|w|²) of the worst run. With random losses, of the mean over fresh runs."""
     bound: float
     guarantee: str
     silence: bool
     """Whether the loop followed its rule of silence."""
     error: float
-    """The standard error of `gain` with random losses, and else 0."""
+    """The standard error of `reached` with random losses, and else 0."""
     times: Floats = field(repr=False)
     disturbance: Floats = field(repr=False)
     """The worst w found, which is row i from times[i] to times[i + 1]."""
@@ -38,20 +38,20 @@ class Attack:
     @property
     def closeness(self) -> float:
         """The gain reached, as a share of the proved one."""
-        return self.gain / self.bound
+        return self.reached / self.bound
 
     @property
-    def broken(self) -> bool:
-        """Whether the proved gain was passed: with random losses, by four standard errors."""
-        return not self.gain - 4 * self.error <= self.bound * (1 + 1e-9)
+    def passed(self) -> bool:
+        """Whether the proof withstood the search: with random losses, to four standard errors."""
+        return self.reached - 4 * self.error <= self.bound * (1 + 1e-9)
 
     def to_frame(self) -> "pd.DataFrame":
         """The figures as one row."""
         import pandas as pd
 
         row = {"guarantee": self.guarantee, "silence": self.silence, "gain_bound": self.bound}
-        found = {"gain_reached": self.gain, "error": self.error, "closeness": self.closeness}
-        return pd.DataFrame([row | found | {"broken": self.broken}])
+        found = {"gain_reached": self.reached, "error": self.error, "closeness": self.closeness}
+        return pd.DataFrame([row | found | {"passed": self.passed}])
 
 
 def attack(
@@ -64,7 +64,7 @@ def attack(
     silence: bool = False,
     seed: int = 0,
     effort: float = 1.0,
-) -> Attack:
+) -> GainAttack:
     """Raise ∫|z|²/∫|w|² by gradient steps on w, under several patterns of loss.
 
     With `silence` the loop follows the proof's rule, if it has one. The time grows with `effort`.
@@ -72,10 +72,10 @@ def attack(
     random = np.random.default_rng(seed)
     silence = bool(silence and proof["silence"])
     runs = _Runs(loop, sampling, gaps, lead, proof if silence else None, effort)
-    count, steps = len(runs.waits), max(4, round(25 * math.sqrt(effort)))
+    count, steps = len(runs.waits), max(4, round(20 * math.sqrt(effort)))
     chancy = sampling.guarantee == "mean-square"
     if chancy:
-        channels = [random.random((3, count))]
+        channels = [random.random((2, count))]
     elif sampling.max_losses is None:
         channels = [np.ones((1, count))]
     else:  # A draw of 0 loses the packet if that is allowed.
@@ -83,9 +83,10 @@ def attack(
         channels = [np.where(random.random((1, count)) < p, 0.0, 1.0) for p in chances]
     with np.errstate(all="ignore"):
         starts = runs.starts(random)
-        trials = [runs.ascend(w, draws, 3) for draws in channels for w in starts]
+        trials = [runs.ascend(w, draws, 2) for draws in channels for w in starts]
+        kept = 1 if chancy else 2
         trials.sort(key=lambda trial: -trial.ratio)
-        best = max((runs.ascend(t.w, t.draws, steps) for t in trials[:3]), key=lambda t: t.ratio)
+        best = max((runs.ascend(t.w, t.draws, steps) for t in trials[:kept]), key=lambda t: t.ratio)
         # The mean comes from fresh losses, as w was fitted to the others.
         draws = random.random((2 * steps, count)) if chancy else best.draws
         ratios, _, patterns = zip(*(runs.run(best.w, row) for row in draws), strict=True)
@@ -94,7 +95,7 @@ def attack(
     times = np.append(0.0, np.cumsum(runs.lengths))
     w = best.w.reshape(len(runs.lengths), -1) / np.sqrt(runs.lengths)[:, None]
     delivered = np.array(patterns[0])
-    return Attack(
+    return GainAttack(
         gain, proof["gain"], sampling.guarantee, silence, float(error), times, w, delivered
     )
 
@@ -119,9 +120,9 @@ class _Runs:
     ) -> None:
         self.loop, self.sampling, self.table, self.proof = loop, sampling, (gaps, lead), proof
         plant = loop.general_plant
-        self.poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
-        slowest = 1 / max(np.abs(self.poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
-        count = max(20, round(np.clip(15 * slowest, 150, 400) * math.sqrt(effort)))
+        poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
+        slowest = 1 / max(np.abs(poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
+        count = max(20, round(np.clip(15 * slowest, 120, 300) * math.sqrt(effort)))
         self.waits = [*lead, *(gaps[k % len(gaps)] for k in range(count))]
         self.steps = {
             (gap, arrives): lifted_step(plant, gap * sampling.slot, sampling.delay, arrives)
@@ -132,18 +133,21 @@ class _Runs:
         self.states, self.size = len(plant.A), sum(plant.B.shape)
 
     def starts(self, random: np.random.Generator) -> list[Floats]:
-        """Noise, and sinusoids: slow, at the closed loop's resonances, and near the sampling."""
-        times, width = np.cumsum(self.lengths), self.loop.general_plant.E.shape[1]
-        nyquist = math.pi * len(self.waits) / times[-1]
-        ringing = sorted(self.poles[self.poles.imag > 0], key=lambda pole: -pole.real / abs(pole))
-        frequencies = [0.0, nyquist / 8, nyquist / 3, nyquist, *(p.imag for p in ringing[:2])]
-        window = (np.sin(math.pi * times / times[-1]) * np.sqrt(self.lengths))[:, None]
-        waves = [
-            np.cos(frequency * times[:, None] + random.uniform(0, 2 * math.pi, width))
-            for frequency in frequencies
-        ]
-        waves.append(random.standard_normal((len(times), width)))
-        return [(wave * window).reshape(len(self.waits), -1) for wave in waves]
+        """Noise, and the worst sinusoid of a loop that always waits the commonest gap, in each band."""
+        gap = max(set(self.waits), key=self.waits.count)
+        step, size, count = self.steps[gap, True], self.size, len(self.waits)
+        flow, drive = step.motion[:, :size], step.motion[:, size:]
+        resonances = np.abs(np.angle(np.linalg.eigvals(flow)))
+        angles = np.concatenate([np.geomspace(1 / count, math.pi, 80), resonances]) + 1e-9
+        states = np.linalg.solve(np.exp(1j * angles)[:, None, None] * np.eye(size) - flow, drive)
+        inputs = np.broadcast_to(np.eye(drive.shape[1]), (len(angles), *(drive.shape[1],) * 2))
+        responses = np.concatenate([states, inputs], axis=1)
+        gains, shapes = np.linalg.eigh(responses.conj().transpose(0, 2, 1) @ step.cost @ responses)
+        bands, k = np.digitize(angles, [0.15, 0.7, 1.6]), np.arange(count)[:, None]
+        peaks = [np.argmax(np.where(bands == band, gains[:, -1], -1)) for band in np.unique(bands)]
+        waves = [(np.exp(1j * angles[i] * k) * shapes[i, :, -1]).real for i in peaks]
+        waves.append(random.standard_normal(waves[0].shape))
+        return [wave * np.sin(math.pi * (k + 1) / (count + 1)) for wave in waves]
 
     def ascend(self, w: Floats, draws: Floats, steps: int) -> _Trial:
         """Power iteration with momentum, each step with the sends and losses of the last run."""

@@ -44,7 +44,7 @@ def proved_window(sampling: Sampling, size: int) -> int | None:
         at_most > 0
         and window < in_any
         and math.comb(window + 1, at_most) <= MAX_HISTORIES
-        and (at_most == 1 or math.comb(window, at_most - 1) * unknowns <= 800)
+        and (at_most == 1 or math.comb(window, at_most - 1) * unknowns <= 450)
     ):
         window += 1
     return window

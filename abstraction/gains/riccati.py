@@ -8,7 +8,7 @@ import numpy as np
 from abstraction.arrays import Floats
 from abstraction.gains.losses import History
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
+from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, inverse, symmetric
 
 
 def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:
@@ -27,17 +27,23 @@ def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:
 def earlier_storage(
     plant: SampledPlant, graph: Sequence[History], gap: int, later: Sequence[Floats]
 ) -> list[Floats]:
-    """The least storage of each history, one gap before the storage is `later`."""
-    return [
-        sum(
-            (
-                weight * plant.span(gap, arrives).back(later[target])[0]
-                for weight, arrives, target in node.outcomes(node.chances[0])
-            ),
-            np.zeros_like(later[0]),
-        )
-        for node in graph
-    ]
+    """A least storage of each history, one gap before the storage is `later`."""
+
+    def mean(node: History, chance: float) -> Floats:
+        total = np.zeros_like(later[0])
+        for weight, arrives, target in node.outcomes(chance):
+            total += weight * plant.span(gap, arrives).back(later[target])[0]
+        return total
+
+    return [reduce(_above, (mean(node, chance) for chance in node.chances)) for node in graph]
+
+
+def _above(first: Floats, second: Floats) -> Floats:
+    """A least form above both: their maximum in coordinates that make both diagonal."""
+    L = cholesky(first + second)
+    T = inverse(L)
+    shares, axes = np.linalg.eigh(T @ first @ T.T)
+    return symmetric((L @ axes * np.maximum(shares, 1 - shares)) @ (L @ axes).T)
 
 
 def mean_storage(

@@ -11,7 +11,7 @@ from abstraction.gains.losses import History
 from abstraction.gains.riccati import earlier_storage, lossless_storage, mean_storage
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
 
-MAX_UNKNOWNS = 900
+MAX_UNKNOWNS = 450
 """Above this many unknowns in the inequalities, the phases share their storage."""
 
 Storage = list[list[Floats]]
@@ -34,20 +34,32 @@ def find_storage(
     try:
         with np.errstate(all="ignore"):
             lossless = lossless_storage(plant, cycle)
-            if any(len(node.chances) > 1 for node in graph):
-                storage = _with_choices(plant, graph, cycle, lead, lossless)
+            has_choices = any(len(node.chances) > 1 for node in graph)
+            if has_choices:
+                storage = _with_choices(plant, graph, cycle, (), lossless)
             else:
-                storage = [
-                    [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
-                ]
-                for gap in reversed([*lead, *cycle]):
-                    storage.append(earlier_storage(plant, graph, gap, storage[-1]))
-                storage[length] = storage[0]
-                storage = storage[:0:-1]
-            _confirm(plant, graph, cycle, lead, storage)
+                start = [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
+                storage = [start, *_preceded(plant, graph, cycle[1:], [start])[:-1]]
+            try:
+                storage = _preceded(plant, graph, lead, storage)
+                _confirm(plant, graph, cycle, lead, storage)
+            except NoStorage:
+                if not (has_choices and lead):
+                    raise
+                storage = _with_choices(plant, graph, cycle, lead, lossless)
+                _confirm(plant, graph, cycle, lead, storage)
     except (NoStorage, np.linalg.LinAlgError):
         return None
     return storage[: len(lead)] + storage[len(lead) :] * (len(gaps) // length)
+
+
+def _preceded(
+    plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int], storage: Storage
+) -> Storage:
+    """`storage`, with that of the phases `gaps` in front."""
+    for gap in reversed(gaps):
+        storage = [earlier_storage(plant, graph, gap, storage[0]), *storage]
+    return storage
 
 
 def _confirm(
