@@ -133,7 +133,7 @@ class _Runs:
         self.states, self.size = len(plant.A), sum(plant.B.shape)
 
     def starts(self, random: np.random.Generator) -> list[Floats]:
-        """Noise, and the worst sinusoid of a loop that always waits the commonest gap, in each band."""
+        """Noise, and in each band the worst sinusoid for sending at the commonest gap."""
         gap = max(set(self.waits), key=self.waits.count)
         step, size, count = self.steps[gap, True], self.size, len(self.waits)
         flow, drive = step.motion[:, :size], step.motion[:, size:]
