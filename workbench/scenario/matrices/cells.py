@@ -61,10 +61,14 @@ def table_of(
     rows: Rows, indexed: bool = False, decimal_commas: bool = True, sure: bool = False
 ) -> Cells:
     """The numbers in a file or a sheet. With `indexed`, its first column is known to be labels."""
-    rows = _trimmed(rows)
-    header, body, dropped = _parts(rows, indexed)
+    room = max(map(len, rows[-1:]), default=0)
+    header, body, dropped = _parts(_trimmed(rows), indexed)
     body = _trimmed(body)
     width = len(body[0]) if body else 0
+    if room >= len(header) > width + dropped and all(map(str.isidentifier, header[dropped:])):
+        raise InputError(
+            f"A column under the titles {shown(header)} is empty. Fill it, or remove its title."
+        )
     titles = tuple(header[dropped:] if len(header) == width + dropped else header)
     titles = titles if len(titles) == width else ()
     body = [[_FORTRAN.sub(r"\1e\2", cell) for cell in row] for row in body]
@@ -80,6 +84,13 @@ def table_of(
 def with_points(rows: Rows, sure: bool = False) -> Rows:
     """Decimal commas as points, where they cannot group thousands. With `sure` they never do."""
     commas = [cell for row in rows for cell in row if "," in cell]
+    for group, decimal in (".,", " ,", ",."):  # One number with both marks shows which is which.
+        grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{decimal}\d+)?")
+        if any(decimal in cell and grouped.fullmatch(cell) for cell in commas):
+            marked = [cell for row in rows for cell in row if group in cell]
+            if all(map(grouped.fullmatch, marked)):
+                rows, sure = [[cell.replace(group, "") for cell in row] for row in rows], True
+            break
     if (
         not commas
         or any("." in cell for row in rows for cell in row)

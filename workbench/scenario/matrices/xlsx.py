@@ -48,7 +48,8 @@ def read_xlsx(data: bytes, part: str | None, key: str, size: Size) -> Cells:
             if (count := count + len(row)) > size.entries + 10**6:
                 raise InputError('The sheet is too large. Name a range, as in ":Sheet1!B2:C3".')
     if not area:
-        return table_of(rows)
+        width = max(map(len, rows), default=0)
+        return table_of([*rows[:-1], *(row + [""] * (width - len(row)) for row in rows[-1:])])
     return Cells(with_points(rows), len(rows) == 1)
 
 
@@ -80,7 +81,7 @@ def _place(book: Any, part: str | None, key: str) -> tuple[str, str | None]:
         if part and (match := _RANGE.fullmatch(part)) and re.search("[!:]", part):
             name, area = (match[1] or "").strip("'").replace("''", "'"), match[2].replace("$", "")
         if not (part and name):
-            filled = [title for title in titles if _is_filled(book[title])] or titles[:1]
+            filled = [title for title in titles if _has_numbers(book[title])] or titles
             name = key if key.casefold() in by_case else default_name(filled, key)
     if name.casefold() not in by_case:
         raise InputError(
@@ -90,8 +91,13 @@ def _place(book: Any, part: str | None, key: str) -> tuple[str, str | None]:
     return by_case[name.casefold()], area
 
 
-def _is_filled(sheet: Any) -> bool:
-    return any(cell.value is not None for row in _cells(sheet, None) for cell in row)
+def _has_numbers(sheet: Any) -> bool:
+    values = (cell.value for row in _cells(sheet, None) for cell in row)
+    return any(
+        re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", str(value))
+        for value in values
+        if value is not None
+    )
 
 
 def _cells(sheet: Any, area: str | None) -> Iterator[tuple[Any, ...]]:

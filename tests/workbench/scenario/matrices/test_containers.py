@@ -198,7 +198,7 @@ def rewritten(path, name, change):
 def test_sheets_and_ranges(tmp_path):
     titled = [["The gain"], [], *([None, *row] for row in WIDE)]
     workbook(tmp_path / "p.xlsx", Data=titled, K=WIDE, **{"My plant": [["0,5", "−1"]]})
-    workbook(tmp_path / "one.xlsx", Data=titled)
+    workbook(tmp_path / "one.xlsx", Notes=[["Read me"]], Data=titled)
     for reference in ("p.xlsx", "p.xlsx:data", "p.xlsx:Data!B3:D4", "p.xlsx:gain", "one.xlsx"):
         assert matrix(tmp_path, reference) == WIDE
     assert matrix(tmp_path, "one.xlsx:C3:D3") == [2, 3]

@@ -114,6 +114,13 @@ def test_one_column(table, content):
     assert table(content, "B", (2, 1)) == [[0], [0.5]]
 
 
+@pytest.mark.parametrize(
+    "content", ["3.000,75;0,5\n1.500;2", "3 000,75;0,5\n1 500;2", '"3,000.75",0.5\n"1,500",2']
+)
+def test_thousands_are_read_where_one_number_has_both_marks(table, content):
+    assert table(content, "B", (2, 2)) == [[3000.75, 0.5], [1500, 2]]
+
+
 def test_a_matrix_printed_by_r():
     printed = "     [,1] [,2]\n[1,]    0    1\n[2,]   -2    3"
     assert read_matrix(printed, "A", MatrixFiles(None)).tolist() == A
@@ -124,6 +131,7 @@ def test_a_matrix_printed_by_r():
     [
         ("1,0.5\n2,1.5", "B", "m.csv", "row index"),
         ("id,u\n1,0.5\n2,1.5", "B", "m.csv", "row index"),
+        ("u1,u2\n0.5,\n2,", "B", "m.csv", "is empty"),
         ("0\n0\n1", "B", "m.csv", "may be a header"),
         ("0,1\n1.0,0.0", "C", "m.csv", "may be a header"),
         ("1,500\t2\n3\t2,250", "B", "m.tsv", "thousands separator"),
