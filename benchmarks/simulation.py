@@ -1,6 +1,7 @@
-"""The simulator: the cost of a transmission, long runs and large plants."""
+"""The simulator: the cost of a transmission, long runs, large plants and many steps."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,27 +10,30 @@ from scipy.linalg import solve_continuous_are
 from threadpoolctl import threadpool_limits
 
 from abstraction.design import design_loop
-from abstraction.triggers import RelativeTrigger
+from abstraction.triggers import PerformanceTrigger, RelativeTrigger
 from benchmarks.harness import Row, timed
-from scheduler.policies import POLICIES
+from scheduler.protocol import Cause, Poll, Update
 from scheduler.unscheduled import Unscheduled
+from sims.absolute_disturbances import BurstsDisturbance, StepsDisturbance
+from sims.faults import Faults
 from sims.simulate import Node, Trace, simulate
-from workbench.pipeline.schedule import prepare
+from workbench.pipeline.policies import REGIONAL
+from workbench.pipeline.resources import Resources
+from workbench.pipeline.schedule import prepare, schedule_of
 from workbench.scenario import Scenario, load_scenario
-from workbench.storage.cache import Store
 
 _TIMEOUTS = 200_000
 
 
 def run(startup: float) -> list[Row]:
-    return [*_long_runs(), *_plants()]
+    return [*_long_runs(), *_plants(), *_performance_loops(startup)]
 
 
 def _long_runs() -> list[Row]:
     scenario = load_scenario("three-loops")
-    short_time, short = _timed_run(scenario, "regional", 200.0, repeats=5)
+    short_time, short = _timed_run(scenario, 200.0, repeats=5)
     timeout = timed(_bare_timeouts, repeats=5)[0] / _TIMEOUTS
-    long_time, long = _timed_run(scenario, "regional", 2000.0, repeats=3)
+    long_time, long = _timed_run(scenario, 2000.0, repeats=3)
     each = short_time / len(short.transmissions)
     rates = len(long.transmissions) / 10 / len(short.transmissions)
     return [
@@ -51,12 +55,10 @@ def _bare_timeouts() -> None:
     env.run()
 
 
-def _timed_run(
-    scenario: Scenario, policy: str, horizon: float, repeats: int = 1
-) -> tuple[float, Trace]:
+def _timed_run(scenario: Scenario, horizon: float, repeats: int = 1) -> tuple[float, Trace]:
     """The time includes the policy's decisions, but not the abstraction or the certificate."""
-    setting = prepare(scenario, [POLICIES["regional"]], Store.open(False))
-    schedule = setting.schedule(POLICIES[policy])
+    setting = prepare(scenario, [REGIONAL], Resources.open(False))
+    schedule = schedule_of(setting, REGIONAL)
     nodes = [
         Node(loop.name, loop.control, loop.x0, locate=setting.automata[loop.name].locate)
         for loop in scenario.loops
@@ -85,3 +87,36 @@ def _each(node: Node) -> float:
     with threadpool_limits(1):
         seconds, trace = timed(lambda: simulate([node], Unscheduled(), slot=1e-3, horizon=100))
     return 1e6 * seconds / len(trace.transmissions)
+
+
+class _EveryTenth:
+    """Polls one loop in every tenth slot."""
+
+    def next_poll(self, slot: int) -> Poll:
+        return Poll(10 * max(math.ceil(slot / 10), 1), 0)
+
+    def on_update(self, update: Update) -> None:
+        pass
+
+    def on_request(self, loop: int, time: float, cause: Cause) -> bool:
+        return False
+
+
+def _performance_loops(startup: float) -> list[Row]:
+    """A DC motor with a pole near −1.4·10⁶, on CAN with a slot of delay."""
+    A = [[0, 1, 0], [0, -1.08651, 8487.18], [0, -9963.64, -1454550]]
+    K, slot = [[10, 0.114238, 0.000666515]], 27e-5
+    motor = design_loop(A, [[0], [0], [363636]], PerformanceTrigger(), K=K)
+    values = np.random.default_rng(0).normal(size=10**6)
+    cases = {
+        "10⁴ polls under `bursts`": (BurstsDisturbance(), 1e5 * slot),
+        "10⁶ `steps` in 1 s": (StepsDisturbance(np.arange(10**6) * 1e-6, values), 1.0),
+    }
+    rows = []
+    for name, (disturbance, horizon) in cases.items():
+        node = Node("motor", motor, [0, 0, 0], disturbance=disturbance, time_triggered=True)
+        settings: dict[str, Any] = {"slot": slot, "horizon": horizon, "faults": Faults(delay=slot)}
+        with threadpool_limits(1):
+            seconds = timed(partial(simulate, [node], _EveryTenth(), **settings))[0]
+        rows.append(Row(f"A stiff `performance` loop: {name}", seconds / startup, "start-ups"))
+    return rows

@@ -1,1 +1,1 @@
-"""Loops, a channel and a policy in, a trace out."""
+"""The simulator: it runs control loops on a shared channel under a policy, and returns tables."""

@@ -1,4 +1,4 @@
-"""Time up to rounding, and the order of things that happen at one instant."""
+"""The simulation's clock: it treats nearly equal times as one, and orders what happens then."""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,7 +24,7 @@ class Clock:
         self.env = simpy.Environment()
         self.slot = slot
 
-    def blur(self, time: float) -> float:
+    def tolerance(self, time: float) -> float:
         """How far another time may lie from `time` and still be the same instant."""
         return ROUNDING * (time + self.slot)
 
@@ -33,15 +33,15 @@ class Clock:
         if time == math.inf:
             return time
         boundary = round(time / self.slot) * self.slot
-        return boundary if abs(time - boundary) <= self.blur(time) else time
+        return boundary if abs(time - boundary) <= self.tolerance(time) else time
 
     def first_slot(self, time: float) -> int:
         """The first slot that does not begin before `time`."""
-        return math.ceil((time - self.blur(time)) / self.slot)
+        return math.ceil((time - self.tolerance(time)) / self.slot)
 
     def moment(self, time: float, phase: int) -> float:
         """SimPy's time for a phase of an instant."""
-        return time + phase * self.blur(time) if time < math.inf else time
+        return time + phase * self.tolerance(time) if time < math.inf else time
 
     def until(self, moment: float) -> simpy.Event:
         """An event at `moment`: at once if that is past, and never if it is infinite."""

@@ -1,4 +1,4 @@
-"""A loop as a member of the network."""
+"""What the simulator is told about each loop."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field

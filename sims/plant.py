@@ -99,7 +99,7 @@ class Plant:
 
     def change(self, time: float) -> None:
         """Move on to `time`, and apply the kicks and inputs that are due then."""
-        state, now = self._trajectory.end(time), time + self._clock.blur(time)
+        state, now = self._trajectory.end(time), time + self._clock.tolerance(time)
         while self._kicks and self._kicks[0].time <= now:
             self._jumps.append(self._padded(self._kicks.popleft().state))
             state = state.plus(self._jumps[-1])
@@ -110,7 +110,7 @@ class Plant:
 
     def read(self, time: float, *, noisy: bool) -> Reading:
         """Look at the sensor, and change nothing but the draws of its noise."""
-        self._catch_up(time + self._clock.blur(time))
+        self._catch_up(time + self._clock.tolerance(time))
         state = self._x0 if self.began is None else self._trajectory.state_at(time)
         return self._reading(time, state, self._measure(state) if noisy else self._sensed(state))
 
@@ -122,10 +122,10 @@ class Plant:
         """Let a sample reach the controller, and return it. Without one, it is taken now."""
         if self.began is None:
             self.began, state = time, self._x0
-            while self._kicks and self._kicks[0].time < time - self._clock.blur(time):
+            while self._kicks and self._kicks[0].time < time - self._clock.tolerance(time):
                 self._kicks.popleft()
         else:
-            self._catch_up(time + self._clock.blur(time))
+            self._catch_up(time + self._clock.tolerance(time))
             state = self._trajectory.end(time)
         sample = sample or self._measure(state)
         self._log_sample = sample.log
@@ -149,7 +149,7 @@ class Plant:
     def stop(self, time: float) -> None:
         """End the run, and complete the metrics."""
         if self.began is not None:
-            self._catch_up(time - self._clock.blur(time))
+            self._catch_up(time - self._clock.tolerance(time))
             self._trajectory.end(time)
         self.metrics.close()
         if self.signal and self._follows_trigger and self.metrics.log_energies[2] > -math.inf:
@@ -238,14 +238,14 @@ class Plant:
 
     def _first_check(self, time: float, until: float, period: float) -> float | None:
         """The first check that fires. Checks before F next exceeds 0 need no look."""
-        blur, count = self._clock.blur(until), 0
+        tolerance, count = self._clock.tolerance(until), 0
         excess: float | None = time
         while excess is not None:
-            count = max(count + 1, math.ceil((excess - blur - self._armed) / period))
+            count = max(count + 1, math.ceil((excess - tolerance - self._armed) / period))
             check = max(self._armed + count * period, time)
-            if check > until + blur:
+            if check > until + tolerance:
                 break
-            excess = self._trajectory.first_event(check, until + blur, self._loop.deadband)
+            excess = self._trajectory.first_event(check, until + tolerance, self._loop.deadband)
             if excess == check:
                 return check
         return None

@@ -91,7 +91,7 @@ def simulate(
         dispatcher.polled.append(stations[-1].poll)
 
     for report in range(1, _REPORTS + 1):
-        clock.run((horizon - clock.blur(horizon) / 2) * report / _REPORTS)
+        clock.run((horizon - clock.tolerance(horizon) / 2) * report / _REPORTS)
         if progress:
             progress(report / _REPORTS)
 

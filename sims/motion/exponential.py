@@ -21,8 +21,9 @@ _RESOLVED = 16
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """e^{Ms} at the Chebyshev nodes of each panel, where dz/dt = Mz for z = [p; x; u; w].
+    """A step split into intervals, called panels, with e^{Ms} at the Chebyshev nodes of each.
 
+    Here dz/dt = Mz for z = [p; x; u; w].
     Most loops need one panel. A stiff one gets panels that shrink towards s = 0, where each change
     of the input or the disturbance excites its fast modes.
     """

@@ -19,7 +19,7 @@ class Forcing(ABC):
     def directions(self, first: int, count: int) -> Floats:
         """A row for each of `count` steps, from the step with the number `first`."""
 
-    def aim(self, z: Floats, time: float, amplitude: float, until: float) -> None:  # noqa: B027
+    def restart(self, z: Floats, time: float, amplitude: float, until: float) -> None:  # noqa: B027
         """Learn that the loop goes on from z at `time`, and is due by `until` at the latest."""
 
 
@@ -58,8 +58,9 @@ class RandomForcing(Forcing):
 
 
 class WorstForcing(Forcing):
-    """d(s) ∝ Eᵀe^{Aᵀ(T − s)}∇F(T), for the first grid time T at which that makes F positive.
+    """The directions that fire the trigger earliest.
 
+    d(s) ∝ Eᵀe^{Aᵀ(T − s)}∇F(T), for the first grid time T at which that makes F positive.
     This is the maximum principle for the greatest F(T). The gradient depends on d, so the two are
     improved in turn. After T the last direction holds. A loop without F has its |p|² pushed up.
     """
@@ -74,18 +75,18 @@ class WorstForcing(Forcing):
         steps = np.arange(first - self._first, first - self._first + count)
         return self._plan.take(steps, axis=0, mode="clip")
 
-    def aim(self, z: Floats, time: float, amplitude: float, until: float) -> None:
+    def restart(self, z: Floats, time: float, amplitude: float, until: float) -> None:
         flow = self._flow
         self._first = int(time / flow.step)
         length = (self._first + 1) * flow.step - time
         share = length / flow.step
         steps = int(np.clip((until - time) / flow.step + 2 - share, 1, len(flow.pulses)))
-        calm = np.zeros((flow.block_steps + 1, flow.disturbances))
+        zeros = np.zeros((flow.block_steps + 1, flow.disturbances))
         highest = -np.inf
         for done in range(0, steps, flow.block_steps):
-            free = flow.block(z, length, calm)
+            free = flow.block(z, length, zeros)
             z, length = free[-1], flow.step
-            values, plans = self._attack(free[1 : steps - done + 1], done, share, amplitude)
+            values, plans = self._maximise(free[1 : steps - done + 1], done, share, amplitude)
             fired = values > 0
             best = fired.argmax() if fired.any() else values.argmax()
             if values[best] > highest:
@@ -93,7 +94,7 @@ class WorstForcing(Forcing):
             if highest > 0:
                 return
 
-    def _attack(
+    def _maximise(
         self, free: Floats, done: int, share: float, amplitude: float
     ) -> tuple[Floats, Floats]:
         """For each undisturbed state, the greatest F and its directions, from the last step back.

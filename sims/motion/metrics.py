@@ -13,7 +13,7 @@ SETTLED = 0.02
 
 
 class Metrics:
-    """Takes the motion piece by piece, and works through it in batches of `batch` numbers."""
+    """Sums up one loop's motion. Pieces are evaluated together once they hold `batch` numbers."""
 
     def __init__(
         self, ideal: IdealLoop, log_start: float, instants: Floats, horizon: float, batch: int

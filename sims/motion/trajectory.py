@@ -52,8 +52,8 @@ class Trajectory(ABC):
         self._flow = flow
         self._metrics = metrics
         self._blocks: list[Block] = []
-        self._calm = np.zeros(flow.disturbances)
-        self._origin = 0.0, self._calm, 0.0
+        self._no_disturbance = np.zeros(flow.disturbances)
+        self._origin = 0.0, self._no_disturbance, 0.0
 
     def begin(
         self, time: float, parts: tuple[Scaled, Scaled, Scaled], log_sample: float, until: float
@@ -62,7 +62,7 @@ class Trajectory(ABC):
         state, sample, control = parts
         log = max(state.log, sample.log, control.log, log_sample)
         x = sample.over(log)[: self._flow.model.sampled]
-        z = np.concatenate((state.over(log), x, control.over(log), self._calm))
+        z = np.concatenate((state.over(log), x, control.over(log), self._no_disturbance))
         self._origin, self._blocks = (time, z, log), []
 
     def state_at(self, time: float) -> Scaled:
@@ -171,7 +171,7 @@ class RelativeTrajectory(Trajectory):
         super().begin(time, parts, log_sample, until)
         _, z, log = self._origin
         self._log_sample = log_sample
-        self._forcing.aim(z, time, self._amplitude(log), until)
+        self._forcing.restart(z, time, self._amplitude(log), until)
 
     def _block(self, time: float, z: Floats, log: float, until: float | None) -> Block:
         flow = self._flow

@@ -15,7 +15,7 @@ _LAST_SLOT = 2**62
 
 
 class Dispatcher(Process):
-    """`polled[loop]` is called with the slot and its time when the policy polls that loop."""
+    """Runs the policy. When it polls a loop, `polled[loop]` is called with the slot and time."""
 
     def __init__(self, clock: Clock, policy: Policy) -> None:
         super().__init__(clock)
@@ -48,7 +48,7 @@ class Dispatcher(Process):
         if self._poll is None:
             return math.inf
         clock, time = self.clock, self._poll.slot * self.clock.slot
-        late = clock.env.now > clock.moment(time, POLL) + clock.blur(time) / 2
+        late = clock.env.now > clock.moment(time, POLL) + clock.tolerance(time) / 2
         return clock.moment(time, LATE_POLL if late else POLL)
 
     def act(self) -> None:

@@ -31,7 +31,7 @@ _MISS = {"loop": int, "time": float, "cause": int, "lateness": float, "served": 
 
 
 class EventLog:
-    """Rows of plain numbers, in the order of the columns above, with loops and causes as codes."""
+    """A run's transmissions and misses, as flat rows of numbers with loops and causes as codes."""
 
     def __init__(self, names: list[str], horizon: float) -> None:
         self.transmissions = array("d")

@@ -127,4 +127,4 @@ class Medium(Process):
         self.replan()
 
     def _is_busy(self, time: float) -> bool:
-        return self.free_at > time + self.clock.blur(time)
+        return self.free_at > time + self.clock.tolerance(time)

@@ -221,7 +221,7 @@ class Station(Process):
             self._ask_at = math.inf
             if self._slack(time) <= 0:
                 self._owed = self._deadline()
-                if self._plant.due <= time + self.clock.blur(time):
+                if self._plant.due <= time + self.clock.tolerance(time):
                     self._plant.rearm(time)
 
     def _cause(self, *, polled: bool) -> Cause:
@@ -241,7 +241,7 @@ class Station(Process):
         slack = self._deadline()[0] - time
         if slack == math.inf:
             return math.nan
-        return slack if abs(slack) > 2 * self.clock.blur(time) else 0.0
+        return slack if abs(slack) > 2 * self.clock.tolerance(time) else 0.0
 
     def _settle(self, slack: float, *, served: bool) -> None:
         if slack < 0:

@@ -144,7 +144,7 @@ class _Radios:
             yield clock.until(clock.moment(time, ARBITRATION))
             if request.withdrawn:
                 return
-            if medium.quiet_at <= listening + clock.blur(listening):
+            if medium.quiet_at <= listening + clock.tolerance(listening):
                 yield from self._send(request, clock.snap(listening + self._period))
                 return
             request.mark_conflict()
@@ -153,7 +153,7 @@ class _Radios:
     def _send(self, request: Request, start: float) -> Generator[simpy.Event, None, None]:
         # A frame that will overlap this one is decided on before this one begins and can be heard.
         medium, clock = self._medium, self._medium.clock
-        if medium.free_at <= start + clock.blur(start):
+        if medium.free_at <= start + clock.tolerance(start):
             start = max(start, medium.free_at)
         elif self._last_frame is not None:
             for frame in (self._last_frame, request):

@@ -27,7 +27,7 @@ class Fcfs:
 
         def enqueue(request: Request) -> None:
             nonlocal instant
-            if request.time > instant + medium.clock.blur(instant):
+            if request.time > instant + medium.clock.tolerance(instant):
                 instant = request.time
             medium.enqueue(request, instant)
 
