@@ -104,13 +104,13 @@ class _EveryTenth:
 
 def _performance_loops(startup: float) -> list[Row]:
     """A DC motor with a pole near −1.4·10⁶, on CAN with a slot of delay."""
-    A = [[0, 1, 0], [0, -1.08651, 8487.18], [0, -9963.64, -1454550]]
+    A = np.array([[0, 1, 0], [0, -1.08651, 8487.18], [0, -9963.64, -1454550]])
     K, slot = [[10, 0.114238, 0.000666515]], 27e-5
     motor = design_loop(A, [[0], [0], [363636]], PerformanceTrigger(), K=K)
     values = np.random.default_rng(0).normal(size=10**6)
     cases = {
         "10⁴ polls under `bursts`": (BurstsDisturbance(), 1e5 * slot),
-        "10⁶ `steps` in 1 s": (StepsDisturbance(np.arange(10**6) * 1e-6, values), 1.0),
+        "10⁶ `steps` in 1 s": (StepsDisturbance(np.linspace(0, 1, 10**6), values), 1.0),
     }
     rows = []
     for name, (disturbance, horizon) in cases.items():

@@ -54,6 +54,7 @@ class WorstDisturbance:
     """After each sample, d(t) is planned to make the trigger fire as early as it can."""
 
     kind: ClassVar[str] = "worst"
+    label: ClassVar[str] = "Worst case"
 
     def forcing(self, flow: Flow, streams: Streams) -> Forcing:
         return WorstForcing(flow)

@@ -143,7 +143,12 @@ class Faults:
         default=3, metadata=about("Retries", "How often a loop asks again after a failed attempt.")
     )
     delay: float = field(
-        default=0.0, metadata=about("Delay", "From a sample to the change of the input.", "s")
+        default=0.0,
+        metadata=about(
+            "Delay",
+            'From a sample to the change of the input. It may be in slots, as in "1 slot".',
+            "s",
+        ),
     )
     noise: float = field(
         default=0.0,
@@ -154,7 +159,7 @@ class Faults:
         default=None,
         metadata=about("Most losses", "At most at_most of any in_any slots of a loop lose."),
     )
-    burst_chain: str = field(
+    burst_chain: Literal["shared", "per-loop"] = field(
         default="shared",
         metadata=about("Bursts are", '"shared" by all loops of the channel, or "per-loop".'),
     )

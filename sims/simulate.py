@@ -64,6 +64,7 @@ def simulate(
     slot, horizon = positive("slot", slot), positive("horizon", horizon)
     seed, samples, faults = whole("seed", seed, 0), whole("samples", samples, 0), faults or Faults()
     _check_members(nodes, faults)
+    _check_size(nodes, slot, horizon, samples)
 
     clock = Clock(slot)
     medium, dispatcher = Medium(clock, horizon), Dispatcher(clock, policy)
@@ -81,7 +82,7 @@ def simulate(
     for node, ideal in zip(nodes, _ideal_loops(nodes), strict=True):
         metrics = Metrics(ideal, Scaled.of(np.array(node.x0)).log, instants, horizon, batch)
         plants.append(Plant(node, metrics, Streams(seed, node.name), clock, faults))
-    _check_size(nodes, plants, slot, horizon, samples)
+    _check_steps(nodes, plants, horizon)
     stations, shared_draws = [], faults.losses(Streams(seed).open("loss"))
     for number, (node, plant) in enumerate(zip(nodes, plants, strict=True)):
         streams, shared = Streams(seed, node.name), faults.burst_chain == "shared"
@@ -151,22 +152,12 @@ def _check_members(nodes: Sequence[Node], faults: Faults) -> None:
                 )
 
 
-def _check_size(
-    nodes: Sequence[Node], plants: Sequence[Plant], slot: float, horizon: float, samples: int
-) -> None:
+def _check_size(nodes: Sequence[Node], slot: float, horizon: float, samples: int) -> None:
     if horizon / slot > MAX_SLOTS * (1 + 1e-9):
         raise SetupError(
             "simulation.horizon",
             f"A horizon of {horizon:g} s is {horizon / slot:.3g} slots; the limit is "
             f"{MAX_SLOTS:,}. Shorten the horizon, or lengthen the slot.",
-        )
-    paces = [plant.steps(horizon) / horizon for plant in plants]
-    if sum(paces) * horizon > MAX_STEPS:
-        raise SetupError(
-            "simulation.horizon",
-            f"A horizon of {horizon:g} s takes {sum(paces) * horizon:.3g} steps to simulate; the "
-            f"limit is {MAX_STEPS:,}. The loop {nodes[paces.index(max(paces))].name!r} moves "
-            f"fastest. Shorten the horizon to {0.99 * MAX_STEPS / sum(paces):.3g} s.",
         )
     variables = sum(sum(node.loop.B.shape) for node in nodes)
     if samples * variables > MAX_STATE_ROWS:
@@ -174,4 +165,15 @@ def _check_size(
             "samples",
             f"samples = {samples} makes a table of {samples * variables:,} states and inputs; the "
             f"limit is {MAX_STATE_ROWS:,}. Ask for at most {MAX_STATE_ROWS // variables:,}.",
+        )
+
+
+def _check_steps(nodes: Sequence[Node], plants: Sequence[Plant], horizon: float) -> None:
+    paces = [plant.steps(horizon) / horizon for plant in plants]
+    if sum(paces) * horizon > MAX_STEPS:
+        raise SetupError(
+            "simulation.horizon",
+            f"A horizon of {horizon:g} s takes {sum(paces) * horizon:.3g} steps to simulate; the "
+            f"limit is {MAX_STEPS:,}. The loop {nodes[paces.index(max(paces))].name!r} moves "
+            f"fastest. Shorten the horizon to {0.99 * MAX_STEPS / sum(paces):.3g} s.",
         )

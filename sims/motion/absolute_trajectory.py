@@ -14,6 +14,7 @@ from sims.motion.trajectory import Block, Trajectory
 
 _MOST_STEPS = 256
 _SEARCHED_STEPS = 48
+_LOG_HUGE = 700.0
 _LOG_RANGE = 100.0
 """A block ends before a w that is e^this times its scale, beside which the state would be lost."""
 
@@ -23,9 +24,9 @@ class _Steps:
     """What does not depend on the state, for each step between two of `times`."""
 
     times: list[float]
-    directions: Floats
-    logs: Floats
-    """w is e^log times its direction."""
+    w: Floats
+    logs: list[float]
+    """The logarithm of the size of each row of w."""
     transitions: list[Floats]
     """p at the end of the step is this times z at its beginning."""
 
@@ -43,7 +44,7 @@ class AbsoluteTrajectory(Trajectory):
         """w at `time`, which is not before the last time that was asked for."""
         steps = self._steps_at(time)
         row = max(bisect_right(steps.times, time) - 1, 0)
-        return steps.directions[row] * math.exp(steps.logs[row])
+        return steps.w[row]
 
     def _block(self, time: float, z: Floats, log: float, until: float | None) -> Block:
         flow, steps = self._flow, self._steps_at(time)
@@ -52,19 +53,23 @@ class AbsoluteTrajectory(Trajectory):
             last = first + _SEARCHED_STEPS
         else:
             last = min(bisect_right(steps.times, until, first + 1), first + _MOST_STEPS)
-        logs = steps.logs[first:last]
-        own, log = log, max(log, float(logs[0]))
-        if len(logs) > 1 and logs.max() > log + _LOG_RANGE:
-            logs = logs[: (logs > log + _LOG_RANGE).argmax()]
-        last, n, p = first + len(logs), flow.states, flow.disturbances
-        times = [time, *steps.times[first + 1 : last + 1]]
+        last, own, log = min(last, len(steps.w)), log, max(log, steps.logs[first])
+        if max(steps.logs[first:last]) > log + _LOG_RANGE:
+            last = next(k for k in range(first, last) if steps.logs[k] > log + _LOG_RANGE)
+        times, n = [time, *steps.times[first + 1 : last + 1]], flow.states
         rows = np.zeros((len(times), len(z)))
         if log > -math.inf:
-            rows[:] = z * math.exp(own - log)
-            rows[:-1, -p:] = steps.directions[first:last] * np.exp(logs - log)[:, None]
-            rows[1, :n] = flow.state(rows[0], times[1] - time)
+            rows[:] = z if own == log else z * math.exp(own - log)
+            w = rows[:-1, -flow.disturbances :]
+            np.multiply(steps.w[first:last], math.exp(min(-log, _LOG_HUGE)), out=w)
+            if -log > _LOG_HUGE:
+                w *= math.exp(min(-log - _LOG_HUGE, _LOG_HUGE))
+            done = int(time > steps.times[first])
+            if done:
+                rows[1, :n] = flow.state(rows[0], times[1] - time)
+            transitions = steps.transitions[first + done : last]
             for transition, row, following in zip(
-                steps.transitions[first + 1 : last], rows[1:], rows[2:, :n], strict=False
+                transitions, rows[done:], rows[done + 1 :, :n], strict=False
             ):
                 transition.dot(row, following)
         return Block(time, times[-1], rows, log, times)
@@ -75,7 +80,7 @@ class AbsoluteTrajectory(Trajectory):
             del known[0]
         while not known or known[-1].times[-1] <= time:
             known.append(self._tabulate(known[-1].times[-1] if known else time))
-        return next(steps for steps in known if time < steps.times[-1])
+        return known[bisect_right(known, time, key=lambda steps: steps.times[-1])]
 
     def _tabulate(self, time: float) -> _Steps:
         flow, (changes, w) = self._flow, self._signal.after(time)
@@ -83,8 +88,6 @@ class AbsoluteTrajectory(Trajectory):
         times = np.union1d(changes[: self._count + 1], grid)[: self._count + 1]
         times = times[times <= changes[-1]]
         w = rows_at(changes, w, times[:-1])
-        sizes = np.abs(w).max(axis=1)
         with np.errstate(divide="ignore"):
-            logs = np.log(sizes)
-        directions = w / np.where(sizes > 0, sizes, 1.0)[:, None]
-        return _Steps(times.tolist(), directions, logs, list(flow.transitions(np.diff(times))))
+            logs = np.log(np.abs(w).max(axis=1)).tolist()
+        return _Steps(times.tolist(), w, logs, list(flow.transitions(np.diff(times))))

@@ -21,6 +21,7 @@ class Can:
     """
 
     kind: ClassVar[str] = "can"
+    label: ClassVar[str] = "CAN"
     extended: bool | None = field(
         default=None,
         metadata=about(

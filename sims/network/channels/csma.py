@@ -29,6 +29,7 @@ class Csma:
     """
 
     kind: ClassVar[str] = "csma"
+    label: ClassVar[str] = "CSMA/CA"
     backoff_period: float | None = field(
         default=None,
         metadata=about(

@@ -13,6 +13,7 @@ class Fcfs:
     """An ideal queue with no overhead. Requests of one instant go in the order of the loops."""
 
     kind: ClassVar[str] = "fcfs"
+    label: ClassVar[str] = "First come"
 
     def frame_bits(self, payload: int) -> int:
         return 8 * whole("payload", payload, 1)
