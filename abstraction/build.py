@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from abstraction.arrays import Flags, Floats
 from abstraction.automaton import METHOD_VERSION, Automaton
 from abstraction.errors import LoopError, ProofError
-from abstraction.lmi import LmiOptions, lmi_bounds
+from abstraction.lmi.bounds import lmi_search
+from abstraction.lmi.options import MAX_SUBDIVISIONS, LmiOptions
 from abstraction.loop import ControlLoop
 from abstraction.partition.cones import subdivide
 from abstraction.partition.kinds import Adaptive, Partition
-from abstraction.proofs.bounds import balanced_if_stiff, lower_bounds, upper_bounds
+from abstraction.proofs.bounds import MOST_STEPS, balanced_if_stiff, lower_bounds, upper_bounds
+from abstraction.proofs.cones import Cones, enclose
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.edges import overapproximate_edges
 
@@ -37,22 +40,17 @@ def abstract(
     report = progress or (lambda fraction: None)
     rays = partition.cones(loop)
     dynamics = Dynamics(loop)
-    locations = pieces = dynamics.columns(rays)
+    locations = pieces = enclose(dynamics, rays)
     if method == "lmi":
-        done = 0.95
-        lower, upper = lmi_bounds(loop, rays, lmi or LmiOptions(), lambda part: report(done * part))
-        _refuse_zero(lower, rays)
+        done, cap = 0.95, f"{MAX_SUBDIVISIONS:,} pieces"
+        lower, upper, capped = lmi_search(
+            loop, rays, lmi or LmiOptions(), lambda part: report(done * part)
+        )
     else:
-        done = 0.3
+        done, cap = 0.3, f"{MOST_STEPS} steps"
         pieces = subdivide(locations, _halvings(loop.states, len(locations)))
         with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
-            lower = lower_bounds(loop, dynamics, pieces)
-            others = balanced_if_stiff(loop, lower)
-            lower = np.max([lower, *(lower_bounds(loop, each, pieces) for each in others)], axis=0)
-            _refuse_zero(lower, dynamics.rays(pieces))
-            report(done / 2)
-            uppers = [upper_bounds(loop, each, pieces, lower) for each in (dynamics, *others)]
-            upper = np.min(uppers, axis=0)
+            lower, upper, capped = _envelope_bounds(loop, dynamics, pieces)
     report(done)
     edges = overapproximate_edges(
         loop,
@@ -63,11 +61,17 @@ def abstract(
         upper,
         lambda part: report(done + (1 - done) * part),
     )
-    lower, upper = (
-        lower.reshape(len(rays), -1).min(axis=1),
-        upper.reshape(len(rays), -1).max(axis=1),
+    lower, upper, capped = (part.reshape(len(rays), -1) for part in (lower, upper, capped))
+    automaton = Automaton(
+        rays,
+        lower.min(axis=1),
+        upper.max(axis=1),
+        edges,
+        loop.heartbeat,
+        loop.check_period,
+        method,
+        _cap_notes(lower, capped, cap),
     )
-    automaton = Automaton(rays, lower, upper, edges, loop.heartbeat, loop.check_period, method)
     if automaton.breaches:
         raise ProofError(
             "The proofs contradict each other, so there is no automaton. "
@@ -75,6 +79,33 @@ def abstract(
             "scenario: please report it, with the scenario."
         )
     return automaton
+
+
+def _envelope_bounds(
+    loop: ControlLoop, dynamics: Dynamics, pieces: Cones
+) -> tuple[Floats, Floats, Flags]:
+    """Each piece's lower and upper bound, and whether the cap on steps set the lower one."""
+    lower, capped = lower_bounds(loop, dynamics, pieces)
+    others = balanced_if_stiff(loop, lower)
+    for other in others:
+        second, also_capped = lower_bounds(loop, other, pieces)
+        lower, capped = np.maximum(lower, second), np.where(second > lower, also_capped, capped)
+    _refuse_zero(lower, dynamics.rays(pieces.columns))
+    uppers = [upper_bounds(loop, each, pieces, lower) for each in (dynamics, *others)]
+    return lower, np.min(uppers, axis=0), capped
+
+
+def _cap_notes(lower: Floats, capped: Flags, cap: str) -> tuple[str, ...]:
+    """A sentence on the locations whose bound is that of a piece at which the search ran out."""
+    loosened = capped & (lower == lower.min(axis=1, keepdims=True))
+    if not loosened.any():
+        return ()
+    miet = ", the MIET among them," if lower[loosened].min() == lower.min() else ""
+    return (
+        f"The search stopped at its cap of {cap} in {loosened.any(axis=1).sum()} of {len(lower)} "
+        f"locations. Their lower bounds{miet} are true, but may be far below the real event times. "
+        "A fast mode or a trigger that stays close to firing causes that.",
+    )
 
 
 def _halvings(n: int, count: int) -> int:
@@ -85,9 +116,9 @@ def _halvings(n: int, count: int) -> int:
 
 def _refuse_zero(lower: np.ndarray, rays: np.ndarray) -> None:
     if lower.min() <= 0:
-        state = (rays[lower.argmin()].mean(axis=0).round(6) + 0.0).tolist()
+        state = [float(f"{entry:.6g}") + 0.0 for entry in rays[lower.argmin()].mean(axis=0)]
         raise LoopError(
             "trigger",
             f"No time above 0 can be proved free of events near the state {state}: the trigger "
-            "starts too close to firing. Loosen it, rescale the states, or give a check_period.",
+            "starts within rounding error of firing. Loosen it, or give a check_period.",
         )

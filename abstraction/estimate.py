@@ -8,6 +8,7 @@ from abstraction import rounding
 from abstraction.arrays import Floats, frobenius, transposed
 from abstraction.loop import ControlLoop
 from abstraction.proofs.dynamics import Dynamics
+from abstraction.scaling import balancing, units
 
 _INSTANTS = 160
 
@@ -50,19 +51,26 @@ class Estimator:
 def sample_directions(dynamics: Dynamics, count: int) -> Floats:
     """Fixed unit states: half spread evenly in the user's coordinates, half in conditioned ones."""
     states = np.random.default_rng(0).normal(size=(count, dynamics.states))
-    states[::2] = states[::2] @ dynamics.inverse_T.T
+    states[::2] = states[::2] * dynamics.units @ dynamics.inverse_T.T
     return states / np.linalg.norm(states, axis=1, keepdims=True)
 
 
 def default_heartbeat(loop: ControlLoop) -> float:
     """Twice the time by which 19 in 20 directions fire, rounded up to (1, 2 or 5) × 10ᵏ.
 
-    A trigger that seldom fires gets about ten times the slowest time constant of A − BK.
+    A trigger that seldom fires gets about ten times the slowest time constant of A − BK. Where the
+    plant's states differ widely in size, the directions that it really takes count as well.
     """
-    dynamics = Dynamics(loop)
-    decay = max(-np.linalg.eigvals(dynamics.closed_loop).real.max(), 1e-9 / dynamics.time_scale)
-    times = Estimator(dynamics, 5 / decay).event_times(sample_directions(dynamics, 256))
-    wanted = 2 * float(np.quantile(times, 0.95))
+    dynamics, closed = Dynamics(loop), loop.A - loop.B @ loop.K
+    poles = np.linalg.eigvals(closed)
+    decay = max(-poles.real.max(), 1e-9 * np.abs(poles).max()) or 1e-9 / dynamics.time_scale
+    estimator = Estimator(dynamics, 5 / decay)
+    samples = [sample_directions(dynamics, 256)]
+    sizes = units(balancing(closed) / dynamics.units)
+    if sizes.min() < 1:
+        states = np.random.default_rng(0).normal(size=samples[0].shape) * sizes * dynamics.units
+        samples.append(dynamics.columns(states).T)
+    wanted = 2 * max(float(np.quantile(estimator.event_times(each), 0.95)) for each in samples)
     exponent = math.floor(math.log10(wanted))
     steps = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10, 20))
     heartbeat = next(step for step in steps if step >= wanted * (1 - 1e-9))

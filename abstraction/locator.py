@@ -6,6 +6,7 @@ import numpy as np
 
 from abstraction.arrays import Floats, Ints, transposed
 from abstraction.errors import AutomatonError
+from abstraction.scaling import units
 
 _LEAF_SIZE = 8
 _CANDIDATE_PLANES = 48
@@ -26,11 +27,14 @@ class Locator:
     """Finds the cone of a state in about log(cones) steps.
 
     The tree is built from the rays alone, so it serves stored automata too. Its planes are facets
-    of the cones, and a node is split when it is first visited.
+    of the cones, and a node is split when it is first visited. It works in units in which the
+    rays are spread out, since otherwise its tolerances would swallow whole cones.
     """
 
     def __init__(self, rays: Floats) -> None:
         self._count = len(rays)
+        self._units = units(np.quantile(np.abs(rays), 0.75, axis=(0, 1)))
+        rays = rays / self._units
         rays = rays / np.linalg.norm(rays, axis=2, keepdims=True)
         self._rays = np.concatenate([rays, -rays])
         facets = np.linalg.inv(transposed(self._rays))
@@ -39,20 +43,21 @@ class Locator:
 
     def locate(self, state: Floats) -> int:
         """The index of a cone that holds `state` or its opposite."""
-        leaf = self.leaf(state)
+        scaled = state / self._units
+        leaf = self.leaf(scaled)
         assert leaf.facets is not None
-        depths = (leaf.facets @ state).min(axis=1)
+        depths = (leaf.facets @ scaled).min(axis=1)
         best = depths.argmax()
         if depths[best] >= 0:
             return int(leaf.cones[best]) % self._count
-        depths = (self._facets @ state).min(axis=1)  # On a border, or in a gap of the cover.
+        depths = (self._facets @ scaled).min(axis=1)  # On a border, or in a gap of the cover.
         best = depths.argmax()
-        if not depths[best] >= -_ROUNDING * np.abs(state).max():
+        if not depths[best] >= -_ROUNDING * np.abs(scaled).max():
             raise AutomatonError(f"No location holds the state {state.tolist()}.")
         return int(best) % self._count
 
     def leaf(self, state: Floats) -> _Node:
-        """The leaf whose cell holds `state`."""
+        """The leaf whose cell holds `state`, which is given in the tree's units."""
         node = self._root
         while node.facets is None:
             if node.split is None:

@@ -28,6 +28,12 @@ def checks_from(times: Floats, period: float) -> Floats:
     return np.ceil(times / period * (1 - _SAME_INSTANT))
 
 
+def binary_above(times: Floats, bits: int) -> Floats:
+    """The next times with that many binary digits. Their flows are quick, and often shared."""
+    fractions, exponents = np.frexp(times)
+    return np.ldexp(np.ceil(fractions * 2.0**bits), exponents - bits)
+
+
 def shortened(times: Floats) -> Floats:
     """The nearest times with seven digits, to keep stored automata small and readable."""
     return np.array([float(f"{time:.7g}") for time in times.tolist()])

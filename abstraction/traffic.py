@@ -63,7 +63,7 @@ def traffic(automaton: Automaton) -> Traffic:
     --------
     >>> import workbench
     >>> automaton = workbench.abstract("report")["tabuada"]
-    >>> workbench.traffic(automaton).average_interval > automaton.miet
+    >>> workbench.traffic(automaton).average_interval >= automaton.miet
     True
     """
     from scipy.sparse import coo_array

@@ -1,4 +1,4 @@
-"""The report's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
+"""The paper's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
 
 CVXPY is imported only when a problem is built.
 """

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abstraction import rounding
-from abstraction.arrays import Floats
+from abstraction.arrays import Flags, Floats
 from abstraction.errors import LoopError
 from abstraction.lmi.certificates import Prover, worth_trying
 from abstraction.lmi.options import MAX_SUBDIVISIONS, LmiOptions
-from abstraction.lmi.polytopes import ConeForm, Polytopes
+from abstraction.lmi.polytopes import ConeForm, Plant, Polytopes
 from abstraction.loop import ControlLoop
 
 _SUBDIVISIONS = 800
@@ -30,11 +30,24 @@ def lmi_bounds(
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Floats, Floats]:
     """Proved bounds on the inter-event time, for each cone spanned by the rows of `rays[i]`."""
-    search = _Search(loop, options)
+    return lmi_search(loop, rays, options, progress)[:2]
+
+
+def lmi_search(
+    loop: ControlLoop,
+    rays: Floats,
+    options: LmiOptions,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Floats, Floats, Flags]:
+    """`lmi_bounds`, and for each cone whether the cap on pieces set its lower bound."""
+    plant = Plant(loop)
+    search = _Search(plant.loop, options)
     lower, upper = np.empty(len(rays)), np.empty(len(rays))
+    capped = np.zeros(len(rays), dtype=bool)
     with np.errstate(over="ignore", invalid="ignore"):  # What overflows fails its check.
-        for index, cone in enumerate(rays):
-            lower[index], upper[index] = search.bounds(ConeForm(loop, cone))
+        for index, form in enumerate(plant.forms(rays)):
+            lower[index], upper[index] = search.bounds(form)
+            capped[index] = search.capped
             if lower[index] <= 0:
                 raise LoopError(
                     "method",
@@ -43,7 +56,7 @@ def lmi_bounds(
                 )
             if progress:
                 progress((index + 1) / len(rays))
-    return lower, upper
+    return lower, upper, capped
 
 
 class _Search:
@@ -64,6 +77,8 @@ class _Search:
         )
         self._piece = max(self._steps // pieces, 1)
         self._prover = cache(partial(Prover, loop.states))
+        self.capped = False
+        """Whether the last march ran out of pieces."""
 
     def bounds(self, form: ConeForm) -> Floats:
         """The cone's lower and upper bound, in seconds."""
@@ -85,6 +100,7 @@ class _Search:
 
     def _march(self, form: ConeForm, done: int, piece: int) -> int:
         """The end of the last whole piece that is proved, going on from `done`."""
+        self.capped = False
         for _ in range(MAX_SUBDIVISIONS // _WINDOW):
             count = min(_WINDOW, (self._steps - done) // piece)
             if not count:
@@ -97,6 +113,8 @@ class _Search:
             done += proved * piece
             if proved < count:
                 break
+        else:
+            self.capped = done + piece <= self._steps
         return done
 
     def _spans(self, form: ConeForm, borders: Floats) -> Polytopes:

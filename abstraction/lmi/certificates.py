@@ -2,7 +2,7 @@
 
 If Φ + μG + U ≺ 0 with μ ≥ 0 and U ≥ 0 entry by entry, then F < 0 for every state of the cone and
 every admissible disturbance, because there λᵀUλ ≥ 0 and the form G = |x|² − |z|² is at least 0.
-In the cone's coordinates the report's Eₛ is I. For n = 2 its Qₛ is [[0, 1], [1, 0]], so its one
+In the cone's coordinates the paper's Eₛ is I. For n = 2 its Qₛ is [[0, 1], [1, 0]], so its one
 scalar α is the one entry of U off the diagonal.
 """
 
@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, frobenius
-from abstraction.lmi.polytopes import MARGIN, Polytopes
+from abstraction.lmi.polytopes import Polytopes
+from abstraction.proofs.balls import eigen, share
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,10 @@ class Certificate:
         n = self.U.shape[-1]
         terms = np.repeat(self.mu * ball[None], len(self.U), axis=0)
         terms[:, :n, :n] += self.U
-        matrices = polytopes.vertices + terms
-        finite = np.isfinite(matrices).all(axis=(2, 3), keepdims=True)
-        greatest = np.linalg.eigvalsh(np.where(finite, matrices, 0.0))[..., -1]
-        margins = polytopes.margins[:, None] + MARGIN * frobenius(terms)
-        return (greatest < -margins).all(axis=1) & (self.mu >= 0) & (self.U.min() >= 0)
+        values, _, error, _ = eigen(polytopes.vertices + terms)
+        size = self.mu * np.abs(ball.diagonal()).sum() + frobenius(self.U)
+        margins = polytopes.margins[:, None] + share(len(ball)) * size + error
+        return (values[..., -1] < -margins).all(axis=1) & (self.mu >= 0) & (self.U.min() >= 0)
 
 
 class Prover:

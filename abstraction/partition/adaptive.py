@@ -83,6 +83,7 @@ def _edge_costs(dynamics: Dynamics, estimator: Estimator, cones: Floats) -> Floa
     logs[:, first, second] = logs[:, second, first] = np.log(times).reshape(count, -1)
     change = np.abs(logs - np.einsum("kii->ki", logs)[:, :, None])
     angles = edge_angles(cones)
-    widths = (angles + edge_angles(dynamics.T @ cones)) / 2 if n == 2 else angles
+    plain = dynamics.T / dynamics.units[:, None]
+    widths = (angles + edge_angles(plain @ cones)) / 2 if n == 2 else angles
     spread = np.minimum(change + transposed(change), 8 * widths)  # A jump is not chased for ever.
     return np.where(widths > _NARROWEST, 2 / (n - 1) * widths + spread, 0.0)

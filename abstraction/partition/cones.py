@@ -5,6 +5,8 @@ from itertools import product
 import numpy as np
 
 from abstraction.arrays import Floats, Ints, transposed
+from abstraction.proofs.balls import UNIT
+from abstraction.proofs.cones import Cones
 
 
 def coarsest_cover(n: int, most: int) -> Floats:
@@ -44,9 +46,16 @@ def bisect(cones: Floats, first: Ints, second: Ints) -> tuple[Floats, Floats]:
     return halves
 
 
-def subdivide(cones: Floats, times: int) -> Floats:
-    """Halve each cone along its longest edge, again and again. Its 2^times pieces stay together."""
+def subdivide(cones: Cones, times: int) -> Cones:
+    """Halve each cone along its longest edge, again and again. Its 2^times pieces stay together.
+
+    The pieces cover it: the middle of two rays a and b has their error, times 2/|a + b|.
+    """
     for _ in range(times):
-        halves = bisect(cones, *greatest_edges(edge_angles(cones)))
-        cones = np.stack(halves, axis=1).reshape(-1, *cones.shape[1:])
+        V, rows = cones.columns, np.arange(len(cones))
+        first, second = greatest_edges(edge_angles(V))
+        length = np.linalg.norm(V[rows, :, first] + V[rows, :, second], axis=1)
+        errors = cones.errors * np.maximum(2 / length, 1.0) * (1 + 1e-9) + 4 * UNIT
+        halves = np.stack(bisect(V, first, second), axis=1)
+        cones = Cones(halves.reshape(-1, *V.shape[1:]), errors.repeat(2))
     return cones

@@ -11,6 +11,7 @@ from abstraction.errors import LoopError
 from abstraction.loop import ControlLoop
 from abstraction.partition.adaptive import adaptive_cones
 from abstraction.partition.cones import coarsest_cover, subdivide
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 
 MAX_REGIONS = 4096
@@ -116,7 +117,9 @@ class Uniform:
             rays[np.abs(rays) < 1e-15] = 0.0
             return np.stack([rays[:-1], rays[1:]], axis=1)
         orthants = coarsest_cover(n, count)
-        return Dynamics(loop).rays(subdivide(orthants, (count // len(orthants)).bit_length() - 1))
+        halvings = (count // len(orthants)).bit_length() - 1
+        cones = subdivide(Cones(orthants, np.zeros(len(orthants))), halvings)
+        return Dynamics(loop).rays(cones.columns)
 
 
 Partition = Adaptive | Uniform

@@ -7,14 +7,16 @@ import numpy as np
 from abstraction import rounding
 from abstraction.arrays import Flags, Floats
 from abstraction.loop import ControlLoop
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.envelope import stays_negative
-from abstraction.proofs.tube import overapproximate
+from abstraction.proofs.tube import around, overapproximate
 
 _PRECISION = 2e-4
 """The relative width at which a search stops. Stopping early loosens a bound, and nothing else."""
-_MOST_STEPS = 600
+MOST_STEPS = 600
 _INSTANTS = 384
+_TIME_BITS = 16
 _MOST_TRIES_AT_ONCE = 16
 
 
@@ -27,8 +29,8 @@ def balanced_if_stiff(loop: ControlLoop, lower: Floats) -> list[Dynamics]:
     return [Dynamics(loop, balanced=True)] if stiff and loop.W > 0 else []
 
 
-def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats) -> Floats:
-    """For each cone, a time before which no event can come.
+def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Cones) -> tuple[Floats, Flags]:
+    """For each cone, a time before which no event can come, and whether the steps ran out.
 
     Each cone marches from 0 over spans on which F < 0 is proved. A span grows after two successes
     and shrinks after a failure. With a check period, time counts in checks, and a span reaches
@@ -41,12 +43,17 @@ def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats) -> Floats
     step = np.full(len(cones), min(dynamics.time_scale / unit, end))
     succeeded = np.ones(len(cones), dtype=bool)
     active = np.flatnonzero(proved < end)
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         if not len(active):
             break
         start = proved[active]
-        stop = np.minimum(start + (np.ceil(step[active]) if period else step[active]), end)
-        tubes = overapproximate(dynamics, (start + gap) * unit, stop * unit)
+        if period:
+            stop = np.minimum(start + np.ceil(step[active]), end)
+            tubes = around(dynamics, (start + gap) * unit, stop * unit)
+        else:  # On a binary grid, neighbouring cones share their times.
+            grid = rounding.binary_above(step[active] / 8, 1)
+            stop = np.minimum(np.rint((start + step[active]) / grid) * grid, end)
+            tubes = overapproximate(dynamics, start, stop)
         quiet = stays_negative(dynamics, dynamics.form, cones[active], tubes)
         proved[active] = np.where(quiet, stop, start)
         step[active] = (stop - start) * np.where(quiet, 1.0 + succeeded[active], 1 / 3)
@@ -54,24 +61,26 @@ def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats) -> Floats
         finest = gap if period else np.maximum(_PRECISION * start, 1e-12 * dynamics.time_scale)
         active = active[np.where(quiet, stop < end, stop - start > finest)]
     times = rounding.multiples(proved + 1, period) if period else rounding.rounded_down(proved)
-    return np.where(proved < end, np.minimum(times, loop.heartbeat), loop.heartbeat)
+    lower = np.where(proved < end, np.minimum(times, loop.heartbeat), loop.heartbeat)
+    return lower, np.isin(np.arange(len(cones)), active)
 
 
-def upper_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats, lower: Floats) -> Floats:
+def upper_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Cones, lower: Floats) -> Floats:
     """For each cone, an instant at which F > 0 is proved for all its states, or the heartbeat."""
     period = loop.check_period
-    unit = period or 1.0
+    unit, opposite, V = period or 1.0, -dynamics.form, cones.columns
 
     def fired(index: np.ndarray, instants: Floats) -> Flags:
-        tubes = overapproximate(dynamics, instants * unit)
-        return stays_negative(dynamics, -dynamics.form, cones[index], tubes)
+        times = instants * unit
+        tubes = around(dynamics, times, times) if period else overapproximate(dynamics, times)
+        return stays_negative(dynamics, opposite, cones[index], tubes)
 
     upper = np.full(len(cones), loop.heartbeat)
     instants = _instants(loop, float(lower.min()))
     drifts = dynamics.drift(dynamics.flow(instants * unit))
     forms = dynamics.form.without_disturbance(drifts, np.eye(dynamics.states))
     # Only an instant at which every ray has fired without a disturbance is worth a proof.
-    squares = np.einsum("kir,kjr->rkij", cones, cones).reshape(dynamics.states, len(cones), -1)
+    squares = np.einsum("kir,kjr->rkij", V, V).reshape(dynamics.states, len(cones), -1)
     promising = (squares @ forms.reshape(len(instants), squares.shape[2]).T).min(axis=0) > 0
     first = _first_success(promising, lambda index, column: fired(index, instants[column]))
 
@@ -79,7 +88,7 @@ def upper_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Floats, lower: Fl
     early, late = instants[np.maximum(first[found] - 1, 0)], instants[first[found]]
     while len(wide := np.flatnonzero(late - early > (1 if period else _PRECISION * late))):
         middle = (early[wide] + late[wide]) / 2
-        middle = np.floor(middle) if period else middle
+        middle = np.floor(middle) if period else rounding.binary_above(middle, _TIME_BITS)
         success = fired(found[wide], middle)
         late[wide[success]], early[wide[~success]] = middle[success], middle[~success]
     upper[found] = rounding.multiples(late, period) if period else rounding.rounded_up(late)
@@ -90,7 +99,8 @@ def _instants(loop: ControlLoop, miet: float) -> Floats:
     """The instants to try first: in seconds, or as numbers of checks."""
     period = loop.check_period
     if period is None:
-        return np.geomspace(miet, loop.heartbeat, _INSTANTS)
+        times = np.geomspace(miet, loop.heartbeat, _INSTANTS)
+        return np.minimum(rounding.binary_above(times, _TIME_BITS), loop.heartbeat)
     first, last = (float(rounding.checks_until(time, period)) for time in (miet, loop.heartbeat))
     if last - first < _INSTANTS:
         return np.arange(max(first, 1.0), last + 1)

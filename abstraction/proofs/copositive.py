@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, Ints, transposed
+from abstraction.proofs.balls import UNIT, eigen
 
 EXACT_UP_TO = 8
 """The exact test visits 2ⁿ faces. Above this size a sufficient test takes its place."""
@@ -16,8 +17,7 @@ _BATCH = 2_000_000
 def negative_on_simplex(H: Floats) -> tuple[Flags, Floats]:
     """Whether cᵀHc < 0 on the whole simplex, and a witness c where it is greatest or ≥ 0.
 
-    Faces on which H is flat to 1e-13 of its greatest entry are left to their borders, so the
-    caller adds a margin above that.
+    A true answer is proved for the floats in H, with the test's own rounding allowed for.
     """
     count, n, _ = H.shape
     diagonal = np.einsum("kii->ki", H)
@@ -33,9 +33,17 @@ def negative_on_simplex(H: Floats) -> tuple[Flags, Floats]:
 
 
 def _by_faces(H: Floats) -> tuple[Flags, Floats]:
-    """The maximum is at a vertex, or at the stationary point of a face where H is concave."""
+    """The maximum is at a vertex, or at the stationary point of a face where H is concave.
+
+    Rounding may misjudge the face that holds the maximum, but then its border is nearly as high.
+    With entries up to 1, `_peaks` solves (R + Δ)y = g with ‖Δ‖ ≤ ε = 4n(3n + 2)·UNIT. If a pivot is
+    flat, the way to the border along that direction loses at most 2(_FLAT + ε). Otherwise the way
+    from the true peak towards y, as far as y or the border, loses at most 4ε. That can happen once
+    for each size of face.
+    """
     count, n, _ = H.shape
-    H = H / np.abs(H).max(axis=(1, 2), keepdims=True)
+    H = (H + transposed(H)) / (2 * np.abs(H).max(axis=(1, 2), keepdims=True))
+    lost = n * (2 * _FLAT + 128 * n * (n + 1) * UNIT)
     forms = np.arange(count)
     diagonal = np.einsum("kii->ki", H)
     best, witness = diagonal.max(axis=1), np.eye(n)[diagonal.argmax(axis=1)]
@@ -48,7 +56,7 @@ def _by_faces(H: Floats) -> tuple[Flags, Floats]:
         best[better] = values[face[better], better]
         witness[better] = 0.0
         witness[better, faces[:, face[better]]] = weights[:, face[better], better]
-    return (best < 0) & np.isfinite(H).all(axis=(1, 2)), witness
+    return (best < -lost) & np.isfinite(H).all(axis=(1, 2)), witness
 
 
 @cache
@@ -59,22 +67,22 @@ def _faces(n: int, size: int) -> Ints:
 def _peaks(H: Floats) -> tuple[Floats, Floats]:
     """The interior maximum (or −∞) and its weights, for forms indexed [row, column, ...].
 
-    With c = (y, 1 − Σy) the form is H_kk + 2gᵀy − yᵀRy. Gaussian elimination solves Ry = g, and
-    its pivots show whether R ≻ 0.
+    With c = (y, 1 − Σy) the form is H_kk + 2gᵀy − yᵀRy. An LDLᵀ factorisation of the upper
+    triangle solves Ry = g, and its pivots show whether R ≻ 0.
     """
     corner, side = H[-1, -1], H[:-1, -1]
     g = side - corner
     R = side[:, None] + side[None, :] - H[:-1, :-1] - corner
-    value, concave = corner.copy(), np.ones(corner.shape, dtype=bool)
+    slope, concave = g.copy(), np.ones(corner.shape, dtype=bool)
     for j in range(len(g)):
         concave &= R[j, j] > _FLAT
         R[j, j] = np.where(concave, R[j, j], np.inf)
-        factors = R[j + 1 :, j] / R[j, j]
+        factors = R[j, j + 1 :] / R[j, j]
         R[j + 1 :, j + 1 :] -= factors[:, None] * R[j, j + 1 :]
         g[j + 1 :] -= factors * g[j]
-        value += g[j] ** 2 / R[j, j]
     for j in reversed(range(len(g))):
         g[j] = (g[j] - (R[j, j + 1 :] * g[j + 1 :]).sum(axis=0)) / R[j, j]
+    value = corner + (slope * g).sum(axis=0)
     weights = np.concatenate([g, 1 - g.sum(axis=0, keepdims=True)])
     return np.where(concave & (weights.min(axis=0) >= 0), value, -np.inf), weights
 
@@ -82,8 +90,9 @@ def _peaks(H: Floats) -> tuple[Floats, Floats]:
 def _by_eigenvalues(H: Floats) -> tuple[Flags, Floats]:
     """It is enough that H + N ≺ 0 for some N with no negative entry: try two."""
     n = H.shape[1]
-    H = (H + transposed(H)) / 2
-    values, vectors = np.linalg.eigh(np.where(np.eye(n, dtype=bool), H, np.maximum(H, 0.0)))
-    top = np.minimum(values[:, -1], np.linalg.eigvalsh(H)[:, -1])
+    raised = np.maximum(H, transposed(H))
+    values, vectors, error, _ = eigen(np.where(np.eye(n, dtype=bool), H, np.maximum(raised, 0.0)))
+    plain, _, plain_error, _ = eigen(raised)
+    negative = (values[:, -1] < -error) | (plain[:, -1] < -plain_error)
     witness = np.abs(vectors[:, :, -1])
-    return top < -_FLAT * n * np.abs(H).max(axis=(1, 2)), witness / witness.sum(1, keepdims=True)
+    return negative, witness / witness.sum(1, keepdims=True)

@@ -1,85 +1,25 @@
 """A loop between two updates, in coordinates that condition its trigger."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from abstraction.arrays import Flags, Floats, frobenius, transposed
+from abstraction.arrays import Floats, frobenius, transposed
+from abstraction.errors import LoopError
 from abstraction.loop import ControlLoop
-
-_TERMS = 16
-"""Taylor terms. At ‖A‖t ≤ ¼ the first one left out is below 1e-18 of the first."""
-_HUGE = 1e40
-_EPSILON = float(np.finfo(float).eps)
-
-
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """Stacks over times t. Where `valid` is false they overflowed, and hold zeros."""
-
-    exponential: Floats
-    """e^{At}"""
-    integral: Floats
-    """∫₀ᵗ e^{As} ds"""
-    gramian: Floats
-    """∫₀ᵗ e^{As}RRᵀe^{Aᵀs} ds, with the weight 1/φ(s) if the flow is balanced."""
-    valid: Flags
-
-    def __getitem__(self, index: slice) -> "Flow":
-        return Flow(*(part[index] for part in vars(self).values()))
-
-
-class Exponentials:
-    """The flow of A at many times at once, by a Taylor series and doubling.
-
-    SciPy's `expm` takes one matrix at a time, and Van Loan's block matrix for the Gramian holds
-    e^{−At}, which overflows for a stiff A. Doubling only ever runs time forward.
-
-    If `balanced`, each doubling shares a weight φ > 0 of mean 1 between the two halves so that the
-    Gramian's trace is least. A mode that has died out then stops adding to it.
-    """
-
-    def __init__(self, A: Floats, R: Floats, *, balanced: bool = False) -> None:
-        self._balanced = balanced
-        self._norm = max(float(np.linalg.norm(A, 2)), 1e-100)
-        self._identity = np.eye(len(A))
-        unit = A / self._norm
-        power, spread, terms = self._identity, R @ R.T, []
-        for k in range(1, _TERMS + 1):  # The coefficients of t·(‖A‖t)^(k−1).
-            terms.append([power @ A, power, spread])
-            power, spread = power @ unit / (k + 1), (unit @ spread + spread @ unit.T) / (k + 1)
-        self._terms = np.reshape(terms, (_TERMS, -1))
-
-    def __call__(self, times: Floats) -> Flow:
-        n = len(self._identity)
-        doublings = int(np.ceil(np.log2(max(4 * self._norm * times.max(initial=0.0), 1.0))))
-        step = times / 2.0**doublings
-        powers = np.vander(self._norm * step, _TERMS, increasing=True) * step[:, None]
-        # `change` is e^{At} − I, which keeps its digits where e^{At} is close to I.
-        change, integral, gramian = (powers @ self._terms).reshape(-1, 3, n, n).swapaxes(0, 1)
-        with np.errstate(all="ignore"):
-            for _ in range(doublings):
-                exponential = change + self._identity
-                later = exponential @ gramian @ transposed(exponential).copy()
-                gramian = _balanced_sum(gramian, later) if self._balanced else gramian + later
-                integral = integral + exponential @ integral
-                change = change + exponential @ change
-            valid = frobenius(change) + frobenius(integral) + np.sqrt(frobenius(gramian)) < _HUGE
-        for stack in (change, integral, gramian):
-            stack[~valid] = 0.0
-        return Flow(change + self._identity, integral, gramian, valid)
-
-
-def _balanced_sum(first: Floats, second: Floats) -> Floats:
-    """first/φ₁ + second/φ₂ with φ₁ + φ₂ = 2. Any positive weights are sound."""
-    ratio = np.sqrt(np.einsum("kii->k", second) / np.einsum("kii->k", first))
-    ratio = np.fmin(np.fmax(ratio, 1e-4), 1e4)[:, None, None]
-    return (1 + ratio) / 2 * (first + second / ratio)
+from abstraction.proofs.balls import UNIT, eigen, share
+from abstraction.proofs.flow import Flow, Flows
+from abstraction.proofs.precise import Matrix, System, exact, precision, rounded
+from abstraction.scaling import units
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """F = dᵀMd + 2dᵀCx + xᵀF₀x, where d = ξ − x is the drift from the sample."""
+    """F = dᵀMd + 2dᵀCx + xᵀF₀x, where d = ξ − x is the drift from the sample.
+
+    Each entry is the true one, rounded once.
+    """
 
     M: Floats
     C: Floats
@@ -93,37 +33,62 @@ class Form:
         half = transposed(drift) @ (self.M @ drift / 2 + self.C @ states)
         return half + transposed(half) + transposed(states) @ (self.F0 @ states)
 
+    @cached_property
+    def sizes(self) -> tuple[float, float, float]:
+        """The Frobenius norms of M, C and F₀."""
+        return float(frobenius(self.M)), float(frobenius(self.C)), float(frobenius(self.F0))
+
+    @cached_property
+    def curvature(self) -> tuple[float, Floats, float]:
+        """A bound on ‖M‖, and N and δ with M ⪰ −NᵀN − δI, up to the rounding of N."""
+        values, vectors, error, _ = eigen(self.M)
+        concave = (vectors * np.sqrt(np.maximum(-values, 0.0))).T
+        return float(np.abs(values).max() + error), concave, float(error)
+
 
 class Dynamics:
-    """The loop in the coordinates x̃ = T⁻¹x, in which F starts as −|x̃|² after a sample.
+    """The loop in the coordinates x̃ = T⁻¹x, in which F starts as about −|x̃|² after a sample.
 
     A trigger that is badly conditioned in the user's coordinates is round in these, so equal
-    cones have comparable spreads of event times and rounding errors stay small.
+    cones have comparable spreads of event times. The floats in T define the coordinates, and all
+    else is derived from them in ball arithmetic. If `balanced`, the disturbance's Gramian is
+    weighted to keep its trace small.
     """
 
     def __init__(self, loop: ControlLoop, *, balanced: bool = False) -> None:
         n = self.states = loop.states
-        M, C = loop.Q[:n, :n], loop.Q[:n, :n] + loop.Q[:n, n:]
-        F0 = C + loop.Q[n:, :n] + loop.Q[n:, n:]
-        values, vectors = np.linalg.eigh(-F0)
-        if values[0] <= 1e-14 * np.abs(loop.Q).max():  # Only a periodic check allows this.
-            values, vectors = np.full(n, np.abs(loop.Q).max()), np.eye(n)
-        T = self.T = vectors * np.sqrt(values[0] / values)
-        self.inverse_T = np.linalg.inv(T)
-        self.form = Form(*(T.T @ part @ T / values[0] for part in (M, C, F0)))
-
-        A = self.inverse_T @ loop.A @ T
-        E = self.inverse_T @ loop.E * np.sqrt(loop.W)
-        self.closed_loop = self.inverse_T @ (loop.A - loop.B @ loop.K) @ T
-        self.disturbed = bool(E.any())
-        self._acceleration = A @ self.closed_loop
-        self._flow = Exponentials(A, E, balanced=balanced and self.disturbed)
-        self._adjoint = Exponentials(A.T, np.eye(n))
-        self._speed = float(np.linalg.norm(A, 2))
-        self._conditioning = float(np.linalg.norm(loop.Q, 2) / values[0])
+        self.disturbed = bool(loop.W > 0 and loop.E.any())
+        with precision():
+            M, C, F0 = _trigger_blocks(loop.Q)
+            self.units, self.T, level = _coordinates(loop, rounded(F0).mid)
+            T, scale = exact(self.T), exact(np.diag(self.units))
+            inverse = (scale.inv() * T).inv() * scale.inv()
+            A, E = exact(loop.A), exact(loop.E)
+            drive = (A - exact(loop.B) * exact(loop.K)) * T
+            blocks = [rounded(T.transpose() * part * T * (1 / level)).mid for part in (M, C, F0)]
+            nothing = exact(np.zeros((n, 0)))
+            spread = E * E.transpose() * loop.W if self.disturbed else nothing
+            self._forward = System(A, A * drive, drive, spread, inverse, T, balanced)
+            dual = inverse.transpose()
+            self._adjoint = System(
+                A.transpose(), nothing, nothing, dual * inverse, T.transpose(), dual
+            )
+            self.inverse_T, self.closed_loop = rounded(inverse).mid, rounded(inverse * drive).mid
+        self.form = Form(*blocks)
+        self.share = share(n)
+        """The error of a formula in these matrices, as a share of its terms' absolute sizes."""
+        self.stretch = float(frobenius(self.T)) * (1 + self.share)
+        """A bound on |Tx̃|/|x̃|."""
+        if not all(np.abs(part).max() < 1e100 for part in (*blocks, self.closed_loop)):
+            raise LoopError(
+                "A",
+                "The plant and the trigger hold numbers too far apart in size for double "
+                "precision. Give the states and the time in other units.",
+            )
 
         sensitivity = np.sqrt(np.linalg.norm(self.form.M, 2)) + 2 * np.linalg.norm(self.form.C, 2)
-        rate = np.linalg.norm(self.closed_loop, 2) + np.linalg.norm(E, 2)
+        push = np.linalg.norm(self.inverse_T @ loop.E, 2) * np.sqrt(loop.W)
+        rate = np.linalg.norm(self.closed_loop, 2) + push
         self.time_scale = float(1 / (max(sensitivity, 1.0) * rate))
         """About the shortest time in which F can change by its own size."""
 
@@ -138,36 +103,63 @@ class Dynamics:
         return np.ascontiguousarray(rays / np.linalg.norm(rays, axis=-1, keepdims=True)) + 0.0
 
     def rounding(self, times: Floats) -> Floats:
-        """The relative margin that every proof keeps against rounding errors."""
-        return 1e-10 + 64 * _EPSILON * (self._conditioning + self._speed * times)
+        """`share`, once for each time."""
+        return np.full(np.shape(times), self.share)
 
     def flow(self, times: Floats) -> Flow:
-        return self._flow(times)
+        """D″(t), D(t) and Γ(t), with their errors. See `drift` and `reach`."""
+        return self._flows(times)
+
+    def spread(self, lengths: Floats) -> Flow:
+        """Its Gramian is h·∫₀ʰ e^{Aᵀs}e^{As} ds, for each length h."""
+        return self._adjoint_flows(lengths)
 
     def drift(self, flow: Flow) -> Floats:
         """D(t) = ∫₀ᵗ e^{As} ds (A − BK), so that ξ = x + D(t)x without a disturbance."""
-        return flow.integral @ self.closed_loop
+        return flow.integral
 
     def reach(self, flow: Flow, times: Floats) -> Floats:
-        """G with GGᵀ ⪰ W·t·∫₀ᵗ e^{As}EEᵀe^{Aᵀs}/φ(s) ds, for a weight φ > 0 of mean 1.
+        """G with GGᵀ ⪰ Γ = W·t·∫₀ᵗ e^{As}EEᵀe^{Aᵀs}/φ(s) ds, up to the rounding of G's entries.
 
         By Cauchy–Schwarz the disturbance moves the state by Gz with |z| ≤ |x| (the user's norm).
         What it can do earlier it can do at t by starting late, so G holds for all earlier times.
         """
         if not self.disturbed:
-            return np.zeros_like(flow.gramian)
-        values, vectors = np.linalg.eigh(flow.gramian * times[:, None, None])
-        values = np.abs(values) + (self.rounding(times) * values[:, -1])[:, None]
-        return vectors * np.sqrt(values)[:, None, :]
+            return np.zeros((len(times), self.states, self.states))
+        values, vectors, error, _ = eigen(flow.gramian)
+        doubt = 4 * (error + flow.gramian_error)  # VVᵀ ⪰ I/4 wherever the error is finite.
+        return vectors * np.sqrt(np.maximum(values, 0.0) + doubt[:, None])[:, None, :]
 
-    def bend(self, start: Flow, lengths: Floats) -> tuple[Floats, Flags]:
-        """R such that D(t)x is within √(xᵀRx) of its chord over a span, and where that is valid.
+    @cached_property
+    def _flows(self) -> Flows:
+        return Flows(self._forward)
 
-        The distance from the chord is ∫ k(t, s) D″(s)x ds, with ∫ k² ds ≤ h³/48 over a span of
-        length h, and D″(s) = e^{As}A(A − BK). So R = h³/48 ∫ D″ᵀD″ ds, which is a Gramian.
-        """
-        J = start.exponential @ self._acceleration
-        span = self._adjoint(lengths)
-        slack = self.rounding(lengths) * frobenius(span.gramian)
-        gramian = span.gramian + slack[:, None, None] * np.eye(self.states)
-        return (lengths**3 / 48)[:, None, None] * (transposed(J) @ gramian @ J), span.valid
+    @cached_property
+    def _adjoint_flows(self) -> Flows:
+        return Flows(self._adjoint)
+
+
+def _trigger_blocks(Q: Floats) -> tuple[Matrix, Matrix, Matrix]:
+    """M, C and F₀ of the symmetric part of Q, with no rounding in the sums."""
+    n = len(Q) // 2
+    M, cross, back, last = (
+        (exact(Q[i : i + n, j : j + n]) + exact(Q.T[i : i + n, j : j + n])) * 0.5
+        for i in (0, n)
+        for j in (0, n)
+    )
+    return M, M + cross, M + cross + back + last
+
+
+def _coordinates(loop: ControlLoop, F0: Floats) -> tuple[Floats, Floats, float]:
+    """The states' units, T, and the level with TᵀF₀T ≈ −level·I. Any regular T is sound."""
+    n, weights = loop.states, -F0.diagonal()
+    if weights.min() <= 0:
+        weights = np.abs(loop.Q.diagonal()).reshape(2, n).max(axis=0)
+    with np.errstate(divide="ignore"):
+        scale = units(1 / np.sqrt(weights))
+    values, vectors = np.linalg.eigh(-F0 * scale * scale[:, None])
+    size = float(np.abs(loop.Q * np.outer(np.tile(scale, 2), np.tile(scale, 2))).max())
+    if values[-1] <= 0 or (loop.check_period and values[0] <= 1e-14 * size):
+        return scale, np.diag(scale), size  # Only a periodic check allows such a start.
+    values = np.maximum(values, UNIT * values[-1])
+    return scale, scale[:, None] * vectors * np.sqrt(values[0] / values), float(values[0])

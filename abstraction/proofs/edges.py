@@ -11,6 +11,7 @@ from abstraction import rounding
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Edges
 from abstraction.loop import ControlLoop
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.reachability import Reachability
 
@@ -21,8 +22,8 @@ _BATCHES_WORTH_THREADS = 4
 def overapproximate_edges(
     loop: ControlLoop,
     dynamics: Dynamics,
-    locations: Floats,
-    pieces: Floats,
+    locations: Cones,
+    pieces: Cones,
     lower: Floats,
     upper: Floats,
     progress: Callable[[float], None],

@@ -3,6 +3,8 @@
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, frobenius, transposed
+from abstraction.proofs.balls import TINY, eigen
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.copositive import negative_on_simplex
 from abstraction.proofs.dynamics import Dynamics, Form
 from abstraction.proofs.tube import Tubes
@@ -10,54 +12,74 @@ from abstraction.proofs.tube import Tubes
 _MULTIPLIER_TRIES = 5
 
 
-def stays_negative(dynamics: Dynamics, form: Form, cones: Floats, tubes: Tubes) -> Flags:
+def stays_negative(dynamics: Dynamics, form: Form, cones: Cones, tubes: Tubes) -> Flags:
     """Whether F < 0 is proved for every state of cones[k] throughout tubes[k].
 
-    With x = Vc, c ≥ 0 and the drift d = dₛ + Gz + r, where dₛ is on the chord from d₀ to d₁:
+    With x = Vc, c on the simplex and the drift d = dₛ + Gz + r, where dₛ is on the chord from d₀
+    to d₁:
 
     - r changes F by at most 2|r|·|M(dₛ + Gz) + Cx| + ‖M‖·|r|²;
     - along the chord F is at most its greater end plus ¼(d₁ − d₀)ᵀM⁻(d₁ − d₀), where −M⁻ is
       the negative part of M;
     - at each end a multiplier removes z (see `_negative_for_all_disturbances`).
+
+    The rays' error, and the rounding of d₀, d₁ and Tx, count as a part of r. Every term that is
+    computed after that is, in absolute values, a part of ‖M‖|d|² + 2‖C‖|d| + ‖F₀‖. So a share of
+    this size covers their rounding, and that of the form's own entries.
     """
-    V, G, M = cones, tubes.reach, form.M
+    V, G, M, share = cones.columns, tubes.reach, form.M, dynamics.share
     drifts = [tubes.first @ V] if tubes.last is tubes.first else [tubes.first @ V, tubes.last @ V]
     slopes = [M @ drift + form.C @ V for drift in drifts]
     samples = dynamics.T @ V
-    values, vectors = np.linalg.eigh(M)
+    lengths = _lengths(samples)
+    norm, concave, concave_error = form.curvature
 
-    radii = tubes.radii(V)
-    steepest = np.max([np.linalg.norm(slope, axis=1) for slope in slopes], axis=0)
-    steepest += frobenius(M @ G)[:, None] * np.linalg.norm(samples, axis=1)
-    half = radii[:, :, None] * (steepest + np.abs(values).max() * radii / 2)[:, None, :]
-    chord = (vectors * np.sqrt(np.maximum(-values, 0.0))).T @ (drifts[-1] - drifts[0])
+    radii = tubes.radii(V) + ((cones.errors + share) * tubes.gain(dynamics.stretch))[:, None]
+    steepest = np.maximum(_lengths(slopes[0]), _lengths(slopes[-1]))
+    steepest += frobenius(M @ G)[:, None] * lengths
+    half = radii[:, :, None] * (steepest + norm * radii / 2)[:, None, :]
+    chord = concave @ (drifts[-1] - drifts[0])
     excess = half + transposed(half) + transposed(chord) @ chord / 4
 
+    m, c, f = form.sizes
+    width = frobenius(G)
+    far = np.maximum(_lengths(drifts[0]), _lengths(drifts[-1])) + width[:, None] * lengths + radii
+    far = far.max(axis=1)
+    size = m * far**2 + 2 * c * far + f
+    moved = cones.errors * (2 * c * far + (2 + cones.errors) * f)
+    margin = share * size + moved + concave_error * far**2 + TINY * (1 + far) ** 2
+    if dynamics.disturbed:
+        curvatures, axes, error, skew = eigen(transposed(G) @ M @ G)
+        curvatures += (error + share * m * width**2)[:, None]
+        margin += 2 * skew * size  # The coupling is taken with axes that are not quite orthogonal.
+
     ends = len(drifts)
+    excess += margin[:, None, None]
     H = np.concatenate([form.without_disturbance(drift, V) + excess for drift in drifts])
-    rounding = np.tile(tubes.rounding, ends)
-    size = np.abs(values).max() * np.concatenate([frobenius(drift) for drift in drifts]) ** 2
-    H += (rounding * (1 + size + np.abs(H).max(axis=(1, 2))))[:, None, None]
     if not dynamics.disturbed:
         return np.logical_and.reduce(negative_on_simplex(H)[0].reshape(ends, -1))
 
-    curvatures, axes = np.linalg.eigh(transposed(G) @ M @ G)
-    coupling = np.concatenate([transposed(G @ axes) @ slope for slope in slopes])
-    curvatures += (tubes.rounding * np.abs(values).max() * frobenius(G) ** 2)[:, None]
-    norms = np.tile(transposed(samples) @ samples, (ends, 1, 1))
+    turned = transposed(G @ axes)
+    coupling = np.concatenate([turned @ slope for slope in slopes])
+    norms = np.concatenate([transposed(samples) @ samples] * ends)
     proved = _negative_for_all_disturbances(
-        H, coupling, np.tile(curvatures, (ends, 1)), norms, rounding
+        H, coupling, np.concatenate([curvatures] * ends), norms, share
     )
     return np.logical_and.reduce(proved.reshape(ends, -1))
 
 
+def _lengths(matrices: Floats) -> Floats:
+    return np.sqrt(np.einsum("kij,kij->kj", matrices, matrices))
+
+
 def _negative_for_all_disturbances(
-    H: Floats, B: Floats, d: Floats, U: Floats, rounding: Floats
+    H: Floats, B: Floats, d: Floats, U: Floats, share: float
 ) -> Flags:
     """Whether cᵀHc + 2zᵀBc + zᵀdiag(d)z < 0 on the simplex, for all |z|² ≤ cᵀUc.
 
     For any λ > max(d, 0) it is at most cᵀΘc with Θ = H + λU + Bᵀdiag(λ − d)⁻¹B. The search for
-    λ follows the witness of each failed try; it only affects how much is proved.
+    λ follows the witness of each failed try; it only affects how much is proved. What is added to
+    H is a sum of squares, so its greatest entry bounds the size of its terms.
     """
     proved = np.zeros(len(H), dtype=bool)
     sizes = np.sqrt(np.einsum("kii->ki", U))
@@ -76,14 +98,12 @@ def _negative_for_all_disturbances(
         if not hopeful.any():
             break
         index = index[hopeful]
-        H, B, d, U, rounding, low, high, tried = (
-            part[hopeful] for part in (H, B, d, U, rounding, low, high, wanted)
-        )
+        H, B, d, U, low, high, tried = (part[hopeful] for part in (H, B, d, U, low, high, wanted))
         gaps = tried[:, None] - d
         added = tried[:, None, None] * U + transposed(B) @ (B / gaps[:, :, None])
-        margin = rounding * np.abs(added).max(axis=(1, 2))
+        margin = share * np.abs(added).max(axis=(1, 2))
         negative, witness = negative_on_simplex(H + added + margin[:, None, None])
-        proved[index] = negative & (gaps.min(axis=1) > 0)
+        proved[index] = negative & (gaps.min(axis=1) > 0) & (tried >= 0)
     return proved
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from abstraction import rounding
 from abstraction.arrays import Flags, Floats, Ints
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.separation import images, separated
 from abstraction.proofs.tube import overapproximate_grid
@@ -35,11 +36,10 @@ class Reachability:
     separation.
     """
 
-    def __init__(self, dynamics: Dynamics, targets: Floats, miet: float, horizon: float) -> None:
+    def __init__(self, dynamics: Dynamics, targets: Cones, miet: float, horizon: float) -> None:
         n = dynamics.states
         self._dynamics = dynamics
-        normals = np.linalg.inv(targets)
-        self._facets = normals / np.linalg.norm(normals, axis=2, keepdims=True)
+        self._facets = targets.facets()
         # A location is two convex cones, so there are twice as many targets as locations.
         self._normals = np.concatenate([self._facets, -self._facets]).transpose(1, 2, 0).copy()
 
@@ -47,16 +47,19 @@ class Reachability:
         most_spans, self._levels = (64, 6) if n <= 2 else (48, 4) if n <= 6 else (12, 1)
         self._coarse = min(int(extent / _COARSE_STEP) + 1, most_spans)
         steps = np.linspace(0, extent, (self._coarse << self._levels) + 1)
-        self._times = np.minimum(rounding.shortened(miet * np.expm1(steps)), horizon)
+        self._times = np.minimum(rounding.binary_above(miet * np.expm1(steps), 16), horizon)
         self._times[-1] = horizon
         self._tubes = overapproximate_grid(dynamics, self._times, self._levels)
+        self._enter, self._leave = (
+            rounding.shortened(self._times * (1 + outward)) for outward in (-1e-6, 1e-6)
+        )
 
     @property
     def batch_size(self) -> int:
         """The number of sources that `stays` handles in bounded memory."""
         return max(1, 150_000 // self._normals.size)
 
-    def stays(self, cones: Floats, until: Floats) -> Stays:
+    def stays(self, cones: Cones, until: Floats) -> Stays:
         """All stays of the trajectories from each cone up to its time `until`."""
         source, target, first, last = self._coarse_runs(cones, until)
         for level in reversed(range(self._levels + 1)):
@@ -73,11 +76,11 @@ class Reachability:
                     span = end[moving] if direction > 0 else end[moving] - 1
                     moving = moving[self._apart(cones, source[moving], target[moving], level, span)]
                     end[moving] += direction
-        enter, leave = self._times[first], np.minimum(self._times[last], until[source])
+        enter, leave = self._enter[first], np.minimum(self._leave[last], until[source])
         keep = (first < last) & (enter <= leave)
         return Stays(source[keep], target[keep] % len(self._facets), enter[keep], leave[keep])
 
-    def _apart(self, cones: Floats, source: Ints, target: Ints, level: int, span: Ints) -> Flags:
+    def _apart(self, cones: Cones, source: Ints, target: Ints, level: int, span: Ints) -> Flags:
         """`separated` for each triple. Targets that share a source and a span share the image."""
         spans = self._coarse << (self._levels - level)
         distinct, where = np.unique(source * spans + span, return_inverse=True)
@@ -91,7 +94,7 @@ class Reachability:
             ]
         )
 
-    def _coarse_runs(self, cones: Floats, until: Floats) -> tuple[Ints, Ints, Ints, Ints]:
+    def _coarse_runs(self, cones: Cones, until: Floats) -> tuple[Ints, Ints, Ints, Ints]:
         """The source, the target and the range of coarse spans of each run."""
         count, n, _ = self._facets.shape
         starts = self._times[: -1 : 1 << self._levels]

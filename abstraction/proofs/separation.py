@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, Ints
+from abstraction.proofs.balls import UNIT
+from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.tube import Tubes
 
@@ -21,6 +23,7 @@ class Images:
     """For each cone and tube: every state reached is a positive combination of points p + Gz + r.
 
     Here p is a row of `points`, Gᵀ is `reach`, |z| ≤ 1, and |r| is at most that row's radius.
+    The radii also hold the rounding of the tests below.
     """
 
     points: Floats
@@ -48,11 +51,18 @@ class Images:
         return top < -thickness, bottom > thickness
 
 
-def images(dynamics: Dynamics, cones: Floats, tubes: Tubes) -> Images:
-    """The rays at both ends of the span, scaled so that |x| ≤ Σc for the combination c."""
-    sizes = np.tile(np.linalg.norm(dynamics.T @ cones, axis=1), 2)
-    points = np.concatenate([cones + tubes.first @ cones, cones + tubes.last @ cones], axis=2)
-    parts = points / sizes[:, None], np.tile(tubes.radii(cones), 2) / sizes, tubes.reach
+def images(dynamics: Dynamics, cones: Cones, tubes: Tubes) -> Images:
+    """The rays at both ends of the span, scaled so that |x| ≤ Σc for the combination c.
+
+    No state is longer than 1 + `gain`. The radii take three shares of that: for the rays' error,
+    for the rounding of the points and their heights, and for that of a combination of normals.
+    """
+    V, n = cones.columns, dynamics.states
+    doubt = cones.errors + dynamics.share + 2 * (n + 2) * UNIT / _SHORTEST_NORMAL
+    radii = tubes.radii(V) + (doubt * (1 + tubes.gain(dynamics.stretch)))[:, None]
+    sizes = np.tile(np.linalg.norm(dynamics.T @ V, axis=1), 2)
+    points = np.concatenate([V + tubes.first @ V, V + tubes.last @ V], axis=2)
+    parts = points / sizes[:, None], np.tile(radii, 2) / sizes, tubes.reach
     return Images(*(np.ascontiguousarray(part.T) for part in parts))
 
 
