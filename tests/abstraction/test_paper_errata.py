@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from abstraction.build import abstract
 from abstraction.design import design_loop
 from abstraction.lmi import LmiOptions, lmi_bounds
-from abstraction.lmi.polytopes import ConeForm, squared_reach
+from abstraction.lmi.polytopes import Plant, squared_reach
 from abstraction.partition.kinds import Uniform
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.triggers import RelativeTrigger
@@ -113,7 +113,7 @@ def test_a_skew_plant_takes_the_limit_where_the_report_divides_by_zero():
 @pytest.mark.parametrize("order", [1, 3, 7])
 @pytest.mark.parametrize("length", [0.01, 0.1, np.pi / 5])
 def test_the_taylor_remainder_is_bounded_between_samples(order, length):
-    form = ConeForm(oscillator(), np.eye(2))
+    form = next(Plant(oscillator()).forms(np.eye(2)[None]))
     times = np.linspace(0, length, 101)
     exact = form.at(times).vertices[:, 0]
     vertices = form.over(times[:1], times[-1:], order).vertices[0]

@@ -7,7 +7,9 @@ from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from abstraction.proofs.copositive import negative_on_simplex
-from abstraction.proofs.dynamics import Dynamics, Exponentials
+from abstraction.proofs.dynamics import Dynamics
+from abstraction.proofs.flow import Flows
+from abstraction.proofs.precise import System, exact, precision
 from abstraction.proofs.separation import Images, separated
 from abstraction.proofs.tube import overapproximate
 from tests.abstraction.plants import random_loop
@@ -16,7 +18,10 @@ from tests.abstraction.plants import random_loop
 @pytest.mark.parametrize("A", [[[0, 0], [0, 0]], [[0, 1], [-2, 3]], [[0, 1], [-3e3, -2e3]]])
 def test_the_flow_agrees_with_quadrature(A):
     A, R, times = np.array(A, dtype=float), np.array([[1.0], [0.5]]), np.array([1e-7, 0.01, 1.5])
-    flow = Exponentials(A, R)(times)
+    with precision():
+        identity = exact(np.eye(2))
+        system = System(exact(A), identity, identity, exact(R @ R.T), identity, identity)
+    flow = Flows(system)(times)
     for k, t in enumerate(times):
         both, _ = quad_vec(
             lambda s: np.array([expm(A * s), expm(A * s) @ R @ R.T @ expm(A.T * s)]),
@@ -24,8 +29,9 @@ def test_the_flow_agrees_with_quadrature(A):
             t,
             epsrel=1e-12,
         )
-        for found, exact in zip(vars(flow).values(), [expm(A * t), *both], strict=False):
-            np.testing.assert_allclose(found[k], exact, atol=1e-11 * np.abs(exact).max(), rtol=0)
+        truths = [expm(A * t), both[0], t * both[1]]
+        for found, true in zip(vars(flow).values(), truths, strict=False):
+            np.testing.assert_allclose(found[k], true, atol=1e-11 * np.abs(true).max(), rtol=0)
 
 
 @pytest.mark.parametrize("shape", ["general", "skew", "stiff"])
@@ -34,8 +40,8 @@ def test_a_tube_holds_the_trajectory_between_its_ends(shape, length):
     dynamics = Dynamics(random_loop(1, 3, "l2", shape))
     tube = overapproximate(dynamics, np.array([0.005]), np.array([0.005 + length]))
     share = np.linspace(0, 1, 101)[:, None, None]
-    exact = dynamics.drift(dynamics.flow(0.005 + length * share.ravel()))
-    distances = np.linalg.norm(exact - (1 - share) * tube.first - share * tube.last, axis=1)
+    true = dynamics.drift(dynamics.flow(0.005 + length * share.ravel()))
+    distances = np.linalg.norm(true - (1 - share) * tube.first - share * tube.last, axis=1)
     assert (distances <= tube.radii(np.eye(3)[None])).all()
 
 
