@@ -87,7 +87,9 @@ class ExactLoop:
             if self.fires(state(time), x):
                 while time - before > 1e-7 * time:
                     middle = (before + time) / 2
-                    before, time = (before, middle) if self.fires(state(middle), x) else (middle, time)
+                    before, time = (
+                        (before, middle) if self.fires(state(middle), x) else (middle, time)
+                    )
                 return time
             before = time
         return heartbeat
