@@ -16,10 +16,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One loop as the scheduler sees it. Equal loops share one `automaton` object.
+    """One loop as the scheduler sees it.
 
-    With `start` = 0 it holds a fresh sample in the location `initial` at time 0. Otherwise it is
-    off until its first transmission, which samples a state in `initial`.
+    Parameters
+    ----------
+    name : str
+        The loop's name in the scenario.
+    automaton : Automaton
+        Its timing. Equal loops share one object.
+    initial : int
+        The location of its first sample.
+    start : float
+        With 0, the loop holds a fresh sample at time 0. Otherwise it is off until its first
+        transmission, which comes no earlier than this.
+    fixed : bool
+        Whether the loop is polled in every slot of its reservation, and in no other.
+    first_deadline : int, optional
+        The slots that the sample at time 0 is proved to last, if more is known than its location.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> [automaton] = workbench.abstract("report").values()
+    >>> workbench.Task("left", automaton, automaton.locate([1.0, 100.0])).start
+    0.0
     """
 
     name: str
@@ -27,9 +47,7 @@ class Task:
     initial: int
     start: float = 0.0
     fixed: bool = False
-    """Whether the loop is polled in every slot of its reservation, and in no other."""
     first_deadline: int | None = None
-    """The slots that the sample at time 0 is proved to last, if more is known than its location."""
 
     def __post_init__(self) -> None:
         # Sets of locations are the bits of an int, which a NumPy integer would overflow.
@@ -66,7 +84,23 @@ class Problem:
 
 @dataclass(frozen=True)
 class Bottleneck:
-    """A loop for which no safe slot was found: where it may be, and by when it needs one."""
+    """A loop for which no safe slot was found.
+
+    Parameters
+    ----------
+    loop : str
+        Its name.
+    locations : tuple of int
+        The locations of its automaton that it may be in.
+    time : float
+        By when it then needs a slot, in seconds.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.Bottleneck("left", (3, 4), 0.05)
+    Bottleneck(loop='left', locations=(3, 4), time=0.05)
+    """
 
     loop: str
     locations: tuple[int, ...]
@@ -75,16 +109,34 @@ class Bottleneck:
 
 @dataclass(frozen=True)
 class LoopGuarantee:
-    """What a certificate proves for one loop. Numbers that do not apply are NaN."""
+    """What a certificate proves for one loop. Numbers that do not apply are NaN.
+
+    Parameters
+    ----------
+    loop : str
+        Its name.
+    guarantee : str
+        `worst-case`, `mean-square`, `bounded` or `none`.
+    period : float
+        The longest gap between its reserved slots, in seconds.
+    gain_bound, gain_ideal : float
+        The proved L2 gain, and that of the loop with continuous feedback.
+    statement : str
+        The guarantee in plain words.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.LoopGuarantee("left").guarantee
+    'none'
+    """
 
     loop: str
     guarantee: str = "none"
     period: float = math.nan
-    """The longest gap between its reserved slots, in seconds."""
     gain_bound: float = math.nan
     gain_ideal: float = math.nan
     statement: str = ""
-    """The guarantee in plain words."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

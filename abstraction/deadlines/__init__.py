@@ -1,0 +1,23 @@
+"""A proved deadline for each sample of a loop, in any dimension.
+
+`forms`, `packing` and `evaluation` must be trusted, with the bookkeeping of time in `timegrid`,
+`miet` and `build`. `multipliers` and `spans` only guess: a poor guess shortens a deadline. `runs`,
+`witness` and `attack` simulate, and share no code with the proofs.
+"""
+
+from abstraction.deadlines.attack import DeadlineAttack, attack_deadlines
+from abstraction.deadlines.build import prove_deadlines
+from abstraction.deadlines.evaluation import Deadlines
+from abstraction.deadlines.miet import coarse_automaton, proved_miet
+from abstraction.deadlines.witness import Witness, fires_within
+
+__all__ = [
+    "DeadlineAttack",
+    "Deadlines",
+    "Witness",
+    "attack_deadlines",
+    "coarse_automaton",
+    "fires_within",
+    "prove_deadlines",
+    "proved_miet",
+]

@@ -1,0 +1,75 @@
+"""The minimum inter-event time of a loop, proved for all states at once, with no partition."""
+
+import numpy as np
+
+from abstraction import rounding
+from abstraction.automaton import Automaton, Edges
+from abstraction.deadlines.forms import Quadratic, bounding_forms, greatest_eigenvalue
+from abstraction.deadlines.multipliers import for_all_states
+from abstraction.deadlines.timegrid import TimeGrid
+from abstraction.errors import LoopError
+from abstraction.loop import ControlLoop
+from abstraction.partition.cones import coarsest_cover
+from abstraction.proofs.bounds import balanced_if_stiff
+from abstraction.proofs.dynamics import Dynamics
+
+_SPANS = 12
+_PRECISION = 2e-5
+"""The relative length of a span at which the search stops. Stopping early only loosens the bound."""
+_MOST_ROUNDS = 300
+_NOTE = (
+    "This coarse automaton proves the MIET and no more: every location has it as its lower bound, "
+    "and may lead anywhere."
+)
+
+
+def proved_miet(loop: ControlLoop) -> float:
+    """A time before which no event comes, from any state and under any admissible disturbance."""
+    miet = _march(loop, Dynamics(loop))
+    miet = max([miet, *(_march(loop, each) for each in balanced_if_stiff(loop, np.array([miet])))])
+    if miet <= 0:
+        raise LoopError(
+            "trigger",
+            "No time above 0 can be proved free of events: the trigger starts too close to "
+            "firing. Loosen it, or give a check_period.",
+        )
+    return miet
+
+
+def coarse_automaton(loop: ControlLoop) -> Automaton:
+    """An automaton of n cones that knows only the MIET and the heartbeat, and so has all edges."""
+    n, miet, heartbeat = loop.states, proved_miet(loop), loop.heartbeat
+    rays = np.ascontiguousarray(coarsest_cover(n, n).swapaxes(1, 2))
+    source, poll, target = np.indices((len(rays), 2, len(rays))).reshape(3, -1)
+    earliest, latest = np.where(poll, 0.0, miet), np.full(len(source), heartbeat)
+    edges = Edges(source, target, poll == 0, earliest, latest)
+    lower, upper = np.full(len(rays), miet), np.full(len(rays), heartbeat)
+    return Automaton(
+        rays, lower, upper, edges, heartbeat, loop.check_period, "coarse", notes=(_NOTE,)
+    )
+
+
+def _march(loop: ControlLoop, dynamics: Dynamics) -> float:
+    """Go from 0 over spans whose forms are negative definite. After a failure, take shorter ones."""
+    grid, form = TimeGrid(loop, 1.0), Quadratic.trigger(dynamics)
+    period = loop.check_period
+    end = float(rounding.checks_until(loop.heartbeat, period)) if period else loop.heartbeat
+    proved, step = 0.0, min(dynamics.time_scale / grid.unit, end) / 4
+    for _ in range(_MOST_ROUNDS):
+        if proved >= end:
+            return loop.heartbeat
+        step = float(np.ceil(step)) if period else step
+        nodes = np.unique(np.minimum(proved + step * np.arange(_SPANS + 1), end))
+        tubes = grid.tubes(dynamics, nodes[:-1], nodes[1:])
+        with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
+            forms = bounding_forms(form, tubes, *for_all_states(form, tubes))
+            quiet = (greatest_eigenvalue(forms) < 0).all(axis=(1, 2))
+        passed = int(np.logical_and.accumulate(quiet).sum())
+        proved = float(nodes[passed])
+        finest = 1.0 if period else max(_PRECISION * proved, 1e-12 * dynamics.time_scale)
+        if passed < len(quiet) and step <= finest:
+            break
+        step *= 3 if passed == len(quiet) else 1 / (_SPANS - 2)
+    reached = np.array([proved])
+    time = rounding.multiples(reached + 1, period) if period else rounding.rounded_down(reached)
+    return min(float(time[0]), loop.heartbeat)
