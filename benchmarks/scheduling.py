@@ -96,7 +96,7 @@ def capacity_rows(name: str, stagger: float, how: str) -> list[Row]:
     frame = workbench.capacity(name, stagger=stagger)
     return [
         Row(
-            f"Copies of the report's loop on 10 ms slots, {how}: `{row.policy}`",
+            f"Copies of the paper's loop on 10 ms slots, {how}: `{row.policy}`",
             row.copies,
             "loops",
         )

@@ -15,7 +15,7 @@ from abstraction.proofs.dynamics import Dynamics
 
 _SPANS = 12
 _PRECISION = 2e-5
-"""The relative length of a span at which the search stops. Stopping early only loosens the bound."""
+"""The relative length of a span at which the search stops. Stopping early loosens the bound."""
 _MOST_ROUNDS = 300
 _NOTE = (
     "This coarse automaton proves the MIET and no more: every location has it as its lower bound, "
@@ -50,7 +50,7 @@ def coarse_automaton(loop: ControlLoop) -> Automaton:
 
 
 def _march(loop: ControlLoop, dynamics: Dynamics) -> float:
-    """Go from 0 over spans whose forms are negative definite. After a failure, take shorter ones."""
+    """Go from 0 over spans whose forms are negative definite. A failure shortens them."""
     grid, form = TimeGrid(loop, 1.0), Quadratic.trigger(dynamics)
     period = loop.check_period
     end = float(rounding.checks_until(loop.heartbeat, period)) if period else loop.heartbeat

@@ -55,7 +55,7 @@ class Estimates:
         step = max(1, self._lam.shape[1] // _CANDIDATES)
         lam, mu = self._lam[:, ::step], (self._steepness / self._radii)[:, ::step]
         gaps = lam[:, :, None] - self._curvatures[:, None, :]
-        values = (1 / gaps) @ self._couplings + lam[:, :, None] * self._sizes[:, None]
+        values = (1 / gaps) @ self._couplings + lam[:, :, None] * self._sizes[..., None, :]
         values += (self._nominal + self._constant)[:, None]
         values += self._steepness[:, None] ** 2 / mu[:, :, None]
         values += self._radii[:, None] ** 2 * mu[:, :, None]
@@ -84,7 +84,7 @@ class Estimates:
 
 
 def for_all_states(form: Quadratic, tubes: Tubes) -> tuple[Floats, Floats]:
-    """(λ, μ)[span, 1] that make the greatest eigenvalue of the form at the later end about least."""
+    """(λ, μ)[span, 1] that make the greatest eigenvalue at the later end about least."""
     M, G, D, U = form.M.mid, tubes.reach, tubes.last, form.U.mid
     slope = M @ D + form.C.mid
     radius = np.sqrt(frobenius(tubes.bend)) + 16 * tubes.blur + _TINY
