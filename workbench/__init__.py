@@ -11,15 +11,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from abstraction.automaton import Automaton as Automaton
+    from abstraction.automaton import Edges as Edges
     from abstraction.lmi import LmiOptions as LmiOptions
     from abstraction.partition.kinds import Adaptive as Adaptive
     from abstraction.partition.kinds import Uniform as Uniform
+    from abstraction.traffic import Traffic as Traffic
     from abstraction.traffic import traffic as traffic
     from abstraction.triggers import L2Trigger as L2Trigger
+    from abstraction.triggers import PerformanceTrigger as PerformanceTrigger
     from abstraction.triggers import QuadraticTrigger as QuadraticTrigger
     from abstraction.triggers import RelativeTrigger as RelativeTrigger
+    from abstraction.verify.results import Violation as Violation
+    from scheduler.problem import Bottleneck as Bottleneck
+    from scheduler.problem import LoopGuarantee as LoopGuarantee
     from scheduler.problem import Problem as Problem
     from scheduler.problem import Schedule as Schedule
+    from scheduler.problem import Task as Task
     from scheduler.problem import Verdict as Verdict
     from scheduler.protocol import Policy as Policy
     from scheduler.protocol import Poll as Poll
@@ -27,8 +34,10 @@ if TYPE_CHECKING:
     from sims.errors import PolicyError as PolicyError
     from sims.faults import Faults as Faults
     from sims.faults import Kick as Kick
+    from sims.faults import MaxLosses as MaxLosses
     from workbench import figures as figures
     from workbench.errors import InputError as InputError
+    from workbench.errors import InputWarning as InputWarning
     from workbench.experiments.capacity import capacity as capacity
     from workbench.experiments.codesign import Tradeoff as Tradeoff
     from workbench.experiments.codesign import codesign as codesign
@@ -39,9 +48,10 @@ if TYPE_CHECKING:
     from workbench.experiments.sweep.result import Sweep as Sweep
     from workbench.experiments.sweep.result import load_sweep as load_sweep
     from workbench.pipeline.abstract import abstract as abstract
+    from workbench.pipeline.check import check_certificate as check_certificate
     from workbench.pipeline.export import export as export
     from workbench.pipeline.schedule import schedule as schedule
-    from workbench.pipeline.verify import check_certificate as check_certificate
+    from workbench.pipeline.verify import Verification as Verification
     from workbench.pipeline.verify import verify as verify
     from workbench.scenario import Loop as Loop
     from workbench.scenario import Scenario as Scenario
@@ -50,28 +60,35 @@ if TYPE_CHECKING:
     from workbench.storage.automata import save_automaton as save_automaton
 
 _NAMES = {
-    "abstraction.automaton": ["Automaton"],
+    "abstraction.automaton": ["Automaton", "Edges"],
     "abstraction.lmi": ["LmiOptions"],
     "abstraction.partition.kinds": ["Adaptive", "Uniform"],
-    "abstraction.traffic": ["traffic"],
-    "abstraction.triggers": ["L2Trigger", "QuadraticTrigger", "RelativeTrigger"],
-    "scheduler.problem": ["Problem", "Schedule", "Verdict"],
+    "abstraction.traffic": ["Traffic", "traffic"],
+    "abstraction.triggers": [
+        "L2Trigger",
+        "PerformanceTrigger",
+        "QuadraticTrigger",
+        "RelativeTrigger",
+    ],
+    "abstraction.verify.results": ["Violation"],
+    "scheduler.problem": ["Bottleneck", "LoopGuarantee", "Problem", "Schedule", "Task", "Verdict"],
     "scheduler.protocol": ["Policy", "Poll", "Update"],
     "sims.errors": ["PolicyError"],
-    "sims.faults": ["Faults", "Kick"],
-    "workbench.pipeline.abstract": ["abstract"],
-    "workbench.storage.automata": ["load_automaton", "save_automaton"],
-    "workbench.pipeline.verify": ["check_certificate", "verify"],
-    "workbench.experiments.compare": ["compare"],
-    "workbench.errors": ["InputError"],
-    "workbench.pipeline.export": ["export"],
-    "workbench.pipeline.schedule": ["schedule"],
-    "workbench.experiments.comparison": ["Comparison", "load_results"],
-    "workbench.scenario": ["Loop", "Scenario", "load_scenario"],
+    "sims.faults": ["Faults", "Kick", "MaxLosses"],
+    "workbench.errors": ["InputError", "InputWarning"],
     "workbench.experiments.capacity": ["capacity"],
+    "workbench.experiments.codesign": ["Tradeoff", "codesign"],
+    "workbench.experiments.compare": ["compare"],
+    "workbench.experiments.comparison": ["Comparison", "load_results"],
     "workbench.experiments.sweep.campaign": ["sweep"],
     "workbench.experiments.sweep.result": ["Sweep", "load_sweep"],
-    "workbench.experiments.codesign": ["Tradeoff", "codesign"],
+    "workbench.pipeline.abstract": ["abstract"],
+    "workbench.pipeline.check": ["check_certificate"],
+    "workbench.pipeline.export": ["export"],
+    "workbench.pipeline.schedule": ["schedule"],
+    "workbench.pipeline.verify": ["Verification", "verify"],
+    "workbench.scenario": ["Loop", "Scenario", "load_scenario"],
+    "workbench.storage.automata": ["load_automaton", "save_automaton"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

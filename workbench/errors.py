@@ -25,7 +25,22 @@ class Mistake:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `problems` holds every mistake that was found in it."""
+    """Input that cannot be used. Its text names each cause and the remedy.
+
+    Attributes
+    ----------
+    problems : tuple
+        Every mistake that was found, each with its `message`, `file`, `loop` and `key`.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> try:
+    ...     workbench.load_scenario("three-loops").with_values({"slot": -1})
+    ... except workbench.InputError as error:
+    ...     print(error.problems[0].key)
+    channel.slot
+    """
 
     def __init__(self, problems: str | Mistake | Iterable[Mistake]) -> None:
         if isinstance(problems, str):
@@ -45,7 +60,14 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that opens, but that breaks a rule or should not be relied on as it is."""
+    """Input that opens, but that breaks a rule or should not be relied on as it is.
+
+    Examples
+    --------
+    >>> import warnings, workbench
+    >>> with warnings.catch_warnings(action="error", category=workbench.InputWarning):
+    ...     scenario = workbench.load_scenario("three-loops")
+    """
 
 
 def loops_of(mistakes: Sequence[Mistake]) -> str:

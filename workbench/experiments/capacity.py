@@ -13,9 +13,9 @@ from scheduler.capacity import MOST_COPIES, longest_slot, most_copies
 from scheduler.problem import Problem, Schedule
 from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
+from workbench.pipeline.checked import checked_plan
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.resources import Resources
-from workbench.pipeline.schedule import checked_plan
 from workbench.pipeline.setting import Setting, refinements_of, setting_at
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario, load_scenario

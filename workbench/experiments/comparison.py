@@ -1,6 +1,7 @@
 """The result of a comparison, and its folder of files."""
 
 import json
+import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from scheduler.problem import Bottleneck, Verdict
+from scheduler.problem import Bottleneck, LoopGuarantee, Verdict
 from workbench.errors import InputError
 from workbench.pipeline.results import TABLES, Results
 from workbench.scenario import Scenario
@@ -20,19 +21,58 @@ from workbench.version import read_record
 
 FORMAT = 1
 MANIFEST = "results.json"
+_BRIEF = (
+    "policy",
+    "verdict",
+    "guarantee",
+    "transmissions",
+    "reserved",
+    "misses",
+    "cost",
+    "diverged",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Results):
-    """One scenario under several policies. Each table has a `policy` column.
+    """One scenario under several policies: what `compare` and `load_results` give.
 
-    The tables' locations and the verdicts' certificates refer to `automata`. `version` is that of
-    the etc-workbench that computed them.
+    Attributes
+    ----------
+    scenario : Scenario
+        What was compared.
+    summary, loops, transmissions, states, misses : DataFrame
+        The tables, each with a `policy` column.
+    samples : DataFrame or None
+        The state behind each decision to send, if `record_samples` asked for it.
+    verdicts : dict of str to Verdict
+        By policy.
+    automata : dict of str to Automaton
+        By loop. The tables' locations and the verdicts' certificates refer to these.
+    baseline : str
+        What `best-periodic` would send, if a default comparison lacks its row.
+    version : str
+        That of the etc-workbench that computed the results.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> result = workbench.compare("three-loops", policies="regional")
+    >>> result.save("results")
+    >>> list(result.loops["loop"])
+    ['tabuada', 'saddle', 'oscillator']
     """
 
     def __repr__(self) -> str:
-        brief = self.summary.loc[:, "policy":"cost"].to_string(index=False)  # type: ignore[misc]
+        brief = self.summary.filter(items=_BRIEF).to_string(
+            index=False, float_format="{:.4g}".format
+        )
         return f"Comparison of {self.scenario.name!r}\n{brief}"
+
+    def _repr_html_(self) -> str:
+        from workbench.report.notebook import comparison_html
+
+        return comparison_html(self)
 
     def to_frame(self) -> pd.DataFrame:
         """The summary: a row for each policy."""
@@ -40,7 +80,10 @@ class Comparison(Results):
 
     def files(self, format: str = "csv") -> dict[str, bytes]:
         """What `save` writes, by file name."""
-        files, shapes = table_files({name: getattr(self, name) for name in TABLES}, format)
+        frames = {name: getattr(self, name) for name in TABLES}
+        if self.samples is not None:
+            frames["samples"] = self.samples
+        files, shapes = table_files(frames, format)
         files |= automaton_files(self.automata)
         for policy, name in _certificate_names(list(self.verdicts)).items():
             if (certificate := self.verdicts[policy].certificate) is not None:
@@ -48,6 +91,7 @@ class Comparison(Results):
         manifest = {
             **heading(FORMAT, self.version, self.scenario),
             **shapes,
+            "baseline": self.baseline,
             "verdicts": {name: _verdict_record(each) for name, each in self.verdicts.items()},
             "automata": {name: automaton.key for name, automaton in self.automata.items()},
         }
@@ -67,7 +111,30 @@ class Comparison(Results):
 
 
 def load_results(folder: str | Path) -> Comparison:
-    """The comparison that `Comparison.save` or the `compare` command wrote to `folder`."""
+    """Read the comparison that `Comparison.save` or the `compare` command wrote.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder with `results.json`, from this or any earlier release.
+
+    Returns
+    -------
+    Comparison
+        With the tables as they were saved, digit for digit.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or has a newer format.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.compare("three-loops", policies="regional").save("results")
+    >>> workbench.load_results("results").verdicts["regional"].status
+    'certified'
+    """
     folder = Path(folder)
     with reading(folder / MANIFEST, "saved results", FORMAT) as manifest:
         return _loaded(folder, manifest)
@@ -86,8 +153,9 @@ def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
         policy: _verdict(manifest["verdicts"][policy], folder / name)
         for policy, name in _certificate_names(list(manifest["verdicts"])).items()
     }
-    frames = load_tables(folder, manifest, TABLES)
-    return Comparison(scenario, automata, verdicts, **frames, version=manifest["version"])
+    frames = load_tables(folder, manifest, [*TABLES, *{"samples"} & manifest["tables"].keys()])
+    texts = {"version": manifest["version"], "baseline": manifest.get("baseline", "")}
+    return Comparison(scenario, automata, verdicts, **frames, **texts)
 
 
 def _verdict_record(verdict: Verdict) -> dict[str, Any]:
@@ -97,10 +165,18 @@ def _verdict_record(verdict: Verdict) -> dict[str, Any]:
         "reason": verdict.reason,
         "has_certificate": verdict.certificate is not None,
         "bottlenecks": [asdict(bottleneck) for bottleneck in verdict.bottlenecks],
+        "guarantee": verdict.guarantee,
+        "reserved": None if math.isnan(verdict.reserved) else verdict.reserved,
+        "assumptions": verdict.assumptions,
+        "left_out": verdict.left_out,
+        "advice": verdict.advice,
+        # JSON has no NaN, and a number that is left out reads back as one.
+        "loops": [{k: v for k, v in asdict(each).items() if v == v} for each in verdict.loops],
     }
 
 
 def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
+    """The keys from `guarantee` on may be absent."""
     certificate = None
     if record["has_certificate"]:
         certificate = read_record(certificate_path, "a certificate", certificates.FORMAT)
@@ -108,7 +184,15 @@ def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
         Bottleneck(each["loop"], tuple(each["locations"]), each["time"])
         for each in record["bottlenecks"]
     )
-    return Verdict(record["status"], record["reason"], record["scope"], certificate, bottlenecks)
+    return Verdict(
+        *(record["status"], record["reason"], record["scope"], certificate, bottlenecks),
+        guarantee=record.get("guarantee", "none"),
+        reserved=math.nan if record.get("reserved") is None else record["reserved"],
+        assumptions=tuple(record.get("assumptions", ())),
+        left_out=tuple(record.get("left_out", ())),
+        advice=record.get("advice", ""),
+        loops=tuple(LoopGuarantee(**each) for each in record.get("loops", ())),
+    )
 
 
 def _certificate_names(policies: list[str]) -> dict[str, str]:

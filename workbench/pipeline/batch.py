@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+from abstraction.deadlines import coarse_automaton
+
 from abstraction import build
 from abstraction.automaton import Automaton
 from abstraction.errors import LoopError
@@ -22,17 +24,22 @@ _WORK_OF_A_START = 600
 
 @dataclass(frozen=True)
 class Order:
-    """One automaton to compute. `lmi` is None for the envelope method."""
+    """One automaton to compute. `lmi` is None for the envelope method.
+
+    With no `partition` it is the coarse automaton, which proves the MIET and no more.
+    """
 
     name: str
     loop: ControlLoop
-    partition: Partition
+    partition: Partition | None
     lmi: LmiOptions | None
 
     @property
     def work(self) -> int:
         """A rough measure, in cones of a two-state loop."""
         n = self.loop.states
+        if self.partition is None:
+            return 8 * n
         return self.partition.size(n) * max(n - 1, 1) ** 2 * (1 if self.lmi is None else 100)
 
 
@@ -73,6 +80,8 @@ def _abstract(order: Order, progress: Progress = silent) -> Automaton:
     report(0.0)
     method = "envelope" if order.lmi is None else "lmi"
     with one_thread():
+        if order.partition is None:
+            return coarse_automaton(order.loop)
         return build.abstract(
             order.loop, order.partition, method=method, lmi=order.lmi, progress=report
         )

@@ -5,14 +5,18 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
-from scheduler.checker import check_game, check_reservations
+from scheduler.checker import check_game
 from scheduler.game import schedule_game
+from scheduler.local import schedule_local
 from scheduler.periodic import schedule_periodic
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.protocol import Policy
 from scheduler.regional import schedule_regional
 from scheduler.unscheduled import schedule_unscheduled
 from workbench.errors import InputError
+from workbench.pipeline.fixed_periods import best_periodic, own_periods
+from workbench.pipeline.gain_check import check_table
+from workbench.pipeline.gain_plans import Planner, with_gains
 from workbench.pipeline.setting import Setting
 from workbench.scenario import Scenario
 from workbench.text import choose, shown
@@ -44,8 +48,23 @@ def _planned(plan: Plan, setting: Setting) -> Schedule:
     return Schedule(verdict, partial(plan, setting.problem))  # type: ignore[arg-type]
 
 
-def _check_reservations(certificate: dict[str, Any], setting: Setting) -> list[str]:
-    return check_reservations(certificate, setting.problem)
+def _with_gains(plan: Planner, *, silence: bool) -> Builder:
+    """As `from_automata`, for a plan in which `performance` loops hold slots and get proofs."""
+    return partial(with_gains, plan, silence=silence)
+
+
+def _table_checker(*kinds: str, every_loop: bool = False) -> Checker:
+    return partial(_check_table, kinds, every_loop)
+
+
+def _check_table(
+    kinds: tuple[str, ...], every_loop: bool, certificate: dict[str, Any], setting: Setting
+) -> list[str]:
+    if (kind := certificate.get("kind")) not in kinds:
+        return [
+            f"The policy {certificate['policy']!r} has no certificate of the kind {shown(kind)}."
+        ]
+    return check_table(certificate, setting, every_loop=every_loop)
 
 
 def _check_game(certificate: dict[str, Any], setting: Setting) -> list[str]:
@@ -54,6 +73,14 @@ def _check_game(certificate: dict[str, Any], setting: Setting) -> list[str]:
 
 def _always(scenario: Scenario) -> bool:
     return True
+
+
+def _asks_performance(scenario: Scenario) -> bool:
+    return any(loop.asks_performance or loop.period is not None for loop in scenario.loops)
+
+
+def _has_period(scenario: Scenario) -> bool:
+    return any(loop.period is not None for loop in scenario.loops)
 
 
 def _never(scenario: Scenario) -> bool:
@@ -67,7 +94,7 @@ class PolicyRecord:
     name: str
     build: Builder
     _: KW_ONLY
-    check: Checker | None = _check_reservations
+    check: Checker | None = _table_checker("table", "lanes")  # noqa: RUF009
     """Gives the faults of a certificate that names this policy. None if it writes none."""
     label: str = ""
     colour: str = _GREY
@@ -75,6 +102,16 @@ class PolicyRecord:
     """What it does, in a sentence."""
     refines: bool = False
     """Whether finer partitions may bring it a certificate."""
+    needs_edges: bool = False
+    """Whether it needs the full automata from the start, and not just the MIETs."""
+    follows_triggers: bool = True
+    """False if it ignores triggers, so that passing one is no miss."""
+    uses_deadlines: bool = False
+    """Whether it goes by the deadline that each sample earns."""
+    stays_silent: bool = False
+    """Whether a `performance` loop sends only where its rule says so."""
+    coordinated: bool = False
+    """Whether a coordinator must poll the loops at run time."""
     triggers_send: bool = False
     """Whether loops send when their triggers fire, and so go through the channel's access rule."""
     is_default: Callable[[Scenario], bool] = _never
@@ -86,7 +123,8 @@ class PolicyRecord:
 # The colours are Okabe and Ito's, which are colour-blind safe.
 MIET_PERIODIC = PolicyRecord(
     "miet-periodic",
-    from_automata(schedule_periodic),
+    _with_gains(schedule_periodic, silence=False),
+    check=_table_checker("table"),
     label="MIET-periodic",
     colour="#e08e00",
     rule="A fixed table that updates each loop within its minimum inter-event time (MIET).",
@@ -94,12 +132,25 @@ MIET_PERIODIC = PolicyRecord(
 )
 REGIONAL = PolicyRecord(
     "regional",
-    from_automata(schedule_regional),
+    _with_gains(schedule_regional, silence=True),
     label="Regional",
     colour="#0072b2",
-    rule="Updates each loop as late as the region of its last sampled state allows.",
+    rule="Updates each loop as late as its last sampled state allows.",
     refines=True,
+    uses_deadlines=True,
+    stays_silent=True,
+    coordinated=True,
     is_default=_always,
+)
+REGIONAL_LOCAL = PolicyRecord(
+    "regional-local",
+    _with_gains(schedule_local, silence=True),
+    check=_table_checker("table"),
+    label="Regional, local",
+    colour="#56b4e9",
+    rule="Each loop keeps its own slots of a table, and skips those that its state allows.",
+    uses_deadlines=True,
+    stays_silent=True,
 )
 GAME = PolicyRecord(
     "game",
@@ -108,6 +159,8 @@ GAME = PolicyRecord(
     label="Game",
     colour="#009e73",
     rule="Lets triggers fire by themselves wherever a safety game shows that to be safe.",
+    needs_edges=True,
+    coordinated=True,
     triggers_send=True,
 )
 UNSCHEDULED = PolicyRecord(
@@ -117,11 +170,43 @@ UNSCHEDULED = PolicyRecord(
     label="Unscheduled",
     colour="#cc79a7",
     rule="Each loop asks for the channel when its trigger fires, and waits if it must.",
+    stays_silent=True,
     triggers_send=True,
     is_default=_always,
 )
+BEST_PERIODIC = PolicyRecord(
+    "best-periodic",
+    partial(best_periodic, "best-periodic"),
+    check=_table_checker("table", every_loop=True),
+    label="Best periodic",
+    colour="#d55e00",
+    rule="A fixed table with the longest periods at which every required gain is proved.",
+    follows_triggers=False,
+    is_default=_asks_performance,
+)
+PERIODIC = PolicyRecord(
+    "periodic",
+    partial(own_periods, "periodic"),
+    check=_table_checker("table", every_loop=True),
+    label="Your period",
+    colour="#3b3b3b",
+    rule="A fixed table with the period that each loop runs today.",
+    follows_triggers=False,
+    is_default=_has_period,
+)
 
-POLICIES = {record.name: record for record in (MIET_PERIODIC, REGIONAL, GAME, UNSCHEDULED)}
+POLICIES = {
+    record.name: record
+    for record in (
+        MIET_PERIODIC,
+        REGIONAL,
+        REGIONAL_LOCAL,
+        GAME,
+        UNSCHEDULED,
+        BEST_PERIODIC,
+        PERIODIC,
+    )
+}
 
 Choice = str | Plan | PolicyRecord
 Policies = Choice | Iterable[Choice] | Mapping[str, Choice]
@@ -173,7 +258,9 @@ def certificate_faults(certificate: Mapping[str, Any], setting: Setting) -> list
 
 
 def _own(name: str, plan: Plan) -> PolicyRecord:
-    return PolicyRecord(name, from_automata(plan), label=name, triggers_send=True, trusted=False)
+    return PolicyRecord(
+        name, from_automata(plan), label=name, needs_edges=True, triggers_send=True, trusted=False
+    )
 
 
 def _found(policy: object) -> PolicyRecord | Plan:

@@ -1,18 +1,19 @@
-"""From a scenario to checked schedules, on partitions as fine as the policies need."""
+"""From a scenario to verdicts, on automata that are no finer than the policies need."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
-from scheduler.problem import Schedule, Verdict
-from sims.faults import Faults
+from scheduler.problem import Verdict
 from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.policies import REGIONAL, Choice, PolicyRecord, certificate_faults, resolve
+from workbench.pipeline.advice import advised
+from workbench.pipeline.checked import checked_plan, schedule_of
+from workbench.pipeline.deadlines import obstacle_to, with_first_deadlines
+from workbench.pipeline.policies import REGIONAL, Choice, PolicyRecord, resolve
 from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import Setting, refinements_of, setting_at
-from workbench.progress import Progress, span
+from workbench.pipeline.setting import COARSE, Setting, periodic_setting, refinements_of, setting_at
+from workbench.progress import Progress, reporting, span
 from workbench.scenario import Scenario, load_scenario
-from workbench.storage.certificates import stamped
 
 
 def schedule(
@@ -20,27 +21,54 @@ def schedule(
     policy: Choice = REGIONAL.name,
     *,
     cache: bool = True,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Verdict:
-    """Whether `policy` is proved to serve every loop in time. Nothing is simulated."""
-    return decide(load_scenario(scenario), policy, cache, progress)[1]
+    """Decide whether a policy is proved to serve every loop. Nothing is simulated.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file, or the name of an example.
+    policy : str or callable
+        The name of a policy, or your own class or function that takes a `Problem`.
+    cache : bool
+        Whether to read and write the cache of automata.
+    progress : bool or callable, optional
+        True shows a bar. A function gets the stage and the fraction that is done.
+
+    Returns
+    -------
+    Verdict
+        It is `certified` only if a checked certificate covers the scenario, faults included.
+
+    Raises
+    ------
+    InputError
+        If the scenario has a mistake, or no period meets a requirement that it states.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> verdict = workbench.schedule("three-loops", "best-periodic")
+    >>> verdict.status, verdict.guarantee
+    ('certified', 'worst-case')
+    """
+    with reporting(progress) as report:
+        return decide(load_scenario(scenario), policy, cache, report)[1]
 
 
 def decide(
     scenario: Scenario, policy: Choice, cache: bool, progress: Progress | None
 ) -> tuple[Setting, Verdict]:
-    """A policy's verdict, with the setting that it refers to."""
+    """A policy's verdict with its advice, and the setting that it refers to."""
     records = resolve(policy)
     if len(records) > 1:
         raise InputError("schedule takes one policy. Use compare for several.")
     [(name, record)] = records.items()
-    setting = prepare(scenario, [record], Resources.open(cache), span(progress, 0, 0.8))
+    resources = Resources.open(cache)
+    setting = prepare(scenario, [record], resources, span(progress, 0, 0.8), to_run=False)
     span(progress, 0.8, 1)(f"Scheduling {name}", 0)
-    verdict = schedule_of(setting, record).verdict
-    if verdict.status == "certified" and scenario.faults != Faults():
-        note = "The certificate does not cover the scenario's faults; compare simulates them."
-        verdict = replace(verdict, reason=f"{verdict.reason} {note}")
-    return setting, verdict
+    return setting, advised(schedule_of(setting, record).verdict, setting, record)
 
 
 def prepare(
@@ -48,52 +76,37 @@ def prepare(
     records: Iterable[PolicyRecord],
     resources: Resources,
     progress: Progress | None = None,
+    *,
+    to_run: bool = True,
 ) -> Setting:
-    """Abstract the loops. If finer cones bring one of the policies a certificate, use those."""
-    chosen = setting_at(scenario, 0, resources, span(progress, 0, 0.6))
+    """Abstract the loops. Finer cones are used only if they bring a policy its certificate.
+
+    `to_run` adds what only a simulation needs.
+    """
+    records = list(records)
+    if not any(each.follows_triggers for each in records):
+        return periodic_setting(scenario, resources, progress)
+    deadlines = to_run and any(each.uses_deadlines for each in records)
+
+    def completed(setting: Setting) -> Setting:
+        return with_first_deadlines(setting) if deadlines else setting
+
+    level = 0 if any(each.needs_edges for each in records) else COARSE
+    chosen = completed(setting_at(scenario, level, resources, span(progress, 0, 0.5)))
     record = next((each for each in records if each.refines), None)
     if record is None:
         return chosen
-    span(progress, 0.6, 1)(f"Scheduling {record.name}", 0)
+    span(progress, 0.5, 1)(f"Scheduling {record.name}", 0)
     status = checked_plan(chosen, record).verdict.status
     if status == "certified":
         return chosen
-    for finer in refinements_of(chosen, span(progress, 0.6, 1)):
+    if obstacle := obstacle_to(chosen):
+        return replace(chosen, obstacle=obstacle)
+    for finer in map(completed, refinements_of(chosen, span(progress, 0.5, 1))):
         found = checked_plan(finer, record).verdict.status
         if found == "certified":
             return finer
-        if (status, found) == ("infeasible", "unknown"):  # The coarse cones were to blame.
+        # The coarser cones were to blame for an `infeasible` that the finer ones do not repeat.
+        if chosen.refinements == COARSE or (status, found) == ("infeasible", "unknown"):
             chosen, status = finer, found
     return chosen
-
-
-def schedule_of(setting: Setting, record: PolicyRecord) -> Schedule:
-    """The checked schedule. Its certificate also names the loops that it is for."""
-    made = checked_plan(setting, record)
-    return replace(made, verdict=stamped(made.verdict, setting.scenario, setting.refinements))
-
-
-def checked_plan(setting: Setting, record: PolicyRecord) -> Schedule:
-    """What the policy builds, with a verdict that claims no more than its checker accepts."""
-    if not record.trusted:  # Nothing says that the user's code gives one answer twice.
-        return _checked(setting, record)
-    tasks = [(t.name, t.automaton.key, t.initial, t.start) for t in setting.problem.tasks]
-    key = (record.name, setting.problem.slot, *tasks)
-    return setting.resources.schedules.recall(key, lambda: _checked(setting, record))
-
-
-def _checked(setting: Setting, record: PolicyRecord) -> Schedule:
-    made = record.build(setting)
-    verdict = made.verdict
-    if verdict.status == "certified":
-        if not isinstance(verdict.certificate, dict):
-            faults = ["it has no certificate"]
-        else:
-            faults = certificate_faults(verdict.certificate, setting)
-        if faults:
-            reason = f"The checker rejected the policy's claim of safety: {faults[0]}"
-            verdict = Verdict("unknown", reason)
-    elif verdict.status == "infeasible" and not record.trusted:
-        reason = f"The policy finds no schedule, and gives no proof to check: {verdict.reason}"
-        verdict = replace(verdict, status="unknown", reason=reason, scope="")
-    return replace(made, verdict=verdict)

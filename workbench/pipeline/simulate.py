@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from scheduler.problem import Verdict
+from scheduler.wording import listed
 from sims.errors import SetupError
-from sims.simulate import Node, Trace, simulate
+from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
+from workbench.pipeline.assumptions import COVERED_BY_GAINS, LOSS, assumptions_of
+from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.nodes import nodes_of
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.schedule import schedule_of
 from workbench.pipeline.setting import Setting
 from workbench.progress import Progress, span
 from workbench.scenario import check_events
@@ -18,13 +23,15 @@ from workbench.workers import one_thread
 
 FIGURES = (
     *("transmissions", "utilization", "conflicts", "misses", "losses", "cost", "settling_time"),
-    *("l2_gain", "l2_bound", "max_lateness", "min_slack"),
+    *("l2_gain", "l2_bound", "max_lateness", "min_slack", "reserved"),
 )
 """The numbers in a run's summary."""
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A simulated run. The `left_assumptions` of its trace are those of its own certificate."""
+
     policy: str
     verdict: Verdict
     trace: Trace
@@ -45,59 +52,95 @@ class Run:
             "l2_bound": float(loops["l2_bound"].max(skipna=False)),
             "max_lateness": float(loops["max_lateness"].max()),
             "min_slack": float(loops["min_slack"].min()),
+            "guarantee": self.verdict.guarantee,
+            "reserved": self.verdict.reserved,
+            "diverged": bool(loops["diverged"].any()),
             "left_assumptions": "; ".join(self.trace.left_assumptions),
             "reason": self.verdict.reason,
         }
 
 
 def run(
-    setting: Setting, name: str, record: PolicyRecord, samples: int, progress: Progress | None
+    setting: Setting,
+    name: str,
+    record: PolicyRecord,
+    samples: int,
+    progress: Progress | None,
+    *,
+    record_samples: bool = False,
 ) -> Run:
-    """Schedule and simulate."""
+    """Schedule and simulate. `samples` is the number of instants at which states are kept."""
     scenario = setting.scenario
-    check_events(scenario, {name: each.miet for name, each in setting.automata.items()})
     span(progress, 0, 0.2)(f"Scheduling {name}", 0)
     schedule = schedule_of(setting, record)
-    nodes = [
-        Node(
-            loop.name,
-            loop.control,
-            loop.x0,
-            start=loop.start,
-            disturbance=loop.disturbance,
-            priority=loop.priority,
-            locate=setting.automata[loop.name].locate,
-        )
-        for loop in scenario.loops
-    ]
+    _check_size(setting, record, schedule.verdict)
+    channel = scenario.to_dict()["channel"] if scenario.slot_from_bit_rate else {}
     try:
         with one_thread():
             trace = simulate(
-                nodes,
+                nodes_of(setting, record, schedule.verdict),
                 schedule.new_policy(),
                 slot=scenario.slot,
                 horizon=scenario.horizon,
                 seed=scenario.seed,
                 channel=scenario.channel,
+                bit_rate=channel.get("bit_rate"),
+                payload=channel.get("payload"),
+                join_window=scenario.join_window,
                 faults=scenario.faults,
                 samples=samples,
+                record_samples=record_samples,
                 progress=partial(span(progress, 0.2, 1), f"Simulating {name}"),
             )
     except SetupError as error:
         raise InputError(Mistake(error.message, file_of(scenario), key=error.key)) from None
-    return Run(name, _after_run(schedule.verdict, trace), trace)
+    terms, lossy = assumptions_of(scenario, record), LOSS in trace.left_assumptions
+    covered = COVERED_BY_GAINS - set(terms.left_out) if terms.by_gain else frozenset()
+    left = tuple(each for each in trace.left_assumptions if each not in covered)
+    trace = replace(trace, left_assumptions=left)
+    verdict = _after_run(schedule.verdict, trace, lossy)
+    return Run(name, verdict, replace(trace, loops=_with_guarantees(trace.loops, verdict, record)))
 
 
-def _after_run(verdict: Verdict, trace: Trace) -> Verdict:
+def _check_size(setting: Setting, record: PolicyRecord, verdict: Verdict) -> None:
+    """A loop that has fired waits for a slot, so it has no more events than there are slots."""
+    slot, gaps = setting.scenario.slot, {}
+    for loop in verdict.loops:
+        own = setting.automata[loop.loop].miet if record.follows_triggers else loop.period
+        gaps[loop.loop] = own if own > slot else slot
+    check_events(setting.scenario, gaps)
+
+
+def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
     """A certificate speaks only for a run that kept to its assumptions, and to the certificate."""
-    if verdict.status != "certified":
-        return verdict
-    misses, conflicts = (int(trace.loops[name].sum()) for name in ("misses", "conflicts"))
-    if trace.left_assumptions:
-        doubt = f"This run left the certificate's assumptions: {'; '.join(trace.left_assumptions)}."
-    elif misses or conflicts:
-        doubt = f"This run broke its certificate, with {misses} misses and {conflicts} conflicts."
-    else:
-        return verdict
-    reason = f"{doubt} The plan itself has a proof ({verdict.scope}): {verdict.reason}"
-    return replace(verdict, status="unknown", scope="", reason=reason)
+    if verdict.status == "certified":
+        late = trace.misses
+        misses = int((late["cause"] != "join").sum()) if lossy else len(late)
+        conflicts, doubt = int(trace.loops["conflicts"].sum()), ""
+        if trace.left_assumptions:
+            left = "; ".join(trace.left_assumptions)
+            doubt = f"This run left the certificate's assumptions: {left}."
+        elif misses or conflicts:
+            doubt = (
+                f"This run broke its certificate, with {misses} misses and {conflicts} conflicts."
+            )
+        if doubt:
+            reason = f"{doubt} The plan itself has a proof ({verdict.scope}): {verdict.reason}"
+            loops = tuple(
+                replace(each, guarantee="none", statement=doubt) for each in verdict.loops
+            )
+            verdict = replace(
+                verdict, status="unknown", scope="", reason=reason, guarantee="none", loops=loops
+            )
+    if diverged := trace.loops["loop"][trace.loops["diverged"]].tolist():
+        return replace(verdict, reason=f"In this run {listed(diverged)} diverged. {verdict.reason}")
+    return verdict
+
+
+def _with_guarantees(loops: pd.DataFrame, verdict: Verdict, record: PolicyRecord) -> pd.DataFrame:
+    names = ("guarantee", "period", "gain_bound", "gain_ideal")
+    loops = loops.assign(
+        **{name: [getattr(each, name) for each in verdict.loops] for name in names}
+    )
+    # γ/β belongs to the l2 trigger, and says nothing of a policy that ignores that trigger.
+    return loops if record.follows_triggers else loops.assign(l2_bound=float("nan"))

@@ -1,32 +1,66 @@
-"""Second opinions: counterexamples to automata, and faults in certificates."""
+"""Search for counterexamples to what was proved: automata, deadlines and gains."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from abstraction.deadlines import DeadlineAttack, attack_deadlines
+from abstraction.gains.attack import GainAttack, attack
 
 from abstraction.automaton import Automaton
 from abstraction.errors import AutomatonError
-from workbench.errors import InputError, Mistake
-from workbench.pipeline.abstract import Source, abstract, check_fit
-from workbench.pipeline.policies import certificate_faults
+from abstraction.verify import results
+from abstraction.verify import verify as attack_automaton
+from abstraction.verify.results import Violation
+from workbench.errors import InputError, InputWarning, Mistake
+from workbench.pipeline.abstract import Source, abstract
+from workbench.pipeline.checked import checked_plan
+from workbench.pipeline.deadlines import deadlines_of
+from workbench.pipeline.gain_check import gaps_of
+from workbench.pipeline.gain_plans import Gain, cycle_entry, gain_proof
+from workbench.pipeline.periods import gain_key, has_performance_trigger, period_of, sampling_of
+from workbench.pipeline.policies import BEST_PERIODIC
 from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import MAX_REFINEMENTS, Setting, problem_of, setting_at
-from workbench.progress import Progress, span, step
-from workbench.scenario import Scenario, load_scenario
+from workbench.pipeline.setting import periodic_setting
+from workbench.progress import Progress, reporting, span, step
+from workbench.scenario import Loop, Scenario, load_scenario
 from workbench.scenario.model import file_of
-from workbench.storage import certificates
-from workbench.storage.automata import stored_automata
-from workbench.version import read_record
-
-if TYPE_CHECKING:
-    from abstraction.verify import Verification
-
-Stored = Mapping[str, Automaton] | str | Path
-"""Automata by the names of their loops, a folder of `.tsa.json` files, or one such file."""
+from workbench.storage.automata import Stored, given_automata, mismatch
+from workbench.workers import one_thread
 
 MAX_EFFORT = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(results.Verification):
+    """What a search for counterexamples found in one loop. Finding none is evidence, and no proof.
+
+    Attributes
+    ----------
+    lower, least, greatest, upper : ndarray
+        For each location, the proved bounds and the extreme event times that were attained. They
+        are empty for a `performance` trigger, which has no events.
+    updates : int
+        The number of events and polls whose edges were looked up.
+    violations : tuple
+        Each claim that was broken, with a witness. `sound` is true if there is none.
+    deadlines : object or None
+        The attack on the deadlines of single samples. Its `closest` is at most 1 if they held.
+    gain : object or None
+        The attack on the proved gain, for a loop with a requirement: how close it came.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.verify("report", effort=0.05)["tabuada"].sound
+    True
+    """
+
+    deadlines: DeadlineAttack | None = None
+    gain: GainAttack | None = None
 
 
 def verify(
@@ -35,86 +69,142 @@ def verify(
     automata: Stored | None = None,
     effort: float = 1.0,
     cache: bool = True,
-    progress: Progress | None = None,
-) -> dict[str, "Verification"]:
-    """Search each loop for states and disturbances that break its automaton.
+    progress: Progress | bool | None = None,
+) -> dict[str, Verification]:
+    """Search each loop for states, disturbances and losses that break what was proved of it.
 
-    The automata are the scenario's own unless others are given. The search uses its seed.
+    The search attacks the loop's automaton and its samples' deadlines and, if it has a requirement
+    or the `performance` trigger, its proved gain. It uses the scenario's seed.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file, or the name of an example.
+    automata : dict, str or Path, optional
+        Stored automata, their folder or one file. Then only these are attacked.
+    effort : float
+        Scales the search, above 0 and up to 1000.
+    cache : bool
+        Whether to read and write the cache of automata.
+    progress : bool or callable, optional
+        True shows a bar. A function gets the stage and the fraction that is done.
+
+    Returns
+    -------
+    dict of str to Verification
+        By the loops' names. Equal loops share one object.
+
+    Raises
+    ------
+    InputError
+        If the scenario has a mistake, or the automata cannot be those of its loops.
+
+    Warns
+    -----
+    InputWarning
+        If a given automaton was made for another loop.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> found = workbench.verify("report", effort=0.05)["tabuada"]
+    >>> found.violations
+    ()
     """
-    from abstraction.verify import verify as search
-
     scenario = load_scenario(scenario)
     if not (math.isfinite(effort) and 0 < effort <= MAX_EFFORT):
         raise InputError(f"effort = {effort:g} must be above 0 and at most {MAX_EFFORT}.")
-    if automata is None:
-        automata = abstract(scenario, cache=cache, progress=span(progress, 0, 0.3))
-        progress = span(progress, 0.3, 1)
-    given = _given(scenario, automata)
-    loops = [loop for loop in scenario.loops if loop.name in given]
-    keys = {loop.name: (loop.control.key, given[loop.name].key) for loop in loops}
-    results: dict[tuple[str, str], Verification] = {}
-    count = len(set(keys.values()))
-    for loop in loops:
-        if keys[loop.name] not in results:
-            report = partial(step(progress, len(results), count), f"Verifying {loop.name}")
-            automaton = given[loop.name]
-            try:
-                results[keys[loop.name]] = search(
-                    loop.control, automaton, seed=scenario.seed, effort=effort, progress=report
-                )
-            except AutomatonError as error:
-                raise InputError(Mistake(str(error), file_of(scenario), loop.name)) from None
-    return {name: results[key] for name, key in keys.items()}
+    with reporting(progress) as report:
+        own = automata is None
+        if automata is None:
+            automata = abstract(scenario, cache=cache, progress=span(report, 0, 0.3))
+            report = span(report, 0.3, 1)
+        given, resources = given_automata(scenario, automata), Resources.open(cache)
+        loops = [loop for loop in scenario.loops if loop.name in given]
+        gains = _gains(scenario, resources) if own else {}
+        jobs: dict[Hashable, Loop] = {}
+        keys = {}
+        for loop in loops:
+            if fault := mismatch(loop, given[loop.name]):
+                warnings.warn(fault, InputWarning, stacklevel=2)
+            gaps = tuple(gains[loop.name]["gaps"]) if loop.name in gains else None
+            control, automaton = loop.control, given[loop.name]
+            keys[loop.name] = (control.key, control.deadband, automaton.key, gain_key(loop), gaps)
+            jobs.setdefault(keys[loop.name], loop)
+        found = {}
+        for number, (key, loop) in enumerate(jobs.items()):
+            stage = partial(step(report, number, len(jobs)), f"Verifying {loop.name}")
+            result = _of_automaton(scenario, loop, given[loop.name], effort, stage)
+            if own and not has_performance_trigger(loop):
+                result = _with_deadlines(result, scenario, loop, resources, effort)
+            if loop.name in gains:
+                result = _with_gain(result, scenario, loop, gains[loop.name], effort)
+            found[key] = result
+    return {name: found[key] for name, key in keys.items()}
 
 
-def check_certificate(
-    scenario: Source,
-    certificate: Mapping[str, Any] | str | Path,
-    *,
-    automata: Stored | None = None,
-    cache: bool = True,
-    progress: Progress | None = None,
-) -> list[str]:
-    """The faults of a certificate, or its file, for this scenario. It holds if there are none.
-
-    The automata are computed again unless they are given; given ones are taken on trust.
-    """
-    scenario = load_scenario(scenario)
-    if isinstance(certificate, str | Path):
-        certificate = read_record(Path(certificate), "a certificate", certificates.FORMAT)
-    if not isinstance(certificate, Mapping):
-        raise InputError("There is no certificate to check. Only a certified verdict has one.")
-    content = dict(certificate)
-    origin = content.pop(certificates.ORIGIN, None)
-    if faults := _origin_faults(scenario, origin):
-        return faults
-    resources = Resources.open(cache)
-    if automata is None:
-        setting = setting_at(scenario, origin["refinements"], resources, progress)
-    else:
-        given = _given(scenario, automata)
-        if len(given) < len(scenario.loops):
-            raise InputError("A certificate needs the automata of all loops. Give their folder.")
-        setting = Setting(scenario, given, problem_of(scenario, given), 0, resources)
-    return certificate_faults(content, setting)
+def _of_automaton(
+    scenario: Scenario,
+    loop: Loop,
+    automaton: Automaton,
+    effort: float,
+    progress: Callable[[float], None],
+) -> Verification:
+    if has_performance_trigger(loop):
+        progress(0.0)
+        none = np.zeros(0)
+        return Verification(none, none, none, none, 0, ())
+    try:
+        found = attack_automaton(
+            loop.control, automaton, seed=scenario.seed, effort=effort, progress=progress
+        )
+    except AutomatonError as error:
+        raise InputError(Mistake(str(error), file_of(scenario), loop.name)) from None
+    return Verification(**vars(found))
 
 
-def _given(scenario: Scenario, automata: Stored) -> Mapping[str, Automaton]:
-    given = automata if isinstance(automata, Mapping) else stored_automata(scenario, automata)
-    check_fit(scenario, given)
-    return given
+def _with_deadlines(
+    result: Verification, scenario: Scenario, loop: Loop, resources: Resources, effort: float
+) -> Verification:
+    deadlines = deadlines_of(scenario, loop, resources)
+    with one_thread():
+        found = attack_deadlines(loop.control, deadlines, seed=scenario.seed, effort=effort)
+    if found.passed:
+        return replace(result, deadlines=found)
+    finding = f"an event comes at {found.time:.6g} s, before the deadline of its sample"
+    violation = Violation("deadline", finding, state=found.state, time=found.time)
+    return replace(result, deadlines=found, violations=(*result.violations, violation))
 
 
-def _origin_faults(scenario: Scenario, origin: Any) -> list[str]:
-    match origin:
-        case {"loops": list(made_for), "refinements": int(count)} if 0 <= count <= MAX_REFINEMENTS:
-            present = certificates.fingerprints(scenario)
-        case _:
-            return ["The certificate does not say which loops it was made for."]
-    if len(made_for) != len(present):
-        return [f"The certificate is for {len(made_for)} loops, not for {len(present)}."]
-    return [
-        f"The plant or trigger of {loop.name!r} is not the one that the certificate was made for."
-        for loop, then, now in zip(scenario.loops, made_for, present, strict=True)
-        if then != now
-    ]
+def _with_gain(
+    result: Verification, scenario: Scenario, loop: Loop, gain: Gain, effort: float
+) -> Verification:
+    proof, gaps, lead = gain["proof"], tuple(gain["gaps"]), tuple(gain["lead"])
+    with one_thread():
+        found = attack(
+            *(loop.control, sampling_of(scenario), gaps, lead, proof),
+            silence=proof["silence"],
+            seed=scenario.seed,
+            effort=effort,
+        )
+    if found.passed:
+        return replace(result, gain=found)
+    finding = f"a disturbance reaches {found.reached:.6g}, and {proof['gain']:.6g} was proved"
+    return replace(result, gain=found, violations=(*result.violations, Violation("gain", finding)))
+
+
+def _gains(scenario: Scenario, resources: Resources) -> dict[str, Gain]:
+    """The proofs of the loops that ask for one: on the best table, or on even gaps with none."""
+    if not any(loop.asks_performance for loop in scenario.loops):
+        return {}
+    setting = periodic_setting(scenario, resources, None)
+    certificate = checked_plan(setting, BEST_PERIODIC).verdict.certificate
+    gains = {}
+    for number, loop in enumerate(scenario.loops):
+        if loop.asks_performance:
+            best = (period_of(scenario, loop, resources).slots,)
+            gaps = best if certificate is None else gaps_of(certificate["loops"][number])[1]
+            silence = has_performance_trigger(loop)
+            if gain := gain_proof(setting, loop, cycle_entry(gaps), silence=silence):
+                gains[loop.name] = gain
+    return gains

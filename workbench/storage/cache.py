@@ -81,10 +81,7 @@ def _decoded(payload: bytes) -> Automaton:
         return Automaton(
             edges=Edges(**{field.name: stored[field.name] for field in fields(Edges)}),
             **{name: stored[name] for name in _ARRAYS},
-            **{
-                name: tuple(value) if isinstance(value, list) else value
-                for name, value in json.loads(str(stored["settings"])).items()
-            },
+            **json.loads(str(stored["settings"])),
         )
 
 

@@ -50,6 +50,8 @@ def test_the_public_names():
         "traffic",
         "verify",
     ]
+    promised += ["Bottleneck", "Edges", "InputWarning", "LoopGuarantee", "MaxLosses", "Task"]
+    promised += ["PerformanceTrigger", "Traffic", "Verification", "Violation"]
     assert set(workbench.__all__) == {*promised, "figures"}
     assert all(callable(getattr(workbench, name)) for name in promised)
 

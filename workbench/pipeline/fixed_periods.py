@@ -1,0 +1,205 @@
+"""The policies that ignore triggers: the longest proved periods, and the user's own."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+
+from abstraction.errors import LoopError
+from abstraction.gains.checker import check_gain
+from abstraction.gains.periods import Period, ideal_gain, least_gain, longest_period, required_gain
+from abstraction.loop import Requirement
+from scheduler.certificate import certified
+from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
+from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
+from scheduler.ticks import ticks_down, ticks_up
+from scheduler.wording import counted, listed, span
+from workbench.pipeline.gain_check import Entry, gaps_of, longest_gap
+from workbench.pipeline.gain_plans import Gain, gain_proof, holding, proved_plan
+from workbench.pipeline.periods import gain_key, period_of, period_or_error, sampling_of, seconds
+from workbench.pipeline.setting import Setting, with_periods
+from workbench.pipeline.wording import at_most, duration
+from workbench.scenario import Loop
+
+_TOLERANCES = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
+_MOST_SEARCHED = 24
+"""With more unlike loops than this, the tolerance that would fit is left to co-design."""
+_MARGINS = (1.002, 1.02, 1.2)
+"""How far above the least gain a proof is tried."""
+
+
+def best_periodic(name: str, setting: Setting) -> Schedule:
+    """A table with the longest periods at which every requirement is proved."""
+    scenario, periods, obstacles = setting.scenario, {}, []
+    for number, loop in enumerate(scenario.loops):
+        found = _best(setting, loop)
+        periods[number] = 1 if isinstance(found, LoopError) else found.slots
+        if isinstance(found, LoopError):
+            obstacles.append(f"No period is proved for {loop.name}: {found.message}")
+    if obstacles:
+        made = _table(name, with_periods(setting, periods))
+        return replace(made, verdict=Verdict("unknown", obstacles[0]))
+    made = proved_plan(partial(_table, name), setting, periods, silence=False)
+    if made.verdict.bottlenecks:
+        return replace(made, verdict=_too_full(made.verdict, setting, periods))
+    return made
+
+
+def own_periods(name: str, setting: Setting) -> Schedule:
+    """A table with each loop's `period`, judged as it is. A loop without one gets its best."""
+    scenario, periods = setting.scenario, {}
+    for number, loop in enumerate(scenario.loops):
+        if loop.period is None:
+            periods[number] = period_of(scenario, loop, setting.resources).slots
+        else:
+            periods[number] = ticks_down(loop.period, scenario.slot)
+    made = _table(name, with_periods(setting, {n: max(p, 1) for n, p in periods.items()}), True)
+    if short := [scenario.loops[number].name for number, slots in periods.items() if slots < 1]:
+        reason = (
+            f"The period of {listed(short)} is shorter than one slot of {duration(scenario.slot)}."
+        )
+        return replace(made, verdict=Verdict("infeasible", reason))
+    if (certificate := made.verdict.certificate) is None:
+        return made
+    pairs = list(zip(scenario.loops, certificate["loops"], strict=True))
+    gains = {number: _tightest(setting, *pair) for number, pair in enumerate(pairs)}
+    failures = [
+        _failure(setting, loop, entry, gains[number])
+        for number, (loop, entry) in enumerate(pairs)
+        if (gain := gains[number]) is None or gain["proof"]["gain"] > required_gain(loop.control)
+    ]
+    if failures:
+        reason = " ".join(each.statement for each in failures[:3])
+        reason += f" So do {len(failures) - 3} more loops." * (len(failures) > 3)
+        return replace(made, verdict=Verdict("unknown", reason, loops=tuple(failures)))
+    reason = " ".join([made.verdict.reason, *_changed_periods(setting, pairs)])
+    return replace(made, verdict=holding(replace(made.verdict, reason=reason), setting, gains))
+
+
+def _best(setting: Setting, loop: Loop) -> Period | LoopError:
+    """A requirement that the user wrote and that no period meets is a mistake in the input."""
+    find = period_of if loop.asks_performance else period_or_error
+    return find(setting.scenario, loop, setting.resources)
+
+
+def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
+    periods = [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+    if table := table_for(problem, exact=exact):
+        reason = (
+            f"A fixed table updates the loops every {span([max(r.lane.gaps) for r in table])}, in "
+            f"{sum(each.lane.rate for each in table):.1%} of the slots. Each loop's required gain "
+            "is proved on its actual gaps."
+        )
+        verdict = certified(problem, table, policy=name, kind="table", reason=reason)
+        return Schedule(verdict, partial(TablePolicy, table, problem))
+    load, verdict = sum(1 / period for period in periods), refusal(problem)
+    proved = "No table holds" if verdict.status == "infeasible" else "No table was found for"
+    reason = (
+        f"{proved} {counted(len(periods), 'loop')} with periods of {span(periods)}, which need "
+        f"{math.ceil(1000 * load - 1e-9) / 10:g}% of the slots."
+    )
+    stretched = cache(partial(stretched_table, problem))
+    return Schedule(replace(verdict, reason=reason), lambda: TablePolicy(stretched(), problem))
+
+
+def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) -> Verdict:
+    """The refusal, with the requirement that binds and the tolerance that would fit."""
+    loops = setting.scenario.loops
+    shortest = min(periods.values())
+    names = listed([loops[number].name for number in periods if periods[number] == shortest], 3)
+    reason = (
+        f"{verdict.reason} The requirement of {names} binds most: "
+        f"its longest proved period is {counted(shortest, 'slot')}."
+    )
+    if len(set(map(gain_key, loops))) > _MOST_SEARCHED:
+        advice = "Co-design finds the tolerance that would fit."
+    elif (tolerance := _fitting_tolerance(setting, periods)) is None:
+        advice = "No tolerance makes them fit with a margin of stability. Use a faster bus."
+    else:
+        advice = (
+            f"They fit with requirement = {{ tolerance = {tolerance:g} }} for each loop that now "
+            "asks for more, or on a faster bus."
+        )
+    return replace(verdict, reason=f"{reason} {advice}")
+
+
+def _fitting_tolerance(setting: Setting, periods: Mapping[int, int]) -> float | None:
+    """About the least of `_TOLERANCES` whose periods have a table."""
+    loops, sampling = setting.scenario.loops, sampling_of(setting.scenario)
+
+    def fits(tolerance: float) -> bool:
+        relaxed = {}
+        for loop in {gain_key(loop): loop for loop in loops}.values():
+            try:
+                control = replace(loop.control, requirement=Requirement(tolerance))
+                relaxed[gain_key(loop)] = longest_period(control, sampling).slots
+            except LoopError:
+                relaxed[gain_key(loop)] = 0
+        longer = {n: max(period, relaxed[gain_key(loops[n])]) for n, period in periods.items()}
+        return table_for(with_periods(setting, longer)) is not None
+
+    low, high = -1, len(_TOLERANCES)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if fits(_TOLERANCES[middle]) else (middle, high)
+    return _TOLERANCES[high] if high < len(_TOLERANCES) else None
+
+
+def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:
+    """A proof of about the least gain that the loop keeps on these slots."""
+    sampling, gaps = sampling_of(setting.scenario), gaps_of(entry)[1]
+    try:
+        required = required_gain(loop.control)
+        least = setting.resources.proofs.recall(
+            ("least gain", gain_key(loop), sampling, gaps),
+            lambda: least_gain(loop.control, sampling, gaps),
+        )
+    except LoopError:
+        return None
+    tried = {margin * least for margin in _MARGINS} | ({required} if least <= required else set())
+    for gain in sorted(tried) if math.isfinite(least) else ():
+        if found := gain_proof(setting, loop, entry, silence=False, gain=gain):
+            return found
+    return None
+
+
+def _failure(setting: Setting, loop: Loop, entry: Entry, gain: Gain | None) -> LoopGuarantee:
+    """What is left of a loop whose period misses its requirement."""
+    scenario, control = setting.scenario, loop.control
+    period, bound = seconds(longest_gap(entry), scenario.slot), math.nan
+    if gain is not None:
+        gaps, lead = tuple(gain["gaps"]), tuple(gain["lead"])
+        if not check_gain(control, sampling_of(scenario), gaps, lead, gain["proof"]):
+            bound = gain["proof"]["gain"]
+    statement = f"At a period of {duration(period)}, {loop.name} has " + (
+        "no proved gain, and may be unstable."
+        if math.isnan(bound)
+        else f"a proved gain of {at_most(bound)}, and {required_gain(control):.4g} is required."
+    )
+    best = _best(setting, loop)
+    if isinstance(best, LoopError):
+        statement += f" {best.message}"
+    else:
+        longest = duration(seconds(best.slots, scenario.slot))
+        statement += f" The longest period that is proved to meet its requirement is {longest}."
+    return LoopGuarantee(loop.name, "none", period, bound, ideal_gain(control), statement)
+
+
+def _changed_periods(setting: Setting, pairs: list[tuple[Loop, Entry]]) -> list[str]:
+    """Sentences on the loops that are not judged at just the period that the user gave."""
+    slot = setting.scenario.slot
+    absent = [loop.name for loop, _ in pairs if loop.period is None]
+    moved = [
+        loop.name
+        for loop, entry in pairs
+        if loop.period is not None and set(gaps_of(entry)[1]) != {ticks_up(loop.period, slot)}
+    ]
+    sentences = (
+        [f"With no `period`, {listed(absent)} got the longest proved one."] if absent else []
+    )
+    if moved:
+        sentences.append(
+            f"The period of {listed(moved)} was shortened to whole slots that fit the table, and "
+            "the proof is for those."
+        )
+    return sentences

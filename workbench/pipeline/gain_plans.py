@@ -1,0 +1,115 @@
+"""Plans in which loops hold fixed slots, each with a proof of its gain on its actual gaps."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from abstraction.gains.periods import required_gain
+from abstraction.gains.search import prove
+from scheduler.problem import Problem, Schedule, Verdict
+from scheduler.wording import listed
+from workbench.pipeline.gain_check import (
+    Entry,
+    Gaps,
+    gain_loops,
+    gaps_of,
+    lead_to_prove,
+    longest_gap,
+)
+from workbench.pipeline.periods import automaton_at, gain_key, period_of, sampling_of
+from workbench.pipeline.setting import Setting, with_periods
+from workbench.scenario import Loop
+from workbench.workers import one_thread
+
+Planner = Callable[[Problem], Schedule]
+Gain = dict[str, Any]
+"""The `gain` of a certificate's entry: the `lead` and the `gaps`, and the `proof` for them."""
+
+_ATTEMPTS = 12
+
+
+def with_gains(plan: Planner, setting: Setting, *, silence: bool) -> Schedule:
+    """The plan for the scenario's triggers, with a gain proof for each `performance` loop."""
+    scenario = setting.scenario
+    periods = {
+        number: period_of(scenario, scenario.loops[number], setting.resources).slots
+        for number in gain_loops(scenario, every_loop=False)
+    }
+    return (
+        proved_plan(plan, setting, periods, silence=silence) if periods else plan(setting.problem)
+    )
+
+
+def proved_plan(
+    plan: Planner, setting: Setting, periods: Mapping[int, int], *, silence: bool
+) -> Schedule:
+    """Plan with these periods in slots, and shorten those whose actual gaps have no proof.
+
+    A table may hold gaps below a loop's period, and a gain need not fall with the gap.
+    """
+    loops, periods = setting.scenario.loops, dict(periods)
+    for attempt in range(_ATTEMPTS):
+        made = plan(with_periods(setting, periods))
+        if (certificate := made.verdict.certificate) is None:
+            return made
+        entries = certificate["loops"]
+        gains = {
+            number: gain_proof(setting, loops[number], entries[number], silence=silence)
+            for number in periods
+        }
+        failed = [number for number, gain in gains.items() if gain is None]
+        if not failed:
+            return replace(made, verdict=holding(made.verdict, setting, gains))
+        for number in failed:
+            longest = longest_gap(entries[number])
+            periods[number] = longest - max(1, math.floor(0.02 * attempt * longest))
+        if min(periods.values()) < 1:
+            break
+    names = listed([loops[number].name for number in failed])
+    reason = (
+        f"A table fits, but the gain of {names} was not proved on its uneven gaps. "
+        "A greater tolerance or a shorter slot may help."
+    )
+    return replace(made, verdict=Verdict("unknown", reason))
+
+
+def gain_proof(
+    setting: Setting, loop: Loop, entry: Entry, *, silence: bool, gain: float | None = None
+) -> Gain | None:
+    """A proof of `gain`, by default the required one, on the slots of this entry."""
+    sampling = sampling_of(setting.scenario)
+    # A lost first packet would leave a joining loop's rule out of step with its slots.
+    lossy = sampling.loss > 0 or sampling.max_losses is not None
+    silence = silence and not (lossy and loop.start > 0)
+    lead, gaps = lead_to_prove(entry, silence=silence), gaps_of(entry)[1]
+
+    def search() -> dict[str, Any] | None:
+        with one_thread():
+            wanted = gain or required_gain(loop.control)
+            return prove(loop.control, sampling, gaps, lead=lead, gain=wanted, silence=silence)
+
+    key = ("gain", gain_key(loop), sampling, lead, gaps, gain, silence)
+    if (proof := setting.resources.proofs.recall(key, search)) is None:
+        return None
+    if silence and not proof["silence"]:
+        return gain_proof(setting, loop, entry, silence=False, gain=gain)
+    return {"lead": list(lead), "gaps": list(gaps), "proof": proof}
+
+
+def cycle_entry(gaps: Gaps) -> Entry:
+    """The entry of a loop whose first sample falls in a slot of a lane with these gaps."""
+    return {"start": 1, "path": [], "lane": [0, *accumulate(gaps[:-1])], "period": sum(gaps)}
+
+
+def holding(verdict: Verdict, setting: Setting, gains: Mapping[int, Gain | None]) -> Verdict:
+    """The verdict, with these proofs in its certificate."""
+    assert verdict.certificate is not None
+    scenario, entries = setting.scenario, list(verdict.certificate["loops"])
+    for number, gain in gains.items():
+        automaton = automaton_at(
+            scenario.loops[number], longest_gap(entries[number]), scenario.slot
+        )
+        entries[number] = {**entries[number], "automaton": automaton.key, "gain": gain}
+    return replace(verdict, certificate={**verdict.certificate, "loops": entries})
