@@ -48,7 +48,7 @@ def judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
     if certificate is not None:
         verdict = _covering(verdict, terms)
     if unstable := [name for name, each in stabilities.items() if each.status == "diverges"]:
-        warning = f"Left to its trigger, {listed(unstable)} can diverge, whatever the timing."
+        warning = f"Under its trigger, {listed(unstable)} can diverge though no update is late."
         verdict = replace(verdict, reason=f"{warning} {verdict.reason}")
     return verdict
 
