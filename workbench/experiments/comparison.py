@@ -12,11 +12,17 @@ import pandas as pd
 from scheduler.problem import Bottleneck, LoopGuarantee, Verdict
 from workbench.errors import InputError
 from workbench.pipeline.results import TABLES, Results
-from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files, stored_automata
 from workbench.storage.files import file_names, write_all
-from workbench.storage.manifests import REMEDY, heading, load_tables, reading, table_files
+from workbench.storage.manifests import (
+    REMEDY,
+    heading,
+    load_tables,
+    reading,
+    stored_scenario,
+    table_files,
+)
 from workbench.version import read_record
 
 FORMAT = 1
@@ -141,7 +147,7 @@ def load_results(folder: str | Path) -> Comparison:
 
 
 def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
-    scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
+    scenario = stored_scenario(manifest)
     automata = stored_automata(scenario, folder)
     for name, automaton in automata.items():
         if automaton.key != manifest["automata"][name]:

@@ -11,7 +11,7 @@ from scheduler.wording import listed
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
 from workbench.pipeline.gain_check import gain_loops
-from workbench.pipeline.periods import sampling_of
+from workbench.pipeline.periods import has_performance_trigger, sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.wording import duration
 from workbench.scenario import Loop, Scenario
@@ -63,6 +63,7 @@ def _departures(
 ) -> set[str]:
     """What sets this loop apart from one on an ideal channel, in the simulator's words."""
     faults, limit = scenario.faults, scenario.faults.max_losses
+    by_rule = record.stays_silent and has_performance_trigger(loop)
     present = {
         LOSS: faults.loss_rate > 0 if limit is None else limit.at_most > 0,
         DELAY: faults.delay > 0,
@@ -70,7 +71,7 @@ def _departures(
         "kicks": None in kicked or loop.name in kicked,
         "absolute disturbance": isinstance(loop.disturbance, AbsoluteDisturbance),
         "random backoff": record.triggers_send and isinstance(scenario.channel, Csma),
-        "a deadband": record.triggers_send and loop.control.deadband > 0,
+        "a deadband": loop.control.deadband > 0 and (record.triggers_send or by_rule),
     }
     return {name for name, holds in present.items() if holds}
 

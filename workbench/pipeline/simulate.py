@@ -74,7 +74,6 @@ def run(
     span(progress, 0, 0.2)(f"Scheduling {name}", 0)
     schedule = schedule_of(setting, record)
     _check_size(setting, record, schedule.verdict)
-    channel = scenario.to_dict()["channel"] if scenario.slot_from_bit_rate else {}
     try:
         with one_thread():
             trace = simulate(
@@ -84,8 +83,8 @@ def run(
                 horizon=scenario.horizon,
                 seed=scenario.seed,
                 channel=scenario.channel,
-                bit_rate=channel.get("bit_rate"),
-                payload=channel.get("payload"),
+                bit_rate=scenario.bit_rate,
+                payload=scenario.payload,
                 join_window=scenario.join_window,
                 faults=scenario.faults,
                 samples=samples,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sims.network.channels import frame_time
 from workbench.errors import InputError
 from workbench.scenario import Scenario
 from workbench.storage.tables import FORMATS, column_kinds, read_table, table_bytes
@@ -23,8 +24,22 @@ def heading(format: int, version: str, scenario: Scenario) -> dict[str, Any]:
         "version": version,
         "name": scenario.name,
         "seed": scenario.seed,
+        "slot": scenario.slot,
         "scenario": scenario.to_dict(),
     }
+
+
+def stored_scenario(manifest: Mapping[str, Any]) -> Scenario:
+    """The scenario of saved results, on the slot that they were computed with.
+
+    A manifest with no `slot` derived its own without extended CAN frames and 802.15.4's gap.
+    """
+    scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
+    if "slot" in manifest or "slot" in manifest["scenario"]["channel"]:
+        return scenario
+    frame = {"bit_rate": scenario.bit_rate, "payload": scenario.payload}
+    slot = frame_time(scenario.channel.kind, **frame)
+    return scenario if slot == scenario.slot else scenario.with_values({"slot": slot, **frame})
 
 
 def table_files(

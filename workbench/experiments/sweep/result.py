@@ -9,7 +9,7 @@ import pandas as pd
 from workbench.experiments.sweep.estimates import CONFIDENCE
 from workbench.scenario import Scenario
 from workbench.storage.files import write_all
-from workbench.storage.manifests import heading, load_tables, reading, table_files
+from workbench.storage.manifests import heading, load_tables, reading, stored_scenario, table_files
 from workbench.version import VERSION
 
 FORMAT = 1
@@ -54,7 +54,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     """The sweep that `Sweep.save` or the `sweep` command wrote to `folder`."""
     folder = Path(folder)
     with reading(folder / MANIFEST, "a saved sweep", FORMAT) as manifest:
-        scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
+        scenario = stored_scenario(manifest)
         frames = load_tables(folder, manifest, ("sweep", "runs"))
         keys = tuple(manifest["keys"])
         return Sweep(scenario, keys, frames["sweep"], frames["runs"], manifest["version"])
