@@ -101,7 +101,7 @@ def test_the_rows_of_a_default_comparison_follow_the_keys():
     assert names == plain
     scenario = workbench.Scenario([scalar()], slot=0.01, horizon=1)
     [row] = workbench.compare(scenario, policies="best-periodic").summary.itertuples()
-    assert f"would send {row.transmissions} messages" in line
+    assert f"would send {row.transmissions} message" in line
     assert "worst-case" in line
 
 
