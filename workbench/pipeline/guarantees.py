@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from abstraction.gains.periods import ideal_gain
-from abstraction.stability import Stability, analyse
 from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import listed
 from workbench.pipeline.assumptions import Assumptions, assumptions_of
@@ -16,6 +16,9 @@ from workbench.pipeline.setting import Setting
 from workbench.pipeline.wording import at_most
 from workbench.scenario import Loop
 from workbench.workers import one_thread
+
+if TYPE_CHECKING:
+    from abstraction.stability import Stability
 
 GUARANTEES = ("none", "bounded", "mean-square", "worst-case")
 """From the weakest to the strongest."""
@@ -77,7 +80,7 @@ def _guarantee(
     loop: Loop,
     entry: Entry,
     terms: Assumptions,
-    stability: Stability | None,
+    stability: "Stability | None",
     as_certified: bool,
 ) -> LoopGuarantee:
     """`as_certified` is false where the user's own code runs under a certificate of ours."""
@@ -107,7 +110,7 @@ def _gain(setting: Setting, loop: Loop, bound: float) -> LoopGuarantee:
     return LoopGuarantee(loop.name, kind, math.nan, bound, ideal, statement)
 
 
-def _timely(loop: Loop, stability: Stability | None) -> LoopGuarantee:
+def _timely(loop: Loop, stability: "Stability | None") -> LoopGuarantee:
     """What follows for a loop of which no update is late."""
     control = loop.control
     if control.l2_gain is not None and not control.deadband:
@@ -123,13 +126,13 @@ def _timely(loop: Loop, stability: Stability | None) -> LoopGuarantee:
     return LoopGuarantee(loop.name, kind, gain_bound=bound, statement=stability.reason)
 
 
-def _unproved(loop: Loop, why: str, stability: Stability | None) -> LoopGuarantee:
+def _unproved(loop: Loop, why: str, stability: "Stability | None") -> LoopGuarantee:
     if stability is not None and stability.status != "proved":
         why = f"{why} {stability.reason}"
     return LoopGuarantee(loop.name, statement=why)
 
 
-def _stabilities(setting: Setting) -> dict[str, Stability]:
+def _stabilities(setting: Setting) -> dict[str, "Stability"]:
     """By name, for the loops whose triggers bring no guarantee of their own."""
     found, tried = {}, set[object]()
     for loop in setting.scenario.loops:
@@ -138,6 +141,8 @@ def _stabilities(setting: Setting) -> dict[str, Stability]:
             continue
         key = ("stability", control.key, control.general_plant.key, control.deadband)
         if key in tried or len(tried) < MOST_ANALYSED:
+            from abstraction.stability import analyse  # Its imports take half a second.
+
             tried.add(key)
             with one_thread():
                 found[loop.name] = setting.resources.proofs.recall(key, partial(analyse, control))
