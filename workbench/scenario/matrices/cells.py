@@ -16,7 +16,7 @@ _NUMERIC = re.compile(
 )
 _COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_FORTRAN = re.compile(r"([-+]?\d*\.\d*)[dD]([-+]?\d+)")
+_FORTRAN = re.compile(r"[-+]?\d*\.\d*[dD][-+]?\d+")
 _LABEL = re.compile(r"[^\W\d][\w ']*")
 _INDEX_TITLES = ("", "index", "row", "state", "unnamed: 0", "...1", "rownames")
 _COUNTER_TITLES = ("x", "i", "k", "n", "id", "idx", "no", "no.", "nr", "nr.", "#", "level_0")
@@ -71,7 +71,10 @@ def table_of(
         )
     titles = tuple(header[dropped:] if len(header) == width + dropped else header)
     titles = titles if len(titles) == width else ()
-    body = [[_FORTRAN.sub(r"\1e\2", cell) for cell in row] for row in body]
+    body = [
+        [cell.lower().replace("d", "e") if _FORTRAN.fullmatch(cell) else cell for cell in row]
+        for row in body
+    ]
     return Cells(
         with_points(body, sure) if decimal_commas else body,
         flat=len(body) == 1,

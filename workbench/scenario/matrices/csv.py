@@ -59,10 +59,18 @@ def _separator(lines: list[str]) -> str:
         return separator
     data = [line for line in telling if not re.search(r"[^\W\deE]", line)]
     if data and all(re.fullmatch(rf'(?:"\d+" +)?{_NUMBER}(?: +{_NUMBER})*', line) for line in data):
-        # Commas that parted entries would stand in every line, and with no space elsewhere.
-        titled = any("," in line for line in lines if line.strip() not in data)
-        if any(" " in line for line in data) or not (titled or all("," in line for line in data)):
+        if any(" " in line for line in data):
             return " "
+        # Commas that parted entries would stand in every line, and between the titles.
+        titles = lines[: -len(data)]
+        if not all("," in line for line in data) and not any("," in line for line in titles):
+            if titles:
+                return " "
+            raise InputError(
+                "Only some lines have a comma, so this is either one column with decimal commas "
+                "or a table with entries missing. For the former, add the first line sep=; or "
+                "write decimal points."
+            )
     return ","
 
 

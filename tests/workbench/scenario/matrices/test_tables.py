@@ -103,7 +103,7 @@ def test_no_option_of_pandas_gives_another_matrix(table, key, matrix):
         ",0\nx1,0.0\nx2,0.5\n",
         "index,0\n0,0.0\n1,0.5\n",
         "0\n0.0\n0.5\n",
-        "0\n0,5\n",  # A spreadsheet with decimal commas
+        "B\n0\n0,5\n",  # A spreadsheet with decimal commas
         "0;0,5\n",
         "sep=;\n0,0\n0,5\n",
         '"0,0"\n"0,5"\n',
@@ -132,6 +132,7 @@ def test_a_matrix_printed_by_r():
         ("1,0.5\n2,1.5", "B", "m.csv", "row index"),
         ("id,u\n1,0.5\n2,1.5", "B", "m.csv", "row index"),
         ("u1,u2\n0.5,\n2,", "B", "m.csv", "is empty"),
+        ("0\n0,5", "B", "m.csv", "sep=;"),
         ("0\n0\n1", "B", "m.csv", "may be a header"),
         ("0,1\n1.0,0.0", "C", "m.csv", "may be a header"),
         ("1,500\t2\n3\t2,250", "B", "m.tsv", "thousands separator"),
