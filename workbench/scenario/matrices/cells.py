@@ -12,7 +12,9 @@ Rows = list[list[str]]
 
 # A number, or a spreadsheet's sign for a lost one, which must not pass for a title.
 _NUMERIC = re.compile(
-    r"\(?[-+]?(\.?\d[-+\d.,deij/ ]*|nan|inf(inity)?)\)?|#?n/?a|null|#[\w/]+[!?]", re.I
+    r"[-+]?(\.?\d[-+\d.,e/ ]*|nan|inf(inity)?)|#?n/?a|null|#[\w/]+[!?]"
+    r"|\(?[-+]?\.?\d[-+\d.e ]*[ij]\)?|[-+]?\d*\.\d*d[-+]?\d+",  # Complex, or from Fortran.
+    re.I,
 )
 _COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")

@@ -115,6 +115,7 @@ def test_npy_files_are_never_unpickled(tmp_path):
         '"","V1","V2"\n"1",0,1\n"2",-2,3',
         "```csv\n０．０,1\n-2,3\n```",
         "A = [0 1; -2 3]",
+        "(1),2D\n0,1\n-2,3",
         pd.DataFrame(A).to_csv(),
         pd.DataFrame(A, columns=["x1", "x2"]).to_csv(),
     ],
