@@ -62,8 +62,6 @@ def loss_graph(sampling: Sampling, window: int | None) -> list[History]:
     after = (min(loss / (sampling.burst * (1 - loss)), 1.0), 1 - 1 / sampling.burst)
     if not sampling.shared_chain:
         return [History(last, 0, 1, (after[last],)) for last in (0, 1)]
-    if sampling.reactive_traffic:
-        return [History(0, 0, 0, after)]
     # Each packet in between multiplies the distance from `loss` by the chain's eigenvalue.
     fading = min(after[1] - after[0], 0.0)
     return [

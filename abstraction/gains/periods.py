@@ -130,11 +130,11 @@ def _range(loop: ControlLoop, sampling: Sampling, most: int) -> tuple[int, int |
     """The longest period to try, the least unstable one, and what sets the former."""
     settled = TIME_CONSTANTS * continuous_loop(loop.general_plant).time_constant / sampling.slot
     cap = min(most, max(sampling.shortest_gap, int(min(settled, most))))
-    unstable = least_unstable(loop.general_plant, sampling, math.ceil(cap / STABLE_SHARE) + 1)
-    if unstable is None:
+    limit = least_unstable(loop.general_plant, sampling, math.ceil(cap / STABLE_SHARE) + 1)
+    if limit is None:
         return cap, None, "cap"
-    # The true limit lies between the last stable period and the first unstable one.
-    high = unstable - 1 if loop.requirement.gain is not None else int(STABLE_SHARE * unstable)
+    unstable = math.ceil(limit)
+    high = unstable - 1 if loop.requirement.gain is not None else int(STABLE_SHARE * limit)
     return (high, unstable, "stability") if high <= cap else (cap, unstable, "cap")
 
 

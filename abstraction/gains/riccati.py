@@ -35,15 +35,16 @@ def earlier_storage(
             total += weight * plant.span(gap, arrives).back(later[target])[0]
         return total
 
-    return [reduce(_above, (mean(node, chance) for chance in node.chances)) for node in graph]
+    return [reduce(above, (mean(node, chance) for chance in node.chances)) for node in graph]
 
 
-def _above(first: Floats, second: Floats) -> Floats:
+def above(first: Floats, second: Floats) -> Floats:
     """A least form above both: their maximum in coordinates that make both diagonal."""
     L = cholesky(first + second)
     T = inverse(L)
     shares, axes = np.linalg.eigh(T @ first @ T.T)
-    return symmetric((L @ axes * np.maximum(shares, 1 - shares)) @ (L @ axes).T)
+    excess = L @ axes * np.sqrt(np.maximum(1 - 2 * shares, 0))
+    return first + symmetric(excess @ excess.T)
 
 
 def mean_storage(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from abstraction.errors import LoopError
 from abstraction.loop import Credit
 
-DEFAULT_CREDIT = Credit(share=0.03, leak=0.99)
+DEFAULT_CREDIT = Credit(share=0.02, leak=0.995)
 
 
 @dataclass(frozen=True)
@@ -27,15 +27,10 @@ class Sampling:
     shared_chain: bool = False
     """Whether other loops' packets advance that chain between two packets of this loop.
 
-    How many they are may be unknown, but must not depend on losses, unless `reactive_traffic`.
+    How many they are may be unknown, but must not depend on losses.
     """
     max_losses: tuple[int, int] | None = None
     """(at_most, in_any). Random losses are cut off to obey it, so it overrides `loss`."""
-    reactive_traffic: bool = False
-    """Whether loops on a shared chain retry, fire events or fall silent, and so react to losses.
-
-    Each packet may then meet the chain in its worse state, which costs much of the period.
-    """
 
     def __post_init__(self) -> None:
         if not 0 < self.slot < math.inf:
@@ -78,4 +73,4 @@ class Sampling:
     def allows_silence(self) -> bool:
         """False where silence would make the other loops' losses depend on this loop's."""
         bursty = self.guarantee == "mean-square" and self.burst is not None
-        return not (bursty and self.shared_chain and not self.reactive_traffic)
+        return not (bursty and self.shared_chain)

@@ -10,7 +10,7 @@ from abstraction.errors import LoopError
 from abstraction.gains.losses import loss_graph, proved_window
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import silence_rule
-from abstraction.gains.spans import NoStorage, sampled_plant
+from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
 from abstraction.gains.storage import Storage, find_storage
 from abstraction.loop import ControlLoop
 
@@ -42,7 +42,8 @@ def prove(
     graph, rule = loss_graph(sampling, window), None
     if silence and loop.observer is None and sampling.allows_silence:
         try:
-            rule = silence_rule(plant, graph, gaps, lead, storage)
+            calm = SampledPlant(loop.general_plant, sampling.slot, sampling.delay, gain, False)
+            rule = silence_rule(plant, graph, gaps, lead, storage, calm)
         except NoStorage:
             rule = None
     units = gain**2 / np.outer(plant.scale, plant.scale)

@@ -12,11 +12,17 @@ import numpy as np
 
 from abstraction.arrays import Floats
 from abstraction.gains.losses import History
-from abstraction.gains.spans import SampledPlant, Span, cholesky, symmetric
-from abstraction.gains.storage import Storage, next_phase
+from abstraction.gains.riccati import above
+from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, symmetric
+from abstraction.gains.storage import Storage, find_storage, next_phase
 
 FLOOR = 1e-6
 """R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""
+PRICE = 2.0
+"""Silence is charged at least this many times what it adds to ∫|z|² if no disturbance follows.
+
+The gain does not need that. It keeps ordinary runs cheap where they are far from the worst case.
+"""
 KEPT = 0.98
 """The share of the surplus that is counted, so that the checker's supremum stays finite."""
 
@@ -27,15 +33,26 @@ def silence_rule(
     gaps: Sequence[int],
     lead: Sequence[int],
     storage: Storage,
+    calm: SampledPlant,
 ) -> list[list[dict[str, Any]]]:
-    """For each phase and history: the form `hold`, and a matrix for each outcome's surplus."""
+    """For each phase and history: the form `hold`, and a matrix for each outcome's surplus.
+
+    `calm` is the plant without a disturbance.
+    """
+    costs = find_storage(calm, [History(0, 0, None, (0.0,))], gaps, lead)
+    if costs is None:
+        raise NoStorage
     scale, n = plant.scale, plant.states
     both = np.concatenate([scale[:n], scale])
     rule = []
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = storage[next_phase(phase, gaps, lead)], []
+        (cost,), (later_cost,) = costs[phase], costs[next_phase(phase, gaps, lead)]
+        regret = PRICE * (calm.span(gap, False).back(later_cost)[0] - cost)
         for node, P in zip(graph, storage[phase], strict=True):
             hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
+            shift = (1 + PRICE) * P + PRICE * cost + plant.margin(gap)
+            hold = above(hold + shift, regret + shift) - shift
             entry = {"hold": (symmetric(hold) * plant.gain**2 / np.outer(scale, scale)).tolist()}
             targets = {"silent": node.silent, "delivered": node.delivered, "lost": node.lost}
             for outcome, target in targets.items():

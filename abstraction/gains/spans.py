@@ -77,11 +77,12 @@ def cholesky(P: Floats) -> Floats:
 class SampledPlant:
     """The spans of one plant at one gain, for each gap between samples.
 
-    The state is s/`scale`, so that its units do not matter, and storage is counted in γ².
+    The state is s/`scale`, so that its units do not matter, and storage is counted in γ². Unless
+    `disturbed`, w is 0 and storage is the plain cost to go.
     """
 
     def __init__(
-        self, plant: GeneralPlant, slot: float, delay: float, gain: float, strictness: float = 1.0
+        self, plant: GeneralPlant, slot: float, delay: float, gain: float, disturbed: bool = True
     ) -> None:
         ideal = continuous_loop(plant)
         self.slot, self.delay, self.gain = slot, delay, gain
@@ -93,12 +94,12 @@ class SampledPlant:
         E = np.vstack([plant.E, np.zeros((inputs, plant.E.shape[1]))]) / scale[:, None]
         weight = symmetric(block_diag(plant.Q, plant.R)) * np.outer(scale / gain, scale / gain)
         weight += 2.0**-30 * np.diag(weight.diagonal())  # As the checker does.
-        self._hamiltonian = np.block([[F, E @ E.T], [-weight, -F.T]])
+        self._hamiltonian = np.block([[F, disturbed * E @ E.T], [-weight, -F.T]])
         self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
         self._message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
         self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
         used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
-        self._margin = strictness * used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
+        self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
         self._flows: dict[float, Span] = {}
         self._gaps: dict[tuple[int, bool], Span] = {}
         self.extra: Floats | None = None

@@ -1,5 +1,7 @@
 """The least period at which a loop that loses nothing is unstable."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -8,8 +10,8 @@ from abstraction.gains.sampling import Sampling
 from abstraction.loop import GeneralPlant
 
 
-def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> int | None:
-    """The first unstable period in slots, or None if none is found up to about `most`.
+def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> float | None:
+    """The first unstable period, to 1/64 of a slot, or None if none is found up to about `most`.
 
     Periods are tried at steps of about 3%, and the first unstable step is bisected. A narrow
     range of unstable periods may be passed over: this limits the search, and proves nothing.
@@ -19,15 +21,17 @@ def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> int | 
     K = plant.K * scale[:n] / scale[n:, None]
     arrival = np.vstack([expm(F * sampling.delay)[:n], np.hstack([-K, np.zeros((m, m))])])
 
-    def unstable(periods: list[int]) -> list[bool]:
+    def unstable(periods: Sequence[float]) -> list[bool]:
         rests = np.maximum(np.array(periods) * sampling.slot - sampling.delay, 0)
         maps = expm(rests[:, None, None] * F) @ arrival
         finite = np.isfinite(maps).all(axis=(1, 2))
         radii = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], maps, 2.0))).max(axis=1)
         return (radii >= 1 + 1e-13).tolist()
 
-    low = sampling.shortest_gap - 1
+    low = float(sampling.shortest_gap)
     with np.errstate(all="ignore"):
+        if unstable([low])[0]:
+            return low
         while low < most:
             batch = [low]
             for _ in range(16):
@@ -35,8 +39,8 @@ def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> int | 
             found = unstable(batch[1:])
             if any(found):
                 low, high = batch[found.index(True) :][:2]
-                while high - low > 1:
-                    middle = (low + high) // 2
+                while high - low > 1 / 64:
+                    middle = (low + high) * 32 // 1 / 64
                     low, high = (low, middle) if unstable([middle])[0] else (middle, high)
                 return high
             low = batch[-1]

@@ -19,7 +19,8 @@ class PerformanceRule:
     """Stays silent while the credit covers sᵀ·hold·s, with s = [state; held input].
 
     One object serves one run. Every rounding error counts against silence and against the credit.
-    With a proof that has no rule of silence, it always sends.
+    With a proof that has no rule of silence, it always sends. A loop's deadband also silences
+    it, whatever the credit, and the gain is then not guaranteed.
     """
 
     def __init__(
@@ -41,6 +42,9 @@ class PerformanceRule:
         self._rounding = (4 * sum(loop.B.shape) + 16) * 2.0**-53
         self._matrices: dict[tuple[int, int, str], tuple[Floats, Floats]] = {}
         self._phase = self._history = 0
+        self._deadband = loop.deadband
+        self._state: Floats | None = None
+        self._known: Floats | None = None
         self._last: Floats | None = None
         self._outcome: str | None = None
         self._debt = 0.0
@@ -49,8 +53,10 @@ class PerformanceRule:
 
     def sends(self, state: Floats, held: Floats) -> bool:
         """Whether to send `state`. Call it once in each reserved slot, from the first sample on."""
+        self._state = np.array(state, dtype=float)
+        resting = self._known is not None and math.dist(state, self._known) < self._deadband
         if self._rule is None:
-            return True
+            return not resting
         with np.errstate(all="ignore"):
             last = self._last
             if last is not None:
@@ -60,12 +66,16 @@ class PerformanceRule:
             self._last = s = np.concatenate([state, held])
             debt = self._cost_of_silence(s)
         silent = last is not None and not self._unsure and -math.inf < debt <= self.credit
+        if resting and not silent:
+            silent, debt = True, math.inf  # This empties the credit.
         self._outcome, self._debt = ("silent", debt) if silent else (None, 0.0)
         return not silent
 
     def acknowledge(self, delivered: bool) -> None:
         """Take note of what became of the packet that was just sent."""
         self._outcome = "delivered" if delivered else "lost"
+        if delivered:
+            self._known = self._state
 
     def _cost_of_silence(self, s: Floats) -> float:
         """An upper bound on sᵀ·hold·s."""

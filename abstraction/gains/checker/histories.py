@@ -28,8 +28,6 @@ def histories(sampling: Sampling, window: Any) -> list[History]:
     good, bad = mean / (sampling.burst * (1 - mean)), 1 - 1 / arb(sampling.burst)
     if not sampling.shared_chain:
         return [_random(0, 1, [good]), _random(1, 1, [bad])]
-    if sampling.reactive_traffic:
-        return [_random(0, 0, [good, bad])]
     # After k other packets the chance is mean + λᵏ(first − mean), and min(λ, 0) ≤ λᵏ ≤ 1.
     least = (bad - good).min(arb(0))
     return [

@@ -5,8 +5,10 @@ import math
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
+from abstraction.gains.periods import longest_period
 from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
-from abstraction.loop import ControlLoop
+from abstraction.gains.search import prove
+from abstraction.loop import ControlLoop, Observer
 from tests.published import PLANTS
 
 REFERENCED = [name for name, plant in PLANTS.items() if "reference" in plant]
@@ -27,3 +29,22 @@ def published(name, **faults):
     plant = PLANTS[name]
     slot = plant["reference"]["slot"]
     return make_loop(plant["A"], plant["B"]), Sampling(slot, slot, **faults)
+
+
+def proved(name, *, silence=False, **faults):
+    """The arguments of `check_gain` for a published plant at its longest period."""
+    loop, sampling = published(name, **faults)
+    period = longest_period(loop, sampling)
+    proof = prove(loop, sampling, [period.slots], gain=period.gain, silence=silence)
+    return loop, sampling, [period.slots], [], proof
+
+
+def servo(**keys):
+    """The loop of the two published limits."""
+    return make_loop([[0, 1], [0, -0.1]], [[0], [0.1]], [[3.75, 11.5]], **keys)
+
+
+def observed():
+    """A double integrator whose sensor sees only the position, with noise."""
+    observer = Observer(np.array([[1.0, 0.0]]), np.array([[6.0], [12.0]]), np.array([[0.05]]))
+    return make_loop([[0, 1], [0, 0]], [[0], [1]], observer=observer)
