@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
+from workbench.errors import InputError
 from workbench.figures.style import (
     ACCENT,
     FAINT,
@@ -27,7 +28,29 @@ _MIET_LINE = {"color": MIET_PERIODIC.colour, "dash": "dash", "width": 1.5}
 def bounds_by_region(
     automaton: Automaton, *, colour: str = ACCENT, selected: int | None = None
 ) -> go.Figure:
-    """Each location's interval [lower, upper] of inter-event times, and the MIET."""
+    """Each location's interval [lower, upper] of inter-event times, and the MIET.
+
+    Parameters
+    ----------
+    automaton : Automaton
+        One loop's automaton.
+    colour : str
+        The colour of the main marks, in any form that Plotly takes.
+    selected : int, optional
+        A location to set off from the others.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The bounds in seconds. Each point has its location as `customdata`.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> automaton = workbench.abstract("report")["tabuada"]
+    >>> workbench.figures.bounds_by_region(automaton).data[2].name
+    'Lower bound'
+    """
     order, order_name = location_order(automaton)
     places = np.argsort(order)
     lower, upper = automaton.lower, automaton.upper
@@ -56,7 +79,38 @@ def bounds_by_region(
 def bounds_by_direction(
     automaton: Automaton, *, colour: str = ACCENT, selected: int | None = None
 ) -> go.Figure:
-    """The polar plot of a two-state loop: the bounds as radii, in the direction of their cones."""
+    """The bounds of a loop with two states, as radii in the direction of their cones.
+
+    Parameters
+    ----------
+    automaton : Automaton
+        One loop's automaton.
+    colour : str
+        The colour of the main marks, in any form that Plotly takes.
+    selected : int, optional
+        A location to set off from the others.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A polar plot with a logarithmic radius. Each location appears with its opposite cone.
+
+    Raises
+    ------
+    InputError
+        If the loop does not have two states.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> automaton = workbench.abstract("report")["tabuada"]
+    >>> len(workbench.figures.bounds_by_direction(automaton).data[0].r) == 2 * len(automaton)
+    True
+    """
+    if (states := automaton.rays.shape[1]) != 2:
+        raise InputError(
+            f"A polar plot needs two states, and this loop has {states}. Use bounds_by_region."
+        )
     middles, _ = sectors(automaton)
     traces = []
     for name, bound, shade in (

@@ -14,7 +14,8 @@ from workbench.figures.bounds import (
     polar_figure,
     sectors,
 )
-from workbench.figures.signals import samples, subscripted
+from workbench.figures.selection import loop_of, policy_of
+from workbench.figures.signals import samples, subscripted, variable_labels
 from workbench.figures.style import FAINT, INK, MUTED, axis, figure, label, time_axis
 from workbench.figures.thinning import extremes, strokes
 from workbench.findings.words import policy_colour, policy_label
@@ -32,24 +33,67 @@ _START = {
 
 
 def intervals(comparison: Results, loop: str, policy: str) -> pd.DataFrame:
-    """Each time between two samples, with the location in which it began and its bounds."""
+    """Each time between two samples, with the location, bounds and deadline of the earlier one.
+
+    The deadline is NaN where the run used one that it did not record, which is that of x0.
+    """
+    setup, policy = loop_of(comparison.scenario, loop), policy_of(comparison, policy)
     automaton, table = comparison.automata[loop], comparison.transmissions
     table = table[(table["policy"] == policy) & (table["loop"] == loop) & table["delivered"]]
-    times, locations = table["start"].to_numpy(float), table["location"].to_numpy(int)
-    setup = next(each for each in comparison.scenario.loops if each.name == loop)
+    times, slack = table["start"].to_numpy(float), table["slack"].to_numpy(float)
+    locations = table["location"].fillna(0).to_numpy(int)
+    earned = table.reindex(columns=["deadline"])["deadline"].to_numpy(float)
+    deadlines = np.fmax(earned, automaton.lower[locations])
     if not setup.start:
-        times = np.append(0.0, times)
-        locations = np.append(automaton.locate(setup.x0), locations)
+        first = automaton.locate(setup.x0) if setup.x0.any() else int(automaton.lower.argmin())
+        unrecorded = np.nan if np.isfinite(earned).any() else automaton.lower[first]
+        times, slack = np.append(0.0, times), np.append(np.nan, slack)
+        locations, deadlines = np.append(first, locations), np.append(unrecorded, deadlines)
     began = locations[:-1]
-    bounds = {"lower": automaton.lower[began], "upper": automaton.upper[began]}
     return pd.DataFrame(
-        {"time": times[1:], "interval": np.diff(times), "location": began, **bounds}
+        {
+            "time": times[1:],
+            "interval": np.diff(times),
+            "slack": slack[1:],
+            "location": began,
+            "lower": automaton.lower[began],
+            "upper": automaton.upper[began],
+            "deadline": deadlines[:-1],
+        }
     )
 
 
 def intervals_against_bounds(comparison: Results, loop: str, policy: str) -> go.Figure:
-    """The times between updates in a run, and the bounds of the location that each began in."""
-    automaton, table = comparison.automata[loop], intervals(comparison, loop, policy)
+    """The times between updates in a run, and the bounds of the location that each began in.
+
+    A sample may earn a longer deadline than its location's: see `updates_against_deadlines`.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The runs.
+    loop, policy : str
+        The names of the loop and of the run.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The bounds, the MIET, and a point for each update with its location as `customdata`.
+
+    Raises
+    ------
+    InputError
+        If the loop or the policy is unknown.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> result = workbench.compare("report", policies="regional")
+    >>> workbench.figures.intervals_against_bounds(result, "tabuada", "regional").data[-1].name
+    'Regional'
+    """
+    table, policy = intervals(comparison, loop, policy), policy_of(comparison, policy)
+    automaton = comparison.automata[loop]
     table = table.iloc[extremes((table["interval"] / table["lower"]).to_numpy(), _MOST_POINTS)]
     horizon, time = comparison.scenario.horizon, table["time"].to_numpy()
     lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
@@ -90,7 +134,37 @@ def trajectory_over_cones(
 
     Two states are drawn in their plane. With more, only directions are drawn, seen along the two
     states that move most. One state has one location, and is drawn against time.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The runs.
+    loop, policy : str
+        The names of the loop and of the run.
+    selected : int, optional
+        A location to set off from the others.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The cones, the trajectory and its start.
+
+    Raises
+    ------
+    InputError
+        If the loop or the policy is unknown.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> result = workbench.compare("report", policies="regional")
+    >>> workbench.figures.trajectory_over_cones(result, "tabuada", "regional").data[1].name
+    'Trajectory'
     """
+    names, policy = (
+        variable_labels(loop_of(comparison.scenario, loop)),
+        policy_of(comparison, policy),
+    )
     automaton, table = comparison.automata[loop], samples(comparison, policy, loop)
     table = table[np.isfinite(table).all(axis=1)]
     states = automaton.rays.shape[1]
@@ -98,7 +172,7 @@ def trajectory_over_cones(
     if states == 1:
         line = {"color": policy_colour(policy)}
         curve = _PATH | {"x": table.index.to_numpy(), "y": path[:, 0], "line": line}
-        return figure([curve], xaxis=axis("Time (s)"), yaxis=axis("State x₁"), showlegend=True)
+        return figure([curve], xaxis=axis("Time (s)"), yaxis=axis(names[0]), showlegend=True)
     draw = _in_the_plane if states == 2 else _as_directions
     return draw(automaton, path, selected)
 
@@ -154,4 +228,4 @@ def _as_directions(automaton: Automaton, path: Floats, selected: int | None) -> 
 
 
 def _unit(vectors: Floats) -> Floats:
-    return vectors / np.hypot.reduce(vectors, axis=-1, keepdims=True)
+    return vectors / np.hypot.reduce(np.abs(vectors), axis=-1, keepdims=True)

@@ -4,67 +4,168 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
-from workbench.figures.style import MUTED, Spec, axis, label
+from abstraction.arrays import Floats
+from workbench.figures.selection import diverged_runs, loop_of, policies_of
+from workbench.figures.strips import Strip, heading, stacked
+from workbench.figures.style import Spec, label, loop_colour
 from workbench.figures.thinning import Window, extremes
-from workbench.findings.words import policy_colour, policy_label
+from workbench.findings.words import listed, policy_colour, policy_label
 from workbench.pipeline.results import Results
+from workbench.scenario import Loop
+from workbench.text import choose
 
-SIGNALS = {"states": "State x", "inputs": "Input u", "size": "Size |x|"}
-_DASHES = ("solid", "6px,3px", "2px,2px", "9px,3px,2px,3px", "14px,4px", "2px,6px")
+SIGNALS = {"states": "States", "inputs": "Inputs", "size": "Size |x|"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _MOST_POINTS = 1200
+_HEIGHT, _FULL_HEIGHT = 80, 308
+_LARGEST = 1e100
+"""Values beyond this are not drawn: the browser's arithmetic on them would overflow."""
+
+
+def states_over_time(
+    comparison: Results,
+    loop: str,
+    *,
+    policies: Sequence[str] | None = None,
+    signal: str = "states",
+    window: Window | None = None,
+) -> go.Figure:
+    """Each state of one loop over time, with its name and unit and on a scale of its own.
+
+    Where the loop diverges under some policies only, the scale is that of the others.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The runs.
+    loop : str
+        The loop's name.
+    policies : sequence of str, optional
+        The runs to draw. By default all.
+    signal : str
+        "states", "inputs", or "size" for |x| on a logarithmic scale.
+    window : (float, float), optional
+        The span of time to show, in seconds. By default the whole run.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A strip for each state, with a curve for each policy.
+
+    Raises
+    ------
+    InputError
+        If the loop, a policy or the signal is unknown.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> result = workbench.compare("report", policies="regional")
+    >>> len(workbench.figures.states_over_time(result, "tabuada").data)
+    2
+    """
+    window = window or (0.0, comparison.scenario.horizon)
+    strips = signal_strips(comparison, loop, policies_of(comparison, policies), signal, window)
+    height = max(_HEIGHT, _FULL_HEIGHT // len(strips) - 30)
+    return stacked([strip._replace(height=height) for strip in strips], window)
 
 
 def samples(comparison: Results, policy: str, loop: str, letter: str = "x") -> pd.DataFrame:
-    """A loop's states ("x") or inputs ("u") in one run: a row for each time, a column for each."""
+    """A loop's states ("x") or inputs ("u") in one run: a row for each time, a column for each.
+
+    What is too large to draw is NaN.
+    """
     table = comparison.states
     table = table[table["loop"] == loop]
     table = table[table["policy"] == policy].astype({"variable": str})
-    table = table[table["variable"].str.startswith(letter)]
+    table = table[table["variable"].str.fullmatch(rf"{letter}\d+")]
     table = table.drop_duplicates(["time", "variable"], keep="last")
     wide = table.pivot(index="time", columns="variable", values="value")
-    return wide[sorted(wide, key=lambda variable: int(variable[1:]))]
+    wide = wide[sorted(wide, key=lambda variable: int(variable[1:]))]
+    return wide.where(wide.abs() <= _LARGEST)
 
 
 def subscripted(variable: str) -> str:
     return variable.translate(_SUBSCRIPTS)
 
 
-def signal_traces(
-    comparison: Results, loop: str, policies: Sequence[str], signal: str, window: Window
-) -> tuple[list[Spec], Spec]:
-    """A curve for each policy and component, coloured by the one and dashed by the other."""
-    traces, keys = [], {}
+def variable_labels(loop: Loop, letter: str = "x") -> list[str]:
+    """The names and units of a loop's states ("x") or inputs ("u"), ready for Plotly."""
+    named = loop.states_named if letter == "x" else loop.inputs_named
+    return [
+        (subscripted(name) if name == f"{letter}{number}" else label(name))
+        + (f" ({label(unit)})" if unit else "")
+        for number, (name, unit) in enumerate(named, 1)
+    ]
+
+
+def signal_strips(
+    comparison: Results,
+    loop: str,
+    policies: Sequence[str],
+    signal: str,
+    window: Window,
+    most: int | None = None,
+) -> list[Strip]:
+    """A strip for each of the loop's first `most` signals, with a curve for each policy."""
+    setup, signal = loop_of(comparison.scenario, loop), choose(signal, SIGNALS, "signal")
+    letter = "u" if signal == "inputs" else "x"
+    names = ["size |x|"] if signal == "size" else variable_labels(setup, letter)
+    runs = {}
     for policy in policies:
-        table = samples(comparison, policy, loop, "u" if signal == "inputs" else "x")
+        table = samples(comparison, policy, loop, letter)
         first, last = table.index.searchsorted(window)
         table = table.iloc[max(first - 1, 0) : last + 1]
+        if len(table):
+            values = table.to_numpy()
+            if signal == "size":
+                values = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
+            runs[policy] = table.index.to_numpy(), values
+    diverged = diverged_runs(comparison)
+    failed = [policy for policy in runs if (policy, loop) in diverged]
+    colour = loop_colour([each.name for each in comparison.scenario.loops].index(loop))
+    strips = []
+    for number, name in enumerate(names[:most]):
+        traces = [
+            _curve(policy, name, times, values[:, number], steps=signal == "inputs")
+            for policy, (times, values) in runs.items()
+        ]
+        note, scale = (
+            f"  {name}",
+            {"nticks": 4, "exponentformat": "power", "tickfont": {"size": 10}},
+        )
         if signal == "size":
-            table = pd.DataFrame({"|x|": np.hypot.reduce(table.to_numpy(), axis=1)}, table.index)
-        for number, variable in enumerate(map(subscripted, table)):
-            values = table.iloc[:, number].to_numpy()
-            kept = extremes(values, _MOST_POINTS)
-            line = {"dash": _DASHES[number % len(_DASHES)], "width": 1.6}
-            name = label(policy_label(policy))
-            traces.append(
-                {
-                    "x": table.index.to_numpy()[kept],
-                    "y": values[kept],
-                    "mode": "lines",
-                    "name": name,
-                    "line": line
-                    | {
-                        "color": policy_colour(policy),
-                        "shape": "hv" if signal == "inputs" else None,
-                    },
-                    "hovertemplate": f"{name}<br>{variable} = %{{y:.4g}} at %{{x:.5~g}} s"
-                    "<extra></extra>",
-                }
+            scale["type"] = "log"
+        elif failed:
+            scale |= _range(
+                [values[:, number] for p, (_, values) in runs.items() if p not in failed]
             )
-            keys[variable] = line | {"color": MUTED}
-    if len(keys) > 1:
-        blank = {"x": [None], "y": [None], "mode": "lines", "legendrank": 2000}
-        traces += [blank | {"name": variable, "line": line} for variable, line in keys.items()]
-    scale = {"type": "log" if signal == "size" else "linear", "exponentformat": "power"}
-    return traces or [{"x": [], "y": []}], axis(SIGNALS[signal], nticks=5, **scale)
+        if failed and not number:
+            note += f", diverges under {label(listed(map(policy_label, failed)), 80)}"
+        if most and len(names) > most == number + 1:
+            note += f" (the first {most} of {len(names)} {signal})"
+        strips.append(Strip(heading(label(loop), colour, note), traces, scale, _HEIGHT))
+    return strips
+
+
+def _curve(policy: str, variable: str, times: Floats, values: Floats, *, steps: bool) -> Spec:
+    kept, name = extremes(values, _MOST_POINTS), label(policy_label(policy))
+    return {
+        "x": times[kept],
+        "y": values[kept],
+        "mode": "lines",
+        "name": name,
+        "line": {"color": policy_colour(policy), "width": 1.6, "shape": "hv" if steps else None},
+        "hovertemplate": f"{name}<br>{variable} = %{{y:.4g}} at %{{x:.5~g}} s<extra></extra>",
+    }
+
+
+def _range(steady: Sequence[Floats]) -> dict[str, list[float]]:
+    """The scale of the runs that do not diverge, with room to see the others leave it."""
+    values = np.concatenate([[], *steady])
+    values = values[np.isfinite(values)]
+    if not len(values) or not (room := 0.4 * float(np.ptp(values))):
+        return {}
+    return {"range": [values.min() - room, values.max() + room]}

@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abstraction.arrays import Ints
-from workbench.figures.signals import signal_traces
-from workbench.figures.style import INK, MISS, Spec, axis, figure, label, loop_colour
+from abstraction.arrays import Floats, Ints
+from workbench.figures.reservations import reserved_slots
+from workbench.figures.selection import by_urgency, policies_of
+from workbench.figures.signals import signal_strips
+from workbench.figures.strips import Strip, heading, stacked
+from workbench.figures.style import INK, MISS, Spec, label, loop_colour
 from workbench.figures.thinning import Window, blocks, one_per_cell, strokes
 from workbench.findings.words import counted, policy_colour, policy_label
 from workbench.pipeline.results import Results
 
 MOST_SIGNAL_PANELS = 6
 _MOST_BLOCKS = 5000
-_TOP, _BOTTOM, _TITLE, _GAP, _SIGNAL = 34, 46, 24, 12, 104  # Heights in pixels.
+_MOST_STRIPS = 12
+_RESERVED = "#d9dfe5"
 _MARKS = {
     "miss": {"symbol": "x", "size": 9, "color": MISS, "line": {"color": "white", "width": 0.7}},
     "conflict": {"symbol": "triangle-down", "size": 8, "color": INK},
@@ -29,75 +33,80 @@ def timeline(
     loops: Sequence[str] | None = None,
     signal: str = "states",
     window: Window | None = None,
+    reserved: bool = True,
 ) -> go.Figure:
-    """A lane for each loop under each policy, above the signals of `loops` (the first three).
+    """Who used the channel when under each policy, above the signals of a few loops.
 
-    `signal` is "states", "inputs" or "size". What is too dense to see within `window`, the span
-    of time that is shown, is thinned. A miss is never hidden.
+    What is too dense to see within `window` is thinned. A miss is never hidden.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The runs.
+    policies : sequence of str, optional
+        The runs to draw. By default all.
+    loops : sequence of str, optional
+        Up to six loops whose signals are drawn. By default three, and first those that diverge.
+    signal : str
+        "states", "inputs", or "size" for |x| on a logarithmic scale.
+    window : (float, float), optional
+        The span of time to show, in seconds. By default the whole run.
+    reserved : bool
+        Whether the slots that a certificate reserves are drawn, pale, behind the messages.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        A strip for each policy with a row for each loop, and a strip for each signal.
+
+    Raises
+    ------
+    InputError
+        If a loop, a policy or the signal is unknown.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> result = workbench.compare("report", policies="regional")
+    >>> workbench.figures.timeline(result, window=(0, 2)).data[0].name
+    'Reserved slot'
     """
     names = [loop.name for loop in comparison.scenario.loops]
-    policies = list(policies or comparison.summary["policy"])
-    loops = (names[:3] if loops is None else loops)[:MOST_SIGNAL_PANELS]
-    horizon = comparison.scenario.horizon
-    window = window or (0.0, horizon)
+    policies = policies_of(comparison, policies)
+    loops = [loops] if isinstance(loops, str) else loops
+    loops = (by_urgency(comparison)[:3] if loops is None else loops)[:MOST_SIGNAL_PANELS]
+    window = window or (0.0, comparison.scenario.horizon)
     lanes = int(np.clip(20 * len(names), 44, 66 + 5 * min(len(names), 36)))
-    panels = [_channel_panel(comparison, policy, names, window, lanes) for policy in policies]
+    strips = [
+        _channel_strip(comparison, policy, names, window, lanes, reserved) for policy in policies
+    ]
+    most = None if len(loops) < 2 else _MOST_STRIPS // len(loops)
     for name in loops:
-        traces, y_axis = signal_traces(comparison, name, policies, signal, window)
-        panels.append(
-            (_title(label(name), loop_colour(names.index(name))), traces, y_axis, _SIGNAL)
-        )
-    span = [window[0] - (window[0] == 0) * window[1] / 300, window[1]]
-    return _stacked(panels, axis("Time (s)", range=span, zeroline=False))
+        strips += signal_strips(comparison, name, policies, signal, window, most)
+    return stacked(strips, window)
 
 
-def _stacked(panels: list[tuple[str, list[Spec], Spec, int]], x_axis: Spec) -> go.Figure:
-    """Panels of (title, traces, y axis, height), one above the other, over one x axis."""
-    total = sum(_TITLE + height + _GAP for *_, height in panels) - _GAP
-    data, titles, axes, named, used = [], [], {}, set(), 0
-    for number, (title, traces, y_axis, height) in enumerate(panels, 1):
-        top = 1 - (used + _TITLE) / total
-        used += _TITLE + height + _GAP
-        domain = [max(top - height / total, 0), top]
-        axes[f"yaxis{number}"] = {"domain": domain, "fixedrange": True, **y_axis}
-        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
-        titles.append({"text": title, "showarrow": False, "font": {"color": INK}, **place})
-        for trace in traces:
-            name = trace.get("name")
-            listed = name is not None and name not in named
-            data.append(trace | {"yaxis": f"y{number}", "legendgroup": name, "showlegend": listed})
-            named.add(name)
-    return figure(
-        data,
-        height=_TOP + total + _BOTTOM,
-        xaxis={"anchor": f"y{len(panels)}", **x_axis},
-        annotations=titles,
-        margin={"l": 84, "t": _TOP, "b": _BOTTOM},
-        legend={"tracegroupgap": 0, "itemclick": False, "itemdoubleclick": False},
-        showlegend=True,
-        **axes,
-    )
-
-
-def _title(text: str, colour: str, note: str = "") -> str:
-    return f'<span style="color:{colour}">■</span> <b>{text}</b>{note}'
-
-
-def _channel_panel(
-    comparison: Results, policy: str, names: list[str], window: Window, height: int
-) -> tuple[str, list[Spec], Spec, int]:
+def _channel_strip(
+    comparison: Results, policy: str, names: list[str], window: Window, height: int, reserved: bool
+) -> Strip:
     sent, missed = (
         table[table["policy"] == policy] for table in (comparison.transmissions, comparison.misses)
     )
     sent = sent[(sent["end"] >= window[0]) & (sent["start"] <= window[1])]
     missed = missed[missed["time"].between(*window)]
     clashed = sent[sent["conflict"].astype(bool)]
+    held = reserved_slots(comparison, policy, window) if reserved else {}
     traces = [
+        *_reserved(held, names, comparison.scenario.slot),
         *_bars(sent, names),
         *_marks("conflict", clashed["loop"], clashed["start"], names, window),
         *_marks("miss", missed["loop"], missed["time"], names, window),
     ]
-    counts = [counted(len(sent), "transmission")]
+    counts = [counted(len(sent), "message")]
+    if held:
+        counts.append(
+            counted(sum(len(each) for own in held.values() for each in own), "reserved slot")
+        )
     counts += [counted(len(missed), "miss")] * bool(len(missed))
     note = f"  {', '.join(counts)}"
     if window != (0, comparison.scenario.horizon):
@@ -113,12 +122,40 @@ def _channel_panel(
         "showgrid": False,
         "zeroline": False,
     }
-    title = _title(label(policy_label(policy)), policy_colour(policy), note)
-    return title, traces or [{"x": [], "y": []}], y_axis, height
+    title = heading(label(policy_label(policy)), policy_colour(policy), note)
+    return Strip(title, traces, y_axis, height)
 
 
 def _lanes(loops: pd.Series, names: list[str]) -> Ints:
     return pd.Index(names).get_indexer(loops)
+
+
+def _reserved(held: dict[str, list[range]], names: list[str], slot: float) -> list[Spec]:
+    """The reserved slots in one pale path. A loop with too many to tell apart gets one band."""
+    spans = []
+    for lane, name in enumerate(names):
+        own = held.get(name, [])
+        if sum(map(len, own)) > min(_MOST_BLOCKS, 2 * _MOST_BLOCKS // len(names)):
+            spans.append((lane, min(each[0] for each in own), max(each[-1] for each in own) + 1))
+        else:
+            spans += [(lane, first, first + 1) for each in own for first in each]
+    if not spans:
+        return []
+    lanes, firsts, ends = np.array(spans).T
+    return [_boxes(lanes, firsts * slot, ends * slot, _RESERVED, 0.44) | {"name": "Reserved slot"}]
+
+
+def _boxes(lanes: Ints, left: Floats, right: Floats, colour: str, half: float) -> Spec:
+    low, high = lanes - half, lanes + half
+    return {
+        "x": strokes(left, right, right, left, left),
+        "y": strokes(low, low, high, high, low).astype(np.float32),
+        "mode": "lines",
+        "fill": "toself",
+        "fillcolor": colour,
+        "line": {"color": colour, "width": 0.7, "simplify": False},
+        "hoverinfo": "skip",
+    }
 
 
 def _bars(sent: pd.DataFrame, names: list[str]) -> list[Spec]:
@@ -130,18 +167,7 @@ def _bars(sent: pd.DataFrame, names: list[str]) -> list[Spec]:
     traces = []
     for colour in dict.fromkeys(colours.tolist()):
         own = colours == colour
-        left, right, low, high = starts[own], ends[own], lanes[own] - 0.36, lanes[own] + 0.36
-        traces.append(
-            {
-                "x": strokes(left, right, right, left, left),
-                "y": strokes(low, low, high, high, low).astype(np.float32),
-                "mode": "lines",
-                "fill": "toself",
-                "fillcolor": colour,
-                "line": {"color": colour, "width": 0.7, "simplify": False},
-                "hoverinfo": "skip",
-            }
-        )
+        traces.append(_boxes(lanes[own], starts[own], ends[own], colour, 0.36))
     labels = np.array([label(name) for name in names], dtype=object)
     pointer = {
         "x": starts,

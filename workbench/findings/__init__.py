@@ -22,16 +22,21 @@ def findings(results: Results) -> list[Finding]:
     """Failed control first, then the best choice, and then what limits the comparison."""
     rows = summary_rows(results)
     costly = alarms.costly(results, rows)
-    found = [
+    hints = alarms.hints(results, rows)
+    first, *rest = choice.answers(rows, choice.ranking(rows, costly))
+    return [
         *alarms.divergence(rows),
+        *(each for each in hints if each.level == "alarm"),
         *(Finding("cost", "alarm", text) for text in costly.values()),
-        *choice.answers(rows, choice.ranking(rows, costly), complete=not results.baseline),
+        first,
+        *(each for each in rest if each.kind == "guarantee"),
         *[Finding("baseline", "answer", results.baseline)] * bool(results.baseline),
+        *(each for each in rest if each.kind != "guarantee"),
+        *(each for each in hints if each.level != "alarm"),
         *caveats.forced_updates(results),
         *caveats.input_warnings(results),
         *caveats.automaton_notes(results),
     ]
-    return found
 
 
 def headline(results: Results) -> str:

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
+from abstraction.stability import state_error_hint
 from workbench.findings.finding import Finding
 from workbench.findings.rows import Row, loop_figures
 from workbench.findings.words import (
+    about,
     counted,
     follows_triggers,
     listed,
@@ -34,6 +37,20 @@ def divergence(rows: Sequence[Row]) -> list[Finding]:
         )
     text = f"{loops_named(names)} diverge{'s' * (len(names) == 1)} under {where}"
     return [Finding("divergence", "alarm", f"{sentence(text)} {_cause(failed)}")]
+
+
+def hints(results: Results, rows: Sequence[Row]) -> list[Finding]:
+    """For the loops whose trigger looks as if it was written in other variables."""
+    failed = {name for row in rows for name in row["diverged"]}
+    hint_of = cache(state_error_hint)
+    names: dict[str, list[str]] = {}
+    for loop in results.scenario.loops:
+        if hint := hint_of(loop.control):
+            names.setdefault(hint, []).append(loop.name)
+    return [
+        Finding("hint", "alarm" if failed.intersection(own) else "warning", about(own, hint))
+        for hint, own in names.items()
+    ]
 
 
 def costly(results: Results, rows: Sequence[Row]) -> dict[str, str]:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from workbench.findings.finding import Finding
 from workbench.findings.words import (
+    about,
     duration,
     follows_triggers,
     loops_named,
     policy_label,
-    sentence,
 )
 from workbench.pipeline.results import Results
 from workbench.scenario import Loop
@@ -69,8 +69,8 @@ def forced_updates(results: Results) -> list[Finding]:
 
 def input_warnings(results: Results) -> list[Finding]:
     """What was doubtful in the scenario as it was written."""
-    texts = getattr(results.scenario, "warnings", ())
-    return [Finding("scenario", "warning", text) for text in texts]
+    found = [Finding("scenario", "warning", text) for text in results.scenario.warnings]
+    return _first_few(found, "The scenario has {} more warnings: see `scenario.warnings`.")
 
 
 def automaton_notes(results: Results) -> list[Finding]:
@@ -87,18 +87,18 @@ def automaton_notes(results: Results) -> list[Finding]:
         for note in automaton.notes:
             notes[note].append(name)
     found = [
-        Finding("automaton", "warning" if group is broken else "note", _about(names, text))
+        Finding("automaton", "warning" if group is broken else "note", about(names, text))
         for group in (broken, notes)
         for text, names in group.items()
     ]
-    if len(found) > _MOST_NOTES + 1:
-        rest = f"The automata have {len(found) - _MOST_NOTES} more notes: see `automata`."
-        found[_MOST_NOTES:] = [Finding("automaton", "note", rest)]
-    return found
+    return _first_few(found, "The automata have {} more notes: see `automata`.")
 
 
-def _about(names: list[str], text: str) -> str:
-    return sentence(f"for {loops_named(names)}: {text}")
+def _first_few(found: list[Finding], rest: str) -> list[Finding]:
+    if len(found) <= _MOST_NOTES + 1:
+        return found
+    more = Finding(found[0].kind, "note", rest.format(len(found) - _MOST_NOTES))
+    return [*found[:_MOST_NOTES], more]
 
 
 def _has_chosen_heartbeat(loop: Loop) -> bool:

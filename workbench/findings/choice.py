@@ -12,8 +12,16 @@ from collections.abc import Collection, Sequence
 from workbench.findings.finding import Finding
 from workbench.findings.promises import GUARANTEES, STRENGTH, gain_words
 from workbench.findings.rows import Row
-from workbench.findings.words import counted, follows_triggers, listed, number, percent, sentence
-from workbench.pipeline.policies import MIET_PERIODIC, POLICIES, REGIONAL
+from workbench.findings.words import (
+    about,
+    counted,
+    follows_triggers,
+    listed,
+    number,
+    percent,
+    sentence,
+)
+from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, REGIONAL
 
 _TIE = 1.03
 
@@ -44,41 +52,49 @@ def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
     return ranked
 
 
-def answers(rows: Sequence[Row], ranked: Sequence[Row], *, complete: bool) -> list[Finding]:
-    """The choice, and its trade against the others. `complete` is False if a rival was not run."""
+def answers(rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
+    """The choice, and its trade against the others."""
+    by_name = {row["policy"]: row for row in rows}
+    today = by_name.get(PERIODIC.name)
+    failing = []
+    if today and today["verdict"] != "certified":
+        text = f"The period that you run today is not certified. {today['reason']}"
+        failing.append(Finding("period", "warning", text))
     if not ranked:
-        return _nothing(rows)
+        return [*_nothing(rows), *failing]
     best, *others = ranked
-    found = [Finding("choice", "answer", _choice(best, others, rows, complete))]
+    found = [Finding("choice", "answer", _choice(best, others, rows))]
     if not _timing_only(best):
         found.append(Finding("guarantee", "answer", f"{best['label']}: {best['promise']}"))
-    lighter = [row for row in others[1:] if _TIE * row["transmissions"] < best["transmissions"]]
-    if lighter:
-        rival = min(lighter, key=lambda row: row["transmissions"])
-        found.append(Finding("saving", "answer", _price_of_saving(rival, best)))
-    pair = [
-        row
-        for name in (REGIONAL.name, MIET_PERIODIC.name)
-        for row in ranked
-        if row["policy"] == name
-    ]
-    if len(pair) == 2 and {row["policy"] for row in pair} != {row["policy"] for row in ranked[:2]}:
-        text = f"{pair[0]['label']} {_against(pair[0], pair[1])}."
-        found.append(Finding("saving", "answer", text))
-    return found
+    unproved = [each for each in best["loop_guarantees"] if each.guarantee == "none"]
+    if unproved and unproved[0].statement:
+        first = unproved[0]
+        names = [each.loop for each in unproved if each.statement == first.statement]
+        found.append(Finding("guarantee", "warning", about(names, first.statement)))
+    pairs = [(REGIONAL.name, MIET_PERIODIC.name), (best["policy"], PERIODIC.name)]
+    if lighter := [row for row in others if _TIE * row["transmissions"] < best["transmissions"]]:
+        pairs.insert(
+            0, (min(lighter, key=lambda row: row["transmissions"])["policy"], best["policy"])
+        )
+    told, sound = [{row["policy"] for row in ranked[:2]}], {row["policy"] for row in ranked}
+    for pair in pairs:
+        if len(sound.intersection(pair)) == 2 and set(pair) not in told:
+            told.append(set(pair))
+            found.append(Finding("saving", "answer", _contrast(*map(by_name.__getitem__, pair))))
+    return [*found, *failing]
 
 
 def _holds(row: Row) -> bool:
     return row["verdict"] == "certified" and not (row["misses"] or row["diverged"])
 
 
-def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row], complete: bool) -> str:
+def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
+    complete = any(row["policy"] == BEST_PERIODIC.name for row in rows)
     label, proof = best["label"], _proof(best)
     if not others:
-        role = "is certified" if len(rows) == 1 else "is the only certified choice"
+        role = "is certified" if len(rows) == 1 else "is the only certified policy of those run"
         if any(row["verdict"] == "certified" for row in rows if row is not best):
             role = "is the only certified policy whose run holds up"
-        role += " of those run" * (not complete and len(rows) > 1)
         held = f" and reserves {percent(best['reserved'])} of the slots"
         return (
             f"{label} {role}: it sends {counted(best['transmissions'], 'message')}"
@@ -134,10 +150,10 @@ def _against(row: Row, other: Row) -> str:
     return text
 
 
-def _price_of_saving(rival: Row, best: Row) -> str:
-    text = f"{rival['label']} {_against(rival, best)}."
-    if (rival["guarantee"], rival["scope"]) != (best["guarantee"], best["scope"]):
-        text += f" It has {_proof(rival)}."
+def _contrast(row: Row, other: Row) -> str:
+    text = f"{row['label']} {_against(row, other)}."
+    if (row["guarantee"], row["scope"]) != (other["guarantee"], other["scope"]):
+        text += f" It has {_proof(row)}."
     return text
 
 
@@ -168,9 +184,8 @@ def _nothing(rows: Sequence[Row]) -> list[Finding]:
 def _next_step(rows: Sequence[Row], infeasible: bool) -> str:
     """What to try where no verdict has advice of its own."""
     tried = {row["policy"] for row in rows}
-    fixed = [name for name in POLICIES if not follows_triggers(name)]
-    if fixed and fixed[0] not in tried:
-        return f"Try the policy {fixed[0]}, which needs no trigger and covers delay and loss."
+    if BEST_PERIODIC.name not in tried:
+        return f"Try the policy {BEST_PERIODIC.name}, whose proof covers delay and loss."
     if any(row["diverged"] and row["verdict"] == "certified" for row in rows):
         return "Try a tighter trigger, or a fixed period."
     if infeasible:

@@ -49,7 +49,7 @@ def promise_of(verdict: Verdict) -> str:
 def gain_words(loops: Sequence[LoopGuarantee]) -> str:
     """The proved gains, against those of the continuous loops where they are known."""
     proved = [loop for loop in loops if math.isfinite(loop.gain_bound)]
-    if not proved:
+    if not proved or len(proved) < len(loops):
         return ""
     bound = f"at most {gain_at_most(max(loop.gain_bound for loop in proved))}"
     if not all(loop.gain_ideal > 0 for loop in proved):
@@ -73,7 +73,13 @@ def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
             "random losses. A single run may do worse."
         )
     if kind == "bounded":
-        claim = f"the L2 gain is {gain}" if gain else "the state stays bounded"
+        claim = (
+            f"the L2 gain is {gain}"
+            if gain
+            else "the loop is stable"
+            if len(loops) == 1
+            else "the loops are stable"
+        )
         return (
             f"No update is late, and {claim}. This holds only on an ideal channel and while "
             "|w|² ≤ W|x|², so for a disturbance that dies out with the state."

@@ -69,15 +69,24 @@ def loop_figures(results: Results) -> pd.DataFrame:
     return table.assign(diverged=~(typical <= _RUNAWAY * size) & table["settling_time"].isna())
 
 
+def _bounded(loop: LoopGuarantee, bounds: dict[str, float]) -> LoopGuarantee:
+    if loop.guarantee == "bounded" and math.isnan(loop.gain_bound):
+        return replace(loop, gain_bound=bounds[loop.loop], gain_ideal=math.nan)
+    return loop
+
+
 def _completed(verdict: Verdict, loops: pd.DataFrame, left: str) -> Verdict:
-    """A verdict that was stored without its guarantee gets it from the run's table of loops."""
+    """The verdict with each loop's γ/β, and with a guarantee if it was stored without one."""
     if verdict.status == "unknown" and left and not verdict.left_out:
         verdict = replace(verdict, left_out=tuple(left.split("; ")))
-    if verdict.status != "certified" or verdict.loops:
+    if verdict.status != "certified":
         return verdict
+    bounds = dict(zip(loops["loop"], loops["l2_bound"], strict=True))
+    if verdict.loops:
+        return replace(verdict, loops=tuple(_bounded(each, bounds) for each in verdict.loops))
     guarantees = tuple(
         LoopGuarantee(name, "bounded" if math.isfinite(bound) else "none", gain_bound=bound)
-        for name, bound in zip(loops["loop"], loops["l2_bound"], strict=True)
+        for name, bound in bounds.items()
     )
     entries = (verdict.certificate or {}).get("loops", [])
     shares = [len(entry["lane"]) / entry["period"] for entry in entries if "lane" in entry]

@@ -28,15 +28,10 @@ def policy_rule(policy: str) -> str:
     return (record and record.rule) or "A policy of your own."
 
 
-def triggers_send(policy: str) -> bool:
-    """Whether loops send when their triggers fire. They may under a policy of the user's own."""
-    record = record_of(policy)
-    return record is None or record.triggers_send
-
-
 def follows_triggers(policy: str) -> bool:
     """False for a fixed period, which takes no notice of the triggers."""
-    return getattr(record_of(policy), "follows_triggers", True)
+    record = record_of(policy)
+    return record is None or record.follows_triggers
 
 
 def most_natural(policies: Sequence[str]) -> str:
@@ -79,6 +74,8 @@ def duration(seconds: float, digits: int = 3) -> str:
 
 def outward(value: float, digits: int, *, up: bool = False) -> float:
     """A proved bound, cut to a few digits in the direction in which it stays true."""
+    if not math.isfinite(value):
+        return value
     return float(
         Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.14g}")
     )
@@ -121,6 +118,11 @@ def loops_named(names: Sequence[str]) -> str:
 def sentence(text: str) -> str:
     """`text` with a capital and a full stop."""
     return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+
+
+def about(names: Sequence[str], text: str) -> str:
+    """A remark, with the loops that it is about."""
+    return sentence(f"for {loops_named(names)}: {text}")
 
 
 def setting(results: Results) -> str:

@@ -1,42 +1,59 @@
 """A comparison as one HTML page that opens offline."""
 
 import html
+from collections.abc import Hashable
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from workbench.errors import InputError
+from workbench.figures.selection import by_urgency
 from workbench.figures.style import CONFIG, loop_colour
 from workbench.figures.timelines import timeline
-from workbench.findings import headline, summary_rows, words
+from workbench.findings import best_choice, findings, summary_rows, words
+from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.results import Results
-from workbench.report import cards
+from workbench.report import basis, cards, panels
 from workbench.report.markup import Markup, el
-from workbench.report.panels import LOOPS, TIMELINE, automaton_facts, automaton_panels
 
-MOST_AUTOMATA = 6
-_FIGURES = ("bounds", "polar", "intervals", "matrix")
+MOST_LOOPS = 6
+"""So many unlike loops get a section of their own."""
 _OFFLINE = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
 
 
 def render_report(comparison: Results) -> str:
-    """The finding, the policies side by side, the timelines, and each automaton's figures."""
-    name, policies = comparison.scenario.name, list(comparison.verdicts)
+    """The findings, the policies side by side, their assumptions, the figures and the inputs."""
+    name, rows = comparison.scenario.name, summary_rows(comparison)
+    first, *rest = findings(comparison)
     lead = el(
         "div",
         "lead",
         el("p", "setting", words.setting(comparison)),
-        el("h1", "", headline(comparison)),
+        el("h1", "alarm" * (first.level == "alarm"), first.text),
+        cards.findings_list(rest),
     )
     content = el(
         "div",
         "stack",
         lead,
-        cards.policy_cards(summary_rows(comparison)),
-        _panel("Channel and states over time", TIMELINE, _chart(timeline(comparison), "timeline")),
-        _panel("Loop by loop", LOOPS, cards.loop_table(comparison, policies)),
-        *_automata(comparison),
+        cards.policy_cards(rows, best=best_choice(comparison) if len(rows) > 1 else None),
+        _panel("What is assumed", "", basis.assumptions(rows)),
+        _panel(
+            "The channel over time",
+            panels.TIMELINE,
+            _chart(timeline(comparison, signal="size"), "timeline"),
+        ),
+        _panel(
+            "Loop by loop", panels.LOOPS, cards.loop_table(comparison, list(comparison.verdicts))
+        ),
+        *_loops(comparison),
+        _panel(
+            "Inputs",
+            "Save this as scenario.toml, and run: etc-workbench compare scenario.toml",
+            basis.inputs(comparison.scenario),
+        ),
         el("p", "caption", f"Computed by etc-workbench {comparison.version}."),
     )
     masthead = el("header", "masthead", el("span", "brand", "ETC Workbench"), name)
@@ -50,32 +67,43 @@ def render_report(comparison: Results) -> str:
     )
 
 
-def _automata(comparison: Results) -> list[Markup]:
-    """A section for each of the first few unlike automata."""
-    names = [loop.name for loop in comparison.scenario.loops]
-    sharers: dict[str, list[str]] = {}
-    for name in names:
-        sharers.setdefault(comparison.automata[name].key, []).append(name)
-    policy = words.most_natural(list(comparison.verdicts))
+def _loops(comparison: Results) -> list[Markup]:
+    """A section for each of the first few unlike loops, and first for those that diverge."""
+    loops = {loop.name: loop for loop in comparison.scenario.loops}
+    alike: dict[Hashable, list[str]] = {}
+    for name in by_urgency(comparison):
+        control = loops[name].control
+        design = control.key, control.general_plant.key, control.requirement, loops[name].period
+        alike.setdefault(design, []).append(name)
+    policies = list(comparison.verdicts)
+    policy = best_choice(comparison)
+    if REGIONAL.name in policies:
+        policy = REGIONAL.name
     parts = []
-    for number, (name, *others) in enumerate(list(sharers.values())[:MOST_AUTOMATA]):
+    for number, (name, *others) in enumerate(list(alike.values())[:MOST_LOOPS]):
         shared = f", and {len(others):,} more like it" * bool(others)
-        title = cards.swatch(loop_colour(names.index(name)), f"Loop {name}{shared}")
-        facts = cards.facts(automaton_facts(comparison, name))
-        panels = automaton_panels(comparison, name, policy)
-        figures = [
-            _panel(
-                panels[key].title,
-                panels[key].caption,
-                _chart(panels[key].draw(), f"{key}-{number}"),
-            )
-            for key in _FIGURES
-        ]
-        parts += [el("section", "panel stack", el("h2", "", title), facts)]
+        title = cards.swatch(loop_colour(list(loops).index(name)), f"Loop {name}{shared}")
+        facts = cards.facts(panels.automaton_facts(comparison, name))
+        shown = panels.loop_panels(comparison, name)
+        shown |= panels.automaton_panels(comparison, name, policy or words.most_natural(policies))
+        shown.pop("cones", None)
+        if comparison.states.empty:
+            del shown["states"]
+        figures = [_drawn(panel, f"{key}-{number}") for key, panel in shown.items()]
+        said = basis.statements(comparison, name)
+        parts += [el("section", "panel stack loop", el("h2", "", title), facts, said)]
         parts += [el("div", "panels", *figures)]
-    if (left := len(sharers) - MOST_AUTOMATA) > 0:
-        parts.append(el("p", "", f"The dashboard shows the other automata ({left:,})."))
+    if (left := len(alike) - MOST_LOOPS) > 0:
+        parts.append(el("p", "", f"The dashboard shows the figures of the other loops ({left:,})."))
     return parts
+
+
+def _drawn(panel: panels.Panel, key: str) -> Markup:
+    try:
+        content = _chart(panel.draw(), key)
+    except InputError as error:
+        content = el("p", "", str(error))
+    return _panel(panel.title, panel.caption, content)
 
 
 def _panel(title: str, caption: str, content: Markup) -> Markup:

@@ -1,26 +1,43 @@
-"""What a page shows of one loop's automaton: its facts, and its figures with their captions."""
+"""What a page shows of one loop: its facts, and its figures with their captions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import plotly.graph_objects as go
 
+from abstraction.automaton import Automaton
 from abstraction.traffic import traffic
 from workbench.figures.bounds import bounds_by_direction, bounds_by_region, share_above
+from workbench.figures.deadlines import deadline_levels, updates_against_deadlines
 from workbench.figures.edges import automaton_graph, edge_matrix
+from workbench.figures.gains import gain_against_period
+from workbench.figures.reservations import messages_against_slots
 from workbench.figures.runs import intervals_against_bounds, trajectory_over_cones
+from workbench.figures.selection import loop_of
+from workbench.figures.signals import states_over_time
 from workbench.figures.style import loop_colour
-from workbench.findings.words import at_least, at_most, duration, number, policy_label
+from workbench.findings.words import (
+    at_least,
+    at_most,
+    duration,
+    follows_triggers,
+    number,
+    policy_label,
+)
 from workbench.pipeline.results import Results
 
-PANELS = ("bounds", "polar", "cones", "graph", "intervals", "matrix")
+PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
+LOOP_PANELS = ("gain", "states")
+
 TIMELINE = (
-    "Each tick is one message, and a pale one a reserved slot that stayed unused. "
+    "A coloured tick is a message, and a grey one a reserved slot. "
     "Drag across a panel to zoom; double-click to go back."
 )
 LOOPS = (
-    "The MIET is a loop's least possible time between events. Cost is the control cost ∫|z|² dt."
+    "The MIET is a loop's least possible time between events. Cost is the control cost in this "
+    "run, and gain the proved L2 gain from w to z."
 )
 
 _CONES = {
@@ -31,6 +48,7 @@ _CONES = {
         "A dot for the middle of each cone, seen along the two states that move most.",
     ),
 }
+_MOST_ENTRIES = 24
 
 
 class Panel(NamedTuple):
@@ -39,10 +57,113 @@ class Panel(NamedTuple):
     draw: Callable[[], go.Figure]
 
 
+def loop_panels(
+    comparison: Results, loop: str, policies: Sequence[str] | None = None
+) -> dict[str, Panel]:
+    """Each of the `LOOP_PANELS`. Drawing the gain raises `InputError` if the loop has none."""
+    return {
+        "gain": Panel(
+            "Gain against period",
+            "What a fixed period guarantees for every disturbance, with this scenario's delay and "
+            "loss. Under a tolerance, the best period keeps a margin from instability.",
+            partial(gain_against_period, comparison, loop),
+        ),
+        "states": Panel(
+            "States",
+            "Each on a scale of its own.",
+            partial(states_over_time, comparison, loop, policies=policies),
+        ),
+    }
+
+
 def automaton_panels(
     comparison: Results, loop: str, policy: str, selected: int | None = None
 ) -> dict[str, Panel]:
-    """Each of the `PANELS`, in the form that suits the loop's number of states."""
+    """Those of the `PANELS` that say something true of this loop's timing, in that order."""
+    run, shown = f"{policy_label(policy)} run.", (comparison, loop, policy)
+    updates = partial(updates_against_deadlines, *shown)
+    if loop_of(comparison.scenario, loop).control.credit is not None:
+        return {
+            "slots": Panel(
+                "Messages against reserved slots",
+                f"{run} The loop stays silent only where its guarantee allows. In the worst case "
+                "it uses every reserved slot.",
+                partial(messages_against_slots, *shown),
+            ),
+            "intervals": Panel(
+                "Time between messages",
+                f"{run} A time above the line spans slots that were silent, or whose packet was "
+                "lost. It is no miss.",
+                updates,
+            ),
+        }
+    found = {}
+    if has_regions(comparison.automata[loop]):
+        found = _of_regions(comparison, loop, policy, selected)
+    earned = _earned_deadlines(comparison, loop)
+    if earned:
+        plane = "The plane goes through the initial state. " * (
+            len(comparison.automata[loop].rays[0]) > 2
+        )
+        found["levels"] = Panel(
+            "The deadline that each sample earns",
+            f"{plane}After a sample here, no event comes sooner while |w|² ≤ W|x|².",
+            partial(deadline_levels, comparison, loop),
+        )
+    if not follows_triggers(policy):
+        found["intervals"] = Panel(
+            "Time between messages", f"{run} A fixed period ignores the trigger.", updates
+        )
+    elif policy in earned or "intervals" not in found:
+        found["intervals"] = Panel(
+            "Updates against their deadlines",
+            f"{run} An update at or below its proved deadline is sure to be in time.",
+            updates,
+        )
+    return {key: found[key] for key in PANELS if key in found}
+
+
+def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
+    """The loop's timing and its gain K, by name."""
+    automaton, control = comparison.automata[loop], loop_of(comparison.scenario, loop).control
+    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)
+    size = "{} × {} entries".format(*control.K.shape)
+    gain = {"Gain K, for u = −Kx": f"[{rows}]" if control.K.size <= _MOST_ENTRIES else size}
+    if control.credit is not None:
+        return {
+            "Trigger": "performance",
+            "Longest gap between reserved slots": duration(automaton.heartbeat),
+            "Worst case": "sends in every reserved slot",
+            **gain,
+        }
+    timing = {"MIET": at_least(automaton.miet), "Heartbeat": duration(automaton.heartbeat)}
+    if not has_regions(automaton):
+        return timing | {"Automaton": "coarse: it holds only the MIET and the heartbeat", **gain}
+    return timing | {
+        "Long-run mean interval": f"≥ {at_least(traffic(automaton).average_interval)}",
+        "Precision ε": at_most(automaton.epsilon),
+        "Locations": f"{len(automaton):,}",
+        "Edges": f"{len(automaton.edges):,}",
+        **gain,
+    }
+
+
+def has_regions(automaton: Automaton) -> bool:
+    """Whether its bounds were proved cone by cone. Else its cones and edges tell nothing."""
+    return automaton.method in ("envelope", "lmi")
+
+
+def _earned_deadlines(comparison: Results, loop: str) -> set[str]:
+    """The policies in whose runs the loop's samples earned deadlines of their own."""
+    table = comparison.transmissions
+    if "deadline" not in table:
+        return set()
+    return set(table.loc[(table["loop"] == loop) & np.isfinite(table["deadline"]), "policy"])
+
+
+def _of_regions(
+    comparison: Results, loop: str, policy: str, selected: int | None
+) -> dict[str, Panel]:
     automaton = comparison.automata[loop]
     states = automaton.rays.shape[1]
     colour = loop_colour([each.name for each in comparison.scenario.loops].index(loop))
@@ -64,7 +185,6 @@ def automaton_panels(
             partial(share_above, automaton, colour=colour),
         )
     title, caption = _CONES[min(states, 3)]
-    late = " A wait for the channel adds to the time." * (policy == "unscheduled")
     return {
         "bounds": Panel(
             "Bounds by region",
@@ -79,12 +199,14 @@ def automaton_panels(
         ),
         "graph": Panel(
             "The automaton",
-            "Locations on a ring. An edge leads to where the next event may sample the state.",
+            "An edge leads to where the next event may sample the state. Many locations are drawn "
+            "in groups, each with its least lower bound.",
             of_automaton(automaton_graph),
         ),
         "intervals": Panel(
             "Inter-event times against their bounds",
-            f"{run} A poll may come before the lower bound, an event never.{late}",
+            f"{run} A poll may come before the lower bound, an event never. Any wait for the "
+            "channel adds to the time.",
             partial(intervals_against_bounds, comparison, loop, policy),
         ),
         "matrix": Panel(
@@ -92,20 +214,4 @@ def automaton_panels(
             "Where an event, or an earlier poll by the scheduler, may lead.",
             of_automaton(edge_matrix),
         ),
-    }
-
-
-def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
-    automaton = comparison.automata[loop]
-    control = next(each.control for each in comparison.scenario.loops if each.name == loop)
-    gain = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)
-    return {
-        "MIET": at_least(automaton.miet),
-        "Long-run mean interval": f"≥ {at_least(traffic(automaton).average_interval)}",
-        "Precision ε": at_most(automaton.epsilon),
-        "Heartbeat": duration(automaton.heartbeat),
-        "Locations": f"{len(automaton):,}",
-        "Edges": f"{len(automaton.edges):,}",
-        "Gain K, for u = −Kx": f"[{gain}]",
-        "Guarantee": control.guarantee,
     }

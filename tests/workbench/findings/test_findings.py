@@ -1,0 +1,190 @@
+"""What is said first of a comparison, and what is said at all."""
+
+import math
+import subprocess
+import sys
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import workbench
+from scheduler.problem import LoopGuarantee
+from tests.workbench.experiments.cases import INTERVAL, integrator, integrators
+from tests.workbench.figures.runs import case, paper, silent, stored
+from workbench.findings import best_choice, findings, headline, promise_of, summary_rows
+from workbench.findings.words import gain_at_most, listed, number
+
+
+def kinds(results):
+    return [each.kind for each in findings(results)]
+
+
+def said(results, kind):
+    return " ".join(each.text for each in findings(results) if each.kind == kind)
+
+
+def made_up(**policies):
+    """Results of one loop, from each policy's (guarantee, messages, cost). None is uncertified."""
+    base, rows, verdicts = stored(), [], {}
+    name = base.scenario.loops[0].name
+    for policy, (guarantee, sent, cost) in policies.items():
+        policy = policy.replace("_", "-")
+        verdicts[policy] = workbench.Verdict("unknown", "Why not.", advice="Buy a faster bus.")
+        if guarantee:
+            loops = (LoopGuarantee(name, guarantee, gain_bound=1.2, gain_ideal=1.0),)
+            verdicts[policy] = workbench.Verdict(
+                "certified", "Why.", "any-state", guarantee=guarantee, reserved=0.5, loops=loops
+            )
+        rows.append({"policy": policy, "transmissions": sent, "cost": cost, "diverged": False})
+    tables = {
+        table: pd.DataFrame([getattr(base, table).iloc[0].to_dict() | row for row in rows])
+        for table in ("summary", "loops")
+    }
+    return replace(base, verdicts=verdicts, **tables)
+
+
+def test_a_diverging_loop_is_the_first_thing_said():
+    results = case("ruined-control")
+    first = findings(results)[0]
+    assert (first.kind, first.level) == ("divergence", "alarm")
+    assert "diverges under Regional and Unscheduled" in first.text
+    assert best_choice(results) == "miet-periodic"
+
+
+def test_a_trigger_in_the_wrong_variables_gets_its_hint_second():
+    results = case("state-and-error")
+    assert kinds(results)[:2] == ["divergence", "hint"]
+    assert "every policy" in headline(results)
+    assert "state-error" in said(results, "hint")
+    assert best_choice(results) is None
+
+
+def test_divergence_is_found_in_results_without_its_column():
+    results = case("ruined-control")
+    old = replace(results, loops=results.loops.drop(columns="diverged"))
+    assert headline(old) == headline(results)
+    assert "divergence" not in kinds(replace(paper(), loops=paper().loops.drop(columns="diverged")))
+
+
+def test_a_cost_of_many_times_anothers_comes_before_the_saving():
+    results = made_up(miet_periodic=("bounded", 800, 1.0), regional=("bounded", 10, 20.0))
+    assert "20 times that under MIET-periodic" in headline(results)
+    assert best_choice(results) == "miet-periodic"
+
+
+def test_one_loops_cost_is_not_hidden_by_the_sum():
+    results = made_up(miet_periodic=("bounded", 800, 1.0), regional=("bounded", 10, 1.0))
+    results = replace(results, loops=results.loops.assign(cost=[0.001, 0.05]))
+    assert "of the loop 'tank0' is 50 times" in headline(results)
+
+
+@pytest.mark.parametrize(
+    ("regional", "best"),
+    [
+        (("worst-case", 40, 1.03), "regional"),
+        (("worst-case", 50, 2.9), "best-periodic"),
+        (("worst-case", 100, 1.0), "best-periodic"),
+        (("bounded", 10, 1.0), "best-periodic"),
+        ((None, 10, 1.0), "best-periodic"),
+    ],
+)
+def test_the_choice_weighs_guarantee_messages_and_cost(regional, best):
+    results = made_up(regional=regional, best_periodic=("worst-case", 100, 1.0))
+    assert best_choice(results) == best
+    assert headline(results).startswith(
+        next(row["label"] for row in summary_rows(results) if row["policy"] == best)
+    )
+
+
+def test_a_lighter_policy_with_a_weaker_guarantee_is_not_hidden():
+    results = made_up(regional=("bounded", 10, 1.0), best_periodic=("worst-case", 100, 1.0))
+    assert "(100 against 10)" in headline(results)
+    assert "while |w|² ≤ W|x|²" in headline(results)
+
+
+def test_without_a_certificate_the_headline_says_what_to_try():
+    results = made_up(regional=(None, 10, 1.0), periodic=(None, 10, 1.0))
+    assert headline(results) == "Nothing is certified. Buy a faster bus."
+    assert "Why not." in said(results, "period")
+
+
+def test_the_saving_is_counted_and_its_guarantee_has_its_condition():
+    results = paper()
+    sent = results.summary.set_index("policy")["transmissions"]
+    assert f"({sent['regional']} against {sent['miet-periodic']})" in headline(results)
+    assert "at most 400" in said(results, "guarantee")
+    assert "while |w|² ≤ W|x|²" in said(results, "guarantee")
+    assert said(results, "baseline") == results.baseline != ""
+    assert "of the policies run" in headline(results)
+
+
+def test_a_performance_loop_is_held_against_the_best_and_the_users_period():
+    results = silent()
+    assert best_choice(results) == "regional"
+    assert "for every disturbance" in said(results, "guarantee")
+    assert "within 20%" in said(results, "guarantee")
+    today = results.summary.set_index("policy")["transmissions"]["periodic"]
+    assert f"against {today:,})" in said(results, "saving")
+
+
+@pytest.mark.parametrize("policy", ["regional", "unscheduled"])
+def test_a_heartbeat_is_reported_only_if_we_chose_it(policy):
+    lax = {"A": -1, "B": 1, "K": 0.01, "x0": 1, "trigger": {"kind": "relative", "sigma": 1e5}}
+    ours = workbench.Loop("calm", **lax)
+    beat = ours.control.heartbeat
+    for loop, expected in ((ours, True), (workbench.Loop("calm", **lax, heartbeat=beat), False)):
+        scenario = workbench.Scenario(loop, slot=beat / 50.5, horizon=5.5 * beat)
+        text = said(workbench.compare(scenario, policies=policy), "heartbeat")
+        assert ("forces 100%" in text) == expected
+
+
+@pytest.mark.parametrize("policy", ["regional", "unscheduled"])
+def test_a_trigger_that_fires_at_every_check_is_reported(policy):
+    for check_period, expected in ((1.5 * INTERVAL, True), (0.3 * INTERVAL, False)):
+        scenario = workbench.Scenario(integrator(check_period=check_period), slot=0.01, horizon=2)
+        assert ("checks" in kinds(workbench.compare(scenario, policies=policy))) == expected
+
+
+def test_warnings_and_notes_are_passed_on_once():
+    loops = [integrator(name, priority=1) for name in "ab"]
+    with pytest.warns(UserWarning, match="priority"):
+        scenario = workbench.Scenario(loops, slot=0.01, horizon=0.3, channel={"kind": "can"})
+    results = workbench.compare(scenario, policies="regional")
+    noted = {name: replace(each, notes=("Loose.",)) for name, each in results.automata.items()}
+    results = replace(results, automata=noted)
+    assert said(results, "scenario") == " ".join(scenario.warnings)
+    assert said(results, "automaton") == "For the loops 'a' and 'b': Loose."
+
+
+def test_stored_results_get_their_guarantee_and_reserved_share():
+    [row] = summary_rows(stored())
+    assert (row["guarantee"], row["diverged"]) == ("none", [])
+    assert row["reserved"] == pytest.approx(1 / math.floor(INTERVAL / stored().scenario.slot))
+    assert "Compute them again" in said(stored(), "automaton")
+
+
+def test_a_scenario_that_no_proof_covers_promises_nothing():
+    results = workbench.compare(integrators(1, faults={"loss": 0.1}), policies="regional")
+    assert headline(results).startswith("Nothing is certified")
+    assert "packet loss" in promise_of(results.verdicts["regional"])
+
+
+def test_a_mean_square_promise_does_not_speak_for_one_run():
+    [row] = summary_rows(made_up(best_periodic=("mean-square", 10, 1.0)))
+    assert "A single run may do worse" in row["promise"]
+
+
+def test_numbers_and_lists_read_as_prose():
+    assert [number(x) for x in (7.35e16, -2e-7, math.inf)] == ["7.35·10¹⁶", "−2·10⁻⁷", "unbounded"]
+    assert gain_at_most(1.2301) == "1.24"
+    assert [listed("a"), listed("abc"), listed("abcdef")] == [
+        "a",
+        "a, b and c",
+        "a, b, c and 3 more",
+    ]
+
+
+def test_the_words_need_no_plotly():
+    code = "import sys, workbench.report.notebook; sys.exit('plotly' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,153 @@
+"""A loop's proved gain against its period."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import plotly.graph_objects as go
+
+from abstraction.arrays import Floats, Ints
+from abstraction.errors import LoopError
+from abstraction.gains import periods
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.stable import least_unstable
+from abstraction.loop import ControlLoop
+from scheduler.ticks import ticks_down
+from workbench.errors import InputError, Mistake
+from workbench.figures.selection import loop_of
+from workbench.figures.style import ACCENT, INK, MISS, MUTED, Spec, axis, figure
+from workbench.findings.words import duration, gain_at_most, number
+from workbench.pipeline.abstract import Source
+from workbench.pipeline.periods import sampling_of
+from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
+from workbench.pipeline.results import Results
+from workbench.scenario import load_scenario
+from workbench.workers import one_thread
+
+_HEADROOM = 2.5
+"""The gain rises without bound near instability, so the axis ends at this times the requirement."""
+
+
+def gain_against_period(source: Source | Results, loop: str | None = None) -> go.Figure:
+    """The L2 gain from w to z that is proved for one loop at each fixed period.
+
+    The gains hold under the scenario's delay and loss, for evenly spaced samples. Lines mark the
+    requirement, the gain of the continuous loop and the limit of stability without loss. Points
+    mark the longest period that meets the requirement, and the loop's own `period`.
+
+    Parameters
+    ----------
+    source : Scenario, Comparison, path or str
+        The scenario, or the results of one. No run is needed.
+    loop : str, optional
+        The loop's name. By default the first.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The gain against the period in seconds. Where no gain is proved, the curve has no point.
+
+    Raises
+    ------
+    InputError
+        If the loop is unknown, or its continuous loop has no finite gain.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.figures.gain_against_period("report").data[0].name
+    'Proved gain'
+    """
+    scenario = source.scenario if isinstance(source, Results) else load_scenario(source)
+    setup = scenario.loops[0] if loop is None else loop_of(scenario, loop)
+    control, slot = setup.control, scenario.slot
+    try:
+        sampling = sampling_of(scenario)
+        with one_thread():
+            ideal = periods.ideal_gain(control)
+            slots, gains, required, best, unstable = _curve(control, sampling)
+            own = None if setup.period is None else ticks_down(setup.period, slot)
+            own_gain = _gain_at(control, sampling, own or 0)
+    except LoopError as error:
+        raise InputError(Mistake(error.message, loop=setup.name, key=error.key)) from None
+    end = 1.04 * max(slots[-1] * slot, (unstable or 0) * slot, setup.period or 0)
+    proved = gains[np.isfinite(gains)]
+    level = max(required or ideal, proved.min() if len(proved) else 0)
+    top = min(_HEADROOM * level, 1.25 * max(level, proved.max(initial=0)))
+    top = max(top, 1.15 * own_gain if math.isfinite(own_gain) else 0) or 1.0
+    traces: list[Spec] = [
+        {
+            "x": slots * slot,
+            "y": np.where(np.isfinite(gains), gains, np.nan),
+            "customdata": slots.tolist(),
+            "name": "Proved gain",
+            "mode": "lines+markers",
+            "line": {"color": ACCENT},
+            "marker": {"size": 4},
+            "hovertemplate": "About %{y:.4g} at %{x:.4g} s (%{customdata} slots)<extra></extra>",
+        },
+        _line(f"Continuous loop {number(ideal)}", [0, end], [ideal] * 2, MUTED, "dot"),
+    ]
+    if required is not None:
+        traces.append(_line(f"Requirement {number(required)}", [0, end], [required] * 2, INK))
+    if unstable is not None:
+        name = f"Unstable at {duration(unstable * slot)}"
+        traces.append(_line(name, [unstable * slot] * 2, [0, top], MISS))
+    if best is not None:
+        gain = min(gains[slots == best][0], required or math.inf)
+        traces.append(_point("Best period", best * slot, gain, BEST_PERIODIC.colour, "circle"))
+    if own is not None and math.isfinite(own_gain):
+        traces.append(_point("Your period", own * slot, own_gain, PERIODIC.colour, "diamond"))
+    elif setup.period is not None:
+        name = f"Your period {duration(setup.period)}: no proved gain"
+        traces.append(_line(name, [setup.period] * 2, [0, top], PERIODIC.colour, "solid"))
+    mean = ", mean square" * (sampling.guarantee == "mean-square")
+    return figure(
+        traces,
+        xaxis=axis("Period (s)", range=[0, end], tickformat="~g"),
+        yaxis=axis(f"L2 gain from w to z{mean}", range=[0, top], exponentformat="power"),
+        margin={"t": 68},
+    )
+
+
+@lru_cache(64)
+def _curve(
+    control: ControlLoop, sampling: Sampling
+) -> tuple[Ints, Floats, float | None, int | None, int | None]:
+    """Periods and their gains; the required gain; the best and the least unstable period."""
+    slots, gains = periods.gain_curve(control, sampling)
+    required = best = None
+    try:
+        required = periods.required_gain(control)
+        best = periods.longest_period(control, sampling).slots
+    except LoopError:
+        pass  # No period meets the requirement, and the curve shows how far off it is.
+    if best is not None and best not in slots:
+        place = np.searchsorted(slots, best)
+        slots = np.insert(slots, place, best)
+        gains = np.insert(gains, place, _gain_at(control, sampling, best))
+    unstable = least_unstable(control.general_plant, sampling, int(slots[-1]) + 1)
+    return slots, gains, required, best, unstable
+
+
+@lru_cache(64)
+def _gain_at(control: ControlLoop, sampling: Sampling, slots: int) -> float:
+    covered = slots >= sampling.shortest_gap
+    return periods.least_gain(control, sampling, [slots]) if covered else math.inf
+
+
+def _line(name: str, x: list[float], y: list[float], colour: str, dash: str = "dash") -> Spec:
+    style = {"color": colour, "dash": dash, "width": 1.5}
+    return {"x": x, "y": y, "name": name, "mode": "lines", "line": style, "hoverinfo": "skip"}
+
+
+def _point(name: str, period: float, gain: float, colour: str, symbol: str) -> Spec:
+    return {
+        "x": [period],
+        "y": [gain],
+        "name": f"{name} {duration(period)}",
+        "mode": "markers",
+        "marker": {"size": 12, "color": colour, "symbol": symbol},
+        "hovertext": f"{name}: a gain of at most {gain_at_most(gain)} at {duration(period)}",
+        "hoverinfo": "text",
+    }
