@@ -1,5 +1,6 @@
 """Pole placement, for repeated poles and badly scaled plants too."""
 
+import contextlib
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -60,29 +61,41 @@ def placing_gain(A: Floats, B: Floats, poles: list[complex]) -> Floats | None:
 
 
 def _candidates(A: Floats, B: Floats, poles: list[complex], wanted: arb_poly) -> Iterator[Floats]:
-    """With several inputs K is not unique, and SciPy's is the least sensitive where it applies."""
-    n, m = B.shape
-    if m > 1 and max(Counter(poles).values()) <= m:
-        from scipy.signal import place_poles  # It is slow to import.
+    """With several inputs K is not unique, and SciPy's is the least sensitive where it applies.
 
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                K = np.real(place_poles(A, B, np.array(poles)).gain_matrix)
-            yield K
-        except ValueError:
-            pass
-    # Almost any first feedback K₀ lets one mix of the inputs reach all modes (Heymann's lemma).
+    It repeats no pole more often than there are inputs. So it places nearby poles, and one mix of
+    the inputs then moves them on. Almost any mix reaches all modes (Heymann's lemma).
+    """
+    n, m = B.shape
     random, sizes = np.random.default_rng(0), np.abs(B).max(axis=0)[:, None]
     sizes[sizes == 0] = 1.0
-    for attempt in range(1 if m == 1 else 4):
-        mix = random.uniform(0.5, 1.5, (m, 1)) / sizes
-        K0 = random.normal(size=(m, n)) / sizes * abs(poles[0]) * (attempt > 0)
+    starts = [np.zeros((m, n))]
+    if m > 1:
+        starts.append(random.normal(size=(m, n)) / sizes * abs(poles[0]))
+        if max(Counter(poles).values()) <= m and (K := _robust_gain(A, B, poles)) is not None:
+            yield K
+        spread = [pole * (1 + 0.02 * poles[:i].count(pole)) for i, pole in enumerate(poles)]
+        if (K := _robust_gain(A, B, spread)) is not None:
+            starts.append(K)
+    gains = []
+    for start in starts * (1 if m == 1 else 4):
+        mix = ball(random.normal(size=(m, 1)) / sizes)
+        with contextlib.suppress(ZeroDivisionError):
+            row = _ackermann(ball(A) - ball(B) * ball(start), ball(B) * mix, wanted)
+            gains.append(floats(ball(start) + mix * row))
+    yield from sorted(gains, key=lambda K: np.abs(sizes * K).max())
+
+
+def _robust_gain(A: Floats, B: Floats, poles: list[complex]) -> Floats | None:
+    from scipy.signal import place_poles  # It is slow to import.
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         try:
-            row = _ackermann(ball(A) - ball(B) * ball(K0), ball(B) * ball(mix), wanted)
-        except ZeroDivisionError:
-            continue
-        yield floats(ball(K0) + ball(mix) * row)
+            K: Floats = np.real(place_poles(A, B, np.array(poles)).gain_matrix)
+        except ValueError:
+            return None
+    return K if np.isfinite(K).all() else None
 
 
 def _ackermann(A: arb_mat, b: arb_mat, wanted: arb_poly) -> arb_mat:

@@ -10,6 +10,7 @@ import numpy as np
 from abstraction.design import design_loop
 from abstraction.errors import LoopError
 from abstraction.loop import ControlLoop
+from abstraction.triggers import QuadraticTrigger
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.saving import plain
 
@@ -51,11 +52,22 @@ def _guarded_design(settings: dict[str, Any]) -> ControlLoop:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             loop = design_loop(**settings)
-    except LoopError:
-        raise
+    except LoopError as error:
+        raise _with_hint(error, settings["trigger"]) from None
     except (ArithmeticError, ValueError):  # LinAlgError is a ValueError.
         raise LoopError("A", _BADLY_SCALED) from None
     timed = loop.credit is not None or 0 < loop.heartbeat < np.inf
     if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, loop.K, loop.Q))):
         raise LoopError("A", _BADLY_SCALED)
     return loop
+
+
+def _with_hint(error: LoopError, trigger: object) -> LoopError:
+    """A form that fires at once may have been written in [ξ; e]."""
+    if not (isinstance(trigger, QuadraticTrigger) and error.key == "trigger"):
+        return error
+    from abstraction.stability.variables import hint_for_form  # Few scenarios need the package.
+
+    Q = np.asarray(trigger.Q, dtype=float)
+    hint = hint_for_form((Q + Q.T) / 2) if trigger.variables == "state-sample" else None
+    return LoopError(error.key, f"{error.message} {hint}") if hint else error
