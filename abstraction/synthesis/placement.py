@@ -75,7 +75,7 @@ def _candidates(A: Floats, B: Floats, poles: list[complex], wanted: arb_poly) ->
         if max(Counter(poles).values()) <= m and (K := _robust_gain(A, B, poles)) is not None:
             yield K
         spread = [pole * (1 + 0.02 * poles[:i].count(pole)) for i, pole in enumerate(poles)]
-        if (K := _robust_gain(A, B, spread)) is not None:
+        if (K := _robust_gain(A, B, spread, rounds=2)) is not None:
             starts.append(K)
     gains = []
     for start in starts * (1 if m == 1 else 4):
@@ -86,13 +86,13 @@ def _candidates(A: Floats, B: Floats, poles: list[complex], wanted: arb_poly) ->
     yield from sorted(gains, key=lambda K: np.abs(sizes * K).max())
 
 
-def _robust_gain(A: Floats, B: Floats, poles: list[complex]) -> Floats | None:
+def _robust_gain(A: Floats, B: Floats, poles: list[complex], rounds: int = 30) -> Floats | None:
     from scipy.signal import place_poles  # It is slow to import.
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            K: Floats = np.real(place_poles(A, B, np.array(poles)).gain_matrix)
+            K: Floats = np.real(place_poles(A, B, np.array(poles), maxiter=rounds).gain_matrix)
         except ValueError:
             return None
     return K if np.isfinite(K).all() else None

@@ -5,8 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from workbench.errors import InputError, Mistake
-from workbench.scenario.document import parse_toml, read_bytes
-from workbench.scenario.limits import MAX_FILE_BYTES
+from workbench.scenario.document import parse_toml, read_document
 from workbench.scenario.model import Scenario
 from workbench.scenario.reading import in_file
 from workbench.text import nearest, shown
@@ -15,7 +14,29 @@ _EXAMPLES = files("workbench") / "examples"
 
 
 def load_scenario(source: "str | os.PathLike[str] | Scenario") -> Scenario:
-    """The scenario in a TOML file or, if there is no such file, the example of that name."""
+    """The scenario in a TOML file or, if there is no such file, the example of that name.
+
+    Parameters
+    ----------
+    source : str, path or Scenario
+        A file, or the name of an example. A `Scenario` is returned as it is.
+
+    Returns
+    -------
+    Scenario
+        Checked, and with every loop designed.
+
+    Raises
+    ------
+    InputError
+        If there is no such file or example, or with every mistake that the file has.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> len(workbench.load_scenario("three-loops").loops)
+    3
+    """
     if isinstance(source, Scenario):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -26,7 +47,7 @@ def load_scenario(source: "str | os.PathLike[str] | Scenario") -> Scenario:
     path = Path(os.path.expanduser(name))
     if os.path.exists(path) and not path.is_dir():
         try:
-            content = read_bytes(path, MAX_FILE_BYTES)
+            content = read_document(path)
         except InputError as error:
             raise in_file(error, name) from None
         return parse_scenario(content, name=name, folder=path.parent)

@@ -182,7 +182,8 @@ class Scenario:
         """A copy with some keys changed, as in {"slot": "5 ms", "loop.pump.trigger.beta": 0.5}.
 
         A key may drop the names of its tables. A loop key changes every loop, unless it starts
-        with "loop.<name or number from 1>.". The value None removes a key.
+        with "loop.<name or number from 1>.". The value None removes a key. A new value replaces
+        its rivals, as `lqr.Q` does a given K. A parameter is "parameters.m".
         """
         data = self.to_dict()
         try:

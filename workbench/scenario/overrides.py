@@ -41,21 +41,33 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
                 changes.append((holders, path, key, value))
     # Whole tables go before their kinds, kinds before the rest, and all loops before one loop.
     changes.sort(key=lambda change: (len(change[1]), change[1][-1] != "kind", -len(change[0])))
-    written: set[tuple[int, Path]] = set()
+    kept: dict[tuple[int, int], set[Path]] = {}
     for holders, path, key, value in changes:
         with mistakes.under(str(key)):
             if path[0] == "parameters":
                 _set_parameter(data, holders, path, value, values)
                 continue
-            declared = keys.get(".".join(path)) or keys.get(".".join(("loop", *path)))
             for holder in _concerned(holders, path):
-                table = _set(data, holder, path, value)
-                # A new value must take effect, so it replaces rivals that were not set with it.
-                written.add((id(holder), path))
-                for rival in declared.excludes if declared and value is not None else ():
-                    if (id(holder), (*path[:-1], rival)) not in written:
-                        table.pop(rival, None)
+                _set(data, holder, path, value)
+                if value is not None:
+                    _drop_rivals(
+                        holder, path, keys, kept.setdefault((id(holder), len(holders)), set())
+                    )
     mistakes.raise_any()
+
+
+def _drop_rivals(holder: Table, path: Path, keys: Mapping[str, Key], kept: set[Path]) -> None:
+    """A new value must take effect, so it replaces its rivals, but for those set along with it."""
+    table = holder
+    for depth, name in enumerate(path):
+        dotted = ".".join(path[: depth + 1])
+        kept.add(path[: depth + 1])
+        key = keys.get(dotted) or keys.get(f"loop.{dotted}")
+        for rival in key.excludes if key else ():
+            if (*path[:depth], rival) not in kept:
+                table.pop(rival, None)
+        if depth + 1 < len(path):
+            table = table[name]
 
 
 def _paths(keys: Mapping[str, Key]) -> dict[str, list[Path]]:
@@ -136,8 +148,7 @@ def _concerned(holders: list[Table], path: Path) -> list[Table]:
     return loops
 
 
-def _set(data: Table, holder: Table, path: Path, value: Any) -> Table:
-    """Set one value, and return the table that holds it."""
+def _set(data: Table, holder: Table, path: Path, value: Any) -> None:
     if path == ("channel",):  # A new channel keeps the slot, unless it brings its own.
         old, new = holder["channel"], as_table(value)
         replaced = SLOT_KEYS if new.keys() & SLOT_KEYS else ()
@@ -148,8 +159,8 @@ def _set(data: Table, holder: Table, path: Path, value: Any) -> Table:
     table = holder
     for name in tables:
         inner = table.get(name)
-        if inner is None and value is None:
-            return {}
+        if inner is None and value is None and name not in KINDS:
+            return
         table[name] = {} if isinstance(inner, str) and name not in KINDS else as_table(inner)
         table = table[name]
     name = tables[-1] if tables else ""
@@ -164,7 +175,6 @@ def _set(data: Table, holder: Table, path: Path, value: Any) -> Table:
         if name in ("partition", "disturbance") and _kind(table) not in kinds_with(name, key):
             _set_kind(table, name, kinds_with(name, key)[0])
         table[key] = value
-    return table
 
 
 def _set_parameter(

@@ -55,7 +55,7 @@ def read_flag(value: object) -> bool:
 
 def read_rows(value: object, name: str, files: MatrixFiles) -> Floats:
     """A matrix, of which a flat list is one row."""
-    return np.atleast_2d(read_matrix(value, name, files))
+    return np.atleast_2d(np.asarray(read_matrix(value, name, files)))
 
 
 def read_list(value: object, name: str, files: MatrixFiles) -> tuple[float, ...]:

@@ -72,13 +72,9 @@ def _square(A: Floats) -> Floats:
 
 
 def _outputs(C: Floats, n: int) -> Floats:
-    matrix = C[:, None] if C.ndim == 1 == n else np.atleast_2d(C)
-    if matrix.shape[1] == n:
-        return matrix
-    remedy = "Transpose it." if len(matrix) == n else "Correct its size."
-    raise InputError(
-        f"The shape must be q×{n}, for any q, as A is {n}×{n}, but it is {shape_of(C)}. {remedy}"
-    )
+    if C.ndim == 2 and len(C) == n > C.shape[1]:
+        raise InputError(f"The shape must be q×{n}, but it is {shape_of(C)}. Transpose it.")
+    return fit_matrix(C, len(C) if C.ndim == 2 or n == 1 else 1, n, f"A is {n}×{n}")
 
 
 def _counted(names: tuple[str, ...], count: int, why: str) -> tuple[str, ...]:
