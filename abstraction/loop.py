@@ -24,7 +24,6 @@ class Requirement:
         metadata={
             "label": "Tolerance",
             "help": "The gain from w to z may be 1 + tolerance times that of the continuous loop.",
-            "unit": "%",
             "default": str(DEFAULT_TOLERANCE),
             "above": 0,
             "excludes": ("gain",),

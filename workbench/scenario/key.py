@@ -87,7 +87,7 @@ def _key(declared: dataclasses.Field[Any], hint: Any) -> Key:
         declared.name,
         about.get("label", declared.name),
         text.strip(),
-        unit=about.get("unit", ""),
+        unit=about.get("unit", "").replace("%", ""),  # A bare share is not in percent.
         default=about.get("default", default.removesuffix(".") or ("" if required else "none")),
         required=required,
         example=about.get("example"),

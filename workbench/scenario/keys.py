@@ -97,7 +97,8 @@ def keys_in(table: Key) -> tuple[Key, ...]:
     for name, spec in table.variants.items():
         for key in keys_of(spec):
             known = merged.get(key.name, key)
-            merged[key.name] = replace(known, kinds=(*known.kinds, name))
+            text = known.help if key.help in known.help else f"{known.help} For {name}: {key.help}"
+            merged[key.name] = replace(known, help=text, kinds=(*known.kinds, name))
     return (*own, replace(kind, choices=labels), *merged.values())
 
 

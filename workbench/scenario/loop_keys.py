@@ -53,7 +53,7 @@ LOOP = (
         "requirement, period or C.",
         form="table", default="performance", variants=TRIGGERS, design=True),
     Key("feedback", "Sign of K",
-        'With "positive", the K that you give is written for u = +Kx.',
+        "Whether a given K is written for u = −Kx or for u = +Kx.",
         simple(readers.read_word, words=_FEEDBACK, name="feedback"), "choice", default="negative",
         choices=_FEEDBACK, design=True),
     Key("lqr", "LQR design",
@@ -93,7 +93,7 @@ LOOP = (
         "until its first transmission, at most join_window later, when its state is x0.",
         simple(read_time), unit="s", default="0"),
     Key("disturbance", "Disturbance",
-        "What the simulator applies. The proofs do not depend on it.",
+        "What the simulator applies.",
         form="table", default="random", variants=DISTURBANCES),
     Key("priority", "CAN priority",
         "The CAN identifier, from 0 to 2²⁹ − 1. The least goes first.",
@@ -102,7 +102,7 @@ LOOP = (
         'A name for each state, for tables and figures. It may end in a unit: "angle [rad]".',
         simple(read_signal_names), "names", default="x1, x2, …"),
     Key("inputs", "Names of the inputs",
-        "Likewise, a name for each input.",
+        "A name for each input, which may end in a unit.",
         simple(read_signal_names), "names", default="u1, u2, …"),
 )
 # fmt: on

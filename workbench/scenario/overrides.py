@@ -29,7 +29,8 @@ _ONLY_WHERE_USED = ("lqr", "observer")
 
 def apply_values(data: Table, values: Mapping[str, Any]) -> None:
     """Set each key in the data of `Scenario.to_dict`. The values are checked when it is read."""
-    mistakes, changes, keys = Mistakes(), [], all_keys()
+    mistakes, keys = Mistakes(), all_keys()
+    changes: list[tuple[list[Table], Path, str, Any]] = []
     paths = _paths(keys)
     for key, value in values.items():
         with mistakes.under(str(key)):
