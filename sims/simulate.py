@@ -79,7 +79,7 @@ def simulate(
     )
     instants, batch = np.linspace(0, horizon, samples), min(2**15, 2**23 // len(nodes))
     plants = []
-    for node, ideal in zip(nodes, _ideal_loops(nodes), strict=True):
+    for node, ideal in zip(nodes, _ideal_loops(nodes, slot), strict=True):
         metrics = Metrics(ideal, Scaled.of(np.array(node.x0)).log, instants, horizon, batch)
         plants.append(Plant(node, metrics, Streams(seed, node.name), clock, faults))
     _check_steps(nodes, plants, horizon)
@@ -114,14 +114,17 @@ def simulate(
     )
 
 
-def _ideal_loops(nodes: Sequence[Node]) -> Iterator[IdealLoop]:
+def _ideal_loops(nodes: Sequence[Node], slot: float) -> Iterator[IdealLoop]:
     """Each node's tables. Nodes with equal dynamics share them."""
     known: dict[tuple[object, ...], IdealLoop] = {}
     for node in nodes:
         loop, absolute = node.loop, isinstance(node.disturbance, AbsoluteDisturbance)
-        key = loop.key, loop.general_plant.key, loop.deadband, has_trigger(loop), absolute
+        # A relative disturbance is drawn on the trigger's grid, which every policy must share.
+        drawn = bool(loop.W) and not absolute
+        triggered = has_trigger(loop) and (drawn or not node.time_triggered)
+        key = loop.key, loop.general_plant.key, loop.deadband, triggered, absolute
         if key not in known:
-            known[key] = IdealLoop(Flow(loop, absolute=absolute))
+            known[key] = IdealLoop(Flow(loop, absolute=absolute, triggered=triggered, slot=slot))
         yield known[key]
 
 

@@ -15,6 +15,7 @@ from abstraction.loop import ControlLoop
 from sims.arrays import Flags, Floats
 from sims.motion import chebyshev
 from sims.motion.exponential import tabulate
+from sims.motion.grid import grid_step
 from sims.motion.model import Model
 
 _PULSES = 256
@@ -23,12 +24,20 @@ _PULSES = 256
 class Flow:
     """One loop's matrix exponential, trigger function and energies, tabulated over a step.
 
-    Equal loops share one. `absolute` says which kind of disturbance it is for.
+    Equal loops share one. `absolute` says which kind of disturbance it is for, and `triggered`
+    whether the trigger matters. The grid does not follow events far more frequent than `slot`.
     """
 
-    def __init__(self, loop: ControlLoop, *, absolute: bool = False) -> None:
-        self.loop, self.model = loop, Model.of(loop, absolute=absolute)
-        panels = tabulate(loop, self.model)
+    def __init__(
+        self,
+        loop: ControlLoop,
+        *,
+        absolute: bool = False,
+        triggered: bool = True,
+        slot: float = 0.0,
+    ) -> None:
+        self.loop, self.model = loop, Model.of(loop, absolute=absolute, triggered=triggered)
+        panels = tabulate(self.model, grid_step(loop, self.model, slot, absolute=absolute))
         self.states, self.disturbances = n, p = self.model.E.shape
         self.borders = panels.borders
         self.step = panels.borders[-1]

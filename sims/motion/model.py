@@ -13,7 +13,7 @@ class Model:
     """dp/dt = Ap + Bu + Ew, where p is ξ or, with an observer, [ξ; ξ̂]. A message sets u = −Kp.
 
     The simulator's vector is z = [p; x; u; w]. Only a trigger needs the sample x, so a
-    `performance` loop has none in z.
+    loop without one has none in z.
     """
 
     A: Floats
@@ -24,14 +24,14 @@ class Model:
     """The number of entries of x in z."""
 
     @staticmethod
-    def of(loop: ControlLoop, *, absolute: bool) -> "Model":
-        """The model under a disturbance of absolute size, or under one of relative size."""
+    def of(loop: ControlLoop, *, absolute: bool, triggered: bool) -> "Model":
+        """The model under a disturbance of absolute or relative size, with the trigger or not."""
         plant, n = loop.general_plant, loop.states
         if absolute:
             E = plant.E[:, : widths(loop)[1]]
         else:
             E = np.pad(loop.E, ((0, len(plant.A) - n), (0, 0)))
-        return Model(plant.A, plant.B, E, plant.K, n if has_trigger(loop) else 0)
+        return Model(plant.A, plant.B, E, plant.K, n if triggered and has_trigger(loop) else 0)
 
 
 def has_trigger(loop: ControlLoop) -> bool:

@@ -9,8 +9,10 @@ from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults
 from sims.simulate import Node
+from tests.published import CASES
 from tests.sims.integrator import integrate
 from tests.sims.rig import Answers, Cycle, Script, performance_loop, ramp, ramps, run, sent, signal
+from workbench.scenario import load_scenario
 
 INTEGRATOR = performance_loop([[0]], [[1]], [[1]])
 
@@ -126,3 +128,17 @@ def test_an_observers_sensor_has_the_estimate_and_y():
 def test_a_rule_does_not_go_with_a_trigger_that_is_followed():
     with pytest.raises(SetupError, match="both a trigger and a rule"):
         Node("a", ramp(0.5), [1], rule=Answers(True))
+
+
+@pytest.mark.parametrize("time_triggered", [False, True])
+def test_a_trigger_that_fires_within_nanoseconds_does_not_set_the_time_grid(time_triggered):
+    """On its own grid this run would be refused for its number of steps."""
+    [loop] = load_scenario(CASES / "results" / "motor-lqr.toml").loops
+    node = Node("a", loop.control, loop.x0, time_triggered=time_triggered)
+    trace = run([node], Script([(10, 0), (20, 0)]), slot=27e-5, horizon=20, samples=2001)
+    times, states = signal(trace, "a")
+    expected, *_, events = integrate(
+        node.loop, node.x0, ([0], [0]), [27e-4, 54e-4], times[:2], method="LSODA"
+    )
+    assert states[1] == pytest.approx(expected[1, :3], rel=1e-6)
+    assert list(trace.misses["time"][:1]) == pytest.approx([] if time_triggered else events[:1])
