@@ -48,8 +48,8 @@ def attack_deadlines(
     rng, slot = np.random.default_rng(seed), deadlines.slot
     if deadlines.most * slot > loop.heartbeat * (1 + 1e-9):
         time = loop.heartbeat
-        due = deadlines.most * slot
-        return DeadlineAttack(False, due / time, np.eye(loop.states)[0], due, time, 0)
+        longest = deadlines.most * slot
+        return DeadlineAttack(False, longest / time, np.eye(loop.states)[0], longest, time, 0)
     runs = Runs(loop, _times(loop, deadlines))
     best = DeadlineAttack(True, 0.0, np.eye(loop.states)[0], 0.0, math.inf, 0)
     rounds = max(1, round(_ROUNDS * effort))

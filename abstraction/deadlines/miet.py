@@ -67,9 +67,9 @@ def _march(loop: ControlLoop, dynamics: Dynamics) -> float:
         passed = int(np.logical_and.accumulate(quiet).sum())
         proved = float(nodes[passed])
         finest = 1.0 if period else max(_PRECISION * proved, 1e-12 * dynamics.time_scale)
-        if passed < len(quiet) and step <= finest:
+        if passed < len(nodes) - 1 and step <= finest:
             break
-        step *= 3 if passed == len(quiet) else 1 / (_SPANS - 2)
+        step *= 3 if passed == len(nodes) - 1 else 1 / (_SPANS - 2)
     reached = np.array([proved])
     time = rounding.multiples(reached + 1, period) if period else rounding.rounded_down(reached)
     return min(float(time[0]), loop.heartbeat)

@@ -1,6 +1,7 @@
 """Bounding forms as plain coefficients, with a margin for the rounding of their evaluation."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -24,11 +25,12 @@ class Packing:
     """
 
     def __init__(self, dynamics: Dynamics, dtype: DTypeLike) -> None:
-        n, limits = dynamics.states, np.finfo(np.dtype(dtype))
+        n, kind = dynamics.states, np.float32 if np.dtype(dtype) == np.float32 else np.float64
+        limits: np.finfo[Any] = np.finfo(kind)
         unit, tiny = float(limits.eps) / 2, float(limits.tiny)
         inverse, products = dynamics.inverse_T, n * (n + 1) // 2
         self._power = math.frexp(float(np.abs(inverse).sum(axis=1).max()))[1]
-        self.transform: Stored = np.ldexp(inverse, -self._power).astype(dtype)
+        self.transform: Stored = np.ldexp(inverse, -self._power).astype(kind)
         shortest = math.ldexp(1 / dynamics.stretch, -self._power)
         amplification = float(frobenius(np.abs(inverse) @ np.abs(dynamics.T)))
         kappa = 1.01 * (n + 8) * unit * amplification + 4 * n * n * tiny / shortest

@@ -33,7 +33,7 @@ class TimeGrid:
     @property
     def most(self) -> int:
         """The heartbeat in whole slots."""
-        return int(min(rounding.checks_until(self.loop.heartbeat, self.slot), 2.0**52))
+        return int(min(float(rounding.checks_until(self.loop.heartbeat, self.slot)), 2.0**52))
 
     def nodes_before(self, slots: Floats) -> Floats:
         """The nodes up to which a trigger must be quiet, for these times in slots to be in time."""
