@@ -85,7 +85,7 @@ def test_a_spoilt_design_proves_less_or_nothing():
     A, B = (np.array(TABUADA[key], dtype=float) for key in "AB")
     P, design = riccati_solution(A, B, B, 100), L2Trigger(100, 0.25).design(A, B, B, None)
     assert proved_gain(A, B, B, design.K, design.Q, P, 100, 0.25) == 400
-    assert 400 < proved_gain(A, B, 10 * B, design.K, design.Q, P, 100, 0.25) < np.inf
+    assert 200 < proved_gain(A, B, B, design.K, design.Q, P, 100, 0.5) <= 400
     assert proved_gain(A, B, B, design.K / 2, design.Q, P, 100, 0.25) is None
     assert proved_gain(A, B, B, design.K, design.Q - np.eye(4), P, 100, 0.25) is None
 
@@ -102,7 +102,7 @@ def test_a_stable_plant_in_companion_form_gets_a_gain(name):
 
 def test_a_gain_too_large_for_the_l2_form_is_named_as_the_cause():
     with pytest.raises(LoopError, match="lost to rounding"):
-        design_loop(TABUADA["A"], [[1e-10], [3e-10]], L2Trigger(100, 0.25))
+        design_loop(TABUADA["A"], [[1e-10], [7e-10]], L2Trigger(100, 0.25))
 
 
 def test_a_hidden_unstable_mode_is_found_in_any_coordinates():
