@@ -25,10 +25,27 @@ _LISTED = 5
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Edge i: an update at a clock value in [earliest[i], latest[i]] may lead to target[i].
+    """The edges of an automaton, as arrays with one entry for each.
 
-    `event[i]` is true where the trigger or the heartbeat fires, and false for a poll, which is an
-    update that the scheduler makes before that. Two locations may be joined by several edges.
+    Edge i says that an update at a clock value in [earliest[i], latest[i]] may lead from source[i]
+    to target[i]. Two locations may be joined by several edges.
+
+    Parameters
+    ----------
+    source, target : ndarray of int
+        The locations of the last sample and of the next.
+    event : ndarray of bool
+        True where the trigger or the heartbeat fires. False for a poll, which is an update that
+        the scheduler makes before that.
+    earliest, latest : ndarray
+        Seconds since the last sample.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> edges = workbench.abstract("report")["tabuada"].edges
+    >>> list(edges.to_frame().columns)
+    ['source', 'target', 'action', 'earliest', 'latest']
     """
 
     source: Ints

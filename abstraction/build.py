@@ -61,7 +61,7 @@ def abstract(
         upper,
         lambda part: report(done + (1 - done) * part),
     )
-    lower, upper, capped = (part.reshape(len(rays), -1) for part in (lower, upper, capped))
+    lower, upper = lower.reshape(len(rays), -1), upper.reshape(len(rays), -1)
     automaton = Automaton(
         rays,
         lower.min(axis=1),
@@ -70,7 +70,7 @@ def abstract(
         loop.heartbeat,
         loop.check_period,
         method,
-        _cap_notes(lower, capped, cap),
+        _cap_notes(lower, capped.reshape(lower.shape), cap),
     )
     if automaton.breaches:
         raise ProofError(

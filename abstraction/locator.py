@@ -10,6 +10,8 @@ from abstraction.scaling import units
 
 _LEAF_SIZE = 8
 _CANDIDATE_PLANES = 48
+_GREATEST_SIDE = 0.85
+"""A plane that leaves a greater share of the cones on one side is not worth a node."""
 _ON_PLANE = 1e-9
 _ROUNDING = 1e-11
 
@@ -76,7 +78,8 @@ class Locator:
             above, below = heights.max(axis=1) > _ON_PLANE, heights.min(axis=1) < -_ON_PLANE
             larger = np.maximum(above.sum(axis=0), below.sum(axis=0))
             best = larger.argmin()
-            if larger[best] < len(cones) and above[:, best].any() and below[:, best].any():
+            useful = larger[best] <= _GREATEST_SIDE * len(cones)
+            if useful and above[:, best].any() and below[:, best].any():
                 children = _Node(cones[above[:, best]]), _Node(cones[below[:, best]])
                 node.split = (normals[best], *children)
                 return

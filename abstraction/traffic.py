@@ -16,12 +16,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Traffic:
-    """Long-run figures that hold for every initial state and disturbance."""
+    """Long-run figures that hold for every initial state and disturbance.
+
+    Parameters
+    ----------
+    average_interval : float
+        The long-run average inter-event time is at least this, in seconds.
+    recurrent : tuple of int
+        The locations on a cycle of events. A run visits any other at most once.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> found = workbench.traffic(workbench.abstract("report")["tabuada"])
+    >>> found.average_interval > 0.04, len(found.recurrent) <= 10
+    (True, True)
+    """
 
     average_interval: float
-    """The long-run average inter-event time is at least this."""
     recurrent: tuple[int, ...]
-    """The locations on a cycle of events. A run visits any other at most once."""
 
     def __repr__(self) -> str:
         return (

@@ -12,10 +12,30 @@ MAX_SUBDIVISIONS = 100_000
 
 @dataclass(frozen=True)
 class LmiOptions:
-    """Bounds are sought in [0, σ], cut into l pieces with a Taylor polytope of order N_conv each.
+    """The settings of the LMI method, which proves the bounds by the paper's route.
 
-    `order` is N_conv. `subdivisions` is l: by default 800, or more where the plant is too fast for
-    that. `sigma` is σ in seconds: by default the heartbeat, which it never exceeds.
+    Bounds are sought in [0, σ], cut into l pieces with a Taylor polytope of order N_conv each. Any
+    values give sound bounds, and coarse ones give loose bounds.
+
+    Parameters
+    ----------
+    order : int
+        N_conv, from 1 to 20.
+    subdivisions : int, optional
+        l: by default 800, or more where the plant is too fast for that.
+    sigma : float, optional
+        σ in seconds: by default the heartbeat, which it never exceeds.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> workbench.LmiOptions(order=5, sigma=2.0)
+    LmiOptions(order=5, subdivisions=None, sigma=2.0)
     """
 
     order: int = 7

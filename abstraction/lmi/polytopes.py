@@ -13,12 +13,13 @@ import numpy as np
 from scipy.special import exprel, factorial
 
 from abstraction.arrays import Floats, frobenius, transposed
+from abstraction.digits import exact, precision
 from abstraction.loop import ControlLoop
 from abstraction.proofs.balls import UNIT, eigen, share
 from abstraction.proofs.cones import enclose
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.flow import Flows
-from abstraction.proofs.precise import System, exact, precision
+from abstraction.proofs.precise import System
 
 _FUNCTIONS = 1 + 1e-12
 """Room for exp and exprel, whose libraries promise a few units in the last place."""

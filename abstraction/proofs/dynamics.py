@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from abstraction.arrays import Floats, frobenius, transposed
+from abstraction.digits import Matrix, exact, precision
 from abstraction.errors import LoopError
 from abstraction.loop import ControlLoop
 from abstraction.proofs.balls import UNIT, eigen, share
 from abstraction.proofs.flow import Flow, Flows
-from abstraction.proofs.precise import Matrix, System, exact, precision, rounded
+from abstraction.proofs.precise import System, nearest, rounded
 from abstraction.scaling import units
 
 
@@ -65,7 +66,7 @@ class Dynamics:
             inverse = (scale.inv() * T).inv() * scale.inv()
             A, E = exact(loop.A), exact(loop.E)
             drive = (A - exact(loop.B) * exact(loop.K)) * T
-            blocks = [rounded(T.transpose() * part * T * (1 / level)).mid for part in (M, C, F0)]
+            blocks = [nearest(T.transpose() * part * T * (1 / level)) for part in (M, C, F0)]
             nothing = exact(np.zeros((n, 0)))
             spread = E * E.transpose() * loop.W if self.disturbed else nothing
             self._forward = System(A, A * drive, drive, spread, inverse, T, balanced)
@@ -73,7 +74,7 @@ class Dynamics:
             self._adjoint = System(
                 A.transpose(), nothing, nothing, dual * inverse, T.transpose(), dual
             )
-            self.inverse_T, self.closed_loop = rounded(inverse).mid, rounded(inverse * drive).mid
+            self.inverse_T, self.closed_loop = nearest(inverse), rounded(inverse * drive).mid
         self.form = Form(*blocks)
         self.share = share(n)
         """The error of a formula in these matrices, as a share of its terms' absolute sizes."""

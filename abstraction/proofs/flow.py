@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from abstraction.arrays import Flags, Floats, Ints, frobenius
+from abstraction.digits import exact, precision
 from abstraction.proofs.balls import TINY, UNIT, Ball
-from abstraction.proofs.precise import PreciseFlow, System, exact, precision, rounded
+from abstraction.proofs.precise import PreciseFlow, System, nearest, rounded
 from abstraction.scaling import balancing
 
 _TERMS = 28
@@ -49,19 +50,19 @@ class Flows:
         scale = balancing(rounded(system.A).mid)
         with precision():
             into, back = exact(np.diag(1 / scale)), exact(np.diag(scale))
-            A, self._left = rounded(into * system.A * back), rounded(system.L * back)
+            A, self._left = nearest(into * system.A * back), rounded(system.L * back)
             S = into * system.S * into if system.S.ncols() else system.S
             blocks = [rounded(block) for block in (into * system.P, into * system.B, S)]
         self._right, self._metric = self._left.T, self._left.mid.T @ self._left.mid
-        self._speed = max(float(np.abs(A.mid).sum(axis=1).max()) * (1 + 1e-9), 1e-30)
-        self._growth = float(np.linalg.eigvals(A.mid).real.max())
+        self._speed = max(float(np.abs(A).sum(axis=1).max()) * (1 + 1e-9), 1e-30)
+        self._growth = float(np.linalg.eigvals(A).real.max())
         self._rate = 2.0 ** math.frexp(self._speed)[1]
         n = self._states = len(scale)
         ends = np.cumsum([n, *(block.mid.shape[1] for block in blocks)]).tolist()
         self._integral, self._gramian = np.s_[..., ends[1] : ends[2]], np.s_[..., ends[2] :]
         self._orders = np.repeat([0, 1, 2], np.diff([0, *ends[1:]]))
         self._parts = [slice(ends[k] - n, ends[k + 1] - n) for k in range(3)]
-        self._terms = _series(A.mid / self._rate, self._speed / self._rate, *blocks)
+        self._terms = _series(A / self._rate, self._speed / self._rate, *blocks)
 
     def __call__(self, times: Floats) -> Flow:
         times, where = np.unique(times, return_inverse=True)
@@ -76,7 +77,7 @@ class Flows:
                 for index in np.flatnonzero(coarse).tolist():
                     parts[index] = self._precise(float(times[index]))
                 sizes, errors = self._measured(parts)
-            valid = (sizes + errors < [[_HUGE**1.5], [_HUGE], [_HUGE**2]]).all(axis=0)
+            valid = np.logical_and.reduce(sizes + errors < [[_HUGE**1.5], [_HUGE], [_HUGE**2]])
         parts.mid[~valid], errors[:, ~valid] = 0.0, 0.0
         derivative, integral, gramian = (parts.mid[where, :, part] for part in self._parts)
         first, second, third = errors[:, where]

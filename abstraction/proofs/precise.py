@@ -1,41 +1,18 @@
 """The flow of a linear system in ball arithmetic, with as many digits as it needs."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from threading import RLock
-from typing import Any
 
 import numpy as np
 
 from abstraction.arrays import Floats
+from abstraction.digits import MOST_BITS, Matrix, exact, precision
+from abstraction.errors import ProofError
 from abstraction.proofs.balls import TINY, UNIT, Ball
 
-Matrix = Any
-"""An `arb_mat` of python-flint, which is imported only when it is used."""
-
-MOST_BITS = 2048
 _FIRST_BITS = 128
 _ACCURACY = 1e-13
 _MOST_ENTRIES = 200_000
-_LOCK = RLock()
-
-
-@contextmanager
-def precision(bits: int = MOST_BITS) -> Iterator[None]:
-    """Compute with that many bits. The setting is the whole process's, so threads take turns."""
-    from flint import ctx
-
-    with _LOCK, ctx.workprec(bits):
-        yield
-
-
-def exact(matrix: Floats) -> Matrix:
-    """The same numbers, in ball arithmetic."""
-    from flint import arb_mat
-
-    return arb_mat(*matrix.shape, matrix.ravel().tolist())
 
 
 def rounded(matrix: Matrix) -> Ball:
@@ -44,6 +21,14 @@ def rounded(matrix: Matrix) -> Ball:
     mid = np.array([float(entry) for entry in entries]).reshape(shape)
     rad = np.array([float(entry.rad()) for entry in entries]).reshape(shape)
     return Ball(mid, (rad + 2 * UNIT * np.abs(mid)) * (1 + 8 * UNIT) + TINY)
+
+
+def nearest(matrix: Matrix) -> Floats:
+    """The floats of a matrix that is known so well that rounding them is the only error."""
+    ball = rounded(matrix)
+    if (ball.rad > 2.001 * UNIT * np.abs(ball.mid) + 2 * TINY).any():
+        raise ProofError("Ball arithmetic lost its digits: something changed flint's precision.")
+    return ball.mid
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +68,7 @@ class PreciseFlow:
 
     def __call__(self, time: float) -> Ball:
         """The three parts, side by side. Past `MOST_BITS` their radii stay as wide as they are."""
-        with _LOCK:
+        with precision():
             if len(self._known) * self._A.nrows() ** 2 > _MOST_ENTRIES:
                 self._known, self._results = {}, {}
             while time not in self._results:

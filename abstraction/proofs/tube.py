@@ -59,9 +59,8 @@ def overapproximate(dynamics: Dynamics, starts: Floats, ends: Floats | None = No
 def around(dynamics: Dynamics, starts: Floats, ends: Floats) -> Tubes:
     """The tubes over spans whose ends are up to two roundings off, as multiples of a period are."""
     spans, where = np.unique(starts + 1j * ends, return_inverse=True)
-    return overapproximate(dynamics, spans.real * (1 - 4 * UNIT), spans.imag * (1 + 4 * UNIT))[
-        where
-    ]
+    tubes = overapproximate(dynamics, spans.real * (1 - 4 * UNIT), spans.imag * (1 + 4 * UNIT))
+    return tubes[where]
 
 
 def overapproximate_grid(dynamics: Dynamics, times: Floats, levels: int) -> list[Tubes]:
@@ -97,9 +96,8 @@ def _spans(dynamics: Dynamics, start: Flow, lengths: Floats, end: Tubes) -> Tube
         size = weight * frobenius(gramian) * (1 + share)
         bend = weight[:, None, None] * (transposed(J) @ gramian @ J)
         bend += (share * size * frobenius(J) ** 2)[:, None, None] * identity
-        blur = (end.blur + start.integral_error + np.sqrt(size) * start.derivative_error) * (
-            1 + share
-        )
+        blur = end.blur + start.integral_error + np.sqrt(size) * start.derivative_error
+        blur *= 1 + share
         valid = span.valid & start.valid & (frobenius(bend) + blur < _UNBOUNDED)
     bend[~valid] = 0.0
     return replace(end, first=start.integral, bend=bend, blur=np.where(valid, blur, _UNBOUNDED))

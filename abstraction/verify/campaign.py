@@ -125,6 +125,8 @@ def _refuse_misfit(loop: ControlLoop, automaton: Automaton) -> None:
         raise AutomatonError(
             f"The automaton's check_period is {stored}, but the loop's is {wanted}. {remedy}"
         )
-    flat = np.flatnonzero(np.linalg.det(unit(automaton.rays)) == 0)
+    if not (np.isfinite(automaton.lower).all() and np.isfinite(automaton.upper).all()):
+        raise AutomatonError(f"The automaton has a bound that is not finite. {remedy}")
+    flat = np.flatnonzero(np.linalg.slogdet(automaton.rays)[0] == 0)
     if len(flat):
         raise AutomatonError(f"The rays of location {flat[0]} are linearly dependent. {remedy}")

@@ -40,10 +40,34 @@ class Disturbance:
 
 @dataclass(frozen=True, eq=False)
 class Violation:
-    """Sample `state` in `location` and apply `disturbance`: `finding` then holds at `time`.
+    """A claim that a trajectory refutes, with what it takes to replay that trajectory.
 
-    `kind` is lower, upper, event-edge, poll-edge, cover or heartbeat. A gap in the cover has only
-    a state, and a wrong heartbeat needs no witness at all.
+    Sample `state` in `location` and apply `disturbance`: `finding` then holds at `time`. A gap in
+    the cover has only a state, and a wrong heartbeat needs no witness at all.
+
+    Parameters
+    ----------
+    kind : str
+        The claim: lower, upper, event-edge, poll-edge, cover, heartbeat, deadline or gain.
+    finding : str
+        What happens, in words.
+    location : int, optional
+        The location of the sample.
+    state : ndarray
+        The sample.
+    disturbance : callable
+        w(t), with t in seconds after the sample.
+    time : float
+        When it happens, in seconds after the sample.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> from dataclasses import replace
+    >>> automaton = workbench.abstract("report")["tabuada"]
+    >>> wrong = {"tabuada": replace(automaton, lower=1.01 * automaton.lower)}
+    >>> workbench.verify("report", automata=wrong, effort=0.1)["tabuada"].violations[0].kind
+    'lower'
     """
 
     kind: str

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import expm
 
 from abstraction.arrays import Floats, Ints
 from abstraction.loop import ControlLoop
+from abstraction.verify.exponential import Exponential
 
 _LEAST_SAMPLES = 4
 _MOST_QUICK_SAMPLES = 64
@@ -58,6 +58,7 @@ class Timeline:
         if not followed.all():
             self.horizon = float(self.starts[~followed][0])
             self.lengths, self.starts = self.lengths[followed], self.starts[followed]
+        self._flows = Exponential(self._H, n, float(self.lengths.max())).table
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -115,13 +116,6 @@ class Timeline:
         if length not in self._marks:
             self._marks[length] = self._flows(length / _MARKS, _MARKS)[:, : self.loop.states].copy()
         return self._marks[length]
-
-    def _flows(self, width: float, count: int) -> Floats:
-        """exp(H·k·width) for k = 0 … `count`, which is a power of two."""
-        flows = np.stack([np.eye(len(self._H)), expm(self._H * width)])
-        while len(flows) <= count:
-            flows = np.concatenate([flows, flows[1:] @ flows[-1]])
-        return flows
 
     def _radians(self, length: float) -> float:
         """How much oscillation a run has to follow in a segment. Checks are all that matter."""

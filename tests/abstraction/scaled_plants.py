@@ -34,19 +34,21 @@ def scaled_loop(seed):
     S = units[:, None] * S
     A, B, K = S @ A @ inverse, S @ B, K @ inverse
 
-    kind, sigma = rng.choice(["l2", "relative", "plain units"]), rng.uniform(0.05, 0.9)
+    kind = rng.choice(["l2", "relative", "weighted", "weighted", "plain units"])
+    sigma, root = rng.uniform(0.05, 0.9), rng.normal(size=(n, n))
     if kind == "l2":
         trigger, K = L2Trigger(100, 0.25), None
     elif kind == "relative":
         trigger = RelativeTrigger(sigma)
     else:
-        trigger = QuadraticTrigger(np.kron([[1 - sigma**2, -1], [-1, 1]], np.diag(units**-2.0)))
+        norm = root @ root.T + np.eye(n) if kind == "weighted" else np.diag(units**-2.0)
+        trigger = QuadraticTrigger(np.kron([[1 - sigma**2, -1], [-1, 1]], norm))
     settings = {}
     if rng.random() < 0.5:
         size = 1 if kind != "plain units" else units.min() / units.max()
         settings |= {"E": B, "W": 10 ** rng.uniform(-6, -2) * (size / np.abs(S[:, 0]).max()) ** 2}
-    if rng.random() < 0.5:
-        period = float(f"{10 ** rng.uniform(-1, 1.7) / rng.choice(speeds):.2g}")
+    if seed % 2:
+        period = float(f"{10 ** rng.uniform(-0.5, 2) / rng.choice(speeds):.2g}")
         settings |= {"check_period": period, "heartbeat": float(f"{8 * period:.6g}")}
     return design_loop(A, B, trigger, K=K, **settings)
 

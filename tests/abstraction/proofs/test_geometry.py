@@ -6,10 +6,11 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
+from abstraction.digits import exact, precision
 from abstraction.proofs.copositive import negative_on_simplex
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.flow import Flows
-from abstraction.proofs.precise import System, exact, precision
+from abstraction.proofs.precise import System
 from abstraction.proofs.separation import Images, separated
 from abstraction.proofs.tube import overapproximate
 from tests.abstraction.plants import random_loop

@@ -216,4 +216,4 @@ def test_the_search_imports_only_the_types_of_the_abstraction():
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 imported |= {prefix + alias.name for alias in node.names}
     ours = {name.split(".")[1] for name in imported if name.startswith("abstraction.")}
-    assert ours == {"arrays", "automaton", "errors", "loop", "verify"}
+    assert ours == {"arrays", "automaton", "digits", "display", "errors", "loop", "verify"}
