@@ -1,15 +1,18 @@
 """The search for a proof that a loop keeps a gain on the gaps of a table."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
+from abstraction.gains.checker import check_gain
 from abstraction.gains.losses import loss_graph, proved_window
+from abstraction.gains.observed import estimate_rule
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.silence import silence_rule
+from abstraction.gains.silence import Rule, silence_rule
 from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
 from abstraction.gains.storage import Storage, find_storage
 from abstraction.loop import ControlLoop
@@ -39,25 +42,31 @@ def prove(
         return None
     plant = sampled_plant(loop.general_plant, sampling.slot, sampling.delay, gain)
     window = proved_window(sampling, len(plant.scale))
-    graph, rule = loss_graph(sampling, window), None
-    if silence and loop.observer is None and sampling.allows_silence:
-        try:
-            calm = SampledPlant(loop.general_plant, sampling.slot, sampling.delay, gain, False)
-            rule = silence_rule(plant, graph, gaps, lead, storage, calm)
-        except NoStorage:
-            rule = None
-    units = gain**2 / np.outer(plant.scale, plant.scale)
-    return {
-        "gain": gain,
-        "guarantee": sampling.guarantee,
-        "gaps": gaps,
-        "lead": lead,
-        "window": window,
-        "successors": [[node.silent, node.delivered, node.lost] for node in graph],
-        "storage": [[(P * units).tolist() for P in row] for row in storage],
-        "silence": rule is not None,
-        "rule": rule,
-    }
+    graph, units = loss_graph(sampling, window), gain**2 / np.outer(plant.scale, plant.scale)
+
+    def written(storage: Storage, rule: Rule | None) -> dict[str, Any]:
+        return {
+            "gain": gain,
+            "guarantee": sampling.guarantee,
+            "gaps": gaps,
+            "lead": lead,
+            "window": window,
+            "successors": [[node.silent, node.delivered, node.lost] for node in graph],
+            "storage": [[(P * units).tolist() for P in row] for row in storage],
+            "silence": rule is not None,
+            "rule": rule,
+        }
+
+    if silence and sampling.allows_silence:
+        with suppress(NoStorage, np.linalg.LinAlgError):
+            general = loop.general_plant
+            if loop.observer is None:
+                calm = SampledPlant(general, sampling.slot, sampling.delay, gain, disturbed=False)
+                return written(storage, silence_rule(plant, graph, gaps, lead, storage, calm))
+            proof = written(*estimate_rule(general, sampling, graph, gaps, lead, gain))
+            if not check_gain(loop, sampling, gaps, lead, proof):  # It is often ill-conditioned.
+                return proof
+    return written(storage, None)
 
 
 def is_provable(

@@ -26,6 +26,8 @@ The gain does not need that. It keeps ordinary runs cheap where they are far fro
 KEPT = 0.98
 """The share of the surplus that is counted, so that the checker's supremum stays finite."""
 
+Rule = list[list[dict[str, Any]]]
+
 
 def silence_rule(
     plant: SampledPlant,
@@ -34,7 +36,7 @@ def silence_rule(
     lead: Sequence[int],
     storage: Storage,
     calm: SampledPlant,
-) -> list[list[dict[str, Any]]]:
+) -> Rule:
     """For each phase and history: the form `hold`, and a matrix for each outcome's surplus.
 
     `calm` is the plant without a disturbance.
@@ -42,8 +44,6 @@ def silence_rule(
     costs = find_storage(calm, [History(0, 0, None, (0.0,))], gaps, lead)
     if costs is None:
         raise NoStorage
-    scale, n = plant.scale, plant.states
-    both = np.concatenate([scale[:n], scale])
     rule = []
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = storage[next_phase(phase, gaps, lead)], []
@@ -53,15 +53,31 @@ def silence_rule(
             hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
             shift = (1 + PRICE) * P + PRICE * cost + plant.margin(gap)
             hold = above(hold + shift, regret + shift) - shift
-            entry = {"hold": (symmetric(hold) * plant.gain**2 / np.outer(scale, scale)).tolist()}
-            targets = {"silent": node.silent, "delivered": node.delivered, "lost": node.lost}
-            for outcome, target in targets.items():
-                if target is not None:
-                    Z = _surplus(plant.span(gap, outcome == "delivered"), later[target], n)
-                    entry[outcome] = (Z * plant.gain / both).tolist()
-            row.append(entry)
+            row.append(
+                written(hold, surplus_matrices(plant, gap, node, later), plant.scale, plant.gain)
+            )
         rule.append(row)
     return rule
+
+
+def surplus_matrices(
+    plant: SampledPlant, gap: int, node: History, later: Sequence[Floats]
+) -> dict[str, Floats]:
+    """The matrix of the surplus, for each outcome that can follow this history."""
+    targets = {"silent": node.silent, "delivered": node.delivered, "lost": node.lost}
+    return {
+        outcome: _surplus(plant.span(gap, outcome == "delivered"), later[target], plant.states)
+        for outcome, target in targets.items()
+        if target is not None
+    }
+
+
+def written(hold: Floats, surplus: dict[str, Floats], scale: Floats, gain: float) -> dict[str, Any]:
+    """One entry of a rule, as JSON data in the loop's own units."""
+    entry = {"hold": (symmetric(hold) * gain**2 / np.outer(scale, scale)).tolist()}
+    for outcome, Z in surplus.items():
+        entry[outcome] = (Z * gain / np.concatenate([scale[: len(Z)], scale])).tolist()
+    return entry
 
 
 def _surplus(span: Span, P: Floats, n: int) -> Floats:

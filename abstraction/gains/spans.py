@@ -4,6 +4,7 @@ With s = [p; u], sup over w of ∫(|z|²/γ² − |w|²)dt + s₊ᵀPs₊ is s�
 G(P) = Q + AᵀP(I − RP)⁻¹A. It is finite while every eigenvalue of RP is below 1.
 """
 
+import copy
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -102,8 +103,13 @@ class SampledPlant:
         self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
         self._flows: dict[float, Span] = {}
         self._gaps: dict[tuple[int, bool], Span] = {}
-        self.extra: Floats | None = None
-        """A weight per second that is added to the margin."""
+        self._extra = np.zeros((size, size))
+
+    def with_weight(self, extra: Floats) -> "SampledPlant":
+        """The same plant, in which each gap also costs its length times sᵀ·extra·s."""
+        other = copy.copy(self)
+        other._extra, other._gaps = extra, {}
+        return other
 
     def margin(self, gap: int) -> Floats:
         """What `span` adds to Q, as room for rounding and as proof of stability."""
@@ -119,7 +125,7 @@ class SampledPlant:
             if delivered:
                 first = first._replace(A=np.vstack([first.A[: self.states], self._message]))
             A, R, Q = first.then(self._flow(time - delay))
-            Q = Q + self.margin(gap) + (0 if self.extra is None else time * self.extra)
+            Q = Q + self.margin(gap) + time * self._extra
             self._gaps[gap, delivered] = Span(A, R, Q)
         return self._gaps[gap, delivered]
 

@@ -7,10 +7,12 @@ import pytest
 
 from abstraction.gains.attack import attack
 from abstraction.gains.lifted import lifted_step
-from abstraction.gains.search import start_term
+from abstraction.gains.periods import longest_period
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.search import prove, start_term
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.loop import Credit
-from tests.abstraction.gains.loops import proved
+from tests.abstraction.gains.loops import observed, proved
 
 
 def run(case, pushes, losing=lambda k: False, start=None):
@@ -45,6 +47,17 @@ def test_the_credit_never_exceeds_the_unused_supply(name, credit):
         assert spare.min() >= 0
         assert sent[0]
         assert sent.mean() < (0.7 if credit.share else 1)
+
+
+def test_a_sensor_that_knows_only_its_estimate_can_be_silent():
+    loop, sampling = replace(observed(), credit=Credit(1, 1)), Sampling(0.02, 0.02)
+    period = longest_period(loop, sampling)
+    proof = prove(loop, sampling, [period.slots], gain=period.gain, silence=True)
+    case = loop, sampling, [period.slots], [], proof
+    sent, spare = run(case, np.hstack([bursts(3), bursts(4)]))
+    assert spare.min() >= 0
+    assert sent.mean() < 0.9
+    assert 0.9 < attack(*case, silence=True, effort=0.3).closeness < 1
 
 
 def test_silence_goes_on_under_bounded_loss():

@@ -1,0 +1,133 @@
+"""Proved periods beside their references, what silence saves, and the time that both take."""
+
+from typing import Any
+
+import numpy as np
+
+import workbench
+from abstraction.gains.attack import attack
+from abstraction.gains.periods import longest_period
+from abstraction.gains.sampling import Sampling
+from benchmarks.harness import Row, isolated, timed
+from tests.abstraction.gains.loops import REFERENCED, proved, published
+from tests.published import CASES, PLANTS
+
+POLICIES = ["best-periodic", "regional"]
+PERIODS = 1000
+"""The length of each simulated run, which then holds ten pushes."""
+CHANNELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "period": ("no loss", {}),
+    "period_loss_1_percent": ("1% loss", {"loss": 0.01}),
+    "period_loss_10_percent": ("10% loss", {"loss": 0.1}),
+    "period_1_in_10": ("at most 1 loss in 10", {"max_losses": (1, 10)}),
+}
+
+
+def lqr_loop(name: str, A: Any, B: Any, **keys: Any) -> workbench.Loop:
+    n, m = np.shape(B)
+    lqr = {"Q": np.eye(n), "R": np.eye(m)}
+    return workbench.Loop(name, A, B, x0=np.zeros(n), lqr=lqr, trigger="performance", **keys)
+
+
+def period_rows() -> list[Row]:
+    rows = []
+    for key, (label, faults) in CHANNELS.items():
+        least = min(
+            longest_period(*published(name, **faults)).slots / PLANTS[name]["reference"][key]
+            for name in REFERENCED
+        )
+        what = f"Published plants, {label}: least period, of its reference"
+        rows.append(Row(what, 100 * least, "%", at_least=85 if faults else 95))
+    return rows
+
+
+def attack_rows() -> list[Row]:
+    cases = [proved(name, silence=True) for name in REFERENCED]
+    reached = [100 * attack(*case, silence=True).closeness for case in cases]
+    what = "Published plants: gain reached under silence, of the proved one"
+    return [
+        Row(f"{what}, median", float(np.median(reached)), "%"),
+        Row(f"{what}, greatest", max(reached), "%", at_most=100),
+    ]
+
+
+def saving(name: str, kind: str) -> tuple[float, float]:
+    """How many times fewer messages `regional` sends than `best-periodic`, and its cost ratio."""
+    control, sampling = published(name)
+    period = longest_period(control, sampling).slots * sampling.slot
+    timing = {"length": 3 * period, "every": 100 * period} if kind == "bursts" else {}
+    loop = lqr_loop(name, control.A, control.B, disturbance={"kind": kind, **timing})
+    scenario = workbench.Scenario(
+        [loop], slot=sampling.slot, horizon=PERIODS * period, faults={"delay": "1 slot"}
+    )
+    loops = workbench.compare(scenario, policies=POLICIES, samples=2, cache=False).loops
+    fixed, silent = (loops[loops["policy"] == policy].iloc[0] for policy in POLICIES)
+    return fixed["transmissions"] / silent["transmissions"], silent["cost"] / fixed["cost"]
+
+
+def saving_rows(kind: str) -> list[Row]:
+    figures = {f"`{name}`": saving(name, kind) for name in REFERENCED}
+    fewer, cost = np.median(list(figures.values()), axis=0)
+    targets = (2.3, 1.05) if kind == "bursts" else (None, None)
+    rows = [
+        Row(f"`{kind}`, median plant: fewer messages", fewer, "times", at_least=targets[0]),
+        Row(f"`{kind}`, median plant: cost", cost, "times", at_most=targets[1]),
+    ]
+    for label, (fewer, cost) in figures.items():
+        rows.append(
+            Row(f"`{kind}`, {label}: fewer messages", fewer, f"times, at {cost:.2f}× the cost")
+        )
+    return rows
+
+
+def design_time(states: int, count: int) -> float:
+    """The seconds to read, schedule and check `count` distinct random loops."""
+    random = np.random.default_rng(states)
+
+    def work() -> None:
+        loops = [
+            lqr_loop(
+                f"loop-{k}",
+                random.normal(size=(states, states)) / np.sqrt(states),
+                random.normal(size=(states, max(2, states // 3))),
+            )
+            for k in range(count)
+        ]
+        slot = 1e-3 if count == 1 else 2e-4
+        scenario = workbench.Scenario(loops, slot=slot, horizon=1, faults={"delay": "1 slot"})
+        verdict = workbench.schedule(scenario, "regional", cache=False)
+        assert verdict.status == "certified", verdict.reason
+
+    return timed(work)[0]
+
+
+def case_time(name: str) -> float:
+    """The seconds for the proved period and the message count of one of the hard cases."""
+
+    def work() -> None:
+        scenario = workbench.load_scenario(CASES / "results" / f"{name}.toml")
+        workbench.compare(scenario, policies=POLICIES[:1], cache=False)
+
+    return timed(work)[0]
+
+
+def speed_rows(startup: float) -> list[Row]:
+    rows = []
+    for name in ("motor-lqr", "cart-lqr"):
+        scenario = workbench.load_scenario(CASES / "results" / f"{name}.toml")
+        period = longest_period(scenario.loops[0].control, Sampling(scenario.slot, scenario.slot))
+        seconds = isolated(case_time, name)[0]
+        rows.append(Row(f"`{name}`: period with a slot of delay", period.slots, "slots"))
+        rows.append(Row(f"`{name}`: period and messages", seconds / startup, "start-ups", 10))
+    one, (many, memory) = isolated(design_time, 10, 1)[0], isolated(design_time, 4, 200)
+    return [
+        *rows,
+        Row("A ten-state loop, designed and checked", one / startup, "start-ups", 2),
+        Row("200 distinct four-state loops, designed and checked", many / startup, "start-ups", 60),
+        Row("200 distinct four-state loops: memory", memory, "GB", 1),
+    ]
+
+
+def run(startup: float) -> list[Row]:
+    savings = saving_rows("bursts") + saving_rows("noise")
+    return period_rows() + attack_rows() + speed_rows(startup) + savings
