@@ -32,7 +32,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
-        assert language in ("python", "toml", "sh", "text", "json")
+        assert language in ("python", "toml", "sh", "text", "json", "c", "pycon")
         if language == "python":
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "toml":

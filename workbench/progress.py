@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 
 from workbench.errors import InputError
 
@@ -22,6 +23,17 @@ def span(progress: Progress | None, begin: float, end: float) -> Progress:
 def step(progress: Progress | None, index: int, count: int) -> Progress:
     """The progress of one of `count` equal steps."""
     return span(progress, index / count, (index + 1) / count)
+
+
+def counting(progress: Progress, stage: str, usual: int = 12) -> Callable[[], None]:
+    """To be called before each trial of a search, whose number of trials is not known."""
+    trials = count()
+
+    def trial() -> None:
+        done = next(trials)
+        progress(stage, done / (done + usual))
+
+    return trial
 
 
 @contextmanager

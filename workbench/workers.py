@@ -25,6 +25,13 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _CONNECT_SECONDS = 10
+_SILENT_SECONDS = 60
+_POLL_SECONDS = 0.5
+_GONE = "The Dask cluster at {!r} has gone away. Start it again, or leave the cluster out."
+
+
+class ClusterError(InputError):
+    """A cluster that can run no more jobs."""
 
 
 def cores() -> int:
@@ -93,24 +100,72 @@ def run_on_cluster(function: Callable[[Any], T], jobs: Sequence[Any], address: s
             f"No Dask scheduler answers at {address!r}: {error}. Start one with `dask scheduler` "
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
-    with client:
-        window = max(256, 4 * sum(client.nthreads().values()))
-        yield from _feed(client.get_executor(pure=False), function, deque(enumerate(jobs)), window)
+    with suppress(OSError), client:  # Closing fails too if the scheduler has gone.
+        watch = _ClusterWatch(client, address)
+        while not (threads := watch.threads()):
+            time.sleep(_POLL_SECONDS)
+        pool, waiting = client.get_executor(pure=False), deque(enumerate(jobs))
+        for outcome in _feed(pool, function, waiting, max(256, 4 * threads), watch.threads):
+            if isinstance(outcome[1], Exception):
+                watch.threads()  # A job that failed with its cluster has not failed by itself.
+            yield outcome
+        return
+    raise ClusterError(_GONE.format(address))
+
+
+class _ClusterWatch:
+    """Tells a cluster that is slow from one that will never finish."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._seen = time.monotonic()
+
+    def threads(self) -> int:
+        """The workers' threads. Raises `ClusterError` if there have been none for too long."""
+        try:
+            if self._client.status != "running":
+                raise OSError
+            count = sum(self._client.nthreads(callback_timeout=_SILENT_SECONDS).values())
+        except Exception:  # Dask has no one error for a lost connection.
+            raise ClusterError(_GONE.format(self._address)) from None
+        if count:
+            self._seen = time.monotonic()
+        elif time.monotonic() - self._seen > _CONNECT_SECONDS:
+            raise ClusterError(
+                f"The Dask cluster at {self._address!r} has had no workers for "
+                f"{_CONNECT_SECONDS:g} s. Start some with `dask worker {self._address}`."
+            )
+        return int(count)
 
 
 def _feed(
-    pool: Executor, function: Callable[[Any], T], waiting: deque[tuple[int, Any]], window: int
+    pool: Executor,
+    function: Callable[[Any], T],
+    waiting: deque[tuple[int, Any]],
+    window: int,
+    idle: Callable[[], object] = lambda: None,
 ) -> Outcomes[T]:
-    """Keep `window` jobs under way, until none is left or the pool breaks."""
+    """Keep `window` jobs under way, until none is left or the pool breaks.
+
+    `idle` is called whenever no job has ended for a while.
+    """
     running: dict[Future[T], int] = {}
     while True:
-        with suppress(BrokenExecutor):
+        try:
             while waiting and len(running) < window:
                 running[pool.submit(function, waiting[0][1])] = waiting[0][0]
                 waiting.popleft()
+        except BrokenExecutor:
+            pass
+        except Exception:
+            idle()
+            raise
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        done = wait(running, _POLL_SECONDS, return_when=FIRST_COMPLETED).done
+        if not done:
+            idle()
+        for future in done:
             try:
                 result: T | Exception = future.result()
             except Exception as error:

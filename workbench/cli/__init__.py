@@ -3,11 +3,14 @@
 import importlib
 import sys
 import traceback
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from workbench.cli.parser import build_parser
 from workbench.cli.terminal import Outcome, tolerate_any_encoding, write
-from workbench.errors import InputError
+from workbench.errors import InputError, InputWarning
 
 __all__ = ["main"]
 
@@ -18,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when it is done, 1 if a check said no, and 2 for bad input."""
     tolerate_any_encoding()
     try:
-        outcome = _run(argv)
+        with _warnings_shown():
+            outcome = _run(argv)
         write(sys.stdout, outcome.text)
         return outcome.status
     except KeyboardInterrupt as interrupt:
@@ -34,6 +38,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:
         plea = "This is a fault in etc-workbench. Please report it with the scenario."
         return _fail(f"{traceback.format_exc()}{plea}", _OWN_FAULT)
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    """Print each of our warnings once, as a line of text and with no place in our source."""
+    said, usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *rest, **named)
+        elif str(message) not in said:
+            said.add(str(message))
+            write(sys.stderr, f"etc-workbench: warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def _run(argv: Sequence[str] | None) -> Outcome:

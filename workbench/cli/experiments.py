@@ -8,15 +8,27 @@ from typing import Any
 import workbench
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import assignments, scenario_of, values
-from workbench.cli.models import written
-from workbench.cli.proofs import caveats, scope_of
+from workbench.cli.models import has_chosen_heartbeat, written
+from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
+from workbench.findings import best_choice, findings
+from workbench.pipeline.assumptions import frame_time_warning
+from workbench.pipeline.policies import POLICIES
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import choose
 
 _SHOWN_ROWS = 40
+_COLUMNS = [
+    *("policy", "verdict", "scope", "guarantee", "transmissions", "utilization", "reserved"),
+    *("conflicts", "misses", "cost"),
+]
+_DESIGN_COLUMNS = {
+    "beta": ["policy", "gamma", "beta", "l2_bound", "utilization", "verdict", "scope"],
+    "tolerance": ["policy", "tolerance", "gain_bound", "reserved", "utilization", "verdict"],
+}
+"""The columns of each kind of design, by the one that marks it."""
 
 
 def compare(arguments: Namespace) -> Outcome:
@@ -27,6 +39,7 @@ def compare(arguments: Namespace) -> Outcome:
             scenario,
             policies=arguments.policy,
             samples=arguments.samples,
+            record_samples=arguments.record_samples,
             cache=not arguments.no_cache,
             progress=progress,
         )
@@ -35,31 +48,33 @@ def compare(arguments: Namespace) -> Outcome:
                 progress("Writing the results", 1.0)
             comparison.save(arguments.out, format, report=True)
     summary = comparison.summary
-    columns = [
-        "policy",
-        "verdict",
-        "scope",
-        "transmissions",
-        "utilization",
-        "conflicts",
-        "misses",
-        "cost",
-        "l2_gain",
-    ]
-    shown = summary[columns].assign(utilization=summary["utilization"].map(percent))
+    shares = {name: summary[name].map(percent) for name in ("utilization", "reserved")}
+    shown = summary[_COLUMNS].assign(**shares)
+    # The scenario's own warnings have gone to standard error.
+    first, *rest = (
+        each.text for each in findings(comparison) if each.text not in scenario.warnings
+    )
     lines = [
+        first,
+        "",
         f"{scenario.name}: {counted(len(scenario.loops), 'loop')}, {cell(scenario.slot)} s slots, "
         f"{cell(scenario.horizon)} s simulated, seed {scenario.seed}",
+        table(_COLUMNS, shown.itertuples(index=False)),
         "",
-        table(columns, shown.itertuples(index=False)),
+        *rest,
         "",
     ]
+    verdicts = comparison.verdicts
     for row in summary.itertuples():
-        lines.append(f"{row.policy}: {row.reason}")
-        if row.left_assumptions and row.left_assumptions not in row.reason:
-            lines[-1] += f" This run left the model's assumptions: {row.left_assumptions}."
-    lines += caveats(scenario)
-    if chosen := [loop for loop in scenario.loops if "heartbeat" not in loop.to_dict()]:
+        advice = verdicts[row.policy].advice
+        said = bool(advice) and any(advice in line for line in lines)
+        lines.append(f"{row.policy}: {row.reason.removesuffix(advice * said).strip()}")
+    best = verdicts.get(best_choice(comparison) or "")
+    if best is not None:
+        lines += ["", f"Under {best_choice(comparison)}:", *guarantees(best)]
+    lines += dict.fromkeys(each for verdict in verdicts.values() for each in verdict.assumptions)
+    chosen = [loop for loop in scenario.loops if has_chosen_heartbeat(loop)]
+    if chosen and any(POLICIES[name].follows_triggers for name in verdicts):
         beats = listed([f"{cell(loop.control.heartbeat)} s for {loop.name}" for loop in chosen], 4)
         lines.append(f"Heartbeats chosen and enforced: {beats}.")
     if arguments.out is not None:
@@ -68,43 +83,55 @@ def compare(arguments: Namespace) -> Outcome:
 
 
 def codesign(arguments: Namespace) -> Outcome:
-    from workbench.experiments.codesign import BETAS
-
     scenario = scenario_of(arguments)
+    grids: dict[str, Any] = {
+        name: values(text) for name in ("betas", "tolerances") if (text := getattr(arguments, name))
+    }
     with progress_display(arguments.quiet) as progress:
         tradeoff = workbench.codesign(
             scenario,
             policies=arguments.policy,
-            betas=BETAS if arguments.betas is None else values(arguments.betas),
             keep_gamma=arguments.keep_gamma,
             cache=not arguments.no_cache,
             progress=progress,
+            **grids,
         )
-    designs = tradeoff.designs
-    curve = tradeoff.curve()[["policy", "gamma", "beta", "l2_bound", "utilization", "scope"]]
-    shown = curve.assign(
+    designs, curve, lines = tradeoff.designs, tradeoff.curve(), []
+    curve = curve.assign(
         gamma=curve["gamma"].map(lambda gamma: "own" if math.isnan(gamma) else gamma),
-        l2_bound=curve["l2_bound"].map(at_most),
-        utilization=curve["utilization"].map(percent),
+        **{name: curve[name].map(at_most) for name in ("l2_bound", "gain_bound")},
+        **{name: curve[name].map(percent) for name in ("utilization", "reserved")},
     )
-    lines = [table(list(shown.columns), shown.itertuples(index=False)), ""] if len(shown) else []
+    for level, columns in _DESIGN_COLUMNS.items():
+        if len(shown := curve.loc[curve[level].notna(), columns]):
+            lines += [table(columns, shown.itertuples(index=False)), ""]
     files = {"designs.csv": table_bytes(designs, "csv")}
     best = {row.policy: row for row in designs[designs["best"]].itertuples()}
     for policy, stem in file_names(designs["policy"].unique()).items():
         if (design := tradeoff.best(policy)) is None:
-            lines.append(f"{policy}: no design that was tried is certified.")
-            continue
-        row = best[policy]
-        gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
-        lines.append(
-            f"{policy}: the best certified L2 gain is {at_most(row.l2_bound)}, with {gamma} and "
-            f"beta = {row.beta:g}{scope_of(row.scope)}."
-        )
-        files[f"best-{stem}.toml"] = design.to_toml().encode()
-    lines += caveats(scenario)
+            lines.append(f"{policy}: no design that was tried has a certificate.")
+        else:
+            lines.append(f"{policy}: {_best_design(best[policy])}")
+            files[f"best-{stem}.toml"] = design.to_toml().encode()
+    if designs["beta"].notna().any():
+        lines.append("gamma/beta holds on an ideal channel, and only while |w|² ≤ W|x|².")
+        if others := [loop.name for loop in scenario.loops if loop.control.l2_gain is None]:
+            lines.append(f"It says nothing of {listed(others)}, with no l2 trigger to design.")
+    lines += filter(None, [frame_time_warning(scenario)])
     if arguments.out is not None:
         lines.append(written(arguments.out, files))
     return Outcome("\n".join(lines))
+
+
+def _best_design(row: Any) -> str:
+    if math.isnan(row.tolerance):
+        gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
+        what = f"L2 gain is {at_most(row.l2_bound)}, with {gamma} and beta = {row.beta:g}"
+    else:
+        what = f"tolerance of those tried is {row.tolerance:g}, in {percent(row.reserved)} of the slots"
+    if row.left_out:
+        return f"no proof covers this scenario's {row.left_out}. Without that, the best {what}."
+    return f"the best certified {what}{scope_of(row.scope)}."
 
 
 def sweep(arguments: Namespace) -> Outcome:
@@ -135,11 +162,15 @@ def sweep(arguments: Namespace) -> Outcome:
         [
             *(row[key] for key in (*result.keys, "policy")),
             row["verdict"] or "failed",
+            row["guarantee"],
             *(_estimate(row, name) for name in figures),
         ]
         for row in summary.head(_SHOWN_ROWS).to_dict("records")
     ]
-    lines = [table([*result.keys, "policy", "verdict", *figures], rows)]
+    lines = [table([*result.keys, "policy", "verdict", "guarantee", *figures], rows)]
+    if diverged := int(result.runs["diverged"].sum()):
+        policies = listed(list(result.runs["policy"][result.runs["diverged"]].unique()))
+        lines[:0] = [f"A loop diverged in {counted(diverged, 'run')}, under {policies}.", ""]
     if len(summary) > _SHOWN_ROWS:
         lines.append(f"... and {len(summary) - _SHOWN_ROWS} more rows.")
     seeds = result.runs["seed"].nunique()

@@ -1,6 +1,7 @@
 """The commands on automata: `abstract`, `verify` and `export`."""
 
 import json
+import math
 from argparse import Namespace
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -24,12 +25,14 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
+from workbench.pipeline.periods import has_performance_trigger
 from workbench.scenario import Loop
 from workbench.storage.automata import automaton_files
 from workbench.storage.files import write_all
 
 if TYPE_CHECKING:
-    from abstraction.verify import Verification, Violation
+    from abstraction.verify import Violation
+    from workbench.pipeline.verify import Verification
 
 VIOLATIONS_FORMAT = 1
 _SHOWN_LOCATIONS = 20
@@ -48,7 +51,7 @@ def abstract(arguments: Namespace) -> Outcome:
         )
     loops = {loop.name: loop for loop in scenario.loops}
     kinds = {
-        name: (automata[name], loop.control.guarantee, "heartbeat" in loop.to_dict())
+        name: (automata[name], loop.control.guarantee, has_chosen_heartbeat(loop))
         for name, loop in loops.items()
     }
     parts = [
@@ -74,7 +77,7 @@ def verify(arguments: Namespace) -> Outcome:
     parts = [f"{listed(names)}\n{_findings(results[names[0]])}" for names in groups]
     found = sum(len(results[names[0]].violations) for names in groups)
     parts.append(
-        f"UNSOUND: {counted(found, 'violation')} found. Do not schedule on these automata."
+        f"UNSOUND: {counted(found, 'violation')} found. Do not rely on these proofs."
         if found
         else "No violation was found."
     )
@@ -85,9 +88,12 @@ def verify(arguments: Namespace) -> Outcome:
 
 def export(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
+    options = {
+        name: given for name in ("policy", "precision") if (given := getattr(arguments, name))
+    }
     with progress_display(arguments.quiet) as progress:
         files = workbench.export(
-            scenario, arguments.format, cache=not arguments.no_cache, progress=progress
+            scenario, arguments.format, cache=not arguments.no_cache, progress=progress, **options
         )
     return Outcome(written(arguments.out, files))
 
@@ -96,6 +102,11 @@ def written(folder: str, files: Mapping[str, str | bytes]) -> str:
     """Write the files, and say so."""
     write_all(folder, files)
     return f"Wrote {listed(list(files))} to {folder}"
+
+
+def has_chosen_heartbeat(loop: Loop) -> bool:
+    """Whether the loop has a heartbeat that the user did not give."""
+    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
 
 
 def _lmi_options(arguments: Namespace) -> LmiOptions | None:
@@ -121,7 +132,7 @@ def _alike(kinds: Mapping[str, Hashable]) -> list[list[str]]:
 def _description(loop: Loop, automaton: Automaton) -> str:
     figures = traffic(automaton)
     events = int(automaton.edges.event.sum())
-    chosen = "" if "heartbeat" in loop.to_dict() else ", chosen by the workbench"
+    chosen = ", chosen by the workbench" * has_chosen_heartbeat(loop)
     gain = "; ".join(" ".join(f"{entry:.5g}" for entry in row) for row in loop.K)
     facts = {
         "gain": f"K = [{gain}], with u = -Kx",
@@ -134,10 +145,29 @@ def _description(loop: Loop, automaton: Automaton) -> str:
         "traffic": f"at least {at_least(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
-    return "\n".join(f"  {name:<9}  {fact}" for name, fact in facts.items())
+    if has_performance_trigger(loop):
+        facts = {"gain": facts["gain"], "period": f"{cell(automaton.miet)} s, the longest proved"}
+    lines = [*facts.items(), *(("note", note) for note in automaton.notes)]
+    return "\n".join(f"  {name:<9}  {fact}" for name, fact in lines)
 
 
 def _findings(result: "Verification") -> str:
+    lines = _of_automaton(result) if len(result.lower) else []
+    if result.deadlines is not None:
+        closest = percent(result.deadlines.closest)
+        lines.append(f"The closest deadline of a sample is {closest} of an event time attained.")
+    if (gain := result.gain) is not None:
+        lines.append(
+            f"Gain: at most {at_most(gain.bound)} proved ({gain.guarantee}), and "
+            f"{cell(gain.reached)} reached, which is {percent(gain.closeness)} of it."
+        )
+    lines += [f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]]
+    if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
+        lines.append(f"... and {more} more; --out has all.")
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def _of_automaton(result: "Verification") -> list[str]:
     frame = result.to_frame()
     shown = frame.nlargest(_SHOWN_LOCATIONS, ["violations", "lower_gap"]).sort_index()
     forms = {"lower": at_least, "upper": at_most, "lower_gap": percent, "upper_gap": percent}
@@ -150,11 +180,8 @@ def _findings(result: "Verification") -> str:
         f"attained. Median gaps: {percent(np.median(frame['lower_gap']))} at the lower bounds, "
         f"{percent(np.median(frame['upper_gap']))} at the upper.",
         f"{result.updates:,} updates were looked up in the edges.",
-        *(f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]),
     ]
-    if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
-        lines.append(f"... and {more} more; --out has all.")
-    return "\n".join(f"  {line}" for line in lines)
+    return lines
 
 
 def _verification_files(results: Mapping[str, "Verification"]) -> dict[str, str | bytes]:
@@ -166,7 +193,9 @@ def _verification_files(results: Mapping[str, "Verification"]) -> dict[str, str 
         for name, result in results.items()
         for violation in result.violations
     ]
+    gains = {name: each.gain.to_frame() for name, each in results.items() if each.gain is not None}
     return {
+        **({"gains.csv": table_bytes(stacked(gains, "loop"), "csv")} if gains else {}),
         "gaps.csv": table_bytes(gaps, "csv"),
         "violations.json": json.dumps({"format": VIOLATIONS_FORMAT, "violations": violations}),
     }

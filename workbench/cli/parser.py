@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-_POLICIES = "miet-periodic, regional, game or unscheduled"
+_POLICIES = "{policies}"
+"""Stands for the names of the policies in a help text."""
 _EPILOG = (
     "Start with: etc-workbench compare --out results. SCENARIO is a TOML file or the name of an "
     "example. Exit status: 0 done, 1 a check said no, 2 bad input."
@@ -43,12 +44,27 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Help(argparse.HelpFormatter):
+    """Looks up the policies only when a help text that names them is shown."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        if _POLICIES in text:
+            from workbench.pipeline.policies import POLICIES, REGIONAL
+
+            text = text.format(policies=", ".join(POLICIES), usual=REGIONAL.name)
+        return super()._split_lines(text, width)
+
+
 def _command(
     commands: Any, module: str, name: str, summary: str, *, default: str | None = None
 ) -> argparse.ArgumentParser:
     """A command that takes a scenario."""
     parser = commands.add_parser(
-        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        allow_abbrev=False,
+        formatter_class=_Help,
     )
     parser.set_defaults(run=(module, name))
     parser.add_argument(
@@ -78,8 +94,8 @@ def _out(parser: argparse.ArgumentParser, what: str, *, required: bool = False) 
     parser.add_argument("--out", metavar="DIR", required=required, help=f"the folder for {what}")
 
 
-def _policies(parser: argparse.ArgumentParser, default: str) -> None:
-    words = f"{_POLICIES} (repeatable; default: {default})"
+def _policies(parser: argparse.ArgumentParser) -> None:
+    words = f"one of {_POLICIES} (repeatable; the default follows the scenario's keys)"
     parser.add_argument("--policy", action="append", metavar="NAME", help=words)
 
 
@@ -91,9 +107,12 @@ def _compare(commands: Any) -> None:
     summary = "schedule and simulate several policies, side by side"
     parser = _command(commands, "experiments", "compare", summary, default="three-loops")
     _out(parser, "the tables, automata, certificates and report.html")
-    _policies(parser, "all but game")
+    _policies(parser)
     _table_format(parser)
     parser.add_argument("--samples", type=int, metavar="N", help="instants kept of each state")
+    parser.add_argument(
+        "--record-samples", action="store_true", help="keep the state behind each decision too"
+    )
 
 
 def _dashboard(commands: Any) -> None:
@@ -124,27 +143,31 @@ def _abstract(commands: Any) -> None:
 
 
 def _verify(commands: Any) -> None:
-    summary = "search for states and disturbances that break the automata"
+    summary = "search for states and disturbances that break what was proved"
     parser = _command(commands, "models", "verify", summary)
     parser.add_argument("--automata", metavar="PATH", help="a stored automaton, or their folder")
     parser.add_argument("--effort", type=float, default=1.0, metavar="X", help="scales the search")
-    _out(parser, "gaps.csv and violations.json")
+    _out(parser, "gaps.csv, gains.csv and violations.json")
 
 
 def _schedule(commands: Any) -> None:
     summary = "give a policy's verdict and its reason, with no simulation"
     parser = _command(commands, "proofs", "schedule", summary)
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--policy", metavar="NAME", help=f"{_POLICIES} (default: regional)")
+    choice.add_argument("--policy", metavar="NAME", help=f"one of {_POLICIES} (default: {{usual}})")
     choice.add_argument("--check", metavar="FILE", help="check this certificate instead")
     _out(parser, "the certificate and its automata")
     parser.add_argument("--automata", metavar="DIR", help="stored automata to --check against")
 
 
 def _export(commands: Any) -> None:
-    parser = _command(commands, "models", "export", "write models for other tools")
-    parser.add_argument("--format", required=True, help="uppaal, tchecker or dot")
-    _out(parser, "the models", required=True)
+    parser = _command(
+        commands, "models", "export", "write C for the nodes, or models for other tools"
+    )
+    parser.add_argument("--format", required=True, help="c, uppaal, tchecker or dot")
+    parser.add_argument("--policy", metavar="NAME", help="for c: the policy that the nodes run")
+    parser.add_argument("--precision", help="for c: double (default) or single")
+    _out(parser, "the files", required=True)
 
 
 def _capacity(commands: Any) -> None:
@@ -152,16 +175,17 @@ def _capacity(commands: Any) -> None:
     parser = _command(commands, "proofs", "capacity", summary)
     parser.add_argument("--loop", metavar="NAME", help="the loop to copy (default: the first)")
     parser.add_argument("--stagger", default="0", metavar="TIME", help="between the copies' starts")
-    _policies(parser, "miet-periodic and regional")
+    _policies(parser)
     _out(parser, "capacity.csv")
 
 
 def _codesign(commands: Any) -> None:
-    summary = "search γ and β for the best guarantee that the channel can carry"
+    summary = "search for the best guarantee that the channel can carry"
     parser = _command(commands, "experiments", "codesign", summary)
     parser.add_argument("--betas", metavar="VALUES", help="the curve's points, as in 0.1:0.2:0.9")
+    parser.add_argument("--tolerances", metavar="VALUES", help="likewise, as in 0.1,0.2,0.5")
     parser.add_argument("--keep-gamma", action="store_true", help="search β only")
-    _policies(parser, "miet-periodic and regional")
+    _policies(parser)
     _out(parser, "designs.csv and each policy's best scenario")
 
 
@@ -175,7 +199,7 @@ def _sweep(commands: Any) -> None:
         help="an axis of the grid, as in loss=0,0.1 or beta=0.1:0.2:0.9 (repeatable)",
     )
     parser.add_argument("--seeds", type=int, metavar="N", help="runs at each point (default: 1)")
-    _policies(parser, "all but game")
+    _policies(parser)
     _out(parser, "the tables; a sweep that was cut off resumes from it", required=True)
     _table_format(parser)
     place = parser.add_mutually_exclusive_group()

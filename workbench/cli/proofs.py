@@ -1,17 +1,19 @@
 """The commands that certify and do not simulate: `schedule` and `capacity`."""
 
+import math
 from argparse import Namespace
 
 import workbench
-from scheduler.problem import Bottleneck
+from scheduler.problem import Bottleneck, Verdict
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
+from workbench.pipeline.assumptions import frame_time_warning
 from workbench.pipeline.policies import POLICIES, REGIONAL
 from workbench.pipeline.schedule import decide
-from workbench.scenario import Scenario
+from workbench.pipeline.wording import duration
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
 from workbench.text import choose
@@ -32,20 +34,23 @@ def schedule(arguments: Namespace) -> Outcome:
     policy = choose(arguments.policy or REGIONAL.name, POLICIES, "policy")
     with progress_display(arguments.quiet) as progress:
         setting, verdict = decide(scenario, policy, not arguments.no_cache, progress)
+    certified = verdict.status == "certified"
     lines = [f"{policy}: {verdict.status}{scope_of(verdict.scope)}", verdict.reason]
     lines += _cut([_bottleneck(each) for each in verdict.bottlenecks])
-    if verdict.certificate is None:
-        if arguments.out is not None:
-            lines.append("There is no certificate, so nothing was written.")
-        return Outcome("\n".join(lines), 1)
-    lines += [_SCOPES[verdict.scope], *caveats(scenario)]
-    if setting.refinements:
+    if verdict.certificate is not None:
+        lines += [_SCOPES[verdict.scope]] if certified else []
+        lines += [f"Guarantee: {verdict.guarantee}.", *guarantees(verdict), *verdict.assumptions]
+    if setting.refinements > 0 and certified:
         lines.append("The partitions that the scenario left open were refined for this proof.")
-    if arguments.out is not None:
+    if arguments.out is not None and verdict.certificate is None:
+        lines.append("There is no certificate, so nothing was written.")
+    elif arguments.out is not None and verdict.certificate is not None:
         text = certificates.certificate_text(verdict.certificate)
-        files = {policy + certificates.SUFFIX: text.encode(), **automaton_files(setting.automata)}
+        files = {policy + certificates.SUFFIX: text.encode()}
+        if POLICIES[policy].follows_triggers:
+            files |= automaton_files(setting.automata)
         lines.append(written(arguments.out, files))
-    return Outcome("\n".join(lines))
+    return Outcome("\n".join(lines), 0 if certified else 1)
 
 
 def capacity(arguments: Namespace) -> Outcome:
@@ -74,10 +79,17 @@ def capacity(arguments: Namespace) -> Outcome:
     lines = [
         table(["policy", "longest slot (s)", "copies"], rows),
         "",
-        f"The longest slot is certified for the scenario's {counted(len(scenario.loops), 'loop')}.",
-        f"The copies of {frame['loop'][0]} are certified on {cell(scenario.slot)} s slots, "
-        f"starting {starts} in its x0.",
+        f"The longest slot is for the scenario's {counted(len(scenario.loops), 'loop')}. The copies "
+        f"of {frame['loop'][0]} are on {cell(scenario.slot)} s slots, starting {starts} in its x0.",
     ]
+    for row in frame[frame["left_out"] != ""].itertuples():
+        lines.append(
+            f"{row.policy}: its proof does not cover this scenario's {row.left_out}. Without that, "
+            f"it holds for a slot of {row.ideal_slot!r} s, and for {row.ideal_copies} copies."
+        )
+    if covered := frame["policy"][(frame["left_out"] == "") & (frame["ideal_slot"] > 0)].tolist():
+        lines.append(f"The figures above 0 of {listed(covered, 9)} are certified.")
+    lines += filter(None, [frame_time_warning(scenario)])
     if arguments.out is not None:
         lines.append(written(arguments.out, {"capacity.csv": table_bytes(frame, "csv")}))
     return Outcome("\n".join(lines))
@@ -87,11 +99,13 @@ def scope_of(scope: str) -> str:
     return f" ({scope})" if scope else ""
 
 
-def caveats(scenario: Scenario) -> list[str]:
-    """What a certificate leaves unsaid about these loops."""
-    names = [loop.name for loop in scenario.loops if loop.control.l2_gain is None]
-    note = "No stability guarantee for {}: only the timing of the trigger is proved."
-    return [note.format(listed(names))] if names else []
+def guarantees(verdict: Verdict) -> list[str]:
+    """What is proved for each loop. Loops of which the same is said share a line."""
+    alike: dict[str, list[str]] = {}
+    for loop in verdict.loops:
+        period = f"Reserved at least every {duration(loop.period)}. " * math.isfinite(loop.period)
+        alike.setdefault(period + loop.statement, []).append(loop.loop)
+    return _cut([f"{listed(names)}: {text}" for text, names in alike.items()])
 
 
 def _check(arguments: Namespace) -> Outcome:
@@ -109,7 +123,8 @@ def _check(arguments: Namespace) -> Outcome:
     if faults:
         return Outcome("\n".join(["The certificate is rejected.", *_cut(faults)]), 1)
     trust = " It rests on the given automata, which `verify --automata` can put to the test."
-    return Outcome("The certificate is valid." + trust * (arguments.automata is not None))
+    lines = ["The certificate is valid." + trust * (arguments.automata is not None)]
+    return Outcome("\n".join(filter(None, [*lines, frame_time_warning(scenario)])))
 
 
 def _bottleneck(bottleneck: Bottleneck) -> str:

@@ -82,6 +82,8 @@ def at_most(bound: float) -> str:
 
 
 def _rounded(bound: float, direction: str) -> str:
+    if math.isnan(bound):
+        return "-"
     return f"{float(decimal.Context(4, direction).create_decimal(f'{bound:.12g}')):g}"
 
 

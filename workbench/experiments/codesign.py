@@ -1,65 +1,101 @@
-"""Co-design: the best guaranteed L2 gain γ/β that a channel can certifiably carry."""
+"""Co-design: the best guarantee that a channel can certifiably carry, and what each one costs."""
 
+import html
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import count
 
 import pandas as pd
 
-from abstraction.riccati import least_gamma
-from abstraction.triggers import L2Trigger
 from workbench.errors import InputError, Mistake
-from workbench.experiments.codesign_trials import Design, Trials
+from workbench.experiments.codesign_l2 import search_l2
+from workbench.experiments.codesign_trials import Design, Trials, level_of
 from workbench.pipeline.abstract import Source
+from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.policies import REGIONAL, Policies, default_policies, resolve
 from workbench.pipeline.resources import Resources
-from workbench.progress import Progress, span, step
+from workbench.progress import Progress, reporting, span, step
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.scenario.numbers import read_number
+from workbench.storage.tables import tidy
 from workbench.text import choose
 
 BETAS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
-_LEAST_BETA, _GREATEST_BETA = 0.05, 0.99
-_PRECISION = 1.03
-"""The search for β ends when a certified and an uncertified value are within this ratio."""
-_GAMMA_FACTORS = (2.0, 1.6, 1.3, 1.15, 1.05, 2.8, *(2.0**power for power in range(2, 30)))
-"""The multiples of the least γ, in the order of the search. K changes fastest near the least."""
-_USUAL_TRIALS = 8
+TOLERANCES = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+_BISECTIONS = 3
+_BRIEF = ("gamma", "beta", "l2_bound", "tolerance", "gain_bound", "reserved", "utilization")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tradeoff:
-    """`designs` has a row for each policy and each design of the trigger that was tried."""
+    """Guarantees against channel load: what `codesign` gives.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that the designs change.
+    designs : DataFrame
+        A row for each policy and each design that was tried. `verdict` is for the scenario as it is
+        written, and `ideal_verdict` for the same without what `left_out` names.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> found = workbench.codesign("report", policies="best-periodic", tolerances=[0.1, 0.5])
+    >>> found.curve()["tolerance"].tolist()
+    [0.1, 0.5]
+    """
 
     scenario: Scenario
     designs: pd.DataFrame
 
     def __repr__(self) -> str:
-        brief = self.designs.drop(columns="error").to_string(index=False)
-        return f"Tradeoff of {self.scenario.name!r}\n{brief}"
+        best = self._brief(self.designs[self.designs["best"]])
+        shown = best.to_string(index=False, float_format="{:.4g}".format) if len(best) else "none"
+        return f"Tradeoff of {self.scenario.name!r}: {len(self.designs)} rows. The best:\n{shown}"
+
+    def _repr_html_(self) -> str:
+        table = self._brief(self.curve()).to_html(index=False, float_format="{:.4g}".format)
+        return f"<p>Tradeoff of {html.escape(self.scenario.name)}</p>{table}"
 
     def to_frame(self) -> pd.DataFrame:
         """All designs, certified or not."""
         return self.designs.copy()
 
     def curve(self) -> pd.DataFrame:
-        """Each policy's certified designs that no other beats in both `l2_bound` and load."""
-        certified = self.designs[self.designs["verdict"] == "certified"]
-        ranked = certified.sort_values(["policy", "l2_bound", "utilization"])
-        loads = ranked["utilization"].round(9)
+        """Each policy's proved designs that no other beats in both guarantee and load.
+
+        The load is `reserved` where a tolerance is traded, and else `utilization`.
+        """
+        proved = self.designs[self.designs["ideal_verdict"] == "certified"]
+        ranked = proved.assign(
+            level=[level_of(row) for row in proved.to_dict("records")],
+            load=proved["utilization"]
+            .where(proved["tolerance"].isna(), proved["reserved"])
+            .round(9),
+        ).sort_values(["policy", "level", "load"])
+        loads = ranked["load"]
         least_before = loads.groupby(ranked["policy"]).transform(lambda own: own.cummin().shift())
-        return ranked[~(loads >= least_before)].reset_index(drop=True)
+        kept = ranked[~(loads >= least_before)]
+        return kept.drop(columns=["level", "load"]).reset_index(drop=True)
 
     def best(self, policy: str = REGIONAL.name) -> Scenario | None:
-        """The scenario with the policy's best certified design, or None if it has none."""
+        """The scenario with the policy's best proved design, or None if it has none.
+
+        Where that row has a `left_out`, the proof ignores those faults, and the scenario with them
+        is not certified.
+        """
         policy = choose(policy, self.designs["policy"].unique(), "policy")
-        for row in self.designs[self.designs["best"]].itertuples():
-            if row.policy == policy:
-                gamma = None if math.isnan(row.gamma) else row.gamma
-                return Design(gamma, row.beta).applied_to(self.scenario)
+        for row in self.designs[self.designs["best"]].to_dict("records"):
+            if row["policy"] == policy:
+                values = {key: row[key] for key in Design._fields if not math.isnan(row[key])}
+                return Design(**values).applied_to(self.scenario)
         return None
+
+    @staticmethod
+    def _brief(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[["policy", *_BRIEF, "verdict"]].dropna(axis=1, how="all")
 
 
 def codesign(
@@ -68,94 +104,101 @@ def codesign(
     policies: Policies | None = None,
     betas: Iterable[float] = BETAS,
     keep_gamma: bool = False,
+    tolerances: Iterable[float] = TOLERANCES,
     cache: bool = True,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Tradeoff:
-    """Search γ and β of the l2 triggers for the least bound γ/β that each policy certifies.
+    """Search for the best guarantee that each policy certifies on the scenario's channel.
 
-    The curve is drawn through `betas` at the scenario's γ, and β is then raised as far as a
-    certificate is found. Unless `keep_gamma`, the search goes on over a γ common to all loops.
+    For a policy with fixed periods, and for any policy if a loop has the `performance` trigger,
+    that is the least tolerance, common to all loops. Otherwise it is the least γ/β of the `l2`
+    triggers.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file, or the name of an example.
+    policies : str, callable, list or dict, optional
+        By default those of a default comparison that write certificates.
+    betas : list of float
+        The curve's points at the scenario's γ. β is then raised as far as a certificate is found.
+    keep_gamma : bool
+        Whether to leave γ as it is. If not, the search goes on over a γ common to all loops.
+    tolerances : list of float
+        The curve's points. The search then closes in on the least that is certified, between these.
+    cache : bool
+        Whether to read and write the cache of automata.
+    progress : bool or callable, optional
+        True shows a bar. A function gets the stage and the fraction that is done.
+
+    Returns
+    -------
+    Tradeoff
+
+    Raises
+    ------
+    InputError
+        If the scenario has a mistake, or none of the policies has a guarantee to trade.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> found = workbench.codesign("report", policies="best-periodic", tolerances=[0.1, 0.5])
+    >>> workbench.schedule(found.best("best-periodic"), "best-periodic").status
+    'certified'
     """
     scenario = load_scenario(scenario)
+    records = resolve(default_policies(scenario, certifying=True) if policies is None else policies)
+    beta_grid, tolerance_grid = _grid(betas, "betas", 1), _grid(tolerances, "tolerances", math.inf)
+    performance = any(map(has_performance_trigger, scenario.loops))
+    by_tolerance = {
+        n: each for n, each in records.items() if performance or not each.follows_triggers
+    }
+    by_beta = {name: each for name, each in records.items() if name not in by_tolerance}
     if all(loop.control.l2_gain is None for loop in scenario.loops):
+        by_beta = {}
+    if not (by_tolerance or by_beta):
         message = (
-            "No loop has a guaranteed L2 gain to trade. Co-design needs an l2 trigger with no "
-            "check_period; to vary another trigger, use sweep."
+            "No loop has a guarantee to trade under these policies. Co-design needs an l2 trigger "
+            "with no check_period, the performance trigger, or a policy with fixed periods; to "
+            "vary another trigger, use sweep."
         )
         raise InputError(Mistake(message, file_of(scenario), key="trigger"))
-    if policies is None:
-        policies = default_policies(scenario, certifying=True)
-    trials, grid = Trials(scenario, resolve(policies), Resources.open(cache)), _checked_betas(betas)
-    own = {loop.trigger.gamma for loop in scenario.loops if isinstance(loop.trigger, L2Trigger)}
-    gamma = own.pop() if len(own) == 1 else None
-    middle = 0.6 if keep_gamma else 0.25
-    for number, beta in enumerate(grid):
-        report = step(span(progress, 0, middle), number, len(grid))
-        trials.attempt(Design(gamma, beta), report, refine=True)
-    reports = _ever_smaller_steps(span(progress, middle, 1))
-    for common in [gamma] if keep_gamma else [gamma, *_gammas(scenario)]:
-        for policy in trials.plans:
-            for design in _bisection(trials, policy, common):
-                trials.attempt(design, next(reports))
-    return Tradeoff(scenario, trials.to_frame())
+    resources, frames = Resources.open(cache), []
+    middle = 1.0 if not by_tolerance else 0.7 if by_beta else 0.0
+    with reporting(progress) as report:
+        if by_beta:
+            trials = Trials(scenario, by_beta, resources)
+            search_l2(scenario, trials, beta_grid, keep_gamma, span(report, 0, middle))
+            frames.append(trials.to_frame())
+        if by_tolerance:
+            trials = Trials(scenario, by_tolerance, resources)
+            _search_tolerance(trials, tolerance_grid, span(report, middle, 1))
+            frames.append(trials.to_frame())
+    return Tradeoff(scenario, tidy(pd.concat(frames, ignore_index=True)))
 
 
-def _bisection(trials: Trials, policy: str, gamma: float | None) -> Iterator[Design]:
-    """The designs to try for the greatest certified β at this γ, if that can beat the best.
-
-    It supposes that a smaller γ or a greater β never eases the channel. Where that is wrong, it
-    may pass over a better design; what it finds is certified all the same.
-    """
-
-    def bracket() -> tuple[float, float]:
-        known = trials.certified(policy).items()
-        good = max((each.beta for each, holds in known if holds and each.gamma == gamma), default=0)
-        failed = (
-            each.beta
-            for each, holds in known
-            if not holds and each.beta > good and (each.gamma or math.inf) >= (gamma or math.inf)
-        )
-        return good, min(failed, default=1.0)
-
-    useful, best = _LEAST_BETA, trials.best(policy)
-    if best is not None and gamma is not None:
-        useful = max(useful, round(gamma / best["l2_bound"], 3))
-    while True:
-        good, bad = bracket()
-        low = max(good, useful)
-        if bad <= low * _PRECISION or low >= _GREATEST_BETA:
-            return
-        # Until one design holds at this γ, the easiest useful one may rule out all the others.
-        beta = round(low * _PRECISION if good < useful - 0.001 else (good + bad) / 2, 3)
-        design = Design(gamma, min(beta, _GREATEST_BETA))
-        if design in trials.certified(policy):
-            return
-        yield design
+def _search_tolerance(trials: Trials, grid: list[float], progress: Progress) -> None:
+    count = len(grid) + _BISECTIONS * len(trials.records)
+    reports = (step(progress, number, count) for number in range(count))
+    for tolerance in grid:
+        trials.attempt(Design(tolerance=tolerance), next(reports), refine=True)
+    for policy in trials.records:
+        for _ in range(_BISECTIONS):
+            known = [
+                (each.tolerance or 0.0, holds) for each, holds in trials.proved(policy).items()
+            ]
+            good = min((tolerance for tolerance, holds in known if holds), default=0.0)
+            bad = max((tolerance for tolerance, _ in known if tolerance < good), default=0.0)
+            if bad and good > 1.15 * bad:
+                middle = float(f"{math.sqrt(good * bad):.2g}")
+                trials.attempt(Design(tolerance=middle), next(reports), refine=True)
 
 
-def _ever_smaller_steps(progress: Progress) -> Iterator[Progress]:
-    """The number of trials is not known beforehand."""
-    for trial in count():
-        yield span(progress, *(done / (done + _USUAL_TRIALS) for done in (trial, trial + 1)))
-
-
-def _checked_betas(betas: Iterable[float]) -> list[float]:
-    given = betas if isinstance(betas, Iterable) and not isinstance(betas, str) else [betas]
-    values = sorted({read_number(beta) for beta in given})
-    if not values or values[0] <= 0 or values[-1] >= 1:
-        raise InputError(f"betas = {values} must hold numbers strictly between 0 and 1.")
+def _grid(given: Iterable[float], name: str, limit: float) -> list[float]:
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    values = sorted({read_number(value) for value in listed})
+    if not values or values[0] <= 0 or values[-1] >= limit:
+        where = "above 0" if limit == math.inf else f"strictly between 0 and {limit:g}"
+        raise InputError(f"{name} = {values} must hold numbers {where}.")
     return values
-
-
-def _gammas(scenario: Scenario) -> list[float]:
-    """A ladder from just above the least γ that suits every loop, up to the greatest in use."""
-    loops = {
-        loop.control: loop.trigger.gamma
-        for loop in scenario.loops
-        if isinstance(loop.trigger, L2Trigger) and loop.control.E.any()
-    }
-    if not loops:
-        return []
-    least = max(least_gamma(each.A, each.B, each.E, 1e-9 * gamma) for each, gamma in loops.items())
-    ladder = (float(f"{least * factor:.3g}") for factor in _GAMMA_FACTORS)
-    return [gamma for gamma in ladder if gamma < max(*loops.values(), 5 * least)]

@@ -1,4 +1,4 @@
-"""Designs of the l2 triggers, each tried once under every policy."""
+"""Designs of the triggers or the requirements, each tried once under every policy."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,91 +6,123 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.errors import InputError
+from workbench.pipeline.assumptions import assumptions_of
+from workbench.pipeline.checked import checked_plan
+from workbench.pipeline.deadlines import with_first_deadlines
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.schedule import prepare
-from workbench.pipeline.setting import Setting, setting_at
+from workbench.pipeline.setting import COARSE, Setting, setting_at
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario
 from workbench.storage.tables import tidy
 
 Row = dict[str, Any]
-_FIGURES = ("utilization", "transmissions", "misses")
+_FIGURES = ("utilization", "transmissions", "misses", "reserved", "cost")
+_BLANK: Row = {
+    **dict.fromkeys(("gamma", "beta", "l2_bound"), math.nan),
+    **{"verdict": "unknown", "scope": "", **dict.fromkeys(_FIGURES, math.nan), "error": ""},
+    **{"tolerance": math.nan, "gain_bound": math.nan, "guarantee": "none"},
+    **{"left_out": "", "ideal_verdict": "unknown"},
+}
 
 
 class Design(NamedTuple):
-    """γ and β for every l2 trigger. With a γ of None each loop keeps its own."""
+    """γ and β for every l2 trigger, or a tolerance for every loop. None leaves a key as it is."""
 
-    gamma: float | None
-    beta: float
+    gamma: float | None = None
+    beta: float | None = None
+    tolerance: float | None = None
 
     def __str__(self) -> str:
-        return ("" if self.gamma is None else f"γ = {self.gamma:g}, ") + f"β = {self.beta:g}"
+        named = zip(("γ", "β", "tolerance"), self, strict=True)
+        return ", ".join(f"{name} = {value:g}" for name, value in named if value is not None)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {key: value for key, value in self._asdict().items() if value is not None}
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        values = {key: value for key, value in self._asdict().items() if value is not None}
-        return scenario.with_values(values)
+        return scenario.with_values(self.values)
 
 
 class Trials:
     """The designs tried so far, with a row for each policy."""
 
     def __init__(
-        self, scenario: Scenario, plans: dict[str, PolicyRecord], resources: Resources
+        self, scenario: Scenario, records: dict[str, PolicyRecord], resources: Resources
     ) -> None:
-        self.plans = plans
-        self._scenario = scenario.with_values({"faults": None})  # No certificate covers them.
+        self.records = records
+        self._scenario = scenario
         self._resources = resources
         self._rows: dict[Design, dict[str, Row]] = {}
-        self._refinements = 0
+        self._refinements = 0 if any(each.needs_edges for each in records.values()) else COARSE
 
     def attempt(self, design: Design, progress: Progress, *, refine: bool = False) -> None:
         """Without `refine`, the cones are only as fine as the earlier designs needed."""
         if design in self._rows:
             return
-        row: Row = {"gamma": design.gamma or math.nan, "beta": design.beta, "l2_bound": math.nan}
+        row = _BLANK | design.values
 
         def report(_: str, fraction: float) -> None:
             progress(f"Trying {design}", fraction)
 
         try:
             scenario = design.applied_to(self._scenario)
-            row["l2_bound"] = max(loop.control.l2_gain or 0.0 for loop in scenario.loops)
+            if design.beta is not None:  # γ/β is a guarantee for the ideal channel only.
+                scenario = scenario.with_values({"faults": None})
+                row["l2_bound"] = max(loop.control.l2_gain or 0.0 for loop in scenario.loops)
             found = self._outcomes(self._setting(scenario, refine, span(report, 0, 0.7)), report)
         except InputError as error:
-            failed = {"verdict": "unknown", "scope": "", **dict.fromkeys(_FIGURES, math.nan)}
-            found = {policy: failed | {"error": str(error)} for policy in self.plans}
-        self._rows[design] = {name: {"policy": name, **row, **found[name]} for name in self.plans}
+            found = {policy: {"error": str(error)} for policy in self.records}
+        self._rows[design] = {name: {"policy": name, **row, **found[name]} for name in self.records}
 
-    def certified(self, policy: str) -> dict[Design, bool]:
-        return {each: rows[policy]["verdict"] == "certified" for each, rows in self._rows.items()}
+    def proved(self, policy: str) -> dict[Design, bool]:
+        """Whether each design has a certificate, even one that ignores some of the faults."""
+        rows = self._rows.items()
+        return {each: row[policy]["ideal_verdict"] == "certified" for each, row in rows}
 
     def best(self, policy: str) -> Row | None:
-        """The certified row with the least bound."""
-        rows = (self._rows[each][policy] for each, holds in self.certified(policy).items() if holds)
-        return min(rows, key=lambda row: (row["l2_bound"], row["utilization"]), default=None)
+        """The proved row with the least bound or tolerance."""
+        rows = (self._rows[each][policy] for each, holds in self.proved(policy).items() if holds)
+        return min(rows, key=lambda row: (level_of(row), row["utilization"]), default=None)
 
     def to_frame(self) -> pd.DataFrame:
         frames = []
-        for policy in self.plans:
+        for policy in self.records:
             best = self.best(policy)
             rows = [each[policy] | {"best": each[policy] is best} for each in self._rows.values()]
-            frames.append(pd.DataFrame(rows).sort_values(["gamma", "beta"]))
+            frames.append(pd.DataFrame(rows).sort_values(["gamma", "beta", "tolerance"]))
         return tidy(pd.concat(frames, ignore_index=True))
 
     def _setting(self, scenario: Scenario, refine: bool, progress: Progress) -> Setting:
         if not refine:
-            return setting_at(scenario, self._refinements, self._resources, progress)
-        setting = prepare(scenario, self.plans.values(), self._resources, progress)
+            setting = setting_at(scenario, self._refinements, self._resources, progress)
+            deadlines = any(each.uses_deadlines for each in self.records.values())
+            return with_first_deadlines(setting) if deadlines else setting
+        setting = prepare(scenario, self.records.values(), self._resources, progress)
         self._refinements = max(self._refinements, setting.refinements)
         return setting
 
     def _outcomes(self, setting: Setting, progress: Progress) -> dict[str, Row]:
         rows = {}
-        for number, (policy, plan) in enumerate(self.plans.items()):
-            report = step(span(progress, 0.7, 1), number, len(self.plans))
-            summary = run(setting, policy, plan, 0, report).summary()
-            rows[policy] = {name: summary[name] for name in ("verdict", "scope", *_FIGURES)}
-            rows[policy]["error"] = ""
+        for number, (policy, record) in enumerate(self.records.items()):
+            report = step(span(progress, 0.7, 1), number, len(self.records))
+            done = run(setting, policy, record, 0, report)
+            summary = done.summary()
+            row = {name: summary[name] for name in ("verdict", "scope", "guarantee", *_FIGURES)}
+            bounds = pd.Series([each.gain_bound for each in done.verdict.loops], dtype=float)
+            row |= {"gain_bound": float(bounds.max()), "ideal_verdict": row["verdict"]}
+            if left_out := assumptions_of(self._scenario, record).left_out:
+                ideal = checked_plan(setting, record).verdict.status
+                row |= {"left_out": "; ".join(left_out), "ideal_verdict": ideal}
+                if ideal == "certified":
+                    row |= {"verdict": "unknown", "scope": "", "guarantee": "none"}
+            rows[policy] = row
         return rows
+
+
+def level_of(row: Row) -> float:
+    """What co-design makes least: the tolerance where that is traded, and else γ/β."""
+    return float(row["l2_bound"] if math.isnan(row["tolerance"]) else row["tolerance"])

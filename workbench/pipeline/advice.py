@@ -10,9 +10,16 @@ from scheduler.ticks import ticks_up
 from scheduler.wording import counted, listed
 from workbench.errors import InputError
 from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.periods import gain_key, has_performance_trigger, period_or_error, seconds
+from workbench.pipeline.periods import (
+    gain_key,
+    has_performance_trigger,
+    period_or_error,
+    sampling_of,
+    seconds,
+)
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.setting import Setting
+from workbench.pipeline.tolerance import fitting_tolerance
 from workbench.pipeline.wording import at_most, duration
 
 MOST_UNASKED = 24
@@ -21,22 +28,32 @@ _ASK = f"The policy {BEST_PERIODIC.name} shows what fixed periods would do."
 
 
 def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
-    """The verdict, with what to try next if a policy that follows triggers has no certificate."""
-    loops = setting.scenario.loops
-    if verdict.status == "certified" or not (record.follows_triggers and record.check):
+    """The verdict, with what to try next if it is not certified. Its reason ends with that too."""
+    if verdict.status == "certified" or not (record.check and record.trusted):
         return verdict
-    if not record.trusted or (baseline := _baseline(setting)) is None:
-        return replace(verdict, advice=_ASK * record.trusted)
+    advice = _advice(verdict, setting, record)
+    return replace(verdict, advice=advice, reason=f"{verdict.reason} {advice}".strip())
+
+
+def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
+    loops = setting.scenario.loops
+    if (baseline := _baseline(setting)) is None:
+        return "Co-design finds the tolerance that would fit." if record is BEST_PERIODIC else _ASK
     if baseline.status != "certified":
-        advice = f"{BEST_PERIODIC.name} has no certificate either. {baseline.reason}"
-        return replace(verdict, advice=advice)
+        remedy = _relaxation(setting) if baseline.bottlenecks else ""
+        if record is BEST_PERIODIC or baseline.left_out:
+            return remedy
+        return f"{BEST_PERIODIC.name} has no certificate either. {baseline.reason} {remedy}".strip()
+    if not record.follows_triggers:
+        return f"{BEST_PERIODIC.name} is certified with {_periods(setting, baseline)}."
     designed = [loop for loop in loops if isinstance(loop.trigger, L2Trigger)]
     keep = ""
     if len(designed) == 1 and designed[0].K.size <= 8:
         keep = f", with K = {[[float(f'{k:.6g}') for k in row] for row in designed[0].K]},"
     elif designed:
         keep = ", with each loop's K or an lqr,"
-    blame = "The trigger is to blame, not the channel: a" if verdict.status == "infeasible" else "A"
+    blamed = verdict.status == "infeasible" and not all(map(has_performance_trigger, loops))
+    blame = "The trigger is to blame, not the channel: a" if blamed else "A"
     advice = (
         f"{blame} fixed period would do. {BEST_PERIODIC.name} is certified with "
         f"{_periods(setting, baseline)}, and {_guarantee(baseline)}. Use that policy"
@@ -46,7 +63,18 @@ def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
             f', or write trigger = "performance" and requirement = {{ tolerance = 0.2 }}{keep} '
             "to use those slots only when they are needed"
         )
-    return replace(verdict, advice=f"{advice}.")
+    return f"{advice}."
+
+
+def _relaxation(setting: Setting) -> str:
+    key = ("tolerance", sampling_of(setting.scenario), *map(gain_key, setting.scenario.loops))
+    tolerance = setting.resources.schedules.recall(key, lambda: fitting_tolerance(setting))
+    if tolerance is None:
+        return "No tolerance makes them fit with a margin of stability. Use a faster bus."
+    return (
+        f"They fit with requirement = {{ tolerance = {tolerance:g} }} for each loop that now asks "
+        "for more, or on a faster bus."
+    )
 
 
 def baseline_line(setting: Setting) -> str:

@@ -55,7 +55,7 @@ def assumptions_of(scenario: Scenario, record: PolicyRecord) -> Assumptions:
             present -= COVERED_BY_GAINS - ({LOSS} if tangled else set())
         ignored[loop.name] = tuple(sorted(present))
     sentences = [*_of_deadlines(record, bool(held)) * mixed, *_of_gains(scenario, held)]
-    return Assumptions(by_gain, ignored, tuple(sentences), _frame_time(scenario))
+    return Assumptions(by_gain, ignored, tuple(sentences), frame_time_warning(scenario))
 
 
 def _departures(
@@ -108,10 +108,11 @@ def _of_gains(scenario: Scenario, loops: list[Loop]) -> list[str]:
     return sentences
 
 
-def _frame_time(scenario: Scenario) -> str:
+def frame_time_warning(scenario: Scenario) -> str:
+    """A sentence if the slot comes from a bit rate and no delay is given, and else ""."""
     if not scenario.slot_from_bit_rate or scenario.delay_given:
         return ""
     return (
-        f"It assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as zero. "
+        f"This assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as zero. "
         'To include it, set delay = "1 slot" in [faults].'
     )

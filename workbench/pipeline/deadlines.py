@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from abstraction.deadlines import Deadlines, fires_within, prove_deadlines
-
 from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import Setting, may_be_coarse
@@ -47,7 +46,7 @@ def obstacle_to(setting: Setting) -> str:
                 state = [float(f"{entry:.4g}") for entry in witness.state]
                 return (
                     f"From the state {state}, the trigger of {loop.name} fires after "
-                    f"{duration(witness.time)}, within one slot. So no schedule serves all states, "
-                    "and finer cones were not tried; give a partition to try them."
+                    f"{duration(witness.time)}, within one slot. No schedule serves every state, "
+                    "so finer cones were not tried; give a partition to try them."
                 )
     return ""

@@ -7,8 +7,7 @@ from functools import cache, partial
 
 from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
-from abstraction.gains.periods import Period, ideal_gain, least_gain, longest_period, required_gain
-from abstraction.loop import Requirement
+from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
@@ -21,9 +20,6 @@ from workbench.pipeline.setting import Setting, with_periods
 from workbench.pipeline.wording import at_most, duration
 from workbench.scenario import Loop
 
-_TOLERANCES = (0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
-_MOST_SEARCHED = 24
-"""With more unlike loops than this, the tolerance that would fit is left to co-design."""
 _MARGINS = (1.002, 1.02, 1.2)
 """How far above the least gain a proof is tried."""
 
@@ -103,7 +99,7 @@ def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
 
 
 def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) -> Verdict:
-    """The refusal, with the requirement that binds and the tolerance that would fit."""
+    """The refusal, with the requirement that binds."""
     loops = setting.scenario.loops
     shortest = min(periods.values())
     names = listed([loops[number].name for number in periods if periods[number] == shortest], 3)
@@ -111,38 +107,7 @@ def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) ->
         f"{verdict.reason} The requirement of {names} binds most: "
         f"its longest proved period is {counted(shortest, 'slot')}."
     )
-    if len(set(map(gain_key, loops))) > _MOST_SEARCHED:
-        advice = "Co-design finds the tolerance that would fit."
-    elif (tolerance := _fitting_tolerance(setting, periods)) is None:
-        advice = "No tolerance makes them fit with a margin of stability. Use a faster bus."
-    else:
-        advice = (
-            f"They fit with requirement = {{ tolerance = {tolerance:g} }} for each loop that now "
-            "asks for more, or on a faster bus."
-        )
-    return replace(verdict, reason=f"{reason} {advice}")
-
-
-def _fitting_tolerance(setting: Setting, periods: Mapping[int, int]) -> float | None:
-    """About the least of `_TOLERANCES` whose periods have a table."""
-    loops, sampling = setting.scenario.loops, sampling_of(setting.scenario)
-
-    def fits(tolerance: float) -> bool:
-        relaxed = {}
-        for loop in {gain_key(loop): loop for loop in loops}.values():
-            try:
-                control = replace(loop.control, requirement=Requirement(tolerance))
-                relaxed[gain_key(loop)] = longest_period(control, sampling).slots
-            except LoopError:
-                relaxed[gain_key(loop)] = 0
-        longer = {n: max(period, relaxed[gain_key(loops[n])]) for n, period in periods.items()}
-        return table_for(with_periods(setting, longer)) is not None
-
-    low, high = -1, len(_TOLERANCES)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if fits(_TOLERANCES[middle]) else (middle, high)
-    return _TOLERANCES[high] if high < len(_TOLERANCES) else None
+    return replace(verdict, reason=reason)
 
 
 def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:

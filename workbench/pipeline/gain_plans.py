@@ -9,7 +9,7 @@ from typing import Any
 from abstraction.gains.periods import required_gain
 from abstraction.gains.search import prove
 from scheduler.problem import Problem, Schedule, Verdict
-from scheduler.wording import listed
+from scheduler.wording import listed, span
 from workbench.pipeline.gain_check import (
     Entry,
     Gaps,
@@ -37,9 +37,34 @@ def with_gains(plan: Planner, setting: Setting, *, silence: bool) -> Schedule:
         number: period_of(scenario, scenario.loops[number], setting.resources).slots
         for number in gain_loops(scenario, every_loop=False)
     }
-    return (
-        proved_plan(plan, setting, periods, silence=silence) if periods else plan(setting.problem)
+    if not periods:
+        return plan(setting.problem)
+    made = proved_plan(plan, setting, periods, silence=silence)
+    return replace(made, verdict=_reworded(made.verdict, setting, list(periods)))
+
+
+def _reworded(verdict: Verdict, setting: Setting, numbers: list[int]) -> Verdict:
+    """The scheduler speaks of MIETs, which for these loops are their longest proved periods."""
+    loops = setting.scenario.loops
+    names = listed([loops[number].name for number in numbers])
+    if verdict.certificate is None:
+        note = f"For {names}, the longest period that meets the requirement counts as the MIET."
+        return replace(verdict, reason=f"{verdict.reason} {note}")
+    entries = [verdict.certificate["loops"][number] for number in numbers]
+    silent = sum(bool(entry["gain"]["proof"]["silence"]) for entry in entries)
+    which = "Each loop" if len(numbers) == len(loops) else f"Each of {names}"
+    use = "sends in all of them"
+    if silent:
+        use = "stays silent in those that its state and credit allow"
+        use += f" (but for {len(entries) - silent}, which must always send)" * (
+            silent < len(entries)
+        )
+    reason = (
+        f"{which} holds fixed slots, every {span(list(map(longest_gap, entries)))}, and {use}. "
+        "Its required gain is proved on its actual gaps."
     )
+    whole = len(numbers) == len(loops)
+    return replace(verdict, reason=reason if whole else f"{verdict.reason} {reason}")
 
 
 def proved_plan(
@@ -91,11 +116,10 @@ def gain_proof(
             return prove(loop.control, sampling, gaps, lead=lead, gain=wanted, silence=silence)
 
     key = ("gain", gain_key(loop), sampling, lead, gaps, gain, silence)
-    if (proof := setting.resources.proofs.recall(key, search)) is None:
-        return None
-    if silence and not proof["silence"]:
+    proof = setting.resources.proofs.recall(key, search)
+    if silence and not (proof and proof["silence"]):
         return gain_proof(setting, loop, entry, silence=False, gain=gain)
-    return {"lead": list(lead), "gaps": list(gaps), "proof": proof}
+    return proof and {"lead": list(lead), "gaps": list(gaps), "proof": proof}
 
 
 def cycle_entry(gaps: Gaps) -> Entry:

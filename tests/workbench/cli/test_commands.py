@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import workbench
+from tests.published import CASES
 from tests.workbench.experiments.cases import command, integrator, integrators, saved, scalar
 from workbench.cli.arguments import values
 from workbench.cli.terminal import at_least, at_most, table
@@ -196,3 +197,40 @@ def test_a_printed_bound_still_holds():
 
 def test_a_table_aligns_numbers_and_wide_letters():
     assert table(["loop", "n"], [("温度", 5), ("a", 100)]) == "loop    n\n温度    5\na     100"
+
+
+def test_schedule_says_no_where_the_certificate_ignores_the_delay(capsys):
+    path = CASES / "channel" / "frame-delay.toml"
+    status, out, _ = command(capsys, "schedule", path)
+    assert status == 0
+    assert "assumes no delay" in out
+    status, out, _ = command(capsys, "schedule", path, "--set", "delay=0.00108")
+    assert (status, out.splitlines()[0]) == (1, "regional: unknown")
+
+
+@pytest.mark.parametrize("name", ["ruined-control", "state-and-error"])
+def test_the_first_line_of_a_comparison_is_its_divergence(name, capsys):
+    out = command(capsys, "compare", CASES / "results" / f"{name}.toml")[1]
+    assert "diverge" in out.splitlines()[0]
+    assert ("state-error" in out) == (name == "state-and-error")
+
+
+def test_a_warning_is_one_line_on_standard_error(tanks, capsys):
+    arguments = ["--set", "channel.kind=can", "--set", "priority=7"]
+    status, _, err = command(capsys, "schedule", tanks, *arguments)
+    assert (status, err.count("\n")) == (0, 1)
+    assert "warning" in err
+    assert "priority" in err
+
+
+def test_gains_are_checked_attacked_and_traded(tmp_path, capsys):
+    loop = workbench.Loop("drift", 1, 1, [1], lqr={}, trigger="performance")
+    path = saved(workbench.Scenario([loop], slot=0.02, horizon=2), tmp_path)
+    assert "worst-case" in command(capsys, "schedule", path, "--out", tmp_path)[1]
+    check = ["schedule", path, "--check", tmp_path / "regional.certificate.json"]
+    assert command(capsys, *check)[0] == 0
+    assert command(capsys, *check, "--set", "delay=2 slots")[0] == 1
+    assert "uses every one" in command(capsys, "abstract", path)[1]
+    assert command(capsys, "verify", path, "--effort", 0.2, "--out", tmp_path)[0] == 0
+    assert 0.7 < pd.read_csv(tmp_path / "gains.csv")["closeness"][0] <= 1
+    assert "tolerance" in command(capsys, "codesign", path, "--tolerances", "0.1,0.4")[1]

@@ -81,3 +81,50 @@ def test_a_channel_that_carries_no_design_has_no_best():
     result = workbench.codesign(workbench.Scenario([scalar()], slot=1, horizon=2), betas=[0.5])
     assert result.best() is None
     assert result.curve().empty
+
+
+def test_nothing_counts_as_certified_under_faults_that_the_proof_ignores():
+    lossy = workbench.Scenario([scalar()], slot=0.05, horizon=1, faults={"loss": 0.01})
+    timing, gains = workbench.capacity(lossy, policies=["regional", "best-periodic"]).itertuples()
+    ideal = workbench.capacity(lossy.with_values({"faults": None}), policies="regional")
+    assert (timing.longest_slot, timing.copies, timing.left_out) == (0, 0, "packet loss")
+    assert timing.ideal_copies == ideal["copies"][0] > 0
+    assert (gains.copies, gains.left_out) == (gains.ideal_copies, "")
+    designs = workbench.codesign(lossy, betas=[0.5], keep_gamma=True).designs
+    assert "certified" not in set(designs["verdict"])
+    assert "certified" in set(designs["ideal_verdict"])
+
+
+def performance_loops(count, **settings):
+    loops = [
+        workbench.Loop(f"l{n}", 1, 1, [1], lqr={}, trigger="performance") for n in range(count)
+    ]
+    return workbench.Scenario(loops, horizon=2, faults={"delay": "1 slot"}, **settings)
+
+
+def test_the_capacity_for_proved_gains_is_certified_and_the_next_step_is_not():
+    for row in workbench.capacity(performance_loops(3, slot=0.02)).itertuples():
+
+        def certified(count, slot, policy=row.policy):
+            verdict = workbench.schedule(performance_loops(count, slot=slot), policy)
+            return verdict.status == "certified"
+
+        assert certified(row.copies, 0.02)
+        assert not certified(row.copies + 1, 0.02)
+        assert certified(3, row.longest_slot)
+        assert not certified(3, 1.02 * row.longest_slot)
+
+
+def test_a_greater_tolerance_reserves_less_of_the_channel():
+    scenario = performance_loops(4, slot=0.03)
+    result = workbench.codesign(scenario, policies=["regional", "best-periodic"])
+    for policy, curve in result.curve().groupby("policy"):
+        assert len(curve) > 2
+        assert (np.diff(curve["tolerance"]) > 0).all()
+        assert (np.diff(curve["reserved"]) < 0).all()
+        assert np.allclose(
+            curve["gain_bound"] / (1 + curve["tolerance"]),
+            curve["gain_bound"].iloc[0] / (1 + curve["tolerance"].iloc[0]),
+        )
+        assert workbench.schedule(result.best(policy), policy).status == "certified"
+    assert set(result.designs["verdict"]) > {"certified"}

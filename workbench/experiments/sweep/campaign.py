@@ -1,12 +1,14 @@
 """Run a sweep: find the runs that are still to do, share them out, and collect their rows."""
 
+import copy
 import itertools
 import math
 import random
 import secrets
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ import pandas as pd
 
 from abstraction.build import METHOD_VERSION
 from workbench import workers as places
-from workbench.errors import InputError
+from workbench.errors import InputError, InputWarning
 from workbench.experiments.sweep.estimates import summarise
 from workbench.experiments.sweep.grid import Grid, Point, read_grid
 from workbench.experiments.sweep.jobs import Common, Job, Row, carry_out, failure, forget
@@ -24,7 +26,7 @@ from workbench.experiments.sweep.result import Sweep
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.simulate import FIGURES
-from workbench.progress import Progress, silent
+from workbench.progress import Progress, reporting, silent
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage.tables import FORMATS, tidy
 from workbench.text import choose
@@ -32,7 +34,16 @@ from workbench.version import VERSION
 
 _MOST_SEEDS_IN_A_JOB = 5
 _LEAST_JOBS = 32
-_COLUMNS = ("verdict", "scope", *FIGURES, "left_assumptions", "reason", "error")
+_COLUMNS = (
+    "verdict",
+    "scope",
+    *FIGURES,
+    "guarantee",
+    "diverged",
+    "left_assumptions",
+    "reason",
+    "error",
+)
 
 
 def sweep(
@@ -46,47 +57,92 @@ def sweep(
     workers: int | None = None,
     cluster: str | None = None,
     cache: bool = True,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Sweep:
-    """Run each policy with each seed, at every combination of the values in `grid`.
+    """Run each policy with each seed, at every combination of some values of the scenario's keys.
 
-    The grid's keys are those of `Scenario.with_values`. `seeds` is a list, or a number of seeds
-    from the scenario's own on. The work goes to `workers` processes, by default one for each
-    core, or to the Dask scheduler at the address `cluster`. With `out`, the tables are saved
-    there, and so is each run as it ends: the same call then resumes. A run that fails becomes
-    a row with its `error`.
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file, or the name of an example.
+    grid : dict, optional
+        The values of each key. The keys are those of `Scenario.with_values`.
+    policies : str, callable, list or dict, optional
+        By default those of a default comparison at the grid's first point.
+    seeds : int or list of int, optional
+        The seeds, or their number from the scenario's own on.
+    out : str or Path, optional
+        The folder for the tables. Each run is saved there as it ends, so the same call resumes.
+    format : str
+        Of the tables: "csv" or "parquet".
+    workers : int, optional
+        The number of processes, by default one for each core.
+    cluster : str, optional
+        The address of a Dask scheduler, in place of `workers`.
+    cache : bool
+        Whether to use the cache of automata, and the runs that `out` already has.
+    progress : bool or callable, optional
+        True shows a bar. A function gets the stage and the fraction that is done.
+
+    Returns
+    -------
+    Sweep
+        A run that failed is a row with its `error`.
+
+    Raises
+    ------
+    InputError
+        If the scenario or the grid has a mistake, or the cluster has no workers or goes away. With
+        no `out`, a cluster that goes away gives a warning, and the runs that were finished.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> study = workbench.sweep("report", {"beta": [0.2, 0.4]}, policies="regional", workers=1)
+    >>> study.summary["verdict"].tolist()
+    ['certified', 'certified']
     """
     scenario = load_scenario(scenario)
-    plans = resolve(default_policies(scenario) if policies is None else policies)
     format = choose(format, FORMATS, "table format")
     workers = _checked_workers(workers, cluster)
-    space = read_grid(scenario, {} if grid is None else grid, seeds, len(plans))
+    chosen = None if policies is None else resolve(policies)
+    count = len(default_policies(scenario) if chosen is None else chosen)
+    space = read_grid(scenario, {} if grid is None else grid, seeds, count)
+    plans = chosen or resolve(_usual_policies(scenario, space))
     journal = Journal(None if out is None else Path(out))
-    ledger = _Ledger(scenario, space, plans, journal, resume=cache)
-    report = progress or silent
+    table = _Rows(scenario, space, plans, journal, resume=cache)
     with ExitStack() as stack:
+        report = stack.enter_context(reporting(progress)) or silent
         stack.callback(forget)
         scratch = None
         if not cache and cluster is None:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="etc-sweep-")))
         token = secrets.token_hex(8)
-        jobs = ledger.jobs(Common(token, scenario.to_dict(), scenario.name, plans, cache, scratch))
-        report(*ledger.progress())
+        jobs = table.jobs(Common(token, scenario.to_dict(), scenario.name, plans, cache, scratch))
+        report(*table.progress())
         outcomes = stack.enter_context(closing(_outcomes(jobs, workers, cluster)))
-        for number, rows in outcomes:
-            job = jobs[number]
-            ledger.add(
-                job, [failure(rows)] * len(job.runs) if isinstance(rows, Exception) else rows
-            )
-            report(*ledger.progress())
-    runs, keys = ledger.to_frame(), tuple(space.axes)
+        waiting = dict(enumerate(jobs))
+        try:
+            for number, rows in outcomes:
+                table.add(waiting.pop(number), rows)
+                report(*table.progress())
+        except places.ClusterError as error:
+            if out is not None:
+                kept = f"{table.progress()[0]}, and kept in {out}. Run the sweep again to resume."
+                raise InputError(f"{error} {kept}") from None
+            if len(waiting) == len(jobs):
+                raise
+            warnings.warn(f"{error} {table.progress()[0]}.", InputWarning, stacklevel=2)
+            for job in waiting.values():
+                table.add(job, error)
+    runs, keys = table.to_frame(), tuple(space.axes)
     result = Sweep(scenario, keys, summarise(runs, keys, len(space.seeds)), runs)
     if out is not None:
         result.save(out, format)
     return result
 
 
-class _Ledger:
+class _Rows:
     """The rows of a sweep's runs, each under a hash of all that it depends on."""
 
     def __init__(
@@ -126,7 +182,8 @@ class _Ledger:
                 jobs.append(Job(common, point, missing))
         return jobs
 
-    def add(self, job: Job, rows: list[Row]) -> None:
+    def add(self, job: Job, outcome: list[Row] | Exception) -> None:
+        rows = [failure(outcome)] * len(job.runs) if isinstance(outcome, Exception) else outcome
         lasting = {}
         for (seed, policy), row in zip(job.runs, rows, strict=True):
             key = self._key(job.point, seed, policy)
@@ -147,12 +204,20 @@ class _Ledger:
             [(*values, policy, seed) for values, policy, seed in runs],
             columns=[*grid.axes, "policy", "seed"],
         )
-        blank = {name: math.nan if name in FIGURES else "" for name in _COLUMNS}
+        blank: Row = {name: math.nan if name in FIGURES else "" for name in _COLUMNS}
+        blank["diverged"] = False
         found = pd.DataFrame([blank | self._rows[key] for key in self._keys], columns=_COLUMNS)
         return tidy(pd.concat([labels, found.astype(dict.fromkeys(FIGURES, float))], axis=1))
 
     def _key(self, point: Point, seed: int, policy: str) -> str:
         return digest([self._origin, list(point.items()), seed, policy, self._built_in.get(policy)])
+
+
+def _usual_policies(scenario: Scenario, grid: Grid) -> list[str]:
+    """Those of a default comparison at the grid's first point, where that is a scenario."""
+    with suppress(InputError):
+        scenario = scenario.with_values(copy.deepcopy(grid.points()[0]))
+    return default_policies(scenario)
 
 
 def _checked_workers(workers: int | None, cluster: str | None) -> int:

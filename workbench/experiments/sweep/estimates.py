@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from workbench.pipeline.guarantees import GUARANTEES
 from workbench.pipeline.simulate import FIGURES
 from workbench.storage.tables import tidy
 
@@ -29,6 +30,8 @@ def summarise(runs: pd.DataFrame, keys: Sequence[str], seeds: int) -> pd.DataFra
     columns = {
         "verdict": verdicts,
         "scope": np.where(np.equal(verdicts, "certified"), blocks("scope")[:, 0], ""),
+        "guarantee": [_weakest(block) for block in blocks("guarantee")],
+        "diverged": blocks("diverged").astype(bool).any(axis=1),
         "runs": count,
         "failures": seeds - count,
     }
@@ -51,6 +54,10 @@ def summarise(runs: pd.DataFrame, keys: Sequence[str], seeds: int) -> pd.DataFra
 def _verdict(verdicts: set[str]) -> str:
     """What all runs agree on. A failed run has no verdict, and so spoils that of the rest."""
     return verdicts.pop() if len(verdicts) == 1 else "unknown"
+
+
+def _weakest(guarantees: Sequence[str]) -> str:
+    return min((each or "none" for each in guarantees), key=GUARANTEES.index)
 
 
 def _joined(lists: Sequence[str]) -> str:

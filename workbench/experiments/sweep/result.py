@@ -1,5 +1,6 @@
 """The result of a sweep, and its folder of files."""
 
+import html
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +19,27 @@ MANIFEST = "sweep.json"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`summary` has a row for each point and policy; `runs` has one for each of their seeds.
+    """The runs of a grid of experiments, and their means: what `sweep` and `load_sweep` give.
 
-    Both begin with a column for each of the grid's `keys`.
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that the grid changes.
+    keys : tuple of str
+        The grid's keys. Both tables begin with a column for each.
+    summary : DataFrame
+        A row for each point and policy, with means over the seeds and confidence intervals.
+    runs : DataFrame
+        A row for each point, policy and seed.
+    version : str
+        That of the etc-workbench that ran it.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> study = workbench.sweep("report", seeds=2, policies="regional", workers=1)
+    >>> len(study.summary), len(study.runs)
+    (1, 2)
     """
 
     scenario: Scenario
@@ -30,8 +49,15 @@ class Sweep:
     version: str = VERSION
 
     def __repr__(self) -> str:
-        columns = [*self.keys, "policy", "verdict", "runs", "transmissions", "misses", "cost"]
-        return f"Sweep of {self.scenario.name!r}\n{self.summary[columns]}"
+        return f"Sweep of {self.scenario.name!r}\n{self._brief().to_string(max_rows=12)}"
+
+    def _repr_html_(self) -> str:
+        table = self._brief().to_html(max_rows=40, index=False)
+        return f"<p>Sweep of {html.escape(self.scenario.name)}</p>{table}"
+
+    def _brief(self) -> pd.DataFrame:
+        figures = ["verdict", "guarantee", "runs", "transmissions", "misses", "cost"]
+        return self.summary.filter(items=[*self.keys, "policy", *figures])
 
     def to_frame(self) -> pd.DataFrame:
         """The summary: means over the seeds, with confidence intervals."""
@@ -51,7 +77,29 @@ class Sweep:
 
 
 def load_sweep(folder: str | Path) -> Sweep:
-    """The sweep that `Sweep.save` or the `sweep` command wrote to `folder`."""
+    """Read the sweep that `Sweep.save` or the `sweep` command wrote.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder with `sweep.json`, from this or any earlier release.
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or has a newer format.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> _ = workbench.sweep("report", policies="regional", workers=1, out="study")
+    >>> len(workbench.load_sweep("study").runs)
+    1
+    """
     folder = Path(folder)
     with reading(folder / MANIFEST, "a saved sweep", FORMAT) as manifest:
         scenario = stored_scenario(manifest)

@@ -63,6 +63,45 @@ def test_an_address_where_no_scheduler_answers_is_bad_input(monkeypatch):
             workbench.sweep(SCENARIO, cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
+def loopback_cluster(workers):
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    size = {"n_workers": workers, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    return LocalCluster(**loopback, **size, scheduler_kwargs={"dashboard": False})
+
+
+def test_a_cluster_with_no_workers_is_bad_input(monkeypatch):
+    with loopback_cluster(0) as cluster:
+        monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
+        with pytest.raises(workbench.InputError, match=r"no workers.*dask worker"):
+            workbench.sweep(SCENARIO, cluster=cluster.scheduler_address)
+
+
+@pytest.mark.parametrize("kept", [True, False], ids=["on-disk", "in-memory"])
+def test_a_cluster_that_goes_away_leaves_the_finished_runs(tmp_path, kept):
+    with loopback_cluster(1) as cluster:
+
+        def close_after_a_run(_, fraction):
+            if fraction > 0:
+                cluster.close()
+
+        options = {
+            "seeds": 200,
+            "cluster": cluster.scheduler_address,
+            "progress": close_after_a_run,
+        }
+        if kept:
+            with pytest.raises(workbench.InputError, match=r"gone away.*resume"):
+                workbench.sweep(SCENARIO, policies="regional", out=tmp_path, **options)
+            done = len(Journal(tmp_path).read())
+        else:
+            with pytest.warns(workbench.InputWarning, match="gone away"):
+                runs = workbench.sweep(SCENARIO, policies="regional", **options).runs
+            done = (runs["error"] == "").sum()
+    assert 0 < done < 200
+
+
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 def test_a_sweep_that_was_cut_off_resumes_to_the_same_table(
     arguments, serial, tmp_path, capsys, ending
