@@ -23,15 +23,11 @@ def findings(results: Results) -> list[Finding]:
     rows = summary_rows(results)
     costly = alarms.costly(results, rows)
     hints = alarms.hints(results, rows)
-    first, *rest = choice.answers(rows, choice.ranking(rows, costly))
     return [
         *alarms.divergence(rows),
         *(each for each in hints if each.level == "alarm"),
         *(Finding("cost", "alarm", text) for text in costly.values()),
-        first,
-        *(each for each in rest if each.kind == "guarantee"),
-        *[Finding("baseline", "answer", results.baseline)] * bool(results.baseline),
-        *(each for each in rest if each.kind != "guarantee"),
+        *choice.answers(rows, choice.ranking(rows, costly), results.baseline),
         *(each for each in hints if each.level != "alarm"),
         *caveats.forced_updates(results),
         *caveats.input_warnings(results),

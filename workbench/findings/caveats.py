@@ -23,6 +23,10 @@ NOTABLE_SHARE = 0.1
 _NEARLY_ALL = 0.9
 _FEWEST = 2
 _MOST_NOTES = 5
+_SILENCE = (
+    "What the performance trigger saves depends on the disturbance. In the worst case it uses "
+    "every reserved slot."
+)
 
 
 def forced_updates(results: Results) -> list[Finding]:
@@ -76,7 +80,8 @@ def input_warnings(results: Results) -> list[Finding]:
 def automaton_notes(results: Results) -> list[Finding]:
     """What the automata say of themselves. Loops with the same remark share one finding."""
     broken, notes = defaultdict(list), defaultdict(list)
-    for name, automaton in results.automata.items():
+    for loop in results.scenario.loops:
+        name, automaton = loop.name, results.automata[loop.name]
         for breach in automaton.breaches:
             broken[f"The automaton proves nothing. {breach}"].append(name)
         if automaton.outdated:
@@ -84,7 +89,7 @@ def automaton_notes(results: Results) -> list[Finding]:
                 "The bounds come from an earlier method that could be wrong. Compute them again."
             )
             broken[stale].append(name)
-        for note in automaton.notes:
+        for note in automaton.notes if loop.control.credit is None else (_SILENCE,):
             notes[note].append(name)
     found = [
         Finding("automaton", "warning" if group is broken else "note", about(names, text))

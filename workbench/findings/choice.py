@@ -52,36 +52,70 @@ def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
     return ranked
 
 
-def answers(rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
-    """The choice, and its trade against the others."""
-    by_name = {row["policy"]: row for row in rows}
-    today = by_name.get(PERIODIC.name)
-    failing = []
-    if today and today["verdict"] != "certified":
-        text = f"The period that you run today is not certified. {today['reason']}"
-        failing.append(Finding("period", "warning", text))
+def answers(rows: Sequence[Row], ranked: Sequence[Row], baseline: str) -> list[Finding]:
+    """The choice, and its trade against the others and against the `baseline` that was not run."""
+    unrun = [Finding("baseline", "answer", baseline)] * bool(baseline)
+    failing = [
+        Finding("period", "warning", f"Today's period is not certified. {row['reason']}")
+        for row in rows
+        if row["policy"] == PERIODIC.name and row["verdict"] != "certified"
+    ]
     if not ranked:
-        return [*_nothing(rows), *failing]
-    best, *others = ranked
-    found = [Finding("choice", "answer", _choice(best, others, rows))]
-    if not _timing_only(best):
-        found.append(Finding("guarantee", "answer", f"{best['label']}: {best['promise']}"))
+        return [*_nothing(rows), *failing, *unrun]
+    best = ranked[0]
+    text = _choice(best, ranked[1:], rows)
+    offered = max(
+        (STRENGTH[kind] for kind in STRENGTH if f" {kind} L2 gain" in baseline), default=0
+    )
+    if offered > STRENGTH.get(best["guarantee"], 0):
+        text += " But a fixed period has the stronger guarantee."
+    return [
+        Finding("choice", "answer", text),
+        *unrun,
+        *_guarantees(ranked),
+        *(Finding("saving", "answer", _contrast(*pair)) for pair in _further_pairs(ranked)),
+        *failing,
+    ]
+
+
+def _guarantees(ranked: Sequence[Row]) -> list[Finding]:
+    """What the best policy guarantees, and the runner-up if that is of another kind."""
+    best = ranked[0]
+    found = [
+        Finding("guarantee", "answer", f"{row['label']}: {row['promise']}")
+        for row in ranked[:2]
+        if (_terms(row) != _terms(best) or (row is best and not _timing_only(row)))
+    ]
     unproved = [each for each in best["loop_guarantees"] if each.guarantee == "none"]
-    if unproved and unproved[0].statement:
-        first = unproved[0]
-        names = [each.loop for each in unproved if each.statement == first.statement]
-        found.append(Finding("guarantee", "warning", about(names, first.statement)))
-    pairs = [(REGIONAL.name, MIET_PERIODIC.name), (best["policy"], PERIODIC.name)]
-    if lighter := [row for row in others if _TIE * row["transmissions"] < best["transmissions"]]:
-        pairs.insert(
-            0, (min(lighter, key=lambda row: row["transmissions"])["policy"], best["policy"])
-        )
-    told, sound = [{row["policy"] for row in ranked[:2]}], {row["policy"] for row in ranked}
-    for pair in pairs:
-        if len(sound.intersection(pair)) == 2 and set(pair) not in told:
-            told.append(set(pair))
-            found.append(Finding("saving", "answer", _contrast(*map(by_name.__getitem__, pair))))
-    return [*found, *failing]
+    if unproved and (statement := unproved[0].statement):
+        names = [each.loop for each in unproved if each.statement == statement]
+        found.append(Finding("guarantee", "warning", about(names, statement)))
+    return found
+
+
+def _further_pairs(ranked: Sequence[Row]) -> list[tuple[Row, Row]]:
+    """The lightest policy and today's period against the best, and regional against the MIET."""
+    best, named = ranked[0], {row["policy"]: row for row in ranked}
+    lightest = min(ranked, key=lambda row: row["transmissions"])
+    wanted = [
+        (lightest if _TIE * lightest["transmissions"] < best["transmissions"] else None, best),
+        (named.get(REGIONAL.name), named.get(MIET_PERIODIC.name)),
+        (best, named.get(PERIODIC.name)),
+    ]
+
+    def outcomes(pair: Sequence[Row]) -> set[tuple[int, str]]:
+        return {(row["transmissions"], f"{row['cost']:.4g}") for row in pair}
+
+    pairs, told = [], [outcomes(ranked[:2])]
+    for row, other in wanted:
+        if row and other and row is not other and outcomes((row, other)) not in told:
+            told.append(outcomes((row, other)))
+            pairs.append((row, other))
+    return pairs
+
+
+def _terms(row: Row) -> tuple[str, str]:
+    return row["guarantee"], row["scope"]
 
 
 def _holds(row: Row) -> bool:
@@ -102,10 +136,13 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
         )
     role = "the best choice" if complete else "the best of the policies run"
     rival = others[0]
-    text = f"{label} is {role}: it {_against(best, rival)}"
-    if (best["guarantee"], best["scope"]) == (rival["guarantee"], rival["scope"]):
-        return f"{text}." + " Only the timing is proved for both." * _timing_only(best)
-    return f"{text}. It has {proof}, and {rival['label']} has {_proof(rival)}."
+    text = f"{label} is {role}: it {_against(best, rival)}."
+    if _terms(best) == _terms(rival):
+        return text + " Only the timing is proved for both." * _timing_only(best)
+    strengths = [
+        (STRENGTH.get(row["guarantee"], 0), row["scope"] == "any-state") for row in (best, rival)
+    ]
+    return f"{text} Its guarantee is the {'stronger' if strengths[0] > strengths[1] else 'weaker'}."
 
 
 def _timing_only(row: Row) -> bool:
@@ -152,7 +189,7 @@ def _against(row: Row, other: Row) -> str:
 
 def _contrast(row: Row, other: Row) -> str:
     text = f"{row['label']} {_against(row, other)}."
-    if (row["guarantee"], row["scope"]) != (other["guarantee"], other["scope"]):
+    if _terms(row) != _terms(other):
         text += f" It has {_proof(row)}."
     return text
 
@@ -185,7 +222,7 @@ def _next_step(rows: Sequence[Row], infeasible: bool) -> str:
     """What to try where no verdict has advice of its own."""
     tried = {row["policy"] for row in rows}
     if BEST_PERIODIC.name not in tried:
-        return f"Try the policy {BEST_PERIODIC.name}, whose proof covers delay and loss."
+        return f"Try the policy {BEST_PERIODIC.name}, which ignores the triggers."
     if any(row["diverged"] and row["verdict"] == "certified" for row in rows):
         return "Try a tighter trigger, or a fixed period."
     if infeasible:

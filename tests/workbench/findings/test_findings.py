@@ -100,7 +100,8 @@ def test_the_choice_weighs_guarantee_messages_and_cost(regional, best):
 def test_a_lighter_policy_with_a_weaker_guarantee_is_not_hidden():
     results = made_up(regional=("bounded", 10, 1.0), best_periodic=("worst-case", 100, 1.0))
     assert "(100 against 10)" in headline(results)
-    assert "while |w|² ≤ W|x|²" in headline(results)
+    assert headline(results).endswith("Its guarantee is the stronger.")
+    assert "while |w|² ≤ W|x|²" in said(results, "guarantee")
 
 
 def test_without_a_certificate_the_headline_says_what_to_try():
@@ -116,7 +117,8 @@ def test_the_saving_is_counted_and_its_guarantee_has_its_condition():
     assert "at most 400" in said(results, "guarantee")
     assert "while |w|² ≤ W|x|²" in said(results, "guarantee")
     assert said(results, "baseline") == results.baseline != ""
-    assert "of the policies run" in headline(results)
+    assert headline(results).endswith("But a fixed period has the stronger guarantee.")
+    assert "fixed period" not in headline(replace(results, baseline=""))
 
 
 def test_a_performance_loop_is_held_against_the_best_and_the_users_period():
