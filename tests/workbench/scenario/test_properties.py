@@ -12,9 +12,11 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from tests.workbench.scenario.samples import A, read
+from tests.workbench.scenario.test_models import SPRINGS
 from tests.workbench.scenario.test_stored import SAMPLE
 from workbench.errors import InputError
 from workbench.scenario import Scenario, load_scenario, parse_scenario, template
+from workbench.scenario.keys import all_keys
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import read_matrix
 
@@ -100,6 +102,17 @@ def test_any_changed_value(key):
     for value in VALUES:
         with contextlib.suppress(InputError):
             checked(scenario.with_values({key: value}))
+
+
+@pytest.mark.filterwarnings("ignore::workbench.errors.InputWarning")
+def test_any_value_under_any_key_of_a_design():
+    choices, accepted, scenario = random.Random(5), 0, parse_scenario(SPRINGS)
+    keys = [path.removeprefix("loop.") for path in all_keys()] + ["parameters.m"]
+    for _ in range(400):
+        with contextlib.suppress(InputError):
+            checked(scenario.with_values({choices.choice(keys): choices.choice(VALUES)}))
+            accepted += 1
+    assert 10 < accepted < 300
 
 
 @given(st.binary(max_size=60) | st.text(max_size=60))
