@@ -13,14 +13,18 @@ from dash import Dash, Input, Output, State, dcc, html
 
 from workbench.dashboard import (
     automata_view,
+    capacity_panel,
     codesign_view,
     compare_view,
     downloads_view,
     drafts,
-    editor,
     pins,
+    summary,
     tasks,
 )
+from workbench.dashboard.analysis import optional_policies
+from workbench.dashboard.editor import panel as editor
+from workbench.dashboard.editor.markup import form_markup
 from workbench.dashboard.jobs import Jobs
 from workbench.dashboard.parts import (
     IN_TAB,
@@ -30,9 +34,10 @@ from workbench.dashboard.parts import (
     Backend,
     in_browser,
     labelled,
+    markup_box,
     seen,
 )
-from workbench.findings.words import policy_label, policy_rule
+from workbench.dashboard.verdicts import interim_markup
 from workbench.report.cards import stylesheet
 from workbench.scenario import Scenario, examples
 
@@ -41,8 +46,8 @@ MAX_REQUEST_BYTES = 16 * 2**20
 _VIEWS = {
     "compare": ("Compare", compare_view, [SHOWN]),
     "automata": ("Automata", automata_view, [SHOWN]),
-    "codesign": ("Co-design", codesign_view, [SHOWN, PINNED]),
-    "downloads": ("Downloads", downloads_view, []),
+    "codesign": ("Co-design", codesign_view, [SHOWN]),
+    "downloads": ("Downloads", downloads_view, [SHOWN]),
 }
 """Each view's title, its module, and the stores that it follows while it is open."""
 _HEADERS = {
@@ -78,9 +83,9 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
         return _page(tasks.draft_of(scenario))
 
     app.layout = layout
-    RUN.connect(app, backend.jobs, lambda request: backend.call(tasks.compare, request))
-    editor.connect(app)
-    for part in (drafts, pins, *(view for _, view, _ in _VIEWS.values())):
+    RUN.connect(app, backend.jobs, backend.analysis, interim_markup)
+    views = (view for _, view, _ in _VIEWS.values())
+    for part in (editor, drafts, pins, summary, capacity_panel, *views):
         part.connect(app, backend)
     _connect_in_browser(app)
     return app
@@ -109,29 +114,35 @@ def _page(first: dict[str, Any]) -> html.Div:
         html.Div(
             contents.pop(key) if key == "compare" else None,
             id=f"{key}-view",
-            className="stack view",
+            className="stack view result",
             hidden=key != "compare",
         )
         for key in _VIEWS
     ]
     notices = [
-        html.Div(id=name, className="notice", role="alert") for name in ("refusal", "mistakes")
+        html.Div(id="refusal", className="notice", role="alert"),
+        markup_box("mistakes", "notices"),
     ]
     waiting = html.P("The first result is on its way.", id="waiting", className="caption")
-    content = html.Div([*notices, pins.banner(), waiting, *views], className="stack")
+    capacity = html.Div(capacity_panel.layout(), id="capacity-panel", className="result")
+    content = html.Div(
+        [*notices, pins.banner(), *summary.layout(), waiting, capacity, *views], className="stack"
+    )
     settings = {
         "draft": first,
         "key": hashlib.sha256(json.dumps(first).encode()).hexdigest(),
         "uploadLimit": drafts.MAX_UPLOAD_BYTES,
         "tooLarge": drafts.TOO_LARGE,
         "unopened": contents,
+        "form": form_markup(),
     }
     stores: dict[str, Any] = {
         "settings": settings,
         "page": uuid.uuid4().hex,
         "cursor": {},
         "history": [],
-        "answered": {},
+        "answered": 0,
+        "edits": [],
     }
     stores |= dict.fromkeys(("opening", "draft", "proposal", "pinned"))
     return html.Div(
@@ -147,15 +158,16 @@ def _page(first: dict[str, Any]) -> html.Div:
 
 def _toolbar() -> html.Div:
     extra: Any = [
-        {"value": policy, "label": policy_label(policy), "title": policy_rule(policy)}
-        for policy in ("game", "unscheduled")
+        {"value": each.name, "label": each.label or each.name, "title": each.rule}
+        for each in optional_policies()
     ]
     upload = html.Button("Upload…", title="Open a scenario file (.toml)")
     tools = [
         html.Button("Edit", id="edit", **{"aria-controls": "editor"}),  # type: ignore[arg-type]
+        html.Button("New scenario", id="new", **{"data-action": "new"}),  # type: ignore[arg-type]
         labelled("Scenario", dcc.Dropdown(examples(), id="example", searchable=False)),
         dcc.Upload(upload, id="upload", max_size=drafts.MAX_UPLOAD_BYTES),
-        html.Button("Undo", id="undo", disabled=True),
+        html.Button("Undo", id="undo", disabled=True, **{"data-action": "undo"}),  # type: ignore[arg-type]
         html.Span(className="spring"),
         labelled("Also show", dcc.Checklist(extra, [], id="extra-policies", **IN_TAB)),
         pins.button(),
@@ -184,7 +196,7 @@ def _connect_in_browser(app: Dash) -> None:
             connect("buildView", Output(f"{key}-view", "children"), view, State("settings", "data"))
         for source in sources:
             connect("follow", Output(seen(key, source).component_id, "data"), view, source)
-    connect("markEmpty", Output("app", "className"), SHOWN)
+    connect("markApp", Output("app", "className"), SHOWN, view)
     connect(
         "toggleEditor",
         Output("editor", "hidden"),

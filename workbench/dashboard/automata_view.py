@@ -1,17 +1,21 @@
 """The view of one loop's automaton, and of one of its locations."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from dash import Dash, Input, Output, ctx, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from abstraction.automaton import Automaton
-from workbench.dashboard.job_status import Request
+from workbench.dashboard import tasks
+from workbench.dashboard.editor.panel import explain, notice_box
+from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.locations import location_details
 from workbench.dashboard.parts import (
     IN_TAB,
     Backend,
     chart,
     chart_outputs,
+    chosen,
     filled,
     labelled,
     loop_names,
@@ -21,46 +25,79 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
-from workbench.figures.bounds import sectors
 from workbench.findings import words
 from workbench.findings.words import policy_label
 from workbench.report import cards
-from workbench.report.markup import Markup, el
-from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels
+from workbench.report.markup import Markup
+from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels, has_regions
 
 _SHOWN = seen("automata")
-_MOST_RUNS = 12
+_FULL = JobStatus("full")
+_OF_LOCATIONS = ("bounds", "polar", "cones", "graph", "matrix")
+"""The figures in which a click picks a location."""
+_WITHOUT_RUN = ("bounds", "polar", "graph", "matrix")
+"""Those that do not refer to the locations of a run."""
+_CLICK = "Click a location in any figure to see its interval and its successors."
+_CAPTIONS = {
+    "regions": _CLICK,
+    "performance": "This loop decides in each reserved slot whether to send. In the worst case it "
+    "uses them all, so its automaton is that of a fixed period, and has no regions to show.",
+    "coarse": "The verdicts needed only this loop's MIET and the deadline of each sample, so its "
+    "regions were not computed.",
+    "full": f"The verdicts and the runs did not need this automaton. {_CLICK}",
+}
 
 
 def layout() -> list[Any]:
     fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
     tools = [
+        _FULL.status(),
+        html.Button("Compute the full automaton", id="compute-full", hidden=True),
         labelled("Loop", dcc.Dropdown(id="automaton-loop", **fixed)),
         labelled("Run", dcc.Dropdown(id="automaton-run", searchable=False, **fixed)),
-        labelled("Location", dcc.Dropdown(id="location", clearable=False)),
+        html.Div(labelled("Location", dcc.Dropdown(id="location", clearable=False)), id="locator"),
     ]
     figures = [
         html.Div(
             panel(html.Span(id=f"{key}-title"), html.Span(id=f"{key}-caption"), chart(key)),
             id=f"{key}-panel",
+            hidden=True,
         )
         for key in PANELS
     ]
-    caption = "Click a location in any figure to see its interval and its successors."
-    return [
-        panel("Timed safety automaton", caption, markup_box("automaton-facts"), tools=tools),
+    caption, facts = html.Span(id="automaton-caption"), markup_box("automaton-facts")
+    content = [
+        panel("Timed safety automaton", caption, notice_box(_FULL), facts, tools=tools),
         markup_box("location-details", "panel sticky"),
         html.Div(figures, className="panels"),
+    ]
+    return [
+        html.P("This view needs a run, and there is none.", className="caption without-run"),
+        html.Div(content, className="stack of-run"),
     ]
 
 
 def connect(app: Dash, backend: Backend) -> None:
     choices = {"loop": "automaton-loop", "run": "automaton-run", "location": "location"}
+    _FULL.connect(app, backend.jobs, lambda request: backend.call(tasks.full_automaton, request))
+    explain(app, _FULL, "The automaton was not computed.")
+
+    @app.callback(
+        Output(_FULL.id("request"), "data"),
+        Input("compute-full", "n_clicks"),
+        State(_SHOWN.component_id, "data"),
+        State("automaton-loop", "value"),
+        prevent_initial_call=True,
+    )
+    def ask(_: int, shown: Request, loop: int | None) -> Request:
+        return _question(shown, chosen(backend.outcome(shown), loop)[0])
 
     @app.callback(
         output={
             "values": {key: Output(name, "value") for key, name in choices.items()},
             "options": {key: Output(name, "options") for key, name in choices.items()},
+            "caption": Output("automaton-caption", "children"),
+            "hidden": [Output("compute-full", "hidden"), Output("locator", "hidden")],
             "facts": markup_output(app, "automaton-facts"),
             "details": markup_output(app, "location-details"),
             "panels": {
@@ -74,38 +111,61 @@ def connect(app: Dash, backend: Backend) -> None:
         },
         inputs={
             "shown": _SHOWN,
+            "full": Input(_FULL.id("done"), "data"),
             "values": {key: Input(name, "value") for key, name in choices.items()},
-            "clicks": {key: Input(key, "clickData") for key in PANELS},
+            "clicks": {key: Input(key, "clickData") for key in _OF_LOCATIONS},
         },
         prevent_initial_call=True,
     )
     def show_automaton(
-        shown: Request, values: dict[str, Any], clicks: dict[str, Any]
+        shown: Request, full: Request | None, values: dict[str, Any], clicks: dict[str, Any]
     ) -> dict[str, Any]:
-        comparison, names = backend.comparison(shown), loop_names(shown)
-        index = values["loop"] if values["loop"] in range(len(names)) else 0
-        name, policies = names[index], list(comparison.verdicts)
+        comparison = described = backend.comparison(shown)
+        index, name = chosen(backend.outcome(shown), values["loop"])
+        loop, policies = comparison.scenario.loops[index], list(comparison.verdicts)
         run = values["run"] if values["run"] in policies else words.most_natural(policies)
-        automaton, location = comparison.automata[name], values["location"]
-        if ctx.triggered_id in PANELS:
-            point = clicks[ctx.triggered_id]["points"][0]
-            location = point["x"] if ctx.triggered_id == "matrix" else point.get("customdata")
-        elif ctx.triggered_id in (choices["loop"], _SHOWN.component_id):
-            location = None  # The same number would now mean another cone.
-        if location not in range(len(automaton)):
-            location = automaton.locate(comparison.scenario.loops[index].x0)
+        automaton = comparison.automata[name]
+        kind = "regions" if has_regions(automaton) else "coarse"
+        if loop.control.credit is not None:
+            kind = "performance"
+        elif kind == "coarse" and full == _question(shown, index):
+            kind, automaton = "full", backend.jobs.result(backend.call(tasks.full_automaton, full))
+            described = replace(comparison, automata=comparison.automata | {name: automaton})
+        location = None
+        if regions := has_regions(automaton):
+            location = _picked(automaton, values["location"], clicks)
+            location = automaton.locate(loop.x0) if location is None else location
         panels = automaton_panels(comparison, name, run, location)
+        if kind == "full":
+            finer = automaton_panels(described, name, run, location)
+            panels |= {key: finer[key] for key in _WITHOUT_RUN}
         return {
             "values": {"loop": index, "run": run, "location": location},
             "options": {
-                "loop": numbered(names),
+                "loop": numbered(loop_names(shown)),
                 "run": {policy: policy_label(policy) for policy in policies},
                 "location": list(range(len(automaton))),
             },
-            "facts": cards.facts(automaton_facts(comparison, name)),
-            "details": _details(automaton, location),
+            "caption": _CAPTIONS[kind],
+            "hidden": [kind != "coarse", not regions],
+            "facts": cards.facts(automaton_facts(described, name)),
+            "details": Markup() if location is None else location_details(automaton, location),
             "panels": {key: _shown(panels.get(key)) for key in PANELS},
         }
+
+
+def _question(shown: Request, index: int) -> Request:
+    return {"scenario": tasks.only_loop(shown["scenario"], index)}
+
+
+def _picked(automaton: Automaton, location: int | None, clicks: dict[str, Any]) -> int | None:
+    """The location that the user has chosen or clicked on, if this automaton has it."""
+    if ctx.triggered_id in _OF_LOCATIONS:
+        point = clicks[ctx.triggered_id]["points"][0]
+        location = point["x"] if ctx.triggered_id == "matrix" else point.get("customdata")
+    elif ctx.triggered_id not in ("location", "automaton-run"):
+        return None  # The same number would now mean another cone.
+    return location if location in range(len(automaton)) else None
 
 
 def _shown(found: Panel | None) -> list[Any]:
@@ -113,41 +173,3 @@ def _shown(found: Panel | None) -> list[Any]:
     if found is None:
         return [*[no_update] * 4, True]
     return [found.title, found.caption, *filled(found.draw()), False]
-
-
-def _details(automaton: Automaton, location: int) -> Markup:
-    edges = automaton.edges
-    own = edges.source == location
-    interval = (
-        f"{words.at_least(automaton.lower[location])} to {words.at_most(automaton.upper[location])}"
-    )
-    facts = {
-        "Inter-event time": interval,
-        "Cone": _cone(automaton, location),
-        "Successors after an event": _runs(edges.target[own & edges.event]),
-        "Successors after a poll": _runs(edges.target[own & ~edges.event]),
-    }
-    return el("div", "", el("h2", "", f"Location {location}"), cards.facts(facts))
-
-
-def _cone(automaton: Automaton, location: int) -> str:
-    rays = automaton.rays[location]
-    if len(rays) == 1:
-        return "every state"
-    if len(rays) == 2:
-        middle, width = (each[location] for each in sectors(automaton))
-        return f"{middle - width / 2:.2f}° to {middle + width / 2:.2f}°".replace(
-            "-0.00", "0.00"
-        ).replace("-", "−")
-    centre = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).sum(axis=0)
-    entries = (words.number(round(entry, 2) + 0.0) for entry in centre / np.linalg.norm(centre))
-    return f"around [{' '.join(entries)}]"
-
-
-def _runs(targets: np.ndarray) -> str:
-    """Locations as in "0–4, 7"."""
-    targets = np.unique(targets)
-    runs = np.split(targets, np.flatnonzero(np.diff(targets) > 1) + 1) if len(targets) else []
-    shown = [f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs[:_MOST_RUNS]]
-    left = sum(map(len, runs[_MOST_RUNS:]))
-    return (", ".join(shown) or "none") + f" and {left} more, marked in the figures" * bool(left)

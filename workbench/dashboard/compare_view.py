@@ -1,13 +1,13 @@
-"""The opening view: the finding, the policies side by side, and the timelines."""
+"""The opening view, below the summary: the timelines, the gain against the period, each loop."""
 
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
 
+from workbench.dashboard import gain_panel
 from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import (
     IN_TAB,
-    PINNED,
     Backend,
     chart,
     chart_outputs,
@@ -21,16 +21,11 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
-from workbench.dashboard.pins import Pin
-from workbench.experiments.comparison import Comparison
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
 from workbench.figures.timelines import timeline
-from workbench.findings import headline, summary_rows, words
-from workbench.pipeline.policies import MIET_PERIODIC, REGIONAL
 from workbench.report import cards, panels
 
-_EXTRA = Input("extra-policies", "value")
 _NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
 
 
@@ -41,13 +36,14 @@ def layout() -> list[Any]:
         dcc.RadioItems(SIGNALS, "states", id="signal", className="segments", **IN_TAB),
         labelled("of", loops),
     ]
-    lead = [html.P(id="setting", className="setting"), html.H1(id="finding")]
     drawing = chart("timeline", doubleClick="autosize", modeBarButtonsToRemove=_NOT_ON_TIMELINE)
     return [
-        html.Div(lead, className="lead"),
-        markup_box("cards"),
-        panel("Channel and states over time", panels.TIMELINE, drawing, tools=tools),
-        panel("Loop by loop", panels.LOOPS, markup_box("loop-table")),
+        html.Div(
+            panel("Channel and states over time", panels.TIMELINE, drawing, tools=tools),
+            className="of-run",
+        ),
+        gain_panel.layout(),
+        html.Div(panel("Loop by loop", panels.LOOPS, markup_box("loop-table")), className="of-run"),
         dcc.Store("zoom"),
         dcc.Store("window"),
     ]
@@ -56,35 +52,23 @@ def layout() -> list[Any]:
 def connect(app: Dash, backend: Backend) -> None:
     in_browser(app, "zoom", Output("zoom", "data"), Input("timeline", "relayoutData"))
 
+    gain_panel.connect(app, backend)
+
     @app.callback(
-        Output("setting", "children"),
-        Output("finding", "children"),
-        markup_output(app, "cards"),
         markup_output(app, "loop-table"),
         Output("signal-loops", "options"),
         seen("compare"),
-        _EXTRA,
-        PINNED,
         prevent_initial_call=True,
     )
-    def show_summary(shown: Request, extra: list[str], pinned: Pin | None) -> tuple[Any, ...]:
+    def show_loops(shown: Request) -> tuple[Any, ...]:
         comparison = backend.comparison(shown)
-        policies = _visible(comparison, extra)
-        rows = [row for row in summary_rows(comparison) if row["policy"] in policies]
-        return (
-            words.setting(comparison),
-            headline(comparison),
-            cards.policy_cards(rows, pinned and pinned["figures"]),
-            cards.loop_table(comparison, policies),
-            numbered(loop_names(shown)),
-        )
+        return cards.loop_table(comparison, list(comparison.verdicts)), numbered(loop_names(shown))
 
     @app.callback(
         Output("window", "data"),
         Output("whole-run", "disabled"),
         *chart_outputs("timeline"),
         seen("compare"),
-        _EXTRA,
         Input("signal", "value"),
         Input("signal-loops", "value"),
         Input("zoom", "data"),
@@ -94,7 +78,6 @@ def connect(app: Dash, backend: Backend) -> None:
     )
     def show_timeline(
         shown: Request,
-        extra: list[str],
         signal: str,
         loops: list[int] | None,
         relayout: dict[str, Any] | None,
@@ -104,21 +87,17 @@ def connect(app: Dash, backend: Backend) -> None:
         causes = set(ctx.triggered_prop_ids.values())
         if "zoom" in causes:
             window = _zoomed(relayout or {}, window)
-        comparison, names = backend.comparison(shown), loop_names(shown)
+        comparison = backend.comparison(shown)
+        names = [loop.name for loop in comparison.scenario.loops]
         span = None if "whole-run" in causes else _within(window, comparison.scenario.horizon)
         drawn = timeline(
             comparison,
-            policies=_visible(comparison, extra),
             loops=[names[i] for i in loops or () if i < len(names)] or None,
             signal=signal,
             window=span,
         )
         drawn.update_layout(uirevision="tool", xaxis_uirevision=str(span))
         return [span, span is None, *filled(drawn)]
-
-
-def _visible(comparison: Comparison, extra: list[str]) -> list[str]:
-    return [p for p in comparison.verdicts if p in (MIET_PERIODIC.name, REGIONAL.name, *extra)]
 
 
 def _zoomed(relayout: dict[str, Any], window: list[float] | None) -> list[float] | None:

@@ -1,25 +1,33 @@
-"""The view that hands out the files of the result on screen."""
+"""The view that hands out the scenario on screen, and the files of its result."""
 
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
 from dash.exceptions import PreventUpdate
 
-from workbench.dashboard import tasks
-from workbench.dashboard.job_status import Lane, Request
+from workbench.dashboard import drafts, files
+from workbench.dashboard.editor.edits import Edit
+from workbench.dashboard.editor.panel import explain, notice_box
+from workbench.dashboard.job_status import JobStatus, Request
 from workbench.dashboard.jobs import Call
-from workbench.dashboard.parts import SHOWN, Backend, panel
+from workbench.dashboard.parts import SHOWN, Backend, labelled, panel, seen
+from workbench.findings import best_choice
+from workbench.pipeline.policies import POLICIES
 
-_LANE = Lane("download")
+_JOB = JobStatus("download")
+_SCENARIO = "scenario"
 _OFFERS = {
     "Scenario": (
-        "Every setting, as one TOML file. It gives the same numbers on the command line: "
-        "etc-workbench compare FILE --out results",
-        {"scenario": "Scenario (.toml)"},
+        "What the editor holds now, computed or not, as one TOML file with its formulas.",
+        {_SCENARIO: "Scenario (.toml)"},
     ),
     "Report": (
-        "The finding, the timelines and the automata's figures, on one page that opens offline.",
+        "The findings, figures, inputs and assumptions, on one page that opens offline.",
         {"report": "Report (.html)"},
+    ),
+    "Firmware": (
+        "C99 sources of one policy's certified table and rules, with a self-test.",
+        {files.FIRMWARE: "C (.zip)"},
     ),
     "Tables": (
         "The summary, the figures of each loop, the transmissions, the states and the misses.",
@@ -35,50 +43,84 @@ _OFFERS = {
     ),
 }
 _BUTTONS = {f"get-{what}": what for _, buttons in _OFFERS.values() for what in buttons}
+_PRECISIONS = {"double": "double", "single": "single (float)"}
 
 
 def layout() -> list[Any]:
-    offers = [
-        html.Div(
-            [
-                html.Div([html.H3(title), html.P(text, className="caption")]),
-                html.Div(
-                    [html.Button(label, id=f"get-{what}") for what, label in buttons.items()],
-                    className="tools",
-                ),
-            ],
-            className="offer",
-        )
-        for title, (text, buttons) in _OFFERS.items()
-    ]
-    caption = "All files are of the last result that was computed, which Compare shows."
+    caption = "All files but the scenario are of the last result that was computed."
+    offers = [_offer(title, text, buttons) for title, (text, buttons) in _OFFERS.items()]
     return [
-        panel("Downloads", caption, _LANE.notice(), *offers, tools=_LANE.status()),
+        panel("Downloads", caption, notice_box(_JOB), *offers, tools=_JOB.status()),
         dcc.Download("file"),
     ]
 
 
 def connect(app: Dash, backend: Backend) -> None:
     def call(request: Request) -> Call:
-        return backend.call(tasks.download, request, comparison=backend.comparison(request["of"]))
+        if "draft" in request:
+            return backend.call(files.scenario_file, request)
+        return backend.call(files.result_file, request, outcome=backend.outcome(request["of"]))
 
-    _LANE.connect(app, backend.jobs, call)
-    _LANE.explain(app, "The file was not made.")
+    _JOB.connect(app, backend.jobs, call)
+    explain(app, _JOB, "The file was not made.")
 
     @app.callback(
-        Output(_LANE.id("request"), "data"),
-        [Input(button, "n_clicks") for button in _BUTTONS],
-        State(SHOWN.component_id, "data"),
+        Output("firmware-policy", "options"),
+        Output("firmware-policy", "value"),
+        Output("command", "children"),
+        seen("downloads"),
         prevent_initial_call=True,
     )
-    def ask(*values: Any) -> Request:
-        if not values[-1]:
-            raise PreventUpdate
-        return {"what": _BUTTONS[str(ctx.triggered_id)], "of": values[-1]}
+    def offer(shown: Request) -> list[Any]:
+        outcome = backend.outcome(shown)
+        labels = {name: each.label or name for name, each in POLICIES.items() if each.check}
+        certified = [name for name, each in outcome.verdicts.items() if each.status == "certified"]
+        best = outcome.comparison and best_choice(outcome.comparison)
+        first = next(name for name in (best, *certified, *labels) if name in labels)
+        command = f"etc-workbench compare FILE --policies {','.join(outcome.verdicts)}"
+        return [labels, first, ["The same numbers: ", html.Code(command)]]
 
     @app.callback(
-        Output("file", "data"), Input(_LANE.id("done"), "data"), prevent_initial_call=True
+        output=Output(_JOB.id("request"), "data"),
+        inputs={
+            "clicks": [Input(button, "n_clicks") for button in _BUTTONS],
+            "firmware": {key: State(f"firmware-{key}", "value") for key in ("policy", "precision")},
+            "stores": drafts.HELD,
+            "edits": State("edits", "data"),
+            "shown": State(SHOWN.component_id, "data"),
+        },
+        prevent_initial_call=True,
     )
+    def ask(
+        clicks: list[int | None],
+        firmware: dict[str, str],
+        stores: dict[str, Any],
+        edits: list[Edit],
+        shown: Request | None,
+    ) -> Request:
+        what = _BUTTONS[str(ctx.triggered_id)]
+        if what == _SCENARIO:
+            return {"draft": drafts.on_screen(stores, edits, backend, shown).draft}
+        if not shown:
+            raise PreventUpdate
+        return {"what": what, "options": firmware if what == files.FIRMWARE else {}, "of": shown}
+
+    @app.callback(Output("file", "data"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
     def send(request: Request) -> Any:
         name, content = backend.jobs.result(call(request))
         return dcc.send_bytes(content, name)
+
+
+def _offer(title: str, text: str, buttons: dict[str, str]) -> html.Div:
+    about: list[Any] = [html.H3(title), html.P(text, className="caption")]
+    tools: list[Any] = [html.Button(label, id=f"get-{what}") for what, label in buttons.items()]
+    if _SCENARIO in buttons:
+        about.append(html.P(id="command", className="caption"))
+    if files.FIRMWARE in buttons:
+        fixed: dict[str, Any] = {"clearable": False, "searchable": False}
+        tools[:0] = [
+            labelled("Policy", dcc.Dropdown(id="firmware-policy", **fixed)),
+            labelled("in", dcc.Dropdown(_PRECISIONS, "double", id="firmware-precision", **fixed)),
+        ]
+    classes = "offer" if _SCENARIO in buttons else "offer of-result"
+    return html.Div([html.Div(about), html.Div(tools, className="tools")], className=classes)

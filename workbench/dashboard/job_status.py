@@ -1,5 +1,6 @@
-"""A lane is one kind of background work on a page, with its progress bar and its cancel button."""
+"""One kind of background work on a page: its stage, its progress bar and its cancel button."""
 
+import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,15 +13,18 @@ from workbench.errors import InputError, Mistake
 Request = dict[str, Any]
 
 _MOST_LINES = 4
+_REPEATED = ("problems", "interim")
+"""The stores that are written only when they change."""
 _PATIENCE = 0.25
 """A question waits this long for its job to end, so that a result is sent as soon as it exists."""
 
 
 @dataclass(frozen=True)
-class Lane:
+class JobStatus:
     """Runs what the store `request` asks for. Once that is done, the store `done` repeats it.
 
     If it fails, `done` keeps the last request that succeeded and `problems` lists the mistakes.
+    While it runs, `interim` has what is known so far.
     """
 
     name: str
@@ -34,33 +38,30 @@ class Lane:
         return html.Div(
             [
                 html.Span(id=self.id("stage"), className="stage", role="status"),
+                html.Span(id=self.id("estimate"), className="estimate"),
                 html.Span(html.I(id=self.id("bar")), className="progress"),
                 html.Button("Cancel", id=self.id("cancel"), className="cancel"),
                 html.Button("Run again", id=self.id("again"), className="again"),
-                *(dcc.Store(self.id(part)) for part in ("request", "done", "problems")),
+                *(dcc.Store(self.id(part)) for part in ("request", "done", "problems", "interim")),
                 dcc.Interval(self.id("tick"), interval=50, n_intervals=0, max_intervals=0),
             ],
             id=self.id("status"),
             className="status idle",
         )
 
-    def notice(self) -> html.Div:
-        """The place where `explain` says why the work failed."""
-        return html.Div(id=self.id("notice"), className="notice", role="alert")
-
-    def explain(self, app: Dash, title: str) -> None:
-        @app.callback(
-            Output(self.id("notice"), "children"),
-            Input(self.id("problems"), "data"),
-            prevent_initial_call=True,
-        )
-        def show(problems: list[dict[str, Any]]) -> list[Any]:
-            return notice(title, [Mistake(**problem) for problem in problems])
-
-    def connect(self, app: Dash, jobs: Jobs, call: Callable[[Request], Call]) -> None:
+    def connect(
+        self,
+        app: Dash,
+        jobs: Jobs,
+        call: Callable[[Request], Call],
+        interim: Callable[[Any], str] = str,
+    ) -> None:
+        """`interim` writes what a job has handed over so far."""
         outputs = {
             "state": Output(self.id("status"), "className"),
             "stage": Output(self.id("stage"), "children"),
+            "estimate": Output(self.id("estimate"), "children"),
+            "interim": Output(self.id("interim"), "data"),
             "bar": Output(self.id("bar"), "style"),
             "done": Output(self.id("done"), "data"),
             "problems": Output(self.id("problems"), "data"),
@@ -75,11 +76,11 @@ class Lane:
                 Input(self.id("cancel"), "n_clicks"),
                 Input(self.id("again"), "n_clicks"),
             ],
-            state=[State("page", "data"), State(self.id("problems"), "data")],
+            state=[State(name, "data") for name in ("page", *map(self.id, _REPEATED))],
             prevent_initial_call=True,
         )
         def watch(
-            request: Request | None, ticks: int, _: int, __: int, page: str, problems: Any
+            request: Request | None, ticks: int, _: int, __: int, page: str, *held: Any
         ) -> dict[str, Any]:
             owner = f"{page} {self.name}"
             causes = set(ctx.triggered_prop_ids.values())
@@ -90,19 +91,25 @@ class Lane:
             else:
                 job = jobs.want(owner, call(request), retry=fresh)
                 job.ended.wait(_PATIENCE)
-                news = self._report(job, request)
-            if news.get("problems") == (problems or []):
-                del news["problems"]
+                news = self._report(job, request, interim)
+            for part, old in zip(_REPEATED, held, strict=True):
+                if part in news and (news[part] or None) == (old or None):
+                    del news[part]
             # One tick at a time, so that questions never pile up on a slow server.
             ticks += news["state"] == "status running"
             return dict.fromkeys(outputs, no_update) | news | {"ticks": ticks}
 
-    def _report(self, job: Job, request: Request) -> dict[str, Any]:
+    def _report(self, job: Job, request: Request, interim: Callable[[Any], str]) -> dict[str, Any]:
         if not job.ended.is_set():
-            return _news("running", job.stage) | {"bar": {"width": f"{100 * job.fraction:.0f}%"}}
+            return _news("running", job.stage) | {
+                "bar": {"width": f"{100 * job.fraction:.0f}%"},
+                "estimate": job.estimate.words(time.monotonic()),
+                "interim": "" if job.interim is None else interim(job.interim),
+                "problems": [],
+            }
         if job.error:
             problems = [asdict(mistake) | {"file": None} for mistake in job.error.problems]
-            return _news("failed", "Not computed") | {"problems": problems}
+            return _news("failed", "Not computed") | {"problems": problems, "interim": ""}
         return _news("done", self.resting) | {"done": request, "problems": []}
 
 
@@ -116,4 +123,4 @@ def notice(title: str, mistakes: list[Mistake]) -> list[Any]:
 
 
 def _news(state: str, stage: str) -> dict[str, Any]:
-    return {"state": f"status {state}", "stage": stage}
+    return {"state": f"status {state}", "stage": stage, "estimate": ""}

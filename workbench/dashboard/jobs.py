@@ -7,6 +7,7 @@ answer is kept while there is room. A job runs only as long as some page keeps a
 import hashlib
 import json
 import os
+import pickle
 import threading
 import time
 import uuid
@@ -15,6 +16,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from workbench.dashboard.estimate import Estimate
 from workbench.dashboard.worker import Worker
 from workbench.errors import InputError
 
@@ -23,7 +25,9 @@ LEASE = 150.0
 KEPT_RESULTS = 48
 KEPT_BYTES = 500_000_000
 _GRACE = 2.0
-_IDLE_WORKERS = 3
+_IDLE_WORKERS = 4
+_TIME_TO_STOP = 3.0
+"""Seconds in which a worker must give up a job that an edit overtook. Then it is killed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +52,16 @@ class Job:
     call: Call
     stage: str = "Waiting for a free worker"
     fraction: float = 0.0
+    estimate: Estimate = field(default_factory=Estimate)
+    interim: Any = None
+    """The part of the answer that is known so far, if the function hands any over."""
     result: Any = None
     error: InputError | None = None
     size: int = 0
     ended: threading.Event = field(default_factory=threading.Event)
     leases: dict[str, float] = field(default_factory=dict)
+    overtaken: bool = False
+    """Whether its last owner gave it up for another job, which wants a worker that is ready."""
 
 
 class Jobs:
@@ -70,7 +79,7 @@ class Jobs:
         """The job for `call`, started if need be. The owner gives up the one it wanted before."""
         with self._lock:
             job = self._jobs.pop(call.key, None)
-            self._release(owner)
+            self._release(owner, overtaken=True)
             if job is None or (retry and job.error):
                 job = Job(call)
                 threading.Thread(target=self._run, args=(job,), daemon=True).start()
@@ -114,10 +123,11 @@ class Jobs:
             while self._idle:
                 self._idle.pop().kill()
 
-    def _release(self, owner: str) -> None:
+    def _release(self, owner: str, *, overtaken: bool = False) -> None:
         soon = time.monotonic() + _GRACE
         for job in self._jobs.values():
             if job.leases.pop(owner, None):
+                job.overtaken = overtaken
                 # The other leases may be those of pages that were reloaded or closed since.
                 job.leases = {other: min(end, soon) for other, end in job.leases.items()}
 
@@ -149,25 +159,39 @@ class Jobs:
 
     def _attend(self, job: Job, worker: Worker) -> None:
         job.stage = "Starting"
-        worker.begin(job.call.function, job.call.arguments | job.call.derived)
-        while (message := worker.receive(0.05)) is None or message.kind == "progress":
-            if message:
+        try:
+            worker.begin(job.call.function, job.call.arguments | job.call.derived)
+        except (pickle.PicklingError, AttributeError) as error:
+            cause = f"The work cannot be sent to another process: {error}."
+            job.error = InputError(f"{cause} Define it at the top of a module.")
+        while not job.error:
+            message = worker.receive(0.05)
+            if message and message.kind == "done":
+                job.result, job.size = message.value, message.size
+                break
+            if message and message.kind == "failed":
+                job.error = message.value
+                break
+            if message and message.kind == "interim":
+                job.interim = message.value
+            elif message:
                 job.stage, job.fraction = message.value
+                job.estimate.note(job.stage, job.fraction, time.monotonic())
             if self._abandoned(job):
-                worker.kill()
+                self._dismiss(worker, keep=job.overtaken and _stopped(worker))
                 self.warm_up()
                 return
-        if message.kind == "done":
-            job.result, job.size = message.value, message.size
-        else:
-            job.error = message.value
+        self._dismiss(worker, keep=True)
         with self._lock:
-            if worker.alive and len(self._idle) < _IDLE_WORKERS and not self._closed:
+            self._make_room(job.size)
+            job.ended.set()
+
+    def _dismiss(self, worker: Worker, *, keep: bool) -> None:
+        with self._lock:
+            if keep and worker.alive and len(self._idle) < _IDLE_WORKERS and not self._closed:
                 self._idle.append(worker)
             else:
                 worker.kill()
-            self._make_room(job.size)
-            job.ended.set()
 
     def _make_room(self, size: int) -> None:
         ended = [job for job in self._jobs.values() if job.ended.is_set()]
@@ -175,3 +199,13 @@ class Jobs:
             len(ended) >= KEPT_RESULTS or size + sum(job.size for job in ended) > KEPT_BYTES
         ):
             del self._jobs[ended.pop(0).call.key]
+
+
+def _stopped(worker: Worker) -> bool:
+    """Ask the worker to give up its job, and say whether it did so in time."""
+    worker.stop()
+    end = time.monotonic() + _TIME_TO_STOP
+    while message := worker.receive(max(end - time.monotonic(), 0)):
+        if message.kind not in ("progress", "interim"):
+            return True
+    return False

@@ -8,13 +8,14 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from workbench.dashboard import tasks
-from workbench.dashboard.job_status import Lane, Request
+from workbench.dashboard.analysis import Outcome, analyse
+from workbench.dashboard.job_status import JobStatus, Request
 from workbench.dashboard.jobs import Call, Jobs
 from workbench.experiments.comparison import Comparison
 from workbench.figures.style import CONFIG
+from workbench.pipeline.policies import POLICIES
 
-RUN = Lane("run", resting="Up to date")
+RUN = JobStatus("run", resting="Up to date")
 SHOWN = Input(RUN.id("done"), "data")
 """The request whose result is on screen: the last one that was good."""
 PINNED = Input("pinned", "data")
@@ -33,10 +34,21 @@ class Backend:
     def call(self, function: Any, request: Request, **derived: Any) -> Call:
         return Call(function, request | {"cache": self.cache}, derived)
 
-    def comparison(self, shown: Request | None) -> Comparison:
+    def analysis(self, request: Request) -> Call:
+        """The policies' records go with it, so that a worker knows those registered at run time."""
+        records = {name: each for name, each in POLICIES.items() if name in request["extra"]}
+        return self.call(analyse, request, records=records)
+
+    def outcome(self, shown: Request | None) -> Outcome:
         if not shown:
             raise PreventUpdate
-        return self.jobs.result(self.call(tasks.compare, shown))
+        return self.jobs.result(self.analysis(shown))
+
+    def comparison(self, shown: Request | None) -> Comparison:
+        """The runs on screen. Without any, the callback changes nothing."""
+        if (comparison := self.outcome(shown).comparison) is None:
+            raise PreventUpdate
+        return comparison
 
 
 def seen(view: str, source: Input = SHOWN) -> Input:
@@ -99,3 +111,10 @@ def numbered(names: list[str]) -> list[Any]:
 
 def loop_names(shown: Request | None) -> list[str]:
     return [loop["name"] for loop in shown["scenario"]["loop"]] if shown else []
+
+
+def chosen(outcome: Outcome, index: int | None) -> tuple[int, str]:
+    """The position and the name of the loop that a dropdown has, or else those of the first."""
+    loops = outcome.scenario.loops
+    index = index if index is not None and index < len(loops) else 0
+    return index, loops[index].name

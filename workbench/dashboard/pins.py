@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, html
 
-from workbench.dashboard.form import differences
+from workbench.dashboard.editor.changes import differences
 from workbench.dashboard.job_status import Request
 from workbench.dashboard.parts import PINNED, SHOWN, Backend
 from workbench.findings import summary_rows
@@ -52,7 +52,7 @@ def connect(app: Dash, backend: Backend) -> None:
     def describe(pinned: Pin | None, shown: Request | None) -> tuple[str, list[Any]]:
         if not pinned:
             return "Pin this run", []
-        changes = differences(pinned["scenario"], backend.comparison(shown).scenario.to_dict())
+        changes = differences(pinned["scenario"], backend.outcome(shown).scenario.to_dict())
         if len(changes) > _MOST_CHANGES:
             changes[_MOST_CHANGES:] = [f"and {len(changes) - _MOST_CHANGES} more"]
         since = (

@@ -1,25 +1,17 @@
 """What the worker processes do. All that they get from a page is data, never a file's name."""
 
-import io
-import zipfile
-from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
 import pandas as pd
 
 import workbench
-from workbench.experiments import compare as comparing
-from workbench.experiments.comparison import Comparison
-from workbench.progress import Progress, span, step
+from abstraction.automaton import Automaton
+from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
+from workbench.figures.gains import gain_against_period
+from workbench.progress import Progress
 from workbench.scenario import Scenario, examples, parse_scenario
-from workbench.storage import certificates
-from workbench.storage.automata import SUFFIX
-from workbench.storage.files import file_names
-from workbench.storage.tables import FORMATS
 from workbench.text import choose
-
-Data = dict[str, Any]
 
 
 def example(name: str) -> Scenario:
@@ -37,64 +29,39 @@ def draft_of(scenario: Scenario) -> Data:
     return {"name": scenario.name, "scenario": data}
 
 
+def only_loop(scenario: Data, index: int) -> Data:
+    """The data of a scenario with just that loop, and with nothing that only a run needs."""
+    kept = {key: scenario[key] for key in ("parameters", "channel") if key in scenario}
+    return kept | {"loop": [scenario["loop"][index]]}
+
+
 def read_upload(content: str, name: str, progress: Progress) -> Data:
     """`content` has a character for each byte of the file."""
     return draft_of(parse_scenario(content.encode("latin-1"), name=name, folder=None))
 
 
-def compare(name: str, scenario: Data, game: bool, cache: bool, progress: Progress) -> Comparison:
-    policies = ["miet-periodic", "regional", *["game"] * game, "unscheduled"]
-    return comparing.compare(
-        _read(scenario, progress, name), policies=policies, cache=cache, progress=progress
-    )
+def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> dict[str, Any]:
+    """The figure of a loop's gain against its period, as Plotly's data."""
+    designed, _ = read_to_prove(scenario, progress)
+    progress("Proving the gain at each period", 0.1)
+    return gain_against_period(designed, loop).to_dict()
+
+
+def full_automaton(scenario: Data, cache: bool, progress: Progress) -> Automaton:
+    """The automaton of the scenario's one loop, on its full partition."""
+    designed, _ = read_to_prove(scenario, progress)
+    [automaton] = workbench.abstract(designed, cache=cache, progress=progress).values()
+    return automaton
 
 
 def capacity(scenario: Data, progress: Progress, **options: Any) -> pd.DataFrame:
-    return workbench.capacity(_read(scenario, progress), progress=progress, **options)
+    """What the channel can carry under the policies that Compare always shows."""
+    designed, _ = read_to_prove(scenario, progress)
+    policies = core_policies(designed)
+    return workbench.capacity(designed, policies=policies, progress=progress, **options)
 
 
 def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Tradeoff":
     return workbench.codesign(
-        _read(scenario, progress), keep_gamma=True, cache=cache, progress=progress
+        read(scenario, progress), keep_gamma=True, cache=cache, progress=progress
     )
-
-
-def download(
-    what: str, comparison: Comparison, cache: bool, progress: Progress, **_: Any
-) -> tuple[str, bytes]:
-    """The name and the content of one of the downloads."""
-    scenario = comparison.scenario
-    stem = file_names([scenario.name])[scenario.name]
-    progress("Writing", 0)
-    files: Mapping[str, str | bytes]
-    if what == "scenario":
-        return f"{stem}.toml", scenario.to_toml().encode()
-    if what == "report":
-        from workbench.report.page import render_report
-
-        return f"{stem}-report.html", render_report(comparison).encode()
-    if what in FORMATS:
-        files = _ending(comparison.files(what), f".{what}")
-    elif what == "automata":
-        files = _ending(comparison.files(), SUFFIX, certificates.SUFFIX)
-    else:
-        files = workbench.export(scenario, what, cache=cache, progress=span(progress, 0, 0.5))
-    return f"{stem}-{what}.zip", _zipped(files, span(progress, 0.5, 1))
-
-
-def _read(data: Data, progress: Progress, name: str = "scenario") -> Scenario:
-    progress("Designing the loops", 0)
-    return Scenario.from_dict(data, name=name, folder=None)
-
-
-def _ending(files: dict[str, bytes], *suffixes: str) -> dict[str, bytes]:
-    return {name: content for name, content in files.items() if name.endswith(suffixes)}
-
-
-def _zipped(files: Mapping[str, str | bytes], progress: Progress) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for number, (name, content) in enumerate(files.items()):
-            step(progress, number, len(files))("Packing", 0)
-            archive.writestr(name, content)
-    return buffer.getvalue()

@@ -20,14 +20,38 @@ from typing import IO, Any, Literal, NamedTuple
 from workbench.errors import InputError
 
 _PROGRESS_GAP = 0.05
+_STOP = "stop"
 
 
 class Message(NamedTuple):
-    """Word from the child. The value is (stage, fraction), the result, or an `InputError`."""
+    """Word from the child. The value is (stage, fraction), a result, an `InputError` or None."""
 
-    kind: Literal["progress", "done", "failed"]
+    kind: Literal["progress", "interim", "done", "failed", "stopped"]
     value: Any
     size: int = 0
+
+
+class _StoppedError(BaseException):
+    """Not an `Exception`, so that the work does not take it for a failure of its own."""
+
+
+class Reporter:
+    """The `progress` that a function gets in the child. The work can be stopped at each report."""
+
+    def __init__(self, answers: IO[bytes], stop: threading.Event) -> None:
+        self._answers, self._stop = answers, stop
+        self._stage, self._last = "", 0.0
+
+    def __call__(self, stage: str, fraction: float) -> None:
+        if self._stop.is_set():
+            raise _StoppedError
+        if stage != self._stage or time.monotonic() - self._last > _PROGRESS_GAP:
+            self._stage, self._last = stage, time.monotonic()
+            _send(self._answers, Message("progress", (stage, fraction)))
+
+    def interim(self, value: object) -> None:
+        """Hand over a part of the answer ahead of the rest."""
+        _send(self._answers, Message("interim", value))
 
 
 class Worker:
@@ -48,9 +72,11 @@ class Worker:
 
     def begin(self, function: Callable[..., Any], arguments: dict[str, Any]) -> None:
         """Have the child call `function(**arguments, progress=...)`."""
-        assert self._process.stdin is not None
-        with contextlib.suppress(OSError):  # The listener reports a child that has died.
-            _send(self._process.stdin, (function, arguments))
+        self._order((function, arguments))
+
+    def stop(self) -> None:
+        """Ask the child to give up its call at the next report of progress."""
+        self._order(_STOP)
 
     def receive(self, timeout: float) -> Message | None:
         """The next message, or None if there is none in time."""
@@ -68,6 +94,11 @@ class Worker:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
             self._process.stdin.close()
+
+    def _order(self, order: object) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # The listener reports a child that has died.
+            _send(self._process.stdin, order)
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
@@ -87,31 +118,31 @@ def main(preload: str) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the work prints must not enter the pipe.
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
+    stop = threading.Event()
+    threading.Thread(target=_take_orders, args=(orders, stop), daemon=True).start()
     importlib.import_module(preload)
     while True:
-        _send(answers, _carry_out(orders.get(), answers))
+        _send(answers, _carry_out(orders.get(), Reporter(answers, stop)))
 
 
-def _take_orders(orders: "queue.SimpleQueue[bytes]") -> None:
+def _take_orders(orders: "queue.SimpleQueue[bytes]", stop: threading.Event) -> None:
+    stopping = pickle.dumps(_STOP, protocol=pickle.HIGHEST_PROTOCOL)
     with os.fdopen(os.dup(0), "rb") as pipe:
         while data := _read(pipe):
-            orders.put(data)
+            if data == stopping:
+                stop.set()
+            else:  # The parent begins a call only when the last one has ended.
+                stop.clear()
+                orders.put(data)
     _kill_group(os.getpid())
 
 
-def _carry_out(order: bytes, answers: IO[bytes]) -> Message:
-    last = 0.0
-
-    def progress(stage: str, fraction: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > _PROGRESS_GAP:
-            last = time.monotonic()
-            _send(answers, Message("progress", (stage, fraction)))
-
+def _carry_out(order: bytes, progress: Reporter) -> Message:
     try:
         function, arguments = pickle.loads(order)
         return Message("done", function(**arguments, progress=progress))
+    except _StoppedError:
+        return Message("stopped", None)
     except InputError as error:
         return Message("failed", error)
     except Exception as error:

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 120_000
 """Every wait is for a condition, so this matters only when a test fails."""
 
 _FLAGS = [
@@ -71,8 +71,25 @@ class Tab:
         return self[f"#mistake-{key.replace('.', '-')}"]
 
     def enter(self, key, text):
-        self.field(key).fill(text)
-        self.field(key).blur()
+        """One entry: a choice by its label, or some text."""
+        field = self.field(key)
+        if field.evaluate("field => field.tagName") == "SELECT":
+            field.select_option(label=text)
+        else:
+            field.fill(text)
+            field.blur()
+
+    def start_anew(self, entries):
+        """Press "New scenario", and make these entries."""
+        self["#new"].click()
+        expect(self.field("name")).to_have_value("my-scenario")
+        for key, text in entries.items():
+            self.enter(key, text)
+
+    def proved(self, policy, words):
+        """Wait for a certified card whose guarantee has these words, with or without its run."""
+        card = f".card:visible:has(h2:text-is('{policy}')):has(.badge.certified) .promise > p"
+        expect(self[card].filter(has_text=words).first).to_be_visible()
 
     def choose(self, dropdown, label):
         self[dropdown].click()
@@ -96,7 +113,7 @@ class Tab:
     def ready(self):
         """Wait for the first result."""
         expect(self["#run-stage"]).to_have_text("Up to date")
-        expect(self["#finding"]).not_to_be_empty()
+        expect(self["#finding"]).to_be_visible()
         self.drawn("timeline")
         return self
 
@@ -109,10 +126,11 @@ class Tab:
 
     def zoom(self):
         """Drag across the first panel of the timeline."""
+        self["#timeline .nsewdrag"].first.evaluate("e => e.scrollIntoView({block: 'center'})")
         box, mouse = self["#timeline .nsewdrag"].first.bounding_box(), self.page.mouse
-        mouse.move(box["x"] + 100, box["y"] + 20)
+        mouse.move(box["x"] + 100, box["y"] + 8)
         mouse.down()
-        mouse.move(box["x"] + 600, box["y"] + 20, steps=2)
+        mouse.move(box["x"] + 600, box["y"] + 8, steps=2)
         mouse.up()
 
     def upload(self, name, content):

@@ -92,10 +92,10 @@ def test_it_opens_on_the_gain_for_three_loops_and_leaves_no_process(open_tab):
         assert address.startswith("http://127.0.0.1:")
         tab = open_tab(address).ready()
         sent = shows(tab, "three-loops")
-        expect(tab["#finding"]).to_contain_text(f"({sent['regional']} against {sent.iloc[0]})")
-        expect(tab["#cards .badge"]).to_have_text(["Certified", "Certified"])
+        expect(tab["#summary"]).to_contain_text(f"({sent['regional']} against {sent.iloc[0]})")
+        expect(tab["#cards .badge"]).to_have_text(["Certified"] * 3)
         tab["#extra-policies"].get_by_label("Unscheduled").check()
-        expect(tab["#timeline .annotation-text"].nth(2)).to_contain_text("Unscheduled")
+        expect(tab["#timeline .annotation-text"].nth(3)).to_contain_text("Unscheduled")
         workers = psutil.Process(process.pid).children(recursive=True)
         tab.page.close()
     assert workers

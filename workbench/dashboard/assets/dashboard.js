@@ -6,7 +6,7 @@
   let settings = null;
 
   // The key names the scenario that the server opens on, so that another one starts afresh.
-  const slot = (name) => `etc-workbench.1.${settings.key}.${name}`;
+  const slot = (name) => `etc-workbench.2.${settings.key}.${name}`;
   const refuse = (text) => dash.set_props("refusal", { children: text });
 
   function recall(name) {
@@ -26,7 +26,7 @@
     }
   }
 
-  dash.workbench = {
+  dash.workbench = Object.assign(dash.workbench || {}, {
     open(given) {
       settings = given;
       dash.set_props("pinned", { data: recall("pinned") });
@@ -50,7 +50,7 @@
     },
 
     request(draft, extra, present) {
-      const wanted = draft && { ...draft, game: extra.includes("game") };
+      const wanted = draft && { ...draft, extra: [...extra].sort() };
       return !wanted || JSON.stringify(wanted) === JSON.stringify(present) ? dash.no_update : wanted;
     },
 
@@ -81,14 +81,14 @@
     zoom: (change) =>
       Object.keys(change ?? {}).some((key) => key.startsWith("xaxis.")) ? change : dash.no_update,
 
-    markEmpty: (shown) => (shown ? "" : "empty"),
+    markApp: (shown, view) => `${shown ? "" : "empty"} on-${view}`,
 
     toggleEditor(clicks) {
       const editing = clicks % 2 === 1;
       if (clicks) remember("editing", editing);
       return [!editing, String(editing)];
     },
-  };
+  });
 
   // The upload control drops a file that is too large without a word.
   for (const type of ["change", "drop"]) {
@@ -98,14 +98,4 @@
     };
     document.addEventListener(type, check, true);
   }
-
-  // Enter applies a matrix, as it does any other field, once no bracket is left open.
-  document.addEventListener("keydown", (event) => {
-    const field = event.target;
-    if (event.key !== "Enter" || event.shiftKey || field.tagName !== "TEXTAREA") return;
-    if (event.ctrlKey || event.metaKey || /\]\)?;?\s*$/.test(field.value)) {
-      event.preventDefault();
-      field.blur();
-    }
-  });
 })();

@@ -1,0 +1,78 @@
+"""What the channel can carry. It stands below the cards, in both Compare and Co-design."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, no_update
+
+from workbench.dashboard import tasks
+from workbench.dashboard.editor.panel import explain, notice_box
+from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.parts import (
+    IN_TAB,
+    SHOWN,
+    Backend,
+    chosen,
+    labelled,
+    loop_names,
+    markup_box,
+    markup_output,
+    numbered,
+    panel,
+)
+from workbench.report import cards
+
+_JOB = JobStatus("capacity")
+_STAGGERS = {"0.0": "all at once", "0.1": "0.1 s apart", "0.5": "0.5 s apart", "2.0": "2 s apart"}
+
+
+def layout() -> Any:
+    fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
+    choices = [
+        labelled("Copies of", dcc.Dropdown(id="copied-loop", **fixed)),
+        labelled(
+            "joining", dcc.Dropdown(_STAGGERS, "2.0", id="stagger", searchable=False, **fixed)
+        ),
+        dcc.Checklist({"refine": "Try finer cones (slower)"}, [], id="refine", **IN_TAB),
+    ]
+    return panel(
+        "How much the channel can carry",
+        "Each figure was certified. The copies have the channel to themselves.",
+        notice_box(_JOB),
+        markup_box("capacity", "answer"),
+        tools=[_JOB.status(), *choices],
+    )
+
+
+def connect(app: Dash, backend: Backend) -> None:
+    _JOB.connect(app, backend.jobs, lambda request: backend.call(tasks.capacity, request))
+    explain(app, _JOB, "The capacity was not found.")
+
+    @app.callback(
+        Output(_JOB.id("request"), "data"),
+        Output("copied-loop", "options"),
+        Output("copied-loop", "value"),
+        SHOWN,
+        Input("copied-loop", "value"),
+        Input("stagger", "value"),
+        Input("refine", "value"),
+        State(_JOB.id("request"), "data"),
+        prevent_initial_call=True,
+    )
+    def ask(
+        shown: Request, loop: int | None, stagger: str, refine: list[str], asked: Request | None
+    ) -> list[Any]:
+        index, name = chosen(backend.outcome(shown), loop)
+        question = {
+            "scenario": shown["scenario"],
+            "loop": name,
+            "stagger": float(stagger),
+            "refine": bool(refine),
+        }
+        return [no_update if question == asked else question, numbered(loop_names(shown)), index]
+
+    @app.callback(
+        markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), prevent_initial_call=True
+    )
+    def show_capacity(request: Request) -> Any:
+        rows = backend.jobs.result(backend.call(tasks.capacity, request)).to_dict("records")
+        return cards.capacity_bars(rows, len(loop_names(request)))

@@ -1,0 +1,141 @@
+"""The form as HTML, and what its fields show at present.
+
+The browser's own controls are used: a Dash component for each of a hundred fields would slow the
+whole page. assets/editor.js turns their events into edits, and shows the state that comes back.
+"""
+
+import html
+from typing import Any
+
+from workbench.dashboard.editor.fields import BUS, KICKS, SECTIONS, Field, Section, all_fields
+from workbench.dashboard.editor.form import Form
+from workbench.dashboard.editor.presets import BUSES
+from workbench.report.markup import Markup, el
+
+_WORDS = {
+    "fcfs": "First come",
+    "can": "CAN",
+    "csma": "CSMA/CA",
+    "worst": "Worst case",
+    "true": "Yes",
+    "false": "No",
+}
+_UNITS = {"%": "as 0.1 or 10%"}
+_HELP = {
+    "loop.E": "How the disturbance w acts. Without it, a requirement takes w to act at the input.",
+    "loop.x0": "Where the run starts. Only the performance trigger may start at rest.",
+    "loop.trigger.kind": "When the loop sends. “Performance” sends only as the tolerance needs.",
+    "loop.requirement.tolerance": "How much worse than continuous feedback the loop may reject its "
+    "worst disturbance: the proved L2 gain is at most 1 + tolerance times as large.",
+    "loop.period": "The period at which you run the loop now. It gets a card of its own.",
+    "faults.delay": "From a sample to the change of the input. A frame takes “1 slot”.",
+}
+"""In place of the help that speaks of a file's keys."""
+_SIDE_BY_SIDE = ("channel.kind",)
+_LONGEST_NARROW_HELP, _LONGEST_NARROW_UNIT = 80, 16
+
+
+def form_markup() -> Markup:
+    """The whole form, with a field for each key that is registered now."""
+    fields = all_fields().values()
+    sections = [_section(each, [f for f in fields if f.section is each]) for each in SECTIONS]
+    return el("div", "", *sections)
+
+
+def form_state(form: Form) -> dict[str, Any]:
+    """What the browser needs to fill in the form."""
+    return {
+        "fields": {
+            path: [form.text(path), form.prominence(path), form.placeholder(path)]
+            for path in form.fields
+        },
+        "choosers": {
+            "loop": [[loop["name"] or "(no name)" for loop in form.loops], form.loop],
+            "kick": [[f"Kick {n}" for n in range(1, len(form.kicks) + 1)], form.kick],
+        },
+        "designed": form.designs_gain,
+    }
+
+
+def tag(name: str, *children: str, **attributes: str) -> Markup:
+    """An element with any attributes. An underscore in their names stands for a hyphen."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
+        for key, value in attributes.items()
+    )
+    inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
+    return Markup(f"<{name}{written}>" + f"{inside}</{name}>" * (name != "input"))
+
+
+def _section(section: Section, fields: list[Field]) -> Markup:
+    boxes = []
+    for field in fields:
+        if field.path == "loop.name":
+            everywhere = tag("input", type="checkbox"), "Apply each change to all loops"
+            boxes.append(_chooser("loop", "Add", "Copy", "Remove"))
+            boxes.append(tag("label", *everywhere, id="all-loops", class_="wide"))
+        elif field.path == f"{KICKS}.time":
+            boxes.append(_chooser("kick", "Add", "Remove"))
+        boxes.append(_field(field))
+    head = [el("h3", "", section.title)] * bool(section.title)
+    if not all(field.common for field in fields):
+        name = f"More settings: {section.title}"
+        head.append(tag("button", "More", class_="more", aria_expanded="false", aria_label=name))
+    notes = [el("p", "caption given", section.note)] * bool(section.note)
+    if section.id == "controller":
+        notes.append(el("p", "caption designed", "The trigger below designs K, from its γ."))
+    content = el("header", "", *head), *notes, el("div", "fields", *boxes)
+    return tag("section", *content, id=f"section-{section.id}")
+
+
+def _chooser(what: str, *actions: str) -> Markup:
+    name = f"chosen-{what}"
+    buttons = [
+        tag("button", action, id=each, data_action=each, aria_label=f"{action} a {what}")
+        for action in actions
+        for each in [f"{action.lower()}-{what}"]
+    ]
+    label = tag("label", {"loop": "Loop", "kick": "Kicks to the state"}[what], for_=name)
+    row = el("div", "chooser", tag("select", id=name, data_action=name), *buttons)
+    return tag("div", label, row, id=f"{what}-chooser", class_="field wide")
+
+
+def _field(field: Field) -> Markup:
+    key, stem = field.key, field.path.replace(".", "-")
+    shared = {
+        "id": f"field-{stem}",
+        "data_field": field.path,
+        "aria_describedby": f"mistake-{stem} help-{stem}",
+    }
+    typed = {"spellcheck": "false", "autocomplete": "off", **shared}
+    if key.form in ("choice", "flag"):
+        options = [tag("option", text, value=value) for value, text in _choices(field).items()]
+        control = tag("select", *options, **shared)
+    elif field.multiline:
+        control = tag("textarea", rows="1", **typed)
+    else:
+        control = tag("input", type="text", **typed)
+    unit, text = _UNITS.get(key.unit, key.unit), _HELP.get(field.path, key.help)
+    label = tag(
+        "label", key.label, *[" ", el("span", "unit", unit)] * bool(unit), for_=shared["id"]
+    )
+    mistake = tag("p", id=f"mistake-{stem}", class_="mistake", role="alert")
+    line = tag("p", text, id=f"help-{stem}", class_="help")
+    narrow = key.form in ("number", "integer", "flag") or field.path in _SIDE_BY_SIDE
+    wide = not narrow or len(text) > _LONGEST_NARROW_HELP or len(unit) > _LONGEST_NARROW_UNIT
+    return tag("div", label, control, mistake, line, class_="field" + " wide" * wide)
+
+
+def _choices(field: Field) -> dict[str, str]:
+    key = field.key
+    if field.path == BUS:
+        return {"": "Custom", **{name: name for name in BUSES}}
+    choices = key.choices or {word: word for word in ("true", "false")}
+    labels = {
+        value: _WORDS.get(value, text.capitalize()) if text == value else text
+        for value, text in choices.items()
+    }
+    if key.name == "kind":
+        return labels
+    usual = labels.get(key.default, key.default)
+    return {"": f"Default: {usual}", **labels}

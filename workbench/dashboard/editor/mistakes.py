@@ -1,0 +1,78 @@
+"""Mistakes in the words of the form: each is put to the field on screen that it is about."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from workbench.dashboard.editor.fields import KICKS
+from workbench.dashboard.editor.form import Form
+from workbench.dashboard.editor.markup import tag
+from workbench.errors import Mistake, loops_of
+from workbench.report.markup import Markup, el
+
+_MOST_LINES = 4
+_TABLES = ("loop.", "", "faults.", "channel.", "simulation.")
+"""Where a key may stand. A proof about one loop may well blame the channel's delay."""
+
+
+class Place(NamedTuple):
+    """A field, with the numbers of the loop and the kick if it belongs to one."""
+
+    path: str
+    loop: int | None
+    kick: int | None
+
+
+def place_of(mistake: Mistake, form: Form) -> Place | None:
+    """The field of the mistake's key, or else the first of the table that the key names."""
+    key, kick, loop = mistake.key or "", None, mistake.loop_index
+    if numbered := re.fullmatch(rf"{KICKS}\.(\d+)(.*)", key):
+        key, kick = KICKS + numbered[2], int(numbered[1]) - 1
+    names = [each["name"] for each in form.loops]
+    if names.count(mistake.loop) == 1:
+        loop = names.index(mistake.loop)
+    there = form.at(form.loop if loop is None else loop, kick or 0)
+    while key and key != "loop":
+        for table in _TABLES if loop is not None else (*_TABLES[1:], _TABLES[0]):
+            inside = [path for path in form.fields if f"{path}.".startswith(f"{table}{key}.")]
+            if inside := [path for path in inside if there.applies(path)]:
+                path = next((path for path in inside if there.text(path)), inside[0])
+                return Place(path, loop if form.fields[path].per_loop else None, kick)
+        key = key.rpartition(".")[0]
+    return None
+
+
+def beside_fields(mistakes: Sequence[Mistake], form: Form) -> dict[str, str]:
+    """The messages for the fields on show, by path."""
+    found: dict[str, dict[str, None]] = {}
+    for mistake in mistakes:
+        place = place_of(mistake, form)
+        if place and place.loop in (None, form.loop) and place.kick in (None, form.kick):
+            found.setdefault(place.path, {})[mistake.message] = None
+    return {path: " ".join(messages) for path, messages in found.items()}
+
+
+def listed_mistakes(title: str, mistakes: Sequence[Mistake], form: Form) -> Markup:
+    """A line for each mistake, with a button that leads to its field. Empty if there are none."""
+    groups: dict[tuple[str | None, str], list[Mistake]] = {}
+    for mistake in mistakes:
+        groups.setdefault((mistake.key, mistake.message), []).append(mistake)
+    lines = [_line(group, form) for group in list(groups.values())[:_MOST_LINES]]
+    if len(groups) > _MOST_LINES:
+        lines.append(el("p", "", f"And {len(groups) - _MOST_LINES} more."))
+    return (
+        tag("div", el("strong", "", title), *lines, class_="notice", role="alert")
+        if lines
+        else Markup()
+    )
+
+
+def _line(group: list[Mistake], form: Form) -> Markup:
+    first, whose = group[0], loops_of(group)
+    if (place := place_of(first, form)) is None:
+        return el("p", "", f"In {whose}: " * bool(whose), first.message)
+    label = form.fields[place.path].key.label + f" of {whose}" * bool(whose)
+    numbers = {"data_loop": place.loop, "data_kick": place.kick}
+    given = {name: str(number) for name, number in numbers.items() if number is not None}
+    button = tag("button", label, class_="link", data_goto=place.path, **given)
+    return el("p", "", button, f": {first.message}")

@@ -1,0 +1,59 @@
+"""A loop's proved gain against its period, with its requirement and its limit of stability."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, no_update
+
+from workbench.dashboard import tasks
+from workbench.dashboard.editor.panel import explain, notice_box
+from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.parts import (
+    IN_TAB,
+    Backend,
+    chart,
+    chart_outputs,
+    chosen,
+    labelled,
+    loop_names,
+    numbered,
+    panel,
+    seen,
+)
+
+_JOB = JobStatus("gain")
+
+
+def layout() -> Any:
+    loops = dcc.Dropdown(id="gain-loop", clearable=False, **IN_TAB)
+    return panel(
+        "Gain against period",
+        "What a fixed period guarantees for every disturbance, with this scenario's delay and "
+        "loss. Under a tolerance, the best period keeps a margin from instability.",
+        notice_box(_JOB),
+        html.Div(chart("gain"), className="answer"),
+        tools=[_JOB.status(), labelled("Loop", loops)],
+    )
+
+
+def connect(app: Dash, backend: Backend) -> None:
+    _JOB.connect(app, backend.jobs, lambda request: backend.call(tasks.gain_curve, request))
+    explain(app, _JOB, "There is no curve.")
+
+    @app.callback(
+        Output(_JOB.id("request"), "data"),
+        Output("gain-loop", "options"),
+        Output("gain-loop", "value"),
+        seen("compare"),
+        Input("gain-loop", "value"),
+        State(_JOB.id("request"), "data"),
+        prevent_initial_call=True,
+    )
+    def ask(shown: Request, loop: int | None, asked: Request | None) -> list[Any]:
+        index, name = chosen(backend.outcome(shown), loop)
+        question = {"scenario": shown["scenario"], "loop": name}
+        return [no_update if question == asked else question, numbered(loop_names(shown)), index]
+
+    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
+    def show_curve(request: Request) -> list[Any]:
+        figure = backend.jobs.result(backend.call(tasks.gain_curve, request))
+        return [figure, {"height": figure["layout"]["height"]}]

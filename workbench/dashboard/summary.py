@@ -1,0 +1,65 @@
+"""The top of both Compare and Co-design: the headline, the findings and each policy's card."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, html, no_update
+
+from workbench.dashboard.job_status import Request
+from workbench.dashboard.parts import (
+    PINNED,
+    RUN,
+    SHOWN,
+    Backend,
+    in_browser,
+    markup_box,
+    markup_output,
+)
+from workbench.dashboard.pins import Pin
+from workbench.dashboard.verdicts import verdict_cards, verdict_headline
+from workbench.findings import best_choice, findings, summary_rows, words
+from workbench.report import cards
+from workbench.report.markup import Markup, el
+
+
+def layout() -> list[Any]:
+    lead = [html.P(id="setting", className="setting"), html.H1(id="finding")]
+    content = [html.Div(lead, className="lead"), markup_box("cards"), markup_box("findings")]
+    return [html.Div(id="verdicts"), html.Div(content, id="summary", className="stack result")]
+
+
+def connect(app: Dash, backend: Backend) -> None:
+    interim = RUN.id("interim")
+    in_browser(
+        app, "fill", Input(interim, "data"), State("verdicts", "id"), prevent_initial_call=True
+    )
+
+    @app.callback(
+        Output("setting", "children"),
+        Output("finding", "children"),
+        Output("finding", "className"),
+        markup_output(app, "findings"),
+        markup_output(app, "cards"),
+        Output(interim, "data", allow_duplicate=True),
+        SHOWN,
+        PINNED,
+        prevent_initial_call=True,
+    )
+    def show_summary(shown: Request, pinned: Pin | None) -> tuple[Any, ...]:
+        outcome = backend.outcome(shown)
+        comparison, verdicts = outcome.comparison, outcome.verdicts
+        interim = Markup() if SHOWN.component_id in ctx.triggered_prop_ids.values() else no_update
+        if comparison is None:
+            texts = "Proved, but not simulated", verdict_headline(verdicts), "no-run"
+            return *texts, Markup(), verdict_cards(verdicts), interim
+        first, *rest = findings(comparison)
+        rows, best = summary_rows(comparison), best_choice(comparison)
+        left = {name: each for name, each in verdicts.items() if name not in comparison.verdicts}
+        made = cards.policy_cards(rows, pinned and pinned["figures"], best=best)
+        return (
+            words.setting(comparison),
+            first.text,
+            "alarm" * (first.level == "alarm"),
+            cards.findings_list(rest),
+            el("div", "stack", made, verdict_cards(left, len(rows))),
+            interim,
+        )
