@@ -128,7 +128,8 @@ def _best_design(row: Any) -> str:
         gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
         what = f"L2 gain is {at_most(row.l2_bound)}, with {gamma} and beta = {row.beta:g}"
     else:
-        what = f"tolerance of those tried is {row.tolerance:g}, in {percent(row.reserved)} of the slots"
+        share = percent(row.reserved)
+        what = f"tolerance of those tried is {row.tolerance:g}, in {share} of the slots"
     if row.left_out:
         return f"no proof covers this scenario's {row.left_out}. Without that, the best {what}."
     return f"the best certified {what}{scope_of(row.scope)}."

@@ -79,8 +79,9 @@ def capacity(arguments: Namespace) -> Outcome:
     lines = [
         table(["policy", "longest slot (s)", "copies"], rows),
         "",
-        f"The longest slot is for the scenario's {counted(len(scenario.loops), 'loop')}. The copies "
-        f"of {frame['loop'][0]} are on {cell(scenario.slot)} s slots, starting {starts} in its x0.",
+        f"The longest slot is for the scenario's {counted(len(scenario.loops), 'loop')}. "
+        f"The copies of {frame['loop'][0]} are on {cell(scenario.slot)} s slots, "
+        f"starting {starts} in its x0.",
     ]
     for row in frame[frame["left_out"] != ""].itertuples():
         lines.append(

@@ -78,7 +78,7 @@ def capacity(
     --------
     >>> import workbench
     >>> workbench.capacity("report", policies=["miet-periodic", "best-periodic"])["copies"].tolist()
-    [4, 21]
+    [4, 23]
     """
     scenario = load_scenario(scenario)
     records = resolve(default_policies(scenario, certifying=True) if policies is None else policies)

@@ -113,6 +113,6 @@ def frame_time_warning(scenario: Scenario) -> str:
     if not scenario.slot_from_bit_rate or scenario.delay_given:
         return ""
     return (
-        f"This assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as zero. "
-        'To include it, set delay = "1 slot" in [faults].'
+        f"This assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as "
+        'zero. To include it, set delay = "1 slot" in [faults].'
     )

@@ -5,10 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-from abstraction.deadlines import coarse_automaton
-
 from abstraction import build
 from abstraction.automaton import Automaton
+from abstraction.deadlines import coarse_automaton
 from abstraction.errors import LoopError
 from abstraction.lmi import LmiOptions
 from abstraction.loop import ControlLoop

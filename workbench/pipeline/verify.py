@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from abstraction.deadlines import DeadlineAttack, attack_deadlines
-from abstraction.gains.attack import GainAttack, attack
 
 from abstraction.automaton import Automaton
+from abstraction.deadlines import DeadlineAttack, attack_deadlines
 from abstraction.errors import AutomatonError
+from abstraction.gains.attack import GainAttack, attack
 from abstraction.verify import results
 from abstraction.verify import verify as attack_automaton
 from abstraction.verify.results import Violation

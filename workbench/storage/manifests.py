@@ -37,7 +37,7 @@ def stored_scenario(manifest: Mapping[str, Any]) -> Scenario:
     scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
     if "slot" in manifest or "slot" in manifest["scenario"]["channel"]:
         return scenario
-    frame = {"bit_rate": scenario.bit_rate, "payload": scenario.payload}
+    frame: dict[str, Any] = {"bit_rate": scenario.bit_rate, "payload": scenario.payload}
     slot = frame_time(scenario.channel.kind, **frame)
     return scenario if slot == scenario.slot else scenario.with_values({"slot": slot, **frame})
 

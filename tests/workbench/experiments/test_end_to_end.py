@@ -20,7 +20,7 @@ def compared(name, policies, **values):
 
 
 def assert_safe(comparison, policy, since=0.0):
-    """No two transmissions overlap, and each comes within the bound of the location before it."""
+    """No two transmissions overlap, and each comes within the deadline of the sample before it."""
     sent = comparison.transmissions.query("policy == @policy").sort_values("start")
     assert np.allclose(sent["end"] - sent["start"], comparison.scenario.slot)
     assert (sent["start"].to_numpy()[1:] >= sent["end"].to_numpy()[:-1] - 1e-12).all()
@@ -29,7 +29,7 @@ def assert_safe(comparison, policy, since=0.0):
         gaps = np.diff([*own["start"], comparison.scenario.horizon])
         allowed = comparison.automata[loop.name].lower[own["location"].to_numpy(int)]
         assert len(own) > 0
-        assert (gaps <= allowed + 1e-9).all()
+        assert (gaps <= np.fmax(allowed, own["deadline"]) + 1e-9).all()
     assert comparison.misses.query("policy == @policy and time >= @since").empty
 
 

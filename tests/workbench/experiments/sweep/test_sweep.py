@@ -58,9 +58,10 @@ def test_one_seed_gives_no_interval():
     assert np.isnan([row.cost_low, row.cost_high]).all()
 
 
-def test_one_run_outside_the_assumptions_spoils_the_verdict_of_its_point():
+def test_a_run_that_was_lucky_with_its_losses_is_not_certified():
     result = swept(grid={"loss": [0.05], "seed": range(8)})
-    assert set(result.runs["verdict"]) == {"certified", "unknown"}
+    assert result.runs["losses"].min() == 0
+    assert set(result.runs["verdict"]) == {"unknown"}
     assert result.summary["verdict"].tolist() == ["unknown"]
 
 
