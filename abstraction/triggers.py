@@ -15,9 +15,9 @@ from abstraction.arrays import Floats, checked_matrix
 from abstraction.errors import LoopError
 from abstraction.gains.sampling import DEFAULT_CREDIT
 from abstraction.loop import Credit
-from abstraction.riccati import riccati_solution, with_many_digits
 from abstraction.synthesis.balls import ball, floats, many_digits
 from abstraction.synthesis.l2_gain import proved_gain, storage_above
+from abstraction.synthesis.riccati import riccati_solution, with_many_digits
 from abstraction.synthesis.weights import weight_matrix
 
 

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
-from abstraction.riccati import check_stabilisable
 from abstraction.synthesis.balls import ball, floats, many_digits, solve
 from abstraction.synthesis.care import float_solution, precise_solution
 from abstraction.synthesis.discrete import suits_discrete_time
 from abstraction.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.synthesis.placement import checked_poles, placing_gain
+from abstraction.synthesis.riccati import check_stabilisable
 
 
 def optimal_gain(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats | None:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from abstraction.arrays import Floats, checked_matrix
 from abstraction.errors import LoopError
 from abstraction.loop import Observer
-from abstraction.riccati import check_stabilisable
 from abstraction.synthesis.gain import optimal_gain
 from abstraction.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.synthesis.placement import checked_poles, placing_gain
+from abstraction.synthesis.riccati import check_stabilisable
 from abstraction.synthesis.settings import ObserverDesign
 from abstraction.synthesis.weights import weight_matrix
 

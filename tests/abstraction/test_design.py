@@ -5,7 +5,7 @@ import pytest
 
 from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.riccati import solve_riccati
+from abstraction.synthesis.riccati import solve_riccati
 from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 from tests.abstraction.plants import TABUADA, report_loop
 

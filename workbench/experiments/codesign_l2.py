@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
-from abstraction.riccati import least_gamma
+from abstraction.synthesis.riccati import least_gamma
 from abstraction.triggers import L2Trigger
 from workbench.experiments.codesign_trials import Design, Trials
 from workbench.progress import Progress, span, step

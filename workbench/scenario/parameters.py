@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from workbench.errors import Mistake
-from workbench.scenario.formulas.parameters import read_parameters
 from workbench.scenario.matrices.forms import is_formula
+from workbench.scenario.parameter_reader import read_parameters
 from workbench.scenario.readers import read_assignments
 from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes

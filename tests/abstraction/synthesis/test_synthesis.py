@@ -10,11 +10,11 @@ from scipy.linalg import expm
 
 from abstraction.design import design_loop
 from abstraction.errors import LoopError
-from abstraction.riccati import riccati_solution
 from abstraction.synthesis.discrete import continuous_model
 from abstraction.synthesis.gain import lqr_gain, pole_gain
 from abstraction.synthesis.l2_gain import proved_gain
 from abstraction.synthesis.modes import is_stable
+from abstraction.synthesis.riccati import riccati_solution
 from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 from tests.abstraction.plants import TABUADA
 from tests.published import CASES, PLANTS

@@ -9,7 +9,6 @@ import pytest
 
 from tests.workbench.scenario.samples import refusal
 from workbench.errors import InputError
-from workbench.scenario.formulas.parameters import read_parameters
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import (
@@ -21,6 +20,7 @@ from workbench.scenario.matrices.forms import (
 )
 from workbench.scenario.matrices.long import read_long_list, read_long_table
 from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_number, read_time
+from workbench.scenario.parameter_reader import read_parameters
 
 pytestmark = pytest.mark.filterwarnings("error")
 NO_FILES = MatrixFiles(None)
