@@ -116,7 +116,7 @@ def test_the_capacity_for_proved_gains_is_certified_and_the_next_step_is_not():
 
 
 def test_a_greater_tolerance_reserves_less_of_the_channel():
-    scenario = performance_loops(8, slot=0.03)
+    scenario = performance_loops(16, slot=0.03)
     result = workbench.codesign(scenario, policies=["regional", "best-periodic"])
     for policy, curve in result.curve().groupby("policy"):
         assert len(curve) > 2
