@@ -7,14 +7,22 @@ import tempfile
 
 from benchmarks.harness import Row, startup_time
 
-AREAS = ("abstraction", "lmi", "scheduling", "game", "simulation", "experiments", "dashboard")
+AREAS = (
+    *("abstraction", "lmi", "gains", "deadlines", "scheduling", "game", "simulation"),
+    *("experiments", "dashboard", "firmware"),
+)
 
 
-def line(row: Row) -> str:
+def digits(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
+
+
+def line(row: Row, startup: float) -> str:
     limits = (("≥", row.at_least), ("≤", row.at_most))
     target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
-    value = f"{row.value:.3g}" if abs(row.value) < 100 else f"{row.value:.0f}"
-    return f"| {row.what} | {value} {row.unit} | {target}{'' if row.met else ' (missed)'} |"
+    seconds = f" ({digits(row.value * startup)} s)" if row.unit == "start-ups" else ""
+    measured = f"{digits(row.value)} {row.unit}{seconds}"
+    return f"| {row.what} | {measured} | {target}{'' if row.met else ' (missed)'} |"
 
 
 def main(areas: list[str]) -> None:
@@ -28,9 +36,8 @@ def main(areas: list[str]) -> None:
             rows = importlib.import_module(f"benchmarks.{area}").run(startup)
         title = "LMI" if area == "lmi" else area.capitalize()
         print(f"\n## {title}\n\nOne start-up: {startup:.2f} s.\n")
-        print(
-            "| Figure | Measured | Target |\n|---|---|---|", *map(line, rows), sep="\n", flush=True
-        )
+        print("| Figure | Measured | Target |\n|---|---|---|")
+        print(*(line(row, startup) for row in rows), sep="\n", flush=True)
         missed += sum(not row.met for row in rows)
     print(f"\nTargets missed: {missed}")
 

@@ -29,7 +29,7 @@ def command(*arguments: str) -> float:
 def run(startup: float) -> list[Row]:
     one, two = (isolated(hundred_points, workers)[0] for workers in (1, 2))
     times = {
-        "`compare --no-cache`, with the report": command("compare", "--no-cache"),
+        "`compare --no-cache`, with `report.html`": command("compare", "--no-cache"),
         "`compare`, from the cache": command("compare"),
         "Co-design of `three-loops`": timed(lambda: workbench.codesign("three-loops", cache=False))[
             0

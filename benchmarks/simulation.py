@@ -17,9 +17,11 @@ from scheduler.unscheduled import Unscheduled
 from sims.absolute_disturbances import BurstsDisturbance, StepsDisturbance
 from sims.faults import Faults
 from sims.simulate import Node, Trace, simulate
+from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.nodes import nodes_of
 from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.resources import Resources
-from workbench.pipeline.schedule import prepare, schedule_of
+from workbench.pipeline.schedule import prepare
 from workbench.scenario import Scenario, load_scenario
 
 _TIMEOUTS = 200_000
@@ -59,10 +61,7 @@ def _timed_run(scenario: Scenario, horizon: float, repeats: int = 1) -> tuple[fl
     """The time includes the policy's decisions, but not the abstraction or the certificate."""
     setting = prepare(scenario, [REGIONAL], Resources.open(False))
     schedule = schedule_of(setting, REGIONAL)
-    nodes = [
-        Node(loop.name, loop.control, loop.x0, locate=setting.automata[loop.name].locate)
-        for loop in scenario.loops
-    ]
+    nodes = nodes_of(setting, REGIONAL, schedule.verdict)
     settings: dict[str, Any] = {"slot": scenario.slot, "horizon": horizon, "samples": 100}
     with threadpool_limits(1):
         return timed(lambda: simulate(nodes, schedule.new_policy(), **settings), repeats)
