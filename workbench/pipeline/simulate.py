@@ -52,11 +52,11 @@ class Run:
             "l2_bound": float(loops["l2_bound"].max(skipna=False)),
             "max_lateness": float(loops["max_lateness"].max()),
             "min_slack": float(loops["min_slack"].min()),
+            "left_assumptions": "; ".join(self.trace.left_assumptions),
+            "reason": self.verdict.reason,
             "guarantee": self.verdict.guarantee,
             "reserved": self.verdict.reserved,
             "diverged": bool(loops["diverged"].any()),
-            "left_assumptions": "; ".join(self.trace.left_assumptions),
-            "reason": self.verdict.reason,
         }
 
 
