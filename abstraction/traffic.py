@@ -9,6 +9,7 @@ from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
 from abstraction.display import html_table
 from abstraction.errors import AutomatonError
+from abstraction.proofs.balls import UNIT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,13 +98,16 @@ def traffic(automaton: Automaton) -> Traffic:
     recurrent, renumbered = np.unique([source[cyclic], target[cyclic]], return_inverse=True)
     source, target = renumbered.reshape(2, -1)
     mean = _minimum_cycle_mean(len(recurrent), source, target, weight[cyclic])
-    return Traffic(max(mean * (1 - 1e-9), float(weight[cyclic].min())), tuple(recurrent.tolist()))
+    mean *= 1 - 8 * (len(recurrent) + 1) ** 2 * UNIT
+    return Traffic(max(mean, float(weight[cyclic].min())), tuple(recurrent.tolist()))
 
 
 def _minimum_cycle_mean(count: int, source: Ints, target: Ints, weight: Floats) -> float:
     """Karp's formula, min over v of max over k of (Dₙ(v) − Dₖ(v))/(n − k).
 
     Dₖ(v) is the least weight of k edges that end in v. Every node must have an edge into it.
+    The least mean μ is attained at a v on its cycle. There Dₖ(v) ≤ 2nμ, and it has had k roundings,
+    so the result is at most 4n² + 2 roundings above μ.
     """
     order = np.argsort(target, kind="stable")
     source, weight = source[order], weight[order]

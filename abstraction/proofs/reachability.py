@@ -6,6 +6,7 @@ import numpy as np
 
 from abstraction import rounding
 from abstraction.arrays import Flags, Floats, Ints
+from abstraction.proofs.balls import UNIT
 from abstraction.proofs.cones import Cones
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.separation import images, separated
@@ -48,7 +49,7 @@ class Reachability:
         self._coarse = min(int(extent / _COARSE_STEP) + 1, most_spans)
         steps = np.linspace(0, extent, (self._coarse << self._levels) + 1)
         self._times = np.minimum(rounding.binary_above(miet * np.expm1(steps), 16), horizon)
-        self._times[-1] = horizon
+        self._times[-1] = horizon * (1 + 4 * UNIT)  # A check may lie just past its float.
         self._tubes = overapproximate_grid(dynamics, self._times, self._levels)
         self._enter, self._leave = (
             rounding.shortened(self._times * (1 + outward)) for outward in (-1e-6, 1e-6)
@@ -98,7 +99,7 @@ class Reachability:
         """The source, the target and the range of coarse spans of each run."""
         count, n, _ = self._facets.shape
         starts = self._times[: -1 : 1 << self._levels]
-        source, span = np.nonzero(starts < until[:, None])
+        source, span = np.nonzero(starts <= until[:, None])
         reached = images(self._dynamics, cones[source], self._tubes[-1][span])
         possible = np.zeros((len(cones), self._coarse + 2, 2, count), dtype=np.int8)
         for part in _slices(count, max(1, _CACHE_SIZE // (n * len(source)))):

@@ -4,17 +4,17 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
-from flint import arb_mat, ctx
+from flint import arb_mat
 
 from abstraction.arrays import Floats
+from abstraction.digits import precision
 
 _BITS = 512
 
 
-def many_digits() -> AbstractContextManager[Any]:
+def many_digits() -> AbstractContextManager[None]:
     """A block that computes with about 150 digits."""
-    manager: AbstractContextManager[Any] = ctx.workprec(_BITS)
-    return manager
+    return precision(_BITS)
 
 
 def ball(matrix: Floats) -> arb_mat:

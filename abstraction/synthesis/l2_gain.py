@@ -20,6 +20,7 @@ from abstraction.synthesis.balls import (
     floats,
     is_positive_definite,
     many_digits,
+    part,
     solve,
 )
 
@@ -30,13 +31,15 @@ def proved_gain(
     """γ/β if that can be proved, or else a larger gain that can. None if none can."""
     n = len(A)
     with many_digits():
+        P = (P + P.transpose()) / 2  # V and F depend on the symmetric parts alone.
         if not is_positive_definite(P):
             return None
         multiplier = 1 - arb(1 - beta**2) / (4 + 4 * float((K**2).sum()))
         PA, PE, PBK = P * ball(A), P * ball(E) / gamma, P * ball(B) * ball(K)
         # λF − max over w of (dV/dt − γ²|w|²), as a form in [ξ; x].
-        first = multiplier * ball(Q[:n, :n]) - PA - PA.transpose() - PE * PE.transpose()
-        mixed, last = multiplier * ball(Q[:n, n:]) + PBK, multiplier * ball(Q[n:, n:])
+        form, state, sample = multiplier * (ball(Q) + ball(Q.T)) / 2, slice(n), slice(n, None)
+        first = part(form, state, state) - PA - PA.transpose() - PE * PE.transpose()
+        mixed, last = part(form, state, sample) + PBK, part(form, sample, sample)
 
         def holds(gain: float) -> bool:
             decay = ball(np.eye(n)) * (arb(gamma) / gain) ** 2

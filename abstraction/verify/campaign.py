@@ -52,7 +52,8 @@ def _campaign(
 ) -> Verification:
     count, n = len(automaton), loop.states
     timeline = Timeline(loop, max(automaton.miet, 1e-9 * loop.heartbeat))
-    search = Search(timeline, unit(automaton.rays), np.random.default_rng(seed))
+    rays = unit(automaton.rays @ timeline.model.inverse_T.T)
+    search = Search(timeline, rays, np.random.default_rng(seed))
     landings = LandingSearch(search, automaton)
 
     # An automaton with few locations can afford more trials in each.

@@ -33,7 +33,8 @@ def cover_violations(search: Search, automaton: Automaton, count: int) -> list[V
     weights = search.rng.exponential(size=(len(facets), n))
     weights[np.arange(len(facets)), facets % n] = -search.small(len(facets), 1e-8)
     outside = np.einsum("bk,bkn->bn", weights, search.rays[facets // n])
-    states = unit(np.vstack([search.rng.normal(size=(count, n)), outside]))
+    anywhere = search.rng.normal(size=(count, n))
+    states = unit(np.vstack([anywhere[::2], *map(search.for_user, (anywhere[1::2], outside))]))
     lost = states[locate_all(automaton, states) == NOWHERE]
     if not len(lost):
         return []

@@ -13,7 +13,7 @@ from abstraction.verify.steering import push_along
 from abstraction.verify.trials import Trials
 
 _MOST_REPORTED = 200
-_NO_DIRECTION = 1e-7  # A state that has shrunk to this length points where rounding takes it.
+_NO_DIRECTION = 1e-7  # A state that has shrunk to this share points where rounding takes it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +110,10 @@ class LandingSearch:
         )
 
     def _landed(self, trials: Trials, event: Flags, time: Floats, states: Floats) -> _Updates:
-        kept = (time > 0) & (np.abs(states).max(axis=1) > _NO_DIRECTION)
-        targets = locate_all(self._automaton, states[kept])
+        search = self._search
+        sizes = np.abs(trials.states(search.timeline.model, search.rays)).max(axis=1)
+        kept = (time > 0) & (np.abs(states).max(axis=1) > _NO_DIRECTION * sizes)
+        targets = locate_all(self._automaton, search.for_user(states[kept]))
         return _Updates(trials[kept], event[kept], time[kept], targets)
 
     def _report(self, faults: _Updates) -> None:

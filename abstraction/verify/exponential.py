@@ -5,6 +5,7 @@ from scipy.linalg import expm
 
 from abstraction.arrays import Floats
 from abstraction.digits import MOST_BITS, Matrix, exact, precision
+from abstraction.verify.model import floats
 
 _AGREEMENT = 1e-11
 _PROBES = 6
@@ -19,9 +20,9 @@ class Exponential:
     Only the first `rows` rows are compared, each relative to its greatest entry.
     """
 
-    def __init__(self, H: Floats, rows: int, longest: float) -> None:
-        self._H, self._rows = H, rows
-        speed = np.abs(np.linalg.eigvals(H[:rows, :rows])).max()
+    def __init__(self, H: Matrix, rows: int, longest: float) -> None:
+        self._exact, self._H, self._rows = H, floats(H), rows
+        speed = np.abs(np.linalg.eigvals(self._H[:rows, :rows])).max()
         shortest = longest / max(speed * longest, 1.0)
         probes = np.unique(np.exp2(np.floor(np.log2(np.geomspace(shortest, longest, _PROBES)))))
         self.precise = not all(map(self._agrees, probes.tolist()))
@@ -44,11 +45,10 @@ class Exponential:
 
     def _in_balls(self, width: float, count: int, bits: int = _FIRST_BITS) -> Floats:
         with precision(bits):
-            flows: list[Matrix] = [exact(np.eye(len(self._H))), (exact(self._H) * width).exp()]
+            flows: list[Matrix] = [exact(np.eye(len(self._H))), (self._exact * width).exp()]
             while len(flows) <= count:
                 flows += [flow * flows[-1] for flow in flows[1:]]
             last = flows[-1].entries()
             if bits < MOST_BITS and not all(x.rad() < 1e-30 * (1 + abs(x.mid())) for x in last):
                 return self._in_balls(width, count, 2 * bits)
-        values = [float(entry) for flow in flows for entry in flow.entries()]
-        return np.reshape(values, (-1, *self._H.shape))
+        return np.array([floats(flow) for flow in flows])

@@ -37,7 +37,7 @@ class Runs:
 
 
 def simulate(timeline: Timeline, states: Floats, pushes: Floats, careful: bool = False) -> Runs:
-    """Run each state of length 1 under its pushes. Only careful runs are fit to be reported.
+    """Run each state, of unit size, under its pushes. Only careful runs are fit to be reported.
 
     F and dF/dt are sampled. The span before the first sample with F > 0 is bisected, and so is
     each earlier span in which F has a peak near 0, since it may pass 0 between two samples.

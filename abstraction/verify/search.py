@@ -17,14 +17,19 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A loop's timeline, the rays of its locations at length 1, and a source of chance."""
+    """A loop's timeline, its locations' unit rays in the model's coordinates, and random draws."""
 
     timeline: Timeline
     rays: Floats
     rng: np.random.Generator
 
     def run(self, trials: Trials, careful: bool = False) -> Runs:
-        return simulate(self.timeline, trials.states(self.rays), trials.pushes, careful)
+        states = trials.states(self.timeline.model, self.rays)
+        return simulate(self.timeline, states, trials.pushes, careful)
+
+    def for_user(self, states: Floats) -> Floats:
+        """Rows in the model's coordinates, in the user's."""
+        return states @ self.timeline.model.T.T
 
     def corners(self, locations: Ints) -> Trials:
         """Each ray of each location, undisturbed."""
@@ -59,7 +64,7 @@ class Search:
             kind,
             finding,
             int(trial.location[0]),
-            trial.states(self.rays)[0],
+            self.for_user(trial.states(self.timeline.model, self.rays))[0],
             Disturbance(times[switches], values[switches]),
             float(seconds),
         )

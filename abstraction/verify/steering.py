@@ -17,7 +17,7 @@ def steer(timeline: Timeline, rays: Floats, trials: Trials, times: Floats, gains
     in the state, once |x| is replaced by its tangent. For a fixed state the disturbance moves
     toward the one at full strength along the costate, as far as that pays.
     """
-    n = timeline.loop.states
+    n, model = timeline.loop.states, timeline.model
     D, H = response(timeline, times)
     count, instants, _, segments, inputs = H.shape
     H = H.reshape(count, instants * n, segments * inputs)
@@ -25,13 +25,13 @@ def steer(timeline: Timeline, rays: Floats, trials: Trials, times: Floats, gains
     pushes = trials.pushes[:, :segments].reshape(count, -1, 1)
     gains = gains[:, :, None, None]
     M, C, N = timeline.Q[:n, :n], timeline.Q[:n, n:], timeline.Q[n:, n:]
-    x = trials.states(rays)[:, None, :, None]
+    x = trials.states(model, rays)[:, None, :, None]
     for _ in range(_SWEEPS):
         drift = (H @ pushes).reshape(count, instants, n, 1)
-        L = D + drift * transposed(x)
+        L = D + drift * transposed(model.T.T @ (model.T @ x))
         S = (gains * (transposed(L) @ (M @ L + 2 * C) + N)).sum(axis=1)
         weights = climb(V @ (S + transposed(S)) @ transposed(V), weights)
-        x = unit(np.einsum("bk,bkn->bn", weights, V))[:, None, :, None]
+        x = model.of_unit_size(np.einsum("bk,bkn->bn", weights, V))[:, None, :, None]
 
         costate = gains * (M @ (D @ x + drift) + C @ x)
         gradient = transposed(H) @ costate.reshape(count, -1, 1)

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from abstraction.arrays import Floats, Ints
+from abstraction.digits import precision
 from abstraction.loop import ControlLoop
 from abstraction.verify.exponential import Exponential
+from abstraction.verify.model import Model, floats
 
 _LEAST_SAMPLES = 4
 _MOST_QUICK_SAMPLES = 64
@@ -21,7 +23,7 @@ _DECAYED = -36.0  # A mode with Re λ·t below this has fallen under rounding.
 
 
 class Timeline:
-    """dz/dt = Hz for z = [e; x; v], with the error e = ξ − x and the disturbance w = √W|x|v.
+    """The flow of the loop's `Model`, in which z = [e; x; v] and v stands for the disturbance.
 
     The push v is constant on each segment. Times here count in `unit` seconds, which is the check
     period or else the heartbeat. Lengths are powers of two, so sums of them are exact and a few
@@ -40,11 +42,11 @@ class Timeline:
         self.end = loop.heartbeat / self.unit
         self.last_check = float(math.floor(self.end * (1 + 1e-12)))
 
-        top = np.hstack([loop.A, loop.A - loop.B @ loop.K, math.sqrt(loop.W) * loop.E])
-        self._H = np.zeros((top.shape[1],) * 2)
-        self._H[:n] = top * self.unit
-        to_state = np.kron([[1.0, 1.0], [0.0, 1.0]], np.eye(n))
-        self.Q = to_state.T @ loop.Q @ to_state
+        self.model = Model.of(loop)
+        with precision():
+            H = self.model.H * self.unit
+        self._H = floats(H)
+        self.Q = self.model.Q
         """The trigger as a form in [e; x]."""
 
         self._poles = np.linalg.eigvals(self._H[:n, :n])
@@ -58,7 +60,7 @@ class Timeline:
         if not followed.all():
             self.horizon = float(self.starts[~followed][0])
             self.lengths, self.starts = self.lengths[followed], self.starts[followed]
-        self._flows = Exponential(self._H, n, float(self.lengths.max())).table
+        self._flows = Exponential(H, n, float(self.lengths.max())).table
 
     def __len__(self) -> int:
         return len(self.lengths)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abstraction.arrays import Floats, Ints
+from abstraction.verify.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,9 @@ class Trials:
             np.concatenate([self.pushes, other.pushes]),
         )
 
-    def states(self, rays: Floats) -> Floats:
-        """The sampled state of each trial."""
-        return unit(np.einsum("bk,bkn->bn", self.weights, rays[self.location]))
+    def states(self, model: Model, rays: Floats) -> Floats:
+        """The sampled state of each trial, in the model's coordinates."""
+        return model.of_unit_size(np.einsum("bk,bkn->bn", self.weights, rays[self.location]))
 
     def toward(self, other: "Trials", state_share: Floats, push_share: Floats) -> "Trials":
         """Move each trial's state and disturbance a share of the way to those of `other`."""

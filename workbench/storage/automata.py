@@ -1,7 +1,7 @@
 """Automata as `.tsa.json` files."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 from abstraction import storage
@@ -106,11 +106,12 @@ def stored_automata(scenario: Scenario, place: str | Path) -> dict[str, Automato
     if not paths:
         cause = "No loop of the scenario has this file's name" if place.exists() else "Not found"
         raise InputError(f"{place}: {cause}. Give a file <loop>{SUFFIX}, or the folder of them.")
-    shared: dict[str, Automaton] = {}
+    shared: dict[Hashable, Automaton] = {}
     automata = {}
     for name, path in paths.items():
         automaton = load_automaton(path)
-        automata[name] = shared.setdefault(automaton.key, automaton)
+        origin = automaton.made_for, automaton.method_version, automaton.notes
+        automata[name] = shared.setdefault((automaton.key, origin), automaton)
     return automata
 
 
