@@ -15,7 +15,7 @@ from abstraction.locator import Locator
 if TYPE_CHECKING:
     import pandas as pd
 
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 """Raise this with any change that alters an automaton: caches are keyed by it."""
 UNVERSIONED = 2
 """The version of files that name none. Their rounding errors were assumed, and not computed."""
@@ -103,7 +103,7 @@ class Automaton:
     method : str
         How the bounds were proved: "envelope" or "lmi".
     notes : tuple of str
-        Sentences on bounds that are true, but looser than the method could make them.
+        Sentences on bounds that are looser than the method could make them, and on a deadband.
     method_version : int
         The version of the proofs that made it. See `outdated`.
     made_for : str, optional

@@ -20,6 +20,10 @@ from abstraction.proofs.edges import overapproximate_edges
 __all__ = ["METHODS", "METHOD_VERSION", "abstract"]
 
 METHODS = ("envelope", "lmi")
+_DEADBAND = (
+    "The automaton is that of the loop without its deadband, which delays events. The lower bounds "
+    "and the MIET hold with it too; the upper bounds, the edges and the long-run traffic need not."
+)
 
 
 def abstract(
@@ -70,7 +74,7 @@ def abstract(
         loop.heartbeat,
         loop.check_period,
         method,
-        _cap_notes(lower, capped.reshape(lower.shape), cap),
+        _cap_notes(lower, capped.reshape(lower.shape), cap) + (_DEADBAND,) * bool(loop.deadband),
     )
     if automaton.breaches:
         raise ProofError(

@@ -1,43 +1,38 @@
 """`python -m benchmarks.scaled_plants [COUNT [FIRST]]` holds automata against mpmath.
 
-The plants are those of the property test on rounding. Each gets 8 locations, whose proofs use 32
-pieces in all: that is quicker than the default, and looser.
+The plants are those of the property test on rounding, with 8 locations each.
 """
 
 import sys
 import time
 from collections import Counter
-from unittest.mock import patch
 
-from abstraction import build
-from abstraction.errors import LoopError
-from abstraction.partition.kinds import Adaptive
-from tests.abstraction.scaled_plants import judge, scaled_loop
+from tests.abstraction.scaled_plants import automaton_of, judge, scaled_loop
 
 
 def outcome(seed: int) -> tuple[str, str]:
     """What became of one plant, and the details.
 
-    A result is trivial if every upper bound is the heartbeat, although a trigger was seen to fire,
-    and no lower bound passes the first check or a thousandth of the least event time seen.
+    Lower bounds are trivial if none passes the first check or a thousandth of the least event time
+    seen, although that event came later. Upper bounds are trivial if all are the heartbeat,
+    although no trajectory was seen to last until then.
     """
     try:
         loop = scaled_loop(seed)
-    except LoopError as error:
-        return "refused by the design", str(error)
-    try:
-        with patch.object(build, "_halvings", return_value=2):
-            automaton = build.abstract(loop, Adaptive(8))
-    except LoopError as error:
-        return "refused by the proofs", str(error)
+        automaton = automaton_of(loop)
+    except ValueError as error:
+        return "refused", str(error)
     except RuntimeError as error:
         return "false", str(error)
-    faults, least = judge(loop, automaton, trials=16, seed=seed)
+    control = loop.control
+    faults, times = judge(control, automaton, trials=16, seed=seed)
     if faults:
         return "false", ", ".join(sorted(faults))
-    open_ended = automaton.upper.min() == loop.heartbeat > least
-    if open_ended and automaton.lower.max() <= (loop.check_period or 1e-3 * least):
-        return "trivial", f"the least event time seen is {least:.3g} s"
+    seen = f"events were seen from {min(times):.3g} to {max(times):.3g} s"
+    if automaton.lower.max() <= (control.check_period or 1e-3 * min(times)) < min(times):
+        return "trivial lower bounds", seen
+    if automaton.upper.min() == control.heartbeat > max(times):
+        return "trivial upper bounds", seen
     return ("sound, at the cap on steps" if getattr(automaton, "notes", ()) else "sound"), ""
 
 

@@ -7,10 +7,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 from scipy.linalg import eigh, expm, matrix_balance
 
 from abstraction.arrays import Floats, Ints
+from abstraction.digits import precision
 from abstraction.loop import ControlLoop
 
 _SWEEPS = 3
@@ -91,7 +92,7 @@ class Runs:
         top = np.hstack([loop.A, loop.B, loop.E])
         changes = np.append((pushes[1:] != pushes[:-1]).any(axis=1), True)
         ends = [Fraction(time) for time in self.times[: len(pushes)][changes].tolist()]
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             system = arb_mat(np.pad(top, ((0, top.shape[1] - n), (0, 0))).tolist())
             flow = cache(lambda time: (system * (arb(time.numerator) / time.denominator)).exp())
             x = now = _column(state.tolist())

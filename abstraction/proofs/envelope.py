@@ -113,7 +113,7 @@ def _best_multiplier(
     """The λ that makes cᵀΘc least, and that value. It solves Σ bᵢ²/(λ − dᵢ)² = cᵀUc."""
     b = np.einsum("kij,kj->ki", B, c)
     square = np.maximum(np.einsum("ki,kij,kj->k", c, U, c), 1e-30)
-    least = np.maximum(d[:, -1], 0.0) + 1e-6 * np.abs(d).max(axis=1) + 1e-12
+    least = np.maximum(d[:, -1], 0.0) * (1 + 1e-6) + 1e-12
     multiplier = np.maximum((d + np.abs(b) / np.sqrt(square)[:, None]).max(axis=1), least)
     for _ in range(2):  # Newton's method on 1/|z|, which approaches the root from below.
         gaps = multiplier[:, None] - d

@@ -139,4 +139,4 @@ def _split(time: float) -> tuple[float, float]:
 
 def _is_accurate(part: Ball) -> bool:
     size = np.abs(part.mid).max(initial=0.0)
-    return bool(part.rad.max(initial=0.0) <= _ACCURACY * size + 1e-100)
+    return bool(part.rad.max(initial=0.0) <= _ACCURACY * size + 1e-100 < np.inf)

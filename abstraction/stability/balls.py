@@ -1,22 +1,18 @@
 """Matrices of balls, which enclose every rounding error."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import numpy as np
-from flint import arb_mat, ctx
+from flint import arb_mat
 from numpy.typing import ArrayLike
+
+from abstraction.digits import precision
 
 BITS = 256
 
 
-@contextmanager
-def high_precision() -> Iterator[None]:
-    before, ctx.prec = ctx.prec, BITS
-    try:
-        yield
-    finally:
-        ctx.prec = before
+def high_precision() -> AbstractContextManager[None]:
+    return precision(BITS)
 
 
 def exact(matrix: ArrayLike) -> arb_mat:

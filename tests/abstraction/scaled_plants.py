@@ -1,17 +1,20 @@
-"""Seeded plants that are badly scaled, and a judge of their automata in 130-digit arithmetic."""
+"""Seeded plants that are badly scaled, and a judge of their automata in 130-digit arithmetic.
+
+Only public names are used, so that earlier releases can be judged too.
+"""
 
 import mpmath
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from abstraction.design import design_loop
-from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+import workbench
+from workbench import L2Trigger, QuadraticTrigger, RelativeTrigger
 
 mp = mpmath.mp.clone()
 mp.dps = 130
 
 
-def scaled_loop(seed):
+def scaled_loop(seed, regions=8):
     """Poles from 1 to 10⁴, in companion or dense form, with states scaled by up to 10⁶."""
     rng = np.random.default_rng([10, seed])
     n = int(rng.choice([2, 3, 3, 4]))
@@ -50,7 +53,13 @@ def scaled_loop(seed):
     if seed % 2:
         period = float(f"{10 ** rng.uniform(-0.5, 2) / rng.choice(speeds):.2g}")
         settings |= {"check_period": period, "heartbeat": float(f"{8 * period:.6g}")}
-    return design_loop(A, B, trigger, K=K, **settings)
+    settings |= {"K": K, "trigger": trigger, "partition": workbench.Adaptive(regions)}
+    return workbench.Loop("plant", A, B, np.ones(n), **settings)
+
+
+def automaton_of(loop):
+    scenario = workbench.Scenario([loop], slot=1e-3, horizon=1.0)
+    return workbench.abstract(scenario, cache=False)[loop.name]
 
 
 class ExactLoop:
@@ -79,7 +88,7 @@ class ExactLoop:
         return mp.fdot([mp.fdot(row, state + x) for row in self.Q], state + x) > 0
 
     def event_time(self, state, x, lower, upper, points):
-        """The first check that fires, or the first crossing that a scan of that many points sees."""
+        """The first check that fires, or the first crossing seen at that many points."""
         period, heartbeat = self.loop.check_period, self.loop.heartbeat
         if period:
             checks = (k * mp.mpf(repr(period)) for k in range(1, round(heartbeat / period) + 1))
@@ -98,8 +107,8 @@ class ExactLoop:
 
 
 def judge(loop, automaton, trials, seed=0):
-    """The kinds of claim that some trajectory breaks, and the least event time that was seen."""
-    rng, exact, faults, least = np.random.default_rng(seed), ExactLoop(loop), set(), np.inf
+    """The kinds of claim that some trajectory breaks, and the event times that were seen."""
+    rng, exact, faults, times = np.random.default_rng(seed), ExactLoop(loop), set(), []
     cones = [mp.matrix(rays.T.tolist()) for rays in automaton.rays]
     edges, facets = automaton.edges, [(cone**-1).tolist() for cone in cones]
     slack = 1e-12 if loop.check_period else 2e-7
@@ -135,5 +144,6 @@ def judge(loop, automaton, trials, seed=0):
         found, time = broken(location, x, state, 12, share)
         if found and not loop.check_period:  # A coarse scan may have stepped over the event.
             found, time = broken(location, x, state, 3000, share)
-        faults, least = faults | found, min(least, time)
-    return faults, least
+        faults |= found
+        times.append(time)
+    return faults, times

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flint import arb_mat, ctx
+from flint import arb_mat
 
+from abstraction.digits import precision
 from abstraction.gains.checker.balls import (
     Fault,
     blocks,
@@ -33,21 +34,19 @@ def check_gain(
     proof["silence"] is true, that also holds under the proof's rule of silence. If lead[0] is
     shorter than the delay, the first sample's input must be in force from the start.
     """
-    before, faults = ctx.prec, []
+    faults = []
     try:
         _check_claims(sampling, list(gaps), list(lead), proof)
-        for precision in PRECISIONS:
-            ctx.prec = precision
+        for bits in PRECISIONS:
             try:
-                _check_inequalities(loop, sampling, proof)
+                with precision(bits):
+                    _check_inequalities(loop, sampling, proof)
             except Fault as fault:
                 faults = [str(fault)]
             else:
                 return []
     except Fault as fault:
         faults = [str(fault)]
-    finally:
-        ctx.prec = before
     return faults
 
 
