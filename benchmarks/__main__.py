@@ -8,8 +8,8 @@ import tempfile
 from benchmarks.harness import Row, startup_time
 
 AREAS = (
-    *("abstraction", "lmi", "gains", "deadlines", "scheduling", "game", "simulation"),
-    *("experiments", "dashboard", "firmware"),
+    *("baselines", "abstraction", "lmi", "gains", "deadlines", "scheduling", "game"),
+    *("simulation", "experiments", "dashboard", "firmware"),
 )
 
 

@@ -1,4 +1,4 @@
-"""One test for each error in the report: the printed form fails, and ours holds."""
+"""One test for each error in the paper: the printed form fails, and ours holds."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ def drift(time, loop=LOOP):
 
 
 def printed_forms(times, mu):
-    """The report's Φ and Θ at each time, with the greatest Ψ that it allows."""
+    """The paper's Φ and Θ at each time, with the greatest Ψ that it allows."""
     Psi, Phis, Thetas = mu * np.eye(2) - M, [], []
     for time in times:
         D = drift(time)

@@ -10,7 +10,7 @@ from abstraction.partition.kinds import Uniform
 from abstraction.triggers import QuadraticTrigger, RelativeTrigger
 from tests.abstraction.plants import TABUADA, report_loop
 
-# Event times that some state and disturbance reach, in the ten cones of the report's example.
+# Event times that some state and disturbance reach, in the ten cones of the paper's example.
 LEAST = [0.04710, 0.09713, 0.13335, 0.15991, 0.18388, 0.21023, 0.24646, 0.31541, 0.19425, 0.04650]
 GREATEST = [0.09883, 0.13519, 0.16189, 0.18614, 0.21308, 0.25065, 0.32367, 0.63654, 1.8, 0.20351]
 
