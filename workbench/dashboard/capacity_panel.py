@@ -36,7 +36,8 @@ def layout() -> Any:
     ]
     return panel(
         "How much the channel can carry",
-        "Each figure was certified. The copies have the channel to themselves.",
+        "Each figure was certified, with this scenario's delay and loss. The copies have the "
+        "channel to themselves, and each starts in the loop's initial state.",
         notice_box(_JOB),
         markup_box("capacity", "answer"),
         tools=[_JOB.status(), *choices],
@@ -51,6 +52,7 @@ def connect(app: Dash, backend: Backend) -> None:
         Output(_JOB.id("request"), "data"),
         Output("copied-loop", "options"),
         Output("copied-loop", "value"),
+        Output("refine", "style"),
         SHOWN,
         Input("copied-loop", "value"),
         Input("stagger", "value"),
@@ -61,14 +63,21 @@ def connect(app: Dash, backend: Backend) -> None:
     def ask(
         shown: Request, loop: int | None, stagger: str, refine: list[str], asked: Request | None
     ) -> list[Any]:
-        index, name = chosen(backend.outcome(shown), loop)
+        outcome = backend.outcome(shown)
+        index, name = chosen(outcome, loop)
+        has_cones = any(each.control.credit is None for each in outcome.scenario.loops)
         question = {
             "scenario": shown["scenario"],
             "loop": name,
             "stagger": float(stagger),
             "refine": bool(refine),
         }
-        return [no_update if question == asked else question, numbered(loop_names(shown)), index]
+        return [
+            no_update if question == asked else question,
+            numbered(loop_names(shown)),
+            index,
+            {} if has_cones else {"display": "none"},
+        ]
 
     @app.callback(
         markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), prevent_initial_call=True

@@ -1,9 +1,10 @@
 """The view of the designs that trade guaranteed performance for load on the channel."""
 
 import copy
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, html, no_update
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
@@ -12,27 +13,51 @@ from workbench.dashboard.editor.panel import explain, notice_box
 from workbench.dashboard.job_status import JobStatus, Request
 from workbench.dashboard.parts import Backend, chart, chart_outputs, filled, panel, seen
 from workbench.figures.designs import tradeoff_curve
+from workbench.pipeline.periods import has_performance_trigger
 
 _JOB = JobStatus("tradeoff")
-_BETA, _TOLERANCE = "loop.trigger.beta", "loop.requirement.tolerance"
-_CAPTIONS = {
-    _BETA: "A greater β gives a better guarantee, and tighter deadlines. The rings are the runs "
-    "above. Click a point to give its β to every loop.",
-    _TOLERANCE: "A smaller tolerance gives a better guarantee, and takes more slots. The rings are "
-    "the runs above. Click a point to give its tolerance to every loop.",
-}
+
+
+class _Trade(NamedTuple):
+    """What one chart varies: a column of the designs, and the field that a click sets."""
+
+    column: str
+    path: str
+    caption: str
+
+
+_BETA = _Trade(
+    "beta",
+    "loop.trigger.beta",
+    "The l2 triggers, on an ideal channel. A greater β gives a better guarantee, and tighter "
+    "deadlines. Click a point to give its β to every loop.",
+)
+_TOLERANCE = _Trade(
+    "tolerance",
+    "loop.requirement.tolerance",
+    "For every disturbance. A smaller tolerance gives a better guarantee, and reserves more slots. "
+    "Click a point to give its tolerance to every loop.",
+)
+_CHARTS = {"by-beta": _BETA, "by-tolerance": _TOLERANCE}
 
 
 def layout() -> list[Any]:
+    charts = [
+        html.Div(
+            [html.P(trade.caption, className="caption"), chart(name)],
+            id=f"{name}-box",
+            hidden=True,
+        )
+        for name, trade in _CHARTS.items()
+    ]
     return [
         panel(
             "Guaranteed performance against channel load",
-            html.Span(id="tradeoff-caption"),
+            "Each point is a design that was tried. The rings are the runs above.",
             notice_box(_JOB),
-            html.Div(chart("tradeoff"), className="answer"),
+            html.Div(charts, className="answer trades"),
             tools=_JOB.status(),
-        ),
-        dcc.Store("traded"),
+        )
     ]
 
 
@@ -47,44 +72,42 @@ def connect(app: Dash, backend: Backend) -> None:
         prevent_initial_call=True,
     )
     def ask(shown: Request, asked: Request | None) -> Any:
-        scenario = backend.outcome(shown).scenario
-        question = {"scenario": shown["scenario"]}
-        if not any(loop.asks_performance for loop in scenario.loops):
-            # The curve is the same for every β in use.
-            question = {"scenario": _with(shown, _BETA, 0.5)["scenario"]}
+        """The curves do not depend on the β or tolerance in use, so a click keeps them."""
+        neutral = _with(shown, _TOLERANCE.path, 0.2)
+        if not any(map(has_performance_trigger, backend.outcome(shown).scenario.loops)):
+            neutral = _with(neutral, _BETA.path, 0.5)
+        question = {"scenario": neutral["scenario"]}
         return no_update if question == asked else question
 
     @app.callback(
-        *chart_outputs("tradeoff"),
-        Output("traded", "data"),
-        Output("tradeoff-caption", "children"),
-        Input(_JOB.id("done"), "data"),
-        seen("codesign"),
+        output={name: [*chart_outputs(name), Output(f"{name}-box", "hidden")] for name in _CHARTS},
+        inputs=[Input(_JOB.id("done"), "data"), seen("codesign")],
         prevent_initial_call=True,
     )
-    def show_curve(request: Request | None, shown: Request) -> list[Any]:
+    def show_curves(request: Request | None, shown: Request) -> dict[str, list[Any]]:
         if not request:
             raise PreventUpdate
         tradeoff = backend.jobs.result(backend.call(tasks.tradeoff, request))
-        designs = tradeoff.designs
-        traded = (
-            _TOLERANCE if "tolerance" in designs and designs["tolerance"].notna().any() else _BETA
-        )
-        figure = tradeoff_curve(tradeoff, current=backend.outcome(shown).comparison)
-        return [*filled(figure), traded, _CAPTIONS[traded]]
+        current, drawn = backend.outcome(shown).comparison, {}
+        for name, trade in _CHARTS.items():
+            designs = tradeoff.designs.dropna(subset=[trade.column])
+            figure = tradeoff_curve(replace(tradeoff, designs=designs), current=current)
+            drawn[name] = [*filled(figure), designs.empty]
+        return drawn
 
     @app.callback(
-        Output("proposal", "data", allow_duplicate=True),
-        Output("tradeoff", "clickData"),
-        Input("tradeoff", "clickData"),
-        State("draft", "data"),
-        State("traded", "data"),
+        output=[
+            Output("proposal", "data", allow_duplicate=True),
+            [Output(name, "clickData") for name in _CHARTS],
+        ],
+        inputs=[{name: Input(name, "clickData") for name in _CHARTS}, State("draft", "data")],
         prevent_initial_call=True,
     )
-    def apply(click: dict[str, Any] | None, draft: Request, traded: str) -> tuple[Request, None]:
-        if not click or "customdata" not in click["points"][0]:
+    def apply(clicks: dict[str, Any], draft: Request) -> list[Any]:
+        name = str(ctx.triggered_id)
+        if not clicks.get(name) or "customdata" not in (point := clicks[name]["points"][0]):
             raise PreventUpdate
-        return _with(draft, traded, click["points"][0]["customdata"]), None
+        return [_with(draft, _CHARTS[name].path, point["customdata"]), [None] * len(_CHARTS)]
 
 
 def _with(draft: Request, path: str, value: float) -> Request:

@@ -77,7 +77,7 @@ def connect(app: Dash, backend: Backend) -> None:
         certified = [name for name, each in outcome.verdicts.items() if each.status == "certified"]
         best = outcome.comparison and best_choice(outcome.comparison)
         first = next(name for name in (best, *certified, *labels) if name in labels)
-        command = f"etc-workbench compare FILE --policies {','.join(outcome.verdicts)}"
+        command = " --policy ".join(["etc-workbench compare FILE", *outcome.verdicts])
         return [labels, first, ["The same numbers: ", html.Code(command)]]
 
     @app.callback(

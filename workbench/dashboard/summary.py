@@ -15,15 +15,16 @@ from workbench.dashboard.parts import (
     markup_output,
 )
 from workbench.dashboard.pins import Pin
-from workbench.dashboard.verdicts import verdict_cards, verdict_headline
+from workbench.dashboard.verdicts import assumed, verdict_cards, verdict_headline
 from workbench.findings import best_choice, findings, summary_rows, words
 from workbench.report import cards
 from workbench.report.markup import Markup, el
 
 
 def layout() -> list[Any]:
-    lead = [html.P(id="setting", className="setting"), html.H1(id="finding")]
-    content = [html.Div(lead, className="lead"), markup_box("cards"), markup_box("findings")]
+    lead: list[Any] = [html.P(id="setting", className="setting"), html.H1(id="finding")]
+    lead.append(markup_box("findings"))
+    content = [html.Div(lead, className="lead"), markup_box("cards"), markup_box("caveats")]
     return [html.Div(id="verdicts"), html.Div(content, id="summary", className="stack result")]
 
 
@@ -39,6 +40,7 @@ def connect(app: Dash, backend: Backend) -> None:
         Output("finding", "className"),
         markup_output(app, "findings"),
         markup_output(app, "cards"),
+        markup_output(app, "caveats"),
         Output(interim, "data", allow_duplicate=True),
         SHOWN,
         PINNED,
@@ -49,9 +51,10 @@ def connect(app: Dash, backend: Backend) -> None:
         comparison, verdicts = outcome.comparison, outcome.verdicts
         interim = Markup() if SHOWN.component_id in ctx.triggered_prop_ids.values() else no_update
         if comparison is None:
-            texts = "Proved, but not simulated", verdict_headline(verdicts), "no-run"
-            return *texts, Markup(), verdict_cards(verdicts), interim
+            texts = "The verdict, without a simulation", verdict_headline(verdicts), "no-run"
+            return *texts, Markup(), verdict_cards(verdicts), assumed(verdicts), interim
         first, *rest = findings(comparison)
+        above, below = cards.around_cards(rest)
         rows, best = summary_rows(comparison), best_choice(comparison)
         left = {name: each for name, each in verdicts.items() if name not in comparison.verdicts}
         made = cards.policy_cards(rows, pinned and pinned["figures"], best=best)
@@ -59,7 +62,8 @@ def connect(app: Dash, backend: Backend) -> None:
             words.setting(comparison),
             first.text,
             "alarm" * (first.level == "alarm"),
-            cards.findings_list(rest),
+            above,
             el("div", "stack", made, verdict_cards(left, len(rows))),
+            el("div", "stack", below, assumed(verdicts)),
             interim,
         )

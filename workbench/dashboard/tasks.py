@@ -9,6 +9,8 @@ import workbench
 from abstraction.automaton import Automaton
 from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
 from workbench.figures.gains import gain_against_period
+from workbench.pipeline.periods import has_performance_trigger
+from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC
 from workbench.progress import Progress
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.text import choose
@@ -62,6 +64,11 @@ def capacity(scenario: Data, progress: Progress, **options: Any) -> pd.DataFrame
 
 
 def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Tradeoff":
+    """The designs of the policies that Compare always shows."""
+    designed = read(scenario, progress)
+    policies = core_policies(designed)
+    if BEST_PERIODIC in policies and all(map(has_performance_trigger, designed.loops)):
+        policies.remove(MIET_PERIODIC)  # It has the very same table.
     return workbench.codesign(
-        read(scenario, progress), keep_gamma=True, cache=cache, progress=progress
+        designed, policies=policies, keep_gamma=True, cache=cache, progress=progress
     )

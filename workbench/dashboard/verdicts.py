@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from scheduler.problem import Verdict
-from workbench.findings import promise_of
+from workbench.findings import promise_of, verdict_row
 from workbench.findings.promises import STRENGTH
 from workbench.findings.words import listed, policy_label
-from workbench.report import cards
+from workbench.report import basis, cards
 from workbench.report.markup import Markup, el
 
 
@@ -33,6 +33,12 @@ def verdict_cards(verdicts: Mapping[str, Verdict], places: int = 0) -> Markup:
     return el("div", f"cards of-{min(max(len(made), places), 5)}", *made) if made else Markup()
 
 
+def assumed(verdicts: Mapping[str, Verdict]) -> Markup:
+    """What the certificates take for granted, in the words of the report and the command line."""
+    terms = basis.assumptions([verdict_row(*each) for each in verdicts.items()])
+    return el("section", "panel assumed", el("h2", "", "What is assumed"), terms)
+
+
 def interim_markup(interim: tuple[Mapping[str, Verdict], int]) -> Markup:
     """What stands at the top while the work goes on: the verdicts so far, of so many in all."""
     verdicts, count = interim
@@ -42,4 +48,4 @@ def interim_markup(interim: tuple[Mapping[str, Verdict], int]) -> Markup:
         el("p", "setting", "The verdict. Messages and control cost follow from the simulation."),
         el("h1", "", verdict_headline(verdicts, complete=len(verdicts) == count)),
     )
-    return el("div", "stack", lead, verdict_cards(verdicts, count))
+    return el("div", "stack", lead, verdict_cards(verdicts, count), assumed(verdicts))

@@ -1,5 +1,6 @@
 """The main job: one scenario under several policies."""
 
+from dataclasses import replace
 from numbers import Integral
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from workbench.errors import InputError
 from workbench.experiments.comparison import Comparison
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.advice import advised, baseline_line
+from workbench.pipeline.advice import advised, baseline_guarantee, baseline_line
 from workbench.pipeline.policies import Policies, default_policies, resolve
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.results import TABLES
@@ -81,11 +82,12 @@ def compare(
             part = step(span(report, 0.5, 0.95), number, len(records))
             done = run(setting, name, record, samples, part, record_samples=record_samples)
             runs.append(Run(name, advised(done.verdict, setting, record), done.trace))
-        baseline = ""
+        comparison = comparison_of(setting, runs)
         if policies is None and all(record.follows_triggers for record in records.values()):
             span(report, 0.95, 1)("Finding the best fixed periods", 0)
-            baseline = baseline_line(setting)
-    return comparison_of(setting, runs, baseline)
+            line, guarantee = baseline_line(setting), baseline_guarantee(setting)
+            comparison = replace(comparison, baseline=line, baseline_guarantee=guarantee)
+    return comparison
 
 
 def usual_samples(loops: int) -> int:

@@ -55,8 +55,8 @@ class Comparison(Results):
         By policy.
     automata : dict of str to Automaton
         By loop. The tables' locations and the verdicts' certificates refer to these.
-    baseline : str
-        What `best-periodic` would send, if a default comparison lacks its row.
+    baseline, baseline_guarantee : str
+        What `best-periodic` would send, and its `guarantee`, if a default comparison lacks its row.
     version : str
         That of the etc-workbench that computed the results.
 
@@ -98,6 +98,7 @@ class Comparison(Results):
             **heading(FORMAT, self.version, self.scenario),
             **shapes,
             "baseline": self.baseline,
+            "baseline_guarantee": self.baseline_guarantee,
             "verdicts": {name: _verdict_record(each) for name, each in self.verdicts.items()},
             "automata": {name: automaton.key for name, automaton in self.automata.items()},
         }
@@ -161,6 +162,7 @@ def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
     }
     frames = load_tables(folder, manifest, [*TABLES, *{"samples"} & manifest["tables"].keys()])
     texts = {"version": manifest["version"], "baseline": manifest.get("baseline", "")}
+    texts["baseline_guarantee"] = manifest.get("baseline_guarantee", "none")
     return Comparison(scenario, automata, verdicts, **frames, **texts)
 
 

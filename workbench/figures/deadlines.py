@@ -69,7 +69,7 @@ def deadline_levels(comparison: Results, loop: str) -> go.Figure:
     --------
     >>> import workbench
     >>> result = workbench.compare("report", policies="regional")
-    >>> float(workbench.figures.deadline_levels(result, "tabuada").data[0].z.min().round(2))
+    >>> round(float(workbench.figures.deadline_levels(result, "tabuada").data[0].z.min()), 2)
     0.04
     """
     setup, slot = loop_of(comparison.scenario, loop), comparison.scenario.slot

@@ -111,7 +111,7 @@ def automaton_graph(
     >>> import workbench
     >>> automaton = workbench.abstract("report")["tabuada"]
     >>> len(workbench.figures.automaton_graph(automaton).data[-1].text)
-    12
+    10
     """
     count, edges = len(automaton), automaton.edges
     order = location_order(automaton)[0]
@@ -125,18 +125,18 @@ def automaton_graph(
     joined = np.zeros((len(groups),) * 2)
     np.add.at(joined, (node_of[sources], node_of[targets]), 1)
     if len(groups) == count:
-        traces = _arrows(places, *np.nonzero(joined), "Event edges", _EDGE, 0.9)
+        traces = _arrows(places, joined > 0, "Event edges", _EDGE, 0.9)
     else:
         main = np.zeros(joined.shape, dtype=bool)
         np.put_along_axis(main, np.argsort(-joined, kind="stable")[:, :_MAIN_TARGETS], True, axis=1)
         main &= joined > 0
-        rest = np.nonzero((joined > 0) & ~main)
-        traces = _arrows(places, *rest, "Fewer event edges", _RARE_EDGE, 0.7, heads=False)
-        traces += _arrows(places, *np.nonzero(main), "Most event edges", _EDGE, 1.3)
+        rest = (joined > 0) & ~main
+        traces = _arrows(places, rest, "Fewer event edges", _RARE_EDGE, 0.7, heads=False)
+        traces += _arrows(places, main, "Most event edges", _EDGE, 1.3)
     if selected is not None:
-        reached = np.unique(node_of[targets[sources == selected]])
-        own = np.full(len(reached), node_of[selected])
-        traces += _arrows(places, own, reached, f"From {selected}", colour, 1.8)
+        own = np.zeros(joined.shape, dtype=bool)
+        own[node_of[selected], node_of[targets[sources == selected]]] = True
+        traces += _arrows(places, own, f"From {selected}", colour, 1.8)
     traces += _nodes(automaton, groups, places, selected)
     hidden = {"visible": False, "constrain": "domain"}
     return figure(
@@ -154,7 +154,7 @@ def _nodes(
     """A dot and a label for each group. It stands for its location with the least lower bound."""
     least = np.array([group[automaton.lower[group].argmin()] for group in groups])
     chosen = np.array([selected in group.tolist() for group in groups])
-    marker = by_lower_bound(automaton) | {"opacity": 1, "line": {"width": 0}}
+    marker: Spec = by_lower_bound(automaton) | {"opacity": 1, "line": {"width": 0}}
     levels = marker["color"]
     marker |= {"color": levels[least], "cmin": levels.min(), "cmax": levels.max()}
     marker["size"] = np.where(chosen, 20, 13)
@@ -195,8 +195,7 @@ def _angles(automaton: Automaton, group: Ints) -> str:
 
 def _arrows(
     places: np.ndarray,
-    sources: Ints,
-    targets: Ints,
+    joined: np.ndarray,
     name: str,
     colour: str,
     width: float,
@@ -204,6 +203,7 @@ def _arrows(
     heads: bool = True,
 ) -> list[Spec]:
     """Cubic Bézier curves: bent inwards and to one side, or a small loop outside the ring."""
+    sources, targets = np.nonzero(joined)
     if not len(sources):
         return []
     a, b = places[sources, None], places[targets, None]

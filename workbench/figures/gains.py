@@ -113,7 +113,7 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
 @lru_cache(64)
 def _curve(
     control: ControlLoop, sampling: Sampling
-) -> tuple[Ints, Floats, float | None, int | None, int | None]:
+) -> tuple[Ints, Floats, float | None, int | None, float | None]:
     """Periods and their gains; the required gain; the best and the least unstable period."""
     slots, gains = periods.gain_curve(control, sampling)
     required = best = None

@@ -22,12 +22,15 @@ def findings(results: Results) -> list[Finding]:
     """Failed control first, then the best choice, and then what limits the comparison."""
     rows = summary_rows(results)
     costly = alarms.costly(results, rows)
-    hints = alarms.hints(results, rows)
+    hints, idle = alarms.hints(results, rows), caveats.at_rest(results)
     return [
         *alarms.divergence(rows),
         *(each for each in hints if each.level == "alarm"),
         *(Finding("cost", "alarm", text) for text in costly.values()),
-        *choice.answers(rows, choice.ranking(rows, costly), results.baseline),
+        *(each for each in idle if each.level == "alarm"),
+        *choice.answers(results, rows, choice.ranking(rows, costly)),
+        *(each for each in idle if each.level != "alarm"),
+        *caveats.short_run(results),
         *(each for each in hints if each.level != "alarm"),
         *caveats.forced_updates(results),
         *caveats.input_warnings(results),

@@ -1,4 +1,4 @@
-"""Findings that limit what a comparison measures: forced updates, warnings and loose bounds."""
+"""Findings that limit what a comparison measures: idle runs, forced updates and loose bounds."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,9 @@ from workbench.findings.words import (
     follows_triggers,
     loops_named,
     policy_label,
+    sentence,
 )
+from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
 from workbench.scenario import Loop
 
@@ -23,10 +25,48 @@ NOTABLE_SHARE = 0.1
 _NEARLY_ALL = 0.9
 _FEWEST = 2
 _MOST_NOTES = 5
+_FEWEST_PERIODS = 10
 _SILENCE = (
     "What the performance trigger saves depends on the disturbance. In the worst case it uses "
     "every reserved slot."
 )
+_NO_MIET = f"It has no MIET, so {MIET_PERIODIC.label} just uses all those slots."
+
+
+def at_rest(results: Results) -> list[Finding]:
+    """The loops that nothing sets going. If that is all of them, the runs show nothing."""
+    energies = results.loops.groupby("loop", observed=True)["state_energy"]
+    still = energies.agg(lambda own: bool((own == 0).all()))
+    loops = results.scenario.loops
+    names = [each.name for each in loops if still[each.name] and not each.x0.any()]
+    if not names:
+        return []
+    one = len(names) == 1
+    text = sentence(
+        f"{loops_named(names)} start{'s' * one} at rest and never move{'s' * one}, so "
+        f"{'its' if one else 'their'} messages and cost say nothing. The verdicts do not depend on "
+        "that. Give an initial state, or a disturbance such as bursts"
+    )
+    return [Finding("rest", "alarm" if len(names) == len(loops) else "warning", text)]
+
+
+def short_run(results: Results) -> list[Finding]:
+    """Where the run ends after a few of the fixed periods that it is to compare."""
+    scenario = results.scenario
+    spans = {loop.name: scenario.horizon - loop.start for loop in scenario.loops}
+    periods = {
+        each.loop: each.period
+        for policy, verdict in results.verdicts.items()
+        for each in verdict.loops
+        if not follows_triggers(policy) and spans[each.loop] < _FEWEST_PERIODS * each.period
+    }
+    if not periods:
+        return []
+    text = (
+        f"The run has fewer than {_FEWEST_PERIODS} periods of {loops_named(list(periods))}, so "
+        f"messages and cost say little. Simulate {duration(100 * max(periods.values()), 2)} or so."
+    )
+    return [Finding("horizon", "warning", text)]
 
 
 def forced_updates(results: Results) -> list[Finding]:
@@ -80,6 +120,7 @@ def input_warnings(results: Results) -> list[Finding]:
 def automaton_notes(results: Results) -> list[Finding]:
     """What the automata say of themselves. Loops with the same remark share one finding."""
     broken, notes = defaultdict(list), defaultdict(list)
+    silence = f"{_SILENCE} {_NO_MIET}" if MIET_PERIODIC.name in results.verdicts else _SILENCE
     for loop in results.scenario.loops:
         name, automaton = loop.name, results.automata[loop.name]
         for breach in automaton.breaches:
@@ -89,7 +130,7 @@ def automaton_notes(results: Results) -> list[Finding]:
                 "The bounds come from an earlier method that could be wrong. Compute them again."
             )
             broken[stale].append(name)
-        for note in automaton.notes if loop.control.credit is None else (_SILENCE,):
+        for note in automaton.notes if loop.control.credit is None else (silence,):
             notes[note].append(name)
     found = [
         Finding("automaton", "warning" if group is broken else "note", about(names, text))

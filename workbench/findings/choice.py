@@ -22,6 +22,7 @@ from workbench.findings.words import (
     sentence,
 )
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, REGIONAL
+from workbench.pipeline.results import Results
 
 _TIE = 1.03
 
@@ -52,22 +53,20 @@ def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
     return ranked
 
 
-def answers(rows: Sequence[Row], ranked: Sequence[Row], baseline: str) -> list[Finding]:
-    """The choice, and its trade against the others and against the `baseline` that was not run."""
-    unrun = [Finding("baseline", "answer", baseline)] * bool(baseline)
+def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
+    """The choice, and its trade against the others and against the baseline that was not run."""
+    unrun = [Finding("baseline", "answer", results.baseline)] * bool(results.baseline)
     failing = [
         Finding("period", "warning", f"Today's period is not certified. {row['reason']}")
         for row in rows
         if row["policy"] == PERIODIC.name and row["verdict"] != "certified"
     ]
     if not ranked:
-        return [*_nothing(rows), *failing, *unrun]
+        # Advice tells of the best fixed periods already.
+        return [*_nothing(rows), *failing, *([] if _advice(rows) else unrun)]
     best = ranked[0]
     text = _choice(best, ranked[1:], rows)
-    offered = max(
-        (STRENGTH[kind] for kind in STRENGTH if f" {kind} L2 gain" in baseline), default=0
-    )
-    if offered > STRENGTH.get(best["guarantee"], 0):
+    if STRENGTH.get(results.baseline_guarantee, 0) > STRENGTH.get(best["guarantee"], 0):
         text += " But a fixed period has the stronger guarantee."
     return [
         Finding("choice", "answer", text),
@@ -75,6 +74,11 @@ def answers(rows: Sequence[Row], ranked: Sequence[Row], baseline: str) -> list[F
         *_guarantees(ranked),
         *(Finding("saving", "answer", _contrast(*pair)) for pair in _further_pairs(ranked)),
         *failing,
+        *(
+            Finding("advice", "answer", f"{row['label']} is not certified. {row['advice']}")
+            for row in rows
+            if row["policy"] == REGIONAL.name and row["advice"]
+        ),
     ]
 
 
@@ -150,7 +154,7 @@ def _timing_only(row: Row) -> bool:
 
 
 def _proof(row: Row) -> str:
-    text = GUARANTEES.get(row["guarantee"], row["guarantee"])
+    text = GUARANTEES.get(row["guarantee"]) or str(row["guarantee"])
     alike = all(loop.guarantee == row["guarantee"] for loop in row["loop_guarantees"])
     if not alike:
         text = f"for the weakest loop {text}"
@@ -209,13 +213,17 @@ def _nothing(rows: Sequence[Row]) -> list[Finding]:
         text = f"Nothing is certified: no proof here covers the {listed(left_out, 9)}"
     else:
         text = "Nothing is certified"
-    first, *rest = list(dict.fromkeys(row["advice"] for row in rows if row["advice"])) or [
-        _next_step(rows, bool(infeasible))
-    ]
+    first, *rest = _advice(rows) or [_next_step(rows, bool(infeasible))]
     return [
         Finding("choice", "answer", f"{sentence(text)} {first}"),
         *(Finding("advice", "answer", advice) for advice in rest),
     ]
+
+
+def _advice(rows: Sequence[Row]) -> list[str]:
+    """The verdicts' advice, without any that a longer one repeats."""
+    texts = {row["advice"].casefold(): row["advice"] for row in rows if row["advice"]}
+    return [text for key, text in texts.items() if sum(key in other for other in texts) == 1]
 
 
 def _next_step(rows: Sequence[Row], infeasible: bool) -> str:

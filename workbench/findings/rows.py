@@ -35,8 +35,9 @@ def summary_rows(results: Results) -> list[Row]:
 
 
 def verdict_row(policy: str, verdict: Verdict) -> Row:
-    """The part of a row that needs no run."""
-    gains = [loop.gain_bound for loop in verdict.loops] if verdict.status == "certified" else []
+    """The part of a row that needs no run. Its `reason` does not repeat its `advice`."""
+    proved = verdict.loops if verdict.status == "certified" else ()
+    gains = [loop.gain_bound for loop in proved]
     return {
         "policy": policy,
         "label": policy_label(policy),
@@ -46,11 +47,12 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "guarantee": verdict.guarantee,
         "reserved": verdict.reserved,
         "gain_bound": float(np.max(gains)) if gains else math.nan,
+        "periods": [loop.period for loop in proved if math.isfinite(loop.period)],
         "promise": promise_of(verdict),
         "assumptions": list(verdict.assumptions),
         "left_out": list(verdict.left_out),
         "advice": verdict.advice,
-        "reason": verdict.reason,
+        "reason": verdict.reason.removesuffix(verdict.advice).rstrip(),
         "loop_guarantees": verdict.loops,
     }
 

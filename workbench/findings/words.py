@@ -72,6 +72,11 @@ def duration(seconds: float, digits: int = 3) -> str:
     return f"{number(seconds * scale, digits)} {unit}"
 
 
+def durations(seconds: Sequence[float]) -> str:
+    """The span of some times, as in "20 ms to 1.5 s"."""
+    return " to ".join(dict.fromkeys(map(duration, (min(seconds), max(seconds)))))
+
+
 def outward(value: float, digits: int, *, up: bool = False) -> float:
     """A proved bound, cut to a few digits in the direction in which it stays true."""
     if not math.isfinite(value):

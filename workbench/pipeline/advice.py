@@ -98,6 +98,12 @@ def baseline_line(setting: Setting) -> str:
     )
 
 
+def baseline_guarantee(setting: Setting) -> str:
+    """The kind of guarantee that the best fixed periods have."""
+    baseline = _baseline(setting)
+    return "none" if baseline is None else baseline.guarantee
+
+
 def _baseline(setting: Setting) -> Verdict | None:
     if len(set(map(gain_key, setting.scenario.loops))) > MOST_UNASKED:
         return None

@@ -31,3 +31,5 @@ class Results:
     """What the best fixed periods would send, if a default comparison lacks their row."""
     samples: pd.DataFrame | None = None
     """The state behind each decision to send or to stay silent, if it was asked for."""
+    baseline_guarantee: str = "none"
+    """The kind of guarantee that the periods of `baseline` have."""

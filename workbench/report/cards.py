@@ -1,16 +1,19 @@
 """The findings and each policy's card, written once for the dashboard and the report."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
 from scheduler.problem import Verdict
 from workbench.figures.style import loop_colour
-from workbench.findings import Finding, Row, verdict_row
+from workbench.findings import Finding, Row, summary_rows, verdict_row
 from workbench.findings.rows import loop_figures
 from workbench.findings.words import (
     at_least,
     counted,
+    follows_triggers,
+    listed,
     loops_named,
     policy_colour,
     policy_label,
@@ -32,6 +35,13 @@ def stylesheet() -> str:
 def findings_list(found: Sequence[Finding]) -> Markup:
     """Findings one below the other, each marked by its level."""
     return el("ul", "findings", *(el("li", f"finding {each.level}", each.text) for each in found))
+
+
+def around_cards(found: Sequence[Finding]) -> tuple[Markup, Markup]:
+    """The findings to put above the cards, and those below. What a card says is left out."""
+    kept = [each for each in found if (each.kind, each.level) != ("guarantee", "answer")]
+    above = [each for each in kept if each.level in ("alarm", "answer")]
+    return findings_list(above), findings_list([each for each in kept if each not in above])
 
 
 def figures_of(row: Row) -> dict[str, str]:
@@ -62,33 +72,42 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
         for column, (name, written) in MEASURES.items()
         if column in row
     ]
-    return _framed(row, [], el("dl", "headlines", *proved), el("dl", "details"))
+    return _framed(row, [], el("dl", "headlines"), el("dl", "details", *proved))
 
 
 def loop_table(results: Results, policies: Sequence[str]) -> Markup:
-    """A row for each loop: its MIET, and its traffic, cost and proved gain under each policy."""
+    """A row for each loop: its MIET, and its traffic, cost, gain and period under each policy."""
     table = loop_figures(results)
     table = table[table["policy"].isin(policies)]
     figures = table.set_index(["policy", "loop"]).to_dict("index")
     titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
-    if "gain_bound" in table and table["gain_bound"].notna().any():
-        titles["gain_bound"] = "Gain"
     if not table["misses"].any():
         del titles["misses"]
-    columns = [(column, policy) for policy in policies for column in titles]
+    shown = {policy: list(titles) for policy in policies}
+    titles |= {"gain_bound": "Gain", "periods": "Period"}
+    for row in summary_rows(results):
+        policy = row["policy"]
+        if policy in shown and row["verdict"] == "certified":
+            proved = row["loop_guarantees"]
+            for each in proved:
+                figures[policy, each.loop].update(gain_bound=each.gain_bound, periods=[each.period])
+            shown[policy] += ["gain_bound"] * any(math.isfinite(each.gain_bound) for each in proved)
+            shown[policy] += ["periods"] * (not follows_triggers(policy))
+    columns = [(column, policy) for policy in policies for column in shown[policy]]
     groups = [
-        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(titles))
+        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))
         for p in policies
     ]
+    timed = any(loop.control.credit is None for loop in results.scenario.loops)
     edge = {column: "first" * (column == "transmissions") for column in titles}
     head = el(
         "thead",
         "",
-        el("tr", "", el("th", "", span=2), *groups),
+        el("tr", "", el("th", "", span=1 + timed), *groups),
         el(
             "tr",
             "",
-            *(el("th", "", name) for name in ("Loop", "MIET")),
+            *(el("th", "", name) for name in ("Loop", "MIET")[: 1 + timed]),
             *(el("th", edge[column], titles[column]) for column, _ in columns),
         ),
     )
@@ -106,7 +125,7 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
             "tr",
             "",
             el("td", "", swatch(loop_colour(index), loop.name)),
-            el("td", "", "n/a" if loop.control.credit else _miet(results, loop.name)),
+            *[el("td", "", "n/a" if loop.control.credit else _miet(results, loop.name))] * timed,
             *(cell(column, figures[policy, loop.name]) for column, policy in columns),
         )
         for index in order[:MOST_LOOP_ROWS]
@@ -146,7 +165,19 @@ def capacity_bars(rows: Sequence[Row], loops: int) -> Markup:
         "longest_slot",
         lambda row: at_least(row["longest_slot"]) if row["longest_slot"] else "none",
     )
-    return el("div", "panels", copies, slots)
+    uncovered: dict[str, list[str]] = {}
+    for row in rows:
+        if row["left_out"]:
+            uncovered.setdefault(row["left_out"], []).append(policy_label(row["policy"]))
+    notes = [
+        el(
+            "p",
+            "caption",
+            f"No proof of {listed(labels)} covers the {listed(left.split('; '), 9)}.",
+        )
+        for left, labels in uncovered.items()
+    ]
+    return el("div", "", el("div", "panels", copies, slots), *notes)
 
 
 def facts(pairs: dict[str, str]) -> Markup:
@@ -189,13 +220,16 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         steady = [each[column] for each in rows if column != "cost" or not each["diverged"]]
         full = 1 if column == "reserved" else max(steady, default=0)
         share = 1 if column == "cost" and row["diverged"] else row[column] / (full or 1)
-        return el("div", "", el("dt", "", MEASURES[column][0]), value(column), _bar(share))
+        return el("div", "", el("dt", "", MEASURES[column][0]), _bar(share), value(column))
 
-    lossy = any(each["losses"] for each in rows)
+    telling = {
+        "losses": any(each["losses"] for each in rows),
+        "settling_time": any(math.isfinite(each["settling_time"]) for each in rows),
+    }
     details = [
         el("div", "", el("dt", "", name), value(column))
         for column, (name, _) in MEASURES.items()
-        if column not in _HEADLINES and (lossy or column != "losses")
+        if column not in _HEADLINES and telling.get(column, True)
     ]
     marks = earlier("verdict")
     marks += [el("span", "mark best", "Best")] * best

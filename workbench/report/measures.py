@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from workbench.findings.words import duration, gain_at_most, number, percent
+from workbench.findings.words import duration, durations, gain_at_most, number, percent
 
 MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "transmissions": ("Messages", "{:,}".format),
     "reserved": ("Reserved slots", lambda share: "none" if math.isnan(share) else percent(share)),
     "cost": ("Control cost", lambda cost: "unbounded" if math.isnan(cost) else number(cost, 4)),
+    "periods": ("Reserved period", lambda periods: durations(periods) if periods else "none"),
     "utilization": ("Channel use", percent),
     "misses": ("Misses (late updates)", "{:,}".format),
     "conflicts": ("Conflicts (channel busy)", "{:,}".format),

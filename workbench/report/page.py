@@ -27,18 +27,20 @@ def render_report(comparison: Results) -> str:
     """The findings, the policies side by side, their assumptions, the figures and the inputs."""
     name, rows = comparison.scenario.name, summary_rows(comparison)
     first, *rest = findings(comparison)
+    above, below = cards.around_cards(rest)
     lead = el(
         "div",
         "lead",
         el("p", "setting", words.setting(comparison)),
         el("h1", "alarm" * (first.level == "alarm"), first.text),
-        cards.findings_list(rest),
+        above,
     )
     content = el(
         "div",
         "stack",
         lead,
         cards.policy_cards(rows, best=best_choice(comparison) if len(rows) > 1 else None),
+        below,
         _panel("What is assumed", "", basis.assumptions(rows)),
         _panel(
             "The channel over time",

@@ -36,8 +36,8 @@ TIMELINE = (
     "Drag across a panel to zoom; double-click to go back."
 )
 LOOPS = (
-    "The MIET is a loop's least possible time between events. Cost is the control cost in this "
-    "run, and gain the proved L2 gain from w to z."
+    "Messages and control cost are of this run. The gain is proved, on the terms of the policy's "
+    "card. A MIET is a trigger's least possible time between events."
 )
 
 _CONES = {

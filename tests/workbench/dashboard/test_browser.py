@@ -150,12 +150,13 @@ def test_an_upload_comes_back_as_downloads_with_the_same_numbers(tab, small, tmp
     tab.enter("faults.loss", "0.2")
     edited = small.with_values({"horizon": 3, "loss": 0.2})
     shows(tab, edited)
-    expect(tab["#cards .badge"]).to_have_text(["No guarantee", "No guarantee"])
+    expect(tab["#cards .badge"]).to_have_text(["No guarantee", "No guarantee", "Certified"])
     tab.show("Downloads")
     path = tab.download("scenario", tmp_path)
     assert path.name == "mine.toml"
     assert workbench.load_scenario(path) == edited
-    assert main(["compare", str(path), "--out", str(tmp_path / "out")]) == 0
+    _, *command = tab["#command code"].inner_text().replace("FILE", str(path)).split()
+    assert main([*command, "--out", str(tmp_path / "out")]) == 0
     with zipfile.ZipFile(tab.download("csv", tmp_path)) as tables:
         for name in ("summary.csv", "transmissions.csv"):
             pd.testing.assert_frame_equal(
@@ -220,10 +221,11 @@ def test_a_name_stays_text_a_zoom_redraws_and_a_click_shows_a_location(tab, smal
 
 def test_a_click_on_the_trade_off_applies_that_design(tab, small):
     tab.show("Co-design")
-    copies = workbench.capacity(small, loop=MARKUP, stagger=2)["copies"]
+    policies = ["miet-periodic", "regional", "best-periodic"]
+    copies = workbench.capacity(small, policies=policies, stagger=2, refine=False)["copies"]
     expect(tab["#capacity .copies span"]).to_have_text([f"{count:,}" for count in copies])
-    tab.drawn("tradeoff", "c.data.some(trace => trace.customdata)")
-    tab.click_at(tab["#tradeoff .point"].first)
+    tab.drawn("by-beta", "c.data.some(trace => trace.customdata)")
+    tab.click_at(tab["#by-beta .point"].first)
     expect(tab.field("loop.trigger.beta")).not_to_have_value("0.25")
     shows(tab, small.with_values({"beta": tab.field("loop.trigger.beta").input_value()}))
 

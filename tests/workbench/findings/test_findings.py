@@ -1,5 +1,6 @@
 """What is said first of a comparison, and what is said at all."""
 
+import html
 import math
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from tests.workbench.experiments.cases import INTERVAL, integrator, integrators
 from tests.workbench.figures.runs import case, paper, silent, stored
 from workbench.findings import best_choice, findings, headline, promise_of, summary_rows
 from workbench.findings.words import gain_at_most, listed, number
+from workbench.report import cards
 
 
 def kinds(results):
@@ -118,7 +120,41 @@ def test_the_saving_is_counted_and_its_guarantee_has_its_condition():
     assert "while |w|² ≤ W|x|²" in said(results, "guarantee")
     assert said(results, "baseline") == results.baseline != ""
     assert headline(results).endswith("But a fixed period has the stronger guarantee.")
-    assert "fixed period" not in headline(replace(results, baseline=""))
+    assert "fixed period" not in headline(replace(results, baseline_guarantee="none"))
+    assert headline(replace(results, baseline="Other words.")) == headline(results)
+
+
+def test_saved_results_keep_their_headline(tmp_path):
+    paper().save(tmp_path)
+    assert headline(workbench.load_results(tmp_path)) == headline(paper())
+
+
+def test_advice_is_given_once():
+    loop = integrator(period=5, trigger={"kind": "relative", "sigma": 0.001})
+    for policies in (None, ["miet-periodic", "regional", "periodic"]):
+        scenario = workbench.Scenario(loop, slot=0.01, horizon=1)
+        results = workbench.compare(scenario, policies=policies)
+        text = " ".join(each.text for each in findings(results))
+        assert text.count(results.verdicts["regional"].advice) == 1
+        assert text.count(results.verdicts["periodic"].advice) <= 1
+        page = cards.policy_cards(summary_rows(results)[1:2])
+        assert html.unescape(page).count(results.verdicts["regional"].advice) == 1
+
+
+def test_a_loop_that_never_moves_is_no_saving():
+    still = workbench.Loop("still", A=0, B=1, K=2, trigger="performance")
+    alone = workbench.compare(workbench.Scenario(still, slot=0.01, horizon=8))
+    assert "'still' starts at rest and never moves" in headline(alone)
+    both = workbench.compare(workbench.Scenario([still, integrator()], slot=0.01, horizon=8))
+    assert kinds(both)[0] == "choice"
+    assert said(both, "rest").startswith("The loop 'still' starts")
+    assert "rest" not in kinds(silent())
+
+
+def test_a_run_of_a_few_periods_is_called_short():
+    short = workbench.compare(silent().scenario.with_values({"horizon": 1}))
+    assert "fewer than 10 periods of the loop 'tank'" in said(short, "horizon")
+    assert "horizon" not in kinds(silent())
 
 
 def test_a_performance_loop_is_held_against_the_best_and_the_users_period():
@@ -132,7 +168,7 @@ def test_a_performance_loop_is_held_against_the_best_and_the_users_period():
 
 @pytest.mark.parametrize("policy", ["regional", "unscheduled"])
 def test_a_heartbeat_is_reported_only_if_we_chose_it(policy):
-    lax = {"A": -1, "B": 1, "K": 0.01, "x0": 1, "trigger": {"kind": "relative", "sigma": 1e5}}
+    lax = {"A": -1, "B": 1, "K": 1e-6, "x0": 1, "trigger": {"kind": "relative", "sigma": 1e5}}
     ours = workbench.Loop("calm", **lax)
     beat = ours.control.heartbeat
     for loop, expected in ((ours, True), (workbench.Loop("calm", **lax, heartbeat=beat), False)):

@@ -214,7 +214,7 @@ class Form:
                 loop.setdefault("E", copy.deepcopy(loop["B"]))
         elif not loop.keys() & _GAINS:
             gain = self.gains().get(loop["name"])
-            loop.update({"K": gain} if gain else {"lqr": {}})
+            loop["K" if gain else "lqr"] = gain or {}
         if kind != _PERFORMANCE and "x0" not in loop and (axis := self._first_axis()):
             loop["x0"] = axis
 
