@@ -47,9 +47,9 @@ if TYPE_CHECKING:
     from workbench.experiments.sweep.campaign import sweep as sweep
     from workbench.experiments.sweep.result import Sweep as Sweep
     from workbench.experiments.sweep.result import load_sweep as load_sweep
+    from workbench.exports import export as export
     from workbench.pipeline.abstract import abstract as abstract
     from workbench.pipeline.check import check_certificate as check_certificate
-    from workbench.pipeline.export import export as export
     from workbench.pipeline.schedule import schedule as schedule
     from workbench.pipeline.verify import Verification as Verification
     from workbench.pipeline.verify import verify as verify
@@ -84,7 +84,7 @@ _NAMES = {
     "workbench.experiments.sweep.result": ["Sweep", "load_sweep"],
     "workbench.pipeline.abstract": ["abstract"],
     "workbench.pipeline.check": ["check_certificate"],
-    "workbench.pipeline.export": ["export"],
+    "workbench.exports": ["export"],
     "workbench.pipeline.schedule": ["schedule"],
     "workbench.pipeline.verify": ["Verification", "verify"],
     "workbench.scenario": ["Loop", "Scenario", "load_scenario"],

@@ -2,21 +2,18 @@
 
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.abstract import Source, abstract
+from workbench.pipeline.abstract import abstract
 from workbench.pipeline.setting import problem_of
 from workbench.progress import Progress, span
-from workbench.scenario import load_scenario
+from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
 from workbench.storage.files import file_names
-from workbench.text import choose
 
 
-def export(
-    scenario: Source, format: str, *, cache: bool = True, progress: Progress | None = None
+def model_files(
+    scenario: Scenario, format: str, cache: bool, progress: Progress | None
 ) -> dict[str, str]:
     """The text of each file of a model in the format uppaal, tchecker or dot, by file name."""
-    format = choose(format, list(EXPORTS), "format")
-    scenario = load_scenario(scenario)
     automata = abstract(scenario, cache=cache, progress=span(progress, 0, 0.8))
     span(progress, 0.8, 1)(f"Writing the {format} model", 0)
     try:

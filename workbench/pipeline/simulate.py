@@ -1,5 +1,6 @@
 """One policy's run on a scenario: its trace, and what may be said of it afterwards."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from scheduler.problem import Verdict
+from scheduler.protocol import Policy
 from scheduler.wording import listed
 from sims.errors import SetupError
+from sims.node import Node
 from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.assumptions import COVERED_BY_GAINS, LOSS, assumptions_of
@@ -17,7 +20,7 @@ from workbench.pipeline.nodes import nodes_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
 from workbench.progress import Progress, span
-from workbench.scenario import check_events
+from workbench.scenario import Scenario, check_events
 from workbench.scenario.model import file_of
 from workbench.workers import one_thread
 
@@ -74,13 +77,41 @@ def run(
     span(progress, 0, 0.2)(f"Scheduling {name}", 0)
     schedule = schedule_of(setting, record)
     _check_size(setting, record, schedule.verdict)
+    trace = trace_of(
+        scenario,
+        nodes_of(setting, record, schedule.verdict),
+        schedule.new_policy(),
+        scenario.horizon,
+        partial(span(progress, 0.2, 1), f"Simulating {name}"),
+        samples=samples,
+        record_samples=record_samples,
+    )
+    terms, lossy = assumptions_of(scenario, record), LOSS in trace.left_assumptions
+    covered = COVERED_BY_GAINS - set(terms.left_out) if terms.by_gain else frozenset()
+    left = tuple(each for each in trace.left_assumptions if each not in covered)
+    trace = replace(trace, left_assumptions=left)
+    verdict = _after_run(schedule.verdict, trace, lossy)
+    return Run(name, verdict, replace(trace, loops=_with_guarantees(trace.loops, verdict, record)))
+
+
+def trace_of(
+    scenario: Scenario,
+    nodes: Sequence[Node],
+    policy: Policy,
+    horizon: float,
+    progress: Callable[[float], None],
+    *,
+    samples: int = 0,
+    record_samples: bool = False,
+) -> Trace:
+    """Simulate these nodes on the scenario's channel, with its faults and its seed."""
     try:
         with one_thread():
-            trace = simulate(
-                nodes_of(setting, record, schedule.verdict),
-                schedule.new_policy(),
+            return simulate(
+                nodes,
+                policy,
                 slot=scenario.slot,
-                horizon=scenario.horizon,
+                horizon=horizon,
                 seed=scenario.seed,
                 channel=scenario.channel,
                 bit_rate=scenario.bit_rate,
@@ -89,16 +120,10 @@ def run(
                 faults=scenario.faults,
                 samples=samples,
                 record_samples=record_samples,
-                progress=partial(span(progress, 0.2, 1), f"Simulating {name}"),
+                progress=progress,
             )
     except SetupError as error:
         raise InputError(Mistake(error.message, file_of(scenario), key=error.key)) from None
-    terms, lossy = assumptions_of(scenario, record), LOSS in trace.left_assumptions
-    covered = COVERED_BY_GAINS - set(terms.left_out) if terms.by_gain else frozenset()
-    left = tuple(each for each in trace.left_assumptions if each not in covered)
-    trace = replace(trace, left_assumptions=left)
-    verdict = _after_run(schedule.verdict, trace, lossy)
-    return Run(name, verdict, replace(trace, loops=_with_guarantees(trace.loops, verdict, record)))
 
 
 def _check_size(setting: Setting, record: PolicyRecord, verdict: Verdict) -> None:

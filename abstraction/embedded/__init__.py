@@ -1,0 +1,1 @@
+"""A loop's run-time rules as constants for a processor, with margins for its rounding."""

@@ -1,0 +1,122 @@
+"""A program's constants, its variables, and the work that it does in a slot."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from abstraction.deadlines.evaluation import LIMIT_MARGIN
+from workbench.firmware.program import Program
+from workbench.firmware.structs import Member, packed, whole
+
+
+def constants(program: Program) -> list[Member]:
+    """All numbers that the node reads. Raises `LoopError` if one does not fit its type."""
+
+    def real(name: str, value: ArrayLike, note: str) -> Member:
+        return Member(name, program.precision.stored(value, name), note)
+
+    def count(name: str, value: ArrayLike, note: str) -> Member:
+        return Member(name, whole(value), note)
+
+    found = [
+        count("first", program.first, "the slot of the first sample"),
+        count("entry", program.slots[len(program.lead)], "the slot in which the cycle begins"),
+        count("period", sum(program.cycle), "the slots in one cycle"),
+        count("gaps", program.gaps, "the slots from each phase to the next"),
+        real("K", program.loop.control.K, "u = -Kx"),
+    ]
+    if rule := program.silence:
+        found += [
+            real("share", rule.share, "the part of a surplus that is kept"),
+            real("leak", rule.leak, "the part of the credit that outlasts a gap"),
+            real("tiny", program.precision.floor, "covers underflow"),
+            real("debt_margin", rule.debt_margin, "these three cover rounding"),
+            real("surplus_margin", rule.surplus_margin, ""),
+            real("credit_margin", rule.credit_margin, ""),
+            real("matrices", rule.matrices, "the certificate's rule of silence"),
+            count("starts", rule.starts, "by phase and history: where each matrix begins"),
+            count("successors", rule.successors, "by history and outcome; -1 is ruled out"),
+        ]
+    if tables := program.deadlines:
+        found += [
+            count("least", tables.least, "the deadline that every sample has, in slots"),
+            count("slots", tables.slots, "the deadline that each span adds up to"),
+            real("smallest", tables.smallest, "a sample below this may have underflowed"),
+            real("transform", tables.transform, "y = transform x / max |x|"),
+            real("forms", tables.forms, "by span, end and choice: a quadratic form in y"),
+        ]
+        if tables.band_forms is not None:
+            found += [
+                real("deadband", tables.deadband, ""),
+                real("limit_share", 1 - LIMIT_MARGIN, "covers the rounding of the limit"),
+                real("band_forms", tables.band_forms, "bounds on the squared error"),
+            ]
+    if observer := program.observer:
+        found += [
+            real("C", observer.C, "y = Cx"),
+            real("drift", observer.drift, "the model's change in a step, from [estimate; u]"),
+            real("correction", observer.correction, "from the residuals at both ends of a step"),
+        ]
+    return packed(found)
+
+
+def variables(program: Program) -> list[Member]:
+    """What a sensor keeps from slot to slot."""
+    (n, m), real = program.loop.control.B.shape, program.precision.dtype
+
+    def member(name: str, kind: DTypeLike, note: str, *shape: int) -> Member:
+        return Member(name, np.zeros(shape, dtype=kind), note)
+
+    found = [
+        member("next", np.uint64, "the loop's next own slot; a node may sleep until then"),
+        member("phase", np.uint32, "the number of that slot in the table"),
+    ]
+    if program.silence:
+        found += [
+            member("credit", real, ""),
+            member("debt", real, "at least what silence cost in the last own slot"),
+            member("last", real, "the state and the held input in that slot", n + m),
+            member("held_size", real, "bounds the held input's rounding", m),
+            member("ended", np.uint32, "the phase of that slot"),
+            member("outcome", np.uint8, "what happened in it"),
+            member("history", np.uint8, "the recent losses, as the proof counts them"),
+            member("unsure", np.uint8, "own slots until the state of a burst is known"),
+            member("held_known", np.bool_, "whether the held input is known"),
+            member("held_zero", np.bool_, "whether it comes from a sample of zeros"),
+        ]
+    if tables := program.deadlines:
+        found += [
+            member("products", real, "those of y, for the last sample", tables.forms.shape[3]),
+            *[member("limit", real, "the squared deadband, scaled")]
+            * (tables.band_forms is not None),
+            member("age", np.uint32, "the slots from that sample to the next own slot"),
+            member("proved", np.uint32, "the slots that it is so far proved to last"),
+            member("span", np.uint32, "the next span to test"),
+        ]
+    if observer := program.observer:
+        found += [
+            member("estimate", real, "the observer's estimate of the state", n),
+            member("residual", real, "y - C estimate, at the last step", len(observer.C)),
+            member("observing", np.bool_, "whether there was a last step"),
+        ]
+    return packed(found)
+
+
+def operations(program: Program) -> dict[str, int]:
+    """For each function, the most floating-point additions, products and divisions in a call."""
+    n, m = program.loop.control.B.shape
+    k, step = n + m, 0
+    if program.silence:
+        term = 8  # A product with its size, and the sizes of its factors.
+        surplus = n * (term * (n + k) + 4) + 10
+        debt = term * (k * (k + 1) // 2 + k) + 2
+        step = surplus + term * m * n + debt
+    if tables := program.deadlines:
+        sets, choices = 1 + (tables.band_forms is not None), tables.forms.shape[2]
+        spans = tables.spans_in_a_slot(max(program.gaps))
+        products = tables.forms.shape[3]
+        step = spans * sets * 2 * choices * 2 * products + n + 2 * n * n + products + 3
+    found = {"step": step, "input": 2 * m * n}
+    if observer := program.observer:
+        q = len(observer.C)
+        found["observe"] = 2 * n * k + 4 * q * n + 4 * n * q + 2 * n + 2 * q
+    return found

@@ -1,0 +1,119 @@
+"""What one loop's node does under a certificate: its slots, its rule and its observer."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from abstraction.deadlines import Deadlines, prove_deadlines
+from abstraction.embedded.deadlines import LONGEST, DeadlineTables, deadline_tables
+from abstraction.embedded.observer import SampledObserver, sampled_observer
+from abstraction.embedded.precision import Precision
+from abstraction.embedded.silence import SilenceTables, silence_tables
+from abstraction.errors import LoopError
+from scheduler.ticks import ticks_down
+from workbench.pipeline.deadlines import deadlines_of
+from workbench.pipeline.gain_check import Entry, Gaps, gaps_of
+from workbench.pipeline.periods import has_performance_trigger, sampling_of
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.setting import Setting
+from workbench.scenario import Loop
+from workbench.workers import one_thread
+
+MOST_FORM_BYTES = 2**17
+"""If the simulator's forms take more than this as doubles, a node gets `_FEWER` of them."""
+_FEWER = (48, 2)
+"""Spans, and choices in each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A loop with neither `silence` nor `deadlines` sends in each of its slots.
+
+    A phase counts the loop's own slots from its first sample: the `lead` once, then the `cycle`.
+    """
+
+    loop: Loop
+    prefix: str
+    precision: Precision
+    first: int
+    """The slot of the first sample."""
+    lead: Gaps
+    cycle: Gaps
+    silence: SilenceTables | None
+    deadlines: DeadlineTables | None
+    simulated: Deadlines | None
+    """The node's deadlines in double precision, for the simulator."""
+    observer: SampledObserver | None
+
+    @property
+    def joins(self) -> bool:
+        return self.loop.start > 0
+
+    @property
+    def gaps(self) -> Gaps:
+        return self.lead + self.cycle
+
+    @cached_property
+    def slots(self) -> list[int]:
+        """The slot of each phase, the first time round."""
+        return list(accumulate(self.gaps[:-1], initial=self.first))
+
+    def slot_of(self, count: int) -> int:
+        """The slot of the loop's decision with this number, from 0."""
+        turns, rest = divmod(max(count - len(self.lead), 0), len(self.cycle))
+        return self.slots[min(count, len(self.lead)) + rest] + turns * sum(self.cycle)
+
+
+def program_of(
+    setting: Setting,
+    record: PolicyRecord,
+    loop: Loop,
+    entry: Entry,
+    prefix: str,
+    precision: Precision,
+) -> Program:
+    """The program for a loop's entry in a checked certificate. It may raise `LoopError`."""
+    scenario, control, (lead, cycle) = setting.scenario, loop.control, gaps_of(entry)
+    if max(sum(cycle), *lead, 0) > LONGEST:
+        raise LoopError(
+            "slot", f"Its slots repeat after more than {LONGEST:,} slots. Lengthen the slot."
+        )
+    silence = deadlines = simulated = None
+    if has_performance_trigger(loop):
+        if record.stays_silent and (proof := entry["gain"]["proof"])["silence"]:
+            silence = silence_tables(control, sampling_of(scenario), proof, precision)
+    elif record.uses_deadlines:
+        # The table rests on the automaton's MIET, which may be a slot longer than the forms' own.
+        least = ticks_down(setting.automata[loop.name].miet, scenario.slot)
+        simulated, own = (
+            replace(each, least=max(each.least, least), slots=np.maximum(each.slots, least))
+            for each in _deadlines(setting, loop, precision)
+        )
+        deadlines = deadline_tables(own, precision)
+    observer = control.observer and sampled_observer(control, scenario.slot)
+    first = [*entry["path"], *entry["lane"]][0] if loop.start > 0 else 0
+    return Program(
+        loop, prefix, precision, first, lead, cycle, silence, deadlines, simulated, observer
+    )
+
+
+def _deadlines(setting: Setting, loop: Loop, precision: Precision) -> tuple[Deadlines, Deadlines]:
+    """The same spans and choices as doubles, and for the node's type."""
+    scenario, control = setting.scenario, loop.control
+    full = deadlines_of(scenario, loop, setting.resources)
+    spans, choices = (None, full.forms.shape[2]) if full.nbytes <= MOST_FORM_BYTES else _FEWER
+
+    def proved(dtype: type) -> Deadlines:
+        if spans is None and dtype is np.float64:
+            return full
+        with one_thread():
+            return setting.resources.proofs.recall(
+                ("deadlines", control.key, scenario.slot, spans, dtype.__name__),
+                lambda: prove_deadlines(
+                    control, scenario.slot, spans=spans, choices=choices, dtype=dtype
+                ),
+            )
+
+    return proved(np.float64), proved(precision.dtype)

@@ -1,0 +1,149 @@
+"""The simulator's decisions, as the self-test replays them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise, repeat
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import expm
+
+from abstraction.arrays import Floats
+from abstraction.embedded.precision import Stored
+from workbench.firmware.program import Program
+from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.nodes import nodes_of
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.setting import Setting
+from workbench.pipeline.simulate import trace_of
+from workbench.progress import Progress
+
+_MOST_EACH = 1000
+_MOST_KEPT = 20_000
+_MOST_SIMULATED = 50_000
+_OBSERVER_STEPS = 12
+
+
+class Decision(NamedTuple):
+    """One own slot. `doubt` marks a silence of the simulator that the margins may not allow."""
+
+    slot: int
+    outcome: str
+    doubt: bool
+    state: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ObserverRun:
+    """The observer's steps on the plant's exact motion, under a constant input."""
+
+    input: Stored
+    outputs: Stored
+    estimate: Floats
+    tolerance: Floats
+
+
+def record_decisions(
+    setting: Setting, record: PolicyRecord, programs: Sequence[Program], progress: Progress
+) -> list[list[Decision]]:
+    """Simulate the scenario, or the start of a long one, and keep each loop's first decisions."""
+    scenario = setting.scenario
+    each = max(4, min(_MOST_EACH, _MOST_KEPT // len(programs)))
+    rate = sum(len(program.cycle) / sum(program.cycle) for program in programs)
+    slots = min(max(program.slot_of(each) for program in programs), _MOST_SIMULATED / rate)
+    setting = _without_cones(setting, programs)
+    schedule = schedule_of(setting, record)
+    nodes = nodes_of(setting, record, schedule.verdict)
+    for number, (program, task) in enumerate(zip(programs, setting.problem.tasks, strict=True)):
+        nodes[number] = replace(
+            nodes[number], deadline=program.simulated, locate=_Always(task.initial)
+        )
+    horizon = min(scenario.horizon, slots * scenario.slot)
+    samples = trace_of(
+        scenario,
+        nodes,
+        schedule.new_policy(),
+        horizon,
+        lambda done: progress("Recording the self-test", done),
+        record_samples=True,
+    ).samples
+    assert samples is not None
+    rows = dict(iter(samples.groupby("loop", observed=False)))
+    return [_decisions(p, rows.get(p.loop.name, samples[:0]), each) for p in programs]
+
+
+def observer_run(program: Program, slot: float) -> ObserverRun | None:
+    """What the node's observer must give, since the simulator's own is continuous."""
+    if (observer := program.observer) is None:
+        return None
+    control, stored = program.loop.control, program.precision.stored
+    n, m = control.B.shape
+    step = expm(np.block([[control.A, control.B], [np.zeros((m, n + m))]]) * slot / observer.steps)
+    path = [np.ones(n + m)]
+    while len(path) <= _OBSERVER_STEPS and (len(path) < 2 or np.abs(path[-1]).max() < 1e6):
+        path.append(step @ path[-1])
+    u, outputs = np.ones(m), stored(np.array(path)[:, :n] @ observer.C.T, "y")
+    estimates = observer.run(outputs.astype(float), u)
+    largest = np.abs(estimates).max(axis=0)
+    residuals = np.abs(outputs).max(axis=0) + np.abs(observer.C) @ largest
+    sizes = largest + np.abs(observer.drift) @ np.append(largest, u)
+    sizes += np.abs(observer.correction) @ np.tile(residuals, 2)
+    share = 16 * len(path) * program.precision.margin(n + m + 2 * len(observer.C))
+    return ObserverRun(
+        stored(u, "u"), outputs, estimates[-1], share * sizes + program.precision.floor
+    )
+
+
+@dataclass(frozen=True)
+class _Always:
+    location: int
+
+    def __call__(self, direction: Floats) -> int:
+        return self.location
+
+
+def _without_cones(setting: Setting, programs: Sequence[Program]) -> Setting:
+    """A node stores no cones, so each sample counts as lying in the one with the least bound."""
+    tasks = []
+    for program, task in zip(programs, setting.problem.tasks, strict=True):
+        if program.simulated is not None:
+            first = None if program.joins else program.simulated.of(program.loop.x0)
+            task = replace(task, initial=int(task.automaton.lower.argmin()), first_deadline=first)
+        tasks.append(task)
+    return replace(setting, problem=replace(setting.problem, tasks=tuple(tasks)))
+
+
+def _decisions(program: Program, rows: pd.DataFrame, most: int) -> list[Decision]:
+    """The first decisions, up to a state that the node's type cannot hold."""
+    control, kind = program.loop.control, program.precision
+    states = rows[[f"x{i + 1}" for i in range(control.states)]].to_numpy()[:most]
+    outcomes = np.where(rows["delivered"], "delivered", np.where(rows["sent"], "lost", "silent"))
+    with np.errstate(all="ignore"):
+        sizes = np.abs(states).max(axis=1, initial=0.0)
+        greatest = np.maximum(sizes, (np.abs(states) @ np.abs(control.K).T).max(axis=1))
+        held = (greatest < kind.largest / 4) & ((sizes == 0) | (sizes >= kind.tiny))
+    states = states[np.logical_and.accumulate(held)]
+    slots = rows["slot"].fillna(0).tolist()
+    found = [Decision(*row) for row in zip(slots, outcomes, repeat(False), states)]
+    if program.silence:
+        run = [(each.state, each.outcome) for each in found]
+        sure = program.silence.surely_silent(run, joins=program.joins)
+        return [
+            each._replace(doubt=each.outcome == "silent" and not silent)
+            for each, silent in zip(found, sure, strict=True)
+        ]
+    return list(islice(_with_skipped(program, found), most)) if program.deadlines else found
+
+
+def _with_skipped(program: Program, samples: list[Decision]) -> Iterator[Decision]:
+    """The simulator polls no slot that a loop skips. The last sample stands in for its state."""
+    assert program.deadlines is not None
+    count = 0
+    for sample, following in pairwise(samples):
+        yield sample
+        count, due = count + 1, sample.slot + program.deadlines.sure_deadline(sample.state)
+        while (slot := program.slot_of(count)) < following.slot:
+            count += 1
+            yield Decision(slot, "silent", program.slot_of(count) > due, sample.state)
+    yield from samples[-1:]

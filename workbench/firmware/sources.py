@@ -1,0 +1,164 @@
+"""From a scenario and a policy to the text of each file."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache as once
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abstraction.embedded.precision import PRECISIONS, input_depth
+from abstraction.errors import LoopError
+from workbench.errors import InputError, Mistake
+from workbench.firmware import layout, wording
+from workbench.firmware.eligibility import default_record, obstacle, uncertified
+from workbench.firmware.program import Program, program_of
+from workbench.firmware.recording import Decision, observer_run, record_decisions
+from workbench.firmware.structs import checksum, size_of
+from workbench.firmware.syntax import comment, identifiers, initializer, literal
+from workbench.pipeline.policies import Choice, PolicyRecord, resolve
+from workbench.pipeline.schedule import decide
+from workbench.progress import Progress, span, step
+from workbench.scenario import Scenario
+from workbench.scenario.model import file_of
+from workbench.storage.certificates import certificate_text
+from workbench.text import choose
+from workbench.version import VERSION
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+_REALS = {
+    "double": {"type": "double", "limits": "DBL", "digits": 53, "abs": "fabs"},
+    "single": {"type": "float", "limits": "FLT", "digits": 24, "abs": "fabsf"},
+}
+
+
+def c_sources(
+    scenario: Scenario,
+    policy: Choice | None,
+    precision: str,
+    cache: bool,
+    progress: Progress | None,
+) -> dict[str, str]:
+    """By file name: `etc.h`, a header and a source for each loop, `selftest.c` and the certificate.
+
+    Raises `InputError`, with the reason and what to use, unless nodes can run the policy and it is
+    certified for this scenario.
+    """
+    kind, record = PRECISIONS[choose(precision, PRECISIONS, "precision")], _record(scenario, policy)
+    setting, verdict = decide(scenario, record, cache, span(progress, 0, 0.5))
+    if verdict.status != "certified" or verdict.certificate is None:
+        raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
+    loops, programs = scenario.loops, []
+    for number, prefix in enumerate(identifiers(loop.name for loop in loops)):
+        loop, entry = loops[number], verdict.certificate["loops"][number]
+        step(span(progress, 0.5, 0.7), number, len(loops))(f"Making the tables of {loop.name}", 0)
+        with _blaming(scenario, number):
+            programs.append(program_of(setting, record, loop, entry, prefix, kind))
+    recorded = record_decisions(setting, record, programs, span(progress, 0.7, 0.9))
+
+    certificate = certificate_text(verdict.certificate)
+    digest = hashlib.sha256(certificate.encode()).hexdigest()
+    shared = {
+        "real": _REALS[kind.name],
+        "floor": kind.floor,
+        "slot": float(scenario.slot),
+        "hash": digest,
+        "title": f'The scenario "{scenario.name}", exported by etc-workbench {VERSION}.',
+        "facts": wording.network_facts(scenario, record.name, digest, kind.name),
+        "assumptions": wording.network_assumptions(scenario, verdict),
+    }
+    nodes, files = [], {}
+    for number, program in enumerate(programs):
+        step(span(progress, 0.9, 1), number, len(loops))("Writing C", 0)
+        with _blaming(scenario, number):
+            node = _node(program, recorded[number], verdict.loops[number].statement, shared)
+        nodes.append(node)
+        files |= {program.prefix + end: _render(f"node{end}", node) for end in (".h", ".c")}
+    header, test = (_render(name, shared | {"nodes": nodes}) for name in ("etc.h", "selftest.c"))
+    return {"etc.h": header, **files, "selftest.c": test, "certificate.json": certificate}
+
+
+def _record(scenario: Scenario, policy: Choice | None) -> PolicyRecord:
+    records = [default_record(scenario)] if policy is None else list(resolve(policy).values())
+    if len(records) > 1:
+        raise InputError("export takes one policy. Export each on its own.")
+    if reason := obstacle(scenario, records[0]):
+        raise InputError(Mistake(reason, file_of(scenario)))
+    return records[0]
+
+
+@contextmanager
+def _blaming(scenario: Scenario, number: int) -> Iterator[None]:
+    try:
+        yield
+    except LoopError as error:
+        name = scenario.loops[number].name
+        raise InputError(Mistake(error.message, file_of(scenario), name, None, number)) from None
+
+
+def _node(
+    program: Program, decisions: Sequence[Decision], statement: str, shared: dict[str, Any]
+) -> dict[str, Any]:
+    """All that the templates need of one loop."""
+    constants, variables = layout.constants(program), layout.variables(program)
+    sizes, (n, m) = (size_of(constants), size_of(variables)), program.loop.control.B.shape
+    acknowledged = program.silence is not None and program.silence.covers_loss
+    run = observer_run(program, shared["slot"])
+    # Where the run holds nothing of a loop, C still needs a row. It is the state given to `init`.
+    rows = decisions or [Decision(0, "delivered", False, np.zeros(n))]
+    return shared | {
+        "name": program.loop.name,
+        "p": program.prefix,
+        "P": program.prefix.upper(),
+        "title": f'The loop "{program.loop.name}". {shared["title"]}',
+        "facts": shared["facts"] + wording.node_facts(program, statement, decisions, sizes),
+        "assumptions": shared["assumptions"] + wording.node_assumptions(program, acknowledged),
+        "n": n,
+        "m": m,
+        "joins": program.joins,
+        "first": program.first,
+        "lead": len(program.lead),
+        "phases": len(program.gaps),
+        "silence": program.silence,
+        "deadlines": program.deadlines,
+        "observer": program.observer,
+        "needs_acknowledgement": acknowledged,
+        "constants": constants,
+        "variables": variables,
+        "constant_bytes": sizes[0],
+        "sensor_bytes": sizes[1],
+        "checksum": checksum(constants),
+        "decisions": len(decisions if program.joins else rows),
+        "record": [_row(program, each) for each in rows],
+        "input_margin": program.precision.margin(2 * input_depth(n)),
+        "observer_run": run,
+    }
+
+
+def _row(program: Program, decision: Decision) -> str:
+    vectors = (decision.state, -program.loop.control.K @ decision.state)
+    state, u = (", ".join(map(literal, program.precision.stored(v, "a state"))) for v in vectors)
+    outcome = "DOUBT" if decision.doubt else decision.outcome.upper()
+    return f"{{{decision.slot}, {outcome}, {{{state}}}, {{{u}}}}}"
+
+
+def _render(name: str, values: dict[str, Any]) -> str:
+    return _templates().get_template(f"{name}.j2").render(values)
+
+
+@once
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("workbench.firmware"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"comment": comment, "literal": literal, "initializer": initializer}
+    return environment
