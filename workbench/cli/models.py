@@ -25,7 +25,9 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
+from workbench.pipeline.guarantees import stabilities_of
 from workbench.pipeline.periods import has_performance_trigger
+from workbench.pipeline.resources import Resources
 from workbench.scenario import Loop
 from workbench.storage.automata import automaton_files
 from workbench.storage.files import write_all
@@ -50,12 +52,15 @@ def abstract(arguments: Namespace) -> Outcome:
             progress=progress,
         )
     loops = {loop.name: loop for loop in scenario.loops}
+    guarantees = {name: loop.control.guarantee for name, loop in loops.items()}
+    for name, found in stabilities_of(scenario, Resources.open(False)).items():
+        guarantees[name] = found.reason
     kinds = {
-        name: (automata[name], loop.control.guarantee, has_chosen_heartbeat(loop))
+        name: (automata[name], guarantees[name], has_chosen_heartbeat(loop))
         for name, loop in loops.items()
     }
     parts = [
-        f"{listed(names)}\n{_description(loops[names[0]], automata[names[0]])}"
+        f"{listed(names)}\n{_description(loops[names[0]], *kinds[names[0]])}"
         for names in _alike(kinds)
     ]
     if arguments.out is not None:
@@ -129,14 +134,14 @@ def _alike(kinds: Mapping[str, Hashable]) -> list[list[str]]:
     return list(groups.values())
 
 
-def _description(loop: Loop, automaton: Automaton) -> str:
+def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat: bool) -> str:
     figures = traffic(automaton)
     events = int(automaton.edges.event.sum())
-    chosen = ", chosen by the workbench" * has_chosen_heartbeat(loop)
+    chosen = ", chosen by the workbench" * our_heartbeat
     gain = "; ".join(" ".join(f"{entry:.5g}" for entry in row) for row in loop.K)
     facts = {
         "gain": f"K = [{gain}], with u = -Kx",
-        "guarantee": loop.control.guarantee,
+        "guarantee": guarantee,
         "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
         f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
         "MIET": f"{at_least(automaton.miet)} s",

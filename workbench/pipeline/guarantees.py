@@ -12,9 +12,10 @@ from workbench.pipeline.assumptions import Assumptions, assumptions_of
 from workbench.pipeline.gain_check import Entry, longest_gap
 from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of, seconds
 from workbench.pipeline.policies import POLICIES, PolicyRecord
+from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import Setting
 from workbench.pipeline.wording import at_most
-from workbench.scenario import Loop
+from workbench.scenario import Loop, Scenario
 from workbench.workers import one_thread
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
     certificate = verdict.certificate if verdict.status == "certified" else None
     author = POLICIES[certificate["policy"]] if certificate else record
     terms = assumptions_of(scenario, author)
-    stabilities = _stabilities(setting) if author.follows_triggers else {}
+    stabilities = stabilities_of(scenario, setting.resources) if author.follows_triggers else {}
     given = {each.loop: each for each in verdict.loops if record.trusted}
     loops = []
     for number, loop in enumerate(scenario.loops):
@@ -132,10 +133,10 @@ def _unproved(loop: Loop, why: str, stability: "Stability | None") -> LoopGuaran
     return LoopGuarantee(loop.name, statement=why)
 
 
-def _stabilities(setting: Setting) -> dict[str, "Stability"]:
+def stabilities_of(scenario: Scenario, resources: Resources) -> dict[str, "Stability"]:
     """By name, for the loops whose triggers bring no guarantee of their own."""
     found, tried = {}, set[object]()
-    for loop in setting.scenario.loops:
+    for loop in scenario.loops:
         control = loop.control
         if has_performance_trigger(loop) or (control.l2_gain is not None and not control.deadband):
             continue
@@ -145,5 +146,5 @@ def _stabilities(setting: Setting) -> dict[str, "Stability"]:
 
             tried.add(key)
             with one_thread():
-                found[loop.name] = setting.resources.proofs.recall(key, partial(analyse, control))
+                found[loop.name] = resources.proofs.recall(key, partial(analyse, control))
     return found
