@@ -25,6 +25,7 @@ from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes
 
 _DEFAULT_DISTURBANCE = DISTURBANCES[DEFAULT_KINDS["disturbance"]]()
+_DEFAULT_AT_REST = DISTURBANCES["bursts"]()
 _ALWAYS_HASHED = ("A", "B", "E", "W", "K", "trigger", "heartbeat", "check_period")
 """Stored certificates hold a hash of these in this order. Other keys count only where given."""
 
@@ -179,7 +180,9 @@ class Loop:
 
     @property
     def disturbance(self) -> Any:
-        return self._entry.values.get("disturbance", _DEFAULT_DISTURBANCE)
+        """What the simulator applies. By default a loop at rest gets one that can move it."""
+        default = _DEFAULT_DISTURBANCE if self.x0.any() else _DEFAULT_AT_REST
+        return self._entry.values.get("disturbance", default)
 
     @property
     def priority(self) -> int | None:

@@ -93,7 +93,7 @@ LOOP = (
         "until its first transmission, at most join_window later, when its state is x0.",
         simple(read_time), unit="s", default="0"),
     Key("disturbance", "Disturbance",
-        "What the simulator applies.",
+        "What the simulator applies. Left out, a loop that starts at rest gets bursts.",
         form="table", default="random", variants=DISTURBANCES),
     Key("priority", "CAN priority",
         "The CAN identifier, from 0 to 2²⁹ − 1. The least goes first.",

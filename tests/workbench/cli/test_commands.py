@@ -24,13 +24,29 @@ def test_abstract_states_the_guarantee_the_heartbeat_and_the_traffic(tmp_path, c
     tanks, drift, _ = out.split("\n\n")
     assert status == 0
     assert tanks.startswith("a and b\n")
-    assert "No stability guarantee" in tanks
+    assert "Stable on" in tanks
     assert "chosen by the workbench" in tanks
     assert "at least 0.104" in tanks
     assert "at most 400" in drift
     assert "chosen" not in drift
     names = sorted(file.name for file in (tmp_path / "out").iterdir())
     assert names == ["a.tsa.json", "b.tsa.json", "drift.tsa.json"]
+
+
+@pytest.mark.parametrize(("sigma", "words"), [(0.05, "Stable on"), (1.1, "diverge")])
+def test_abstract_gives_the_proof_or_the_witness_of_a_users_trigger(sigma, words, tmp_path, capsys):
+    trigger = {"kind": "relative", "sigma": sigma}
+    loop = workbench.Loop("tabuada", "[0 1; -2 3]", [0, 1], [1, 0], K=[-1, 4], trigger=trigger)
+    _, out, _ = command(capsys, "abstract", saved(workbench.Scenario([loop], slot=0.01), tmp_path))
+    assert words in next(line for line in out.splitlines() if line.startswith("  guarantee"))
+
+
+def test_a_loop_at_rest_is_disturbed_unless_told_otherwise():
+    def cost(**keys):
+        scenario = workbench.Scenario([workbench.Loop("a", 1, 1, lqr={}, **keys)], slot=0.01)
+        return workbench.compare(scenario, policies="regional").summary["cost"][0]
+
+    assert cost() == cost(disturbance="bursts") > cost(disturbance="none") == 0
 
 
 def test_the_lmi_parameters_reach_the_method(tmp_path, capsys):

@@ -142,7 +142,7 @@ def test_advice_is_given_once():
 
 
 def test_a_loop_that_never_moves_is_no_saving():
-    still = workbench.Loop("still", A=0, B=1, K=2, trigger="performance")
+    still = workbench.Loop("still", A=0, B=1, K=2, trigger="performance", disturbance="none")
     alone = workbench.compare(workbench.Scenario(still, slot=0.01, horizon=8))
     assert "'still' starts at rest and never moves" in headline(alone)
     both = workbench.compare(workbench.Scenario([still, integrator()], slot=0.01, horizon=8))
