@@ -48,6 +48,12 @@ class Moves(NamedTuple):
     which: NDArray[np.int64]
     sets: NDArray[np.uint64]
 
+    def targets(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The members of all `sets` in one row, and the index at which each set begins."""
+        bits = np.unpackbits(self.sets.view(np.uint8), axis=1, bitorder="little")
+        owners, targets = bits.nonzero()
+        return targets, np.searchsorted(owners, np.arange(len(self.sets)))
+
 
 class SlottedAutomaton:
     """Deadlines and successors of one automaton on slots of one length."""
@@ -84,7 +90,8 @@ class SlottedAutomaton:
     def successors(self, location: int, gap: int) -> int:
         """post({location}, gap), for gap ≥ 1.
 
-        Past the location's deadline, this holds for the samples that have not fired by then.
+        Up to the location's upper bound the poll edges follow every trajectory, fired or not, so
+        this also holds for a sample that outlasts the deadline, even within a deadband.
         """
         if gap > self.deadlines[location]:
             opens, closes, targets = self._leaving(location)

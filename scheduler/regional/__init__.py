@@ -1,4 +1,4 @@
-"""`regional`: each loop is updated by the deadline of its last sample, as late as is safe."""
+"""`regional`: a coordinator polls each loop by the deadline of its last sample."""
 
 from collections.abc import Sequence
 from functools import cache

@@ -36,11 +36,10 @@ def overload(problem: Problem, slotted: Sequence[SlottedAutomaton]) -> Verdict |
 def _forced(slotted: SlottedAutomaton) -> Table:
     """Fₙ(l), a row for each n."""
     size = len(slotted.deadlines)
-    sources, _, gaps, which, sets = slotted.moves
+    sources, _, gaps, which, _ = slotted.moves
     rows = [np.array([deadline or -np.inf for deadline in slotted.deadlines], dtype=float)]
     if len(sources):
-        owners, targets = np.unpackbits(sets.view(np.uint8), axis=1, bitorder="little").nonzero()
-        firsts = np.searchsorted(owners, np.arange(len(sets)))
+        targets, firsts = slotted.moves.targets()
         for _update in range(min(_MOST_UPDATES, max(4, _WORK // (len(targets) + len(sources))))):
             worst = np.minimum.reduceat(rows[-1][targets], firsts)
             rows.append(np.full(size, -np.inf))

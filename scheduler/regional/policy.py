@@ -5,7 +5,7 @@ its own for another only if that one is safe too and takes free slots, so nobody
 """
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from scheduler.problem import Problem
 from scheduler.protocol import Cause, Poll, Update
 from scheduler.regional.attractor import Attractor
 from scheduler.regional.branching import find_branching_path
+from scheduler.regional.lookahead import MOST_STATES, Lookahead
 from scheduler.regional.paths import PathNode, choices, find_path
 from scheduler.regional.safe_sets import SafeSets, SafeSlot
 from scheduler.ticks import ticks_down
@@ -37,7 +38,7 @@ class _Sample(NamedTuple):
 
 
 class RegionalPolicy:
-    """Updates each loop as late as it can prove safe, and brings a disturbed one back to a plan."""
+    """Postpones each update where that is proved safe, and brings a disturbed loop back to a plan."""
 
     def __init__(
         self,
@@ -54,6 +55,12 @@ class RegionalPolicy:
         self._urgent: list[int] = []
         self._earned = {loop: task.first_deadline or 0 for loop, task in enumerate(problem.tasks)}
         self._fixed = [task.fixed for task in problem.tasks]
+        planar = {
+            safe.slotted
+            for safe, task in zip(safe_sets, problem.tasks, strict=True)
+            if task.automaton.rays.shape[-1] <= MOST_STATES and not task.fixed
+        }
+        self._lookaheads = {slotted: Lookahead(slotted) for slotted in planar}
         self.unplanned: dict[int, int] = {}
         """The loops that have no safe plan, each with the number of its updates since it had."""
         for loop, plan in enumerate(plans):
@@ -106,7 +113,7 @@ class RegionalPolicy:
         return False
 
     def _replan(self, sample: _Sample, path: Sequence[SafeSlot], entry: int) -> Plan | None:
-        """The safe plan with the latest first poll: in a free slot, or else in one of its own.
+        """A safe plan with a late first poll: in a free slot, or else in one of its own.
 
         The sample's own deadline covers only the wait for that poll. From there on the plan rests
         on the automaton, for every location that the poll may find.
@@ -122,7 +129,10 @@ class RegionalPolicy:
             own, planned = (rest, entry), rest[0][0]
         bound = slot + slotted.deadlines[location]
         earned = choices(bookings, max(planned, bound), due)
-        for later in chain(earned, choices(bookings, planned, bound)):
+        polls: Iterable[int] = chain(earned, choices(bookings, planned, bound))
+        if lookahead := self._lookaheads.get(slotted):
+            polls = lookahead.ranked(location, slot, polls)
+        for later in polls:
             reached = slotted.successors(location, later - slot)
             if landing := safe.latest_entry(later, reached, lent):
                 return ((later, reached),), landing
