@@ -40,7 +40,9 @@ def plant_figures(name: str) -> dict[str, float]:
     """The default comparison from an empty cache, and then the runs that test the deadlines."""
     seconds, _ = timed(lambda: workbench.compare(published(name), cache=False))
     runs = summary(published(name), [*SCHEDULED, "unscheduled"])
-    hostile = [summary(published(name, disturbance=k), SCHEDULED) for k in ("worst", "constant")]
+    ones = np.ones(len(PLANTS[name]["B"][0]))
+    kinds = ["worst", *({"kind": "constant", "direction": (s * ones).tolist()} for s in (1, -1))]
+    hostile = [summary(published(name, disturbance=kind), SCHEDULED) for kind in kinds]
     faults = sum(
         each.misses.sum() + (each.verdict != "certified").sum()
         for each in (runs.loc[SCHEDULED], *hostile)

@@ -1,8 +1,9 @@
 """A proved deadline for each sample of a loop, in any dimension.
 
 `forms`, `packing` and `evaluation` must be trusted, with the bookkeeping of time in `timegrid`,
-`miet` and `build`. `multipliers` and `spans` only guess: a poor guess shortens a deadline. `runs`,
-`witness` and `attack` simulate, and share no code with the proofs.
+`miet` and `build`. `multipliers` only guesses, and so does `spans` where it places the nodes: a
+poor guess shortens a deadline. `runs`, `witness` and `attack` simulate, and share no code with the
+proofs.
 """
 
 from abstraction.deadlines.attack import DeadlineAttack, attack_deadlines

@@ -21,7 +21,8 @@ class Packing:
     It computes ŷ = transform · (x/s) in place of y = 2⁻ᵏT⁻¹x/s, with s = max |xᵢ|. The error is at
     most (n + 8)u·|T⁻¹||T||y| in each entry, so |ŷ − y| ≤ κ|y|. For κ ≤ ¼ that changes a form Θ by
     at most 4κ‖Θ‖|ŷ|². Rounding its p coefficients, and their sum, adds (p + 6)u‖Θ‖|ŷ|². Both go
-    on the diagonal, with the radius of Θ and a term for underflow.
+    on the diagonal, with the radius of Θ and a term for underflow. ‖Θ‖ includes that radius, since
+    the radius holds for y and is paid in |ŷ|.
     """
 
     def __init__(self, dynamics: Dynamics, dtype: DTypeLike) -> None:
@@ -48,7 +49,9 @@ class Packing:
             if keep_scale:
                 forms = forms.scaled(np.ldexp(1.0, 2 * self._power))
             size = frobenius(forms.mid)
-            margin = 1.01 * (forms.error() + self._share * size + self._underflow * (1 + size))
+            error = forms.error()
+            whole = size + error
+            margin = 1.01 * (error + self._share * whole + self._underflow * (1 + whole))
             sums: Floats = (forms.mid + transposed(forms.mid))[..., rows, columns]
             packed = np.where(rows == columns, sums / 2 + margin[..., None], sums)
             usable = (size + margin < _LARGEST)[..., None]

@@ -1,4 +1,8 @@
-"""Guesses at the spans of time that the forms cover, from trial samples. They prove nothing."""
+"""The spans of time that the forms cover, placed with the help of trial samples.
+
+Any nodes are sound if the first is the MIET, they are whole where they count checks, and the tubes
+are those between them.
+"""
 
 from dataclasses import dataclass
 

@@ -38,7 +38,7 @@ class _Sample(NamedTuple):
 
 
 class RegionalPolicy:
-    """Postpones each update where that is proved safe, and brings a disturbed loop back to a plan."""
+    """Postpones updates where that is proved safe, and brings a disturbed loop back to a plan."""
 
     def __init__(
         self,
