@@ -22,6 +22,7 @@ MAX_STEPS = 10**6
 _FAINT = 0.02
 _PUSH_PERIODS = 3
 _PUSHED_SHARE = 0.03
+_OF_W = "units of w"
 _HOLD = about("Hold time", "How long each draw of the noise lasts.", "s", default="one slot")
 
 
@@ -113,7 +114,7 @@ class NoiseDisturbance(AbsoluteDisturbance):
 
     kind: ClassVar[str] = "noise"
     size: float = field(
-        default=1.0, metadata=about("Size", "The standard deviation of each entry of w.")
+        default=1.0, metadata=about("Size", "The standard deviation of each entry of w.", _OF_W)
     )
     hold: float | None = field(default=None, metadata=_HOLD)
 
@@ -131,7 +132,7 @@ class BurstsDisturbance(AbsoluteDisturbance):
     """Faint noise, and a push of the norm `size` in the first `length` of every `every` seconds."""
 
     kind: ClassVar[str] = "bursts"
-    size: float = field(default=1.0, metadata=about("Size", "The norm of w during a push."))
+    size: float = field(default=1.0, metadata=about("Size", "The norm of w during a push.", _OF_W))
     length: float | None = field(
         default=None,
         metadata=about(
@@ -149,7 +150,9 @@ class BurstsDisturbance(AbsoluteDisturbance):
     )
     noise: float | None = field(
         default=None,
-        metadata=about("Noise", "The standard deviation of the faint noise.", default="2% of size"),
+        metadata=about(
+            "Noise", "The standard deviation of the faint noise.", _OF_W, default="2% of size"
+        ),
     )
     hold: float | None = field(default=None, metadata=_HOLD)
 

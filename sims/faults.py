@@ -137,7 +137,9 @@ class Faults:
     )
     burst: float | None = field(
         default=None,
-        metadata=about("Mean burst", "Packets lost in a row, on average.", default="independent"),
+        metadata=about(
+            "Mean burst", "Packets lost in a row, on average.", "packets", default="independent"
+        ),
     )
     retries: int = field(
         default=3, metadata=about("Retries", "How often a loop asks again after a failed attempt.")
@@ -152,7 +154,11 @@ class Faults:
     )
     noise: float = field(
         default=0.0,
-        metadata=about("Sensor noise", "The standard deviation of each entry of a sample's error."),
+        metadata=about(
+            "Sensor noise",
+            "The standard deviation of each entry of a sample's error.",
+            "units of ξ",
+        ),
     )
     kicks: tuple[Kick, ...] = field(default=(), metadata=about("Kicks", "Jumps of the state."))
     max_losses: MaxLosses | None = field(

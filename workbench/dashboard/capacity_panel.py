@@ -3,6 +3,7 @@
 from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, no_update
+from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
@@ -19,7 +20,8 @@ from workbench.dashboard.parts import (
     numbered,
     panel,
 )
-from workbench.report import cards
+from workbench.findings import summary_rows, verdict_row
+from workbench.report.capacity import capacity_bars
 
 _JOB = JobStatus("capacity")
 _STAGGERS = {"0.0": "all at once", "0.1": "0.1 s apart", "0.5": "0.5 s apart", "2.0": "2 s apart"}
@@ -80,8 +82,16 @@ def connect(app: Dash, backend: Backend) -> None:
         ]
 
     @app.callback(
-        markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), prevent_initial_call=True
+        markup_output(app, "capacity"),
+        Input(_JOB.id("done"), "data"),
+        SHOWN,
+        prevent_initial_call=True,
     )
-    def show_capacity(request: Request) -> Any:
+    def show_capacity(request: Request | None, shown: Request) -> Any:
+        if not request or request["scenario"] != shown["scenario"]:
+            raise PreventUpdate
         rows = backend.jobs.result(backend.call(tasks.capacity, request)).to_dict("records")
-        return cards.capacity_bars(rows, len(loop_names(request)))
+        outcome = backend.outcome(shown)
+        runs = summary_rows(outcome.comparison) if outcome.comparison else []
+        judged = [verdict_row(*each) for each in outcome.verdicts.items()]
+        return capacity_bars(rows, len(loop_names(request)), runs or judged)

@@ -1,5 +1,6 @@
 """The opening view, below the summary: the timelines, the gain against the period, each loop."""
 
+import uuid
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
@@ -24,7 +25,8 @@ from workbench.dashboard.parts import (
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
 from workbench.figures.timelines import timeline
-from workbench.report import cards, panels
+from workbench.report import panels
+from workbench.report.loop_table import loop_table
 
 _NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
 
@@ -38,6 +40,7 @@ def layout() -> list[Any]:
     ]
     drawing = chart("timeline", doubleClick="autosize", modeBarButtonsToRemove=_NOT_ON_TIMELINE)
     return [
+        markup_box("assumed"),  # The summary fills it.
         html.Div(
             panel("Channel and states over time", panels.TIMELINE, drawing, tools=tools),
             className="of-run",
@@ -62,7 +65,7 @@ def connect(app: Dash, backend: Backend) -> None:
     )
     def show_loops(shown: Request) -> tuple[Any, ...]:
         comparison = backend.comparison(shown)
-        return cards.loop_table(comparison, list(comparison.verdicts)), numbered(loop_names(shown))
+        return loop_table(comparison, list(comparison.verdicts)), numbered(loop_names(shown))
 
     @app.callback(
         Output("window", "data"),
@@ -97,6 +100,7 @@ def connect(app: Dash, backend: Backend) -> None:
             window=span,
         )
         drawn.update_layout(uirevision="tool", xaxis_uirevision=str(span))
+        drawn.update_yaxes(uirevision=uuid.uuid4().hex)  # Or a scale outlasts its scenario.
         return [span, span is None, *filled(drawn)]
 
 

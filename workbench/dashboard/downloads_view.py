@@ -12,6 +12,8 @@ from workbench.dashboard.job_status import JobStatus, Request
 from workbench.dashboard.jobs import Call
 from workbench.dashboard.parts import SHOWN, Backend, labelled, panel, seen
 from workbench.findings import best_choice
+from workbench.findings.words import policy_label
+from workbench.firmware import PRECISIONS, obstacle
 from workbench.pipeline.policies import POLICIES
 
 _JOB = JobStatus("download")
@@ -43,7 +45,7 @@ _OFFERS = {
     ),
 }
 _BUTTONS = {f"get-{what}": what for _, buttons in _OFFERS.values() for what in buttons}
-_PRECISIONS = {"double": "double", "single": "single (float)"}
+_PRECISIONS = {name: f"{name} precision" for name in PRECISIONS}
 
 
 def layout() -> list[Any]:
@@ -76,9 +78,27 @@ def connect(app: Dash, backend: Backend) -> None:
         labels = {name: each.label or name for name, each in POLICIES.items() if each.check}
         certified = [name for name, each in outcome.verdicts.items() if each.status == "certified"]
         best = outcome.comparison and best_choice(outcome.comparison)
-        first = next(name for name in (best, *certified, *labels) if name in labels)
+        able = [name for name in labels if not obstacle(outcome.scenario, POLICIES[name])]
+        first = next(name for name in (best, *certified, *able) if name in able)
         command = " --policy ".join(["etc-workbench compare FILE", *outcome.verdicts])
         return [labels, first, ["The same numbers: ", html.Code(command)]]
+
+    @app.callback(
+        Output("firmware-refusal", "children"),
+        Output(f"get-{files.FIRMWARE}", "disabled"),
+        Input("firmware-policy", "value"),
+        seen("downloads"),
+        prevent_initial_call=True,
+    )
+    def refuse(policy: str | None, shown: Request) -> tuple[str, bool]:
+        """What is known without exporting. Any other refusal comes from the export itself."""
+        if policy not in POLICIES:
+            raise PreventUpdate
+        outcome, record = backend.outcome(shown), POLICIES[policy]
+        reason, verdict = obstacle(outcome.scenario, record), outcome.verdicts.get(policy)
+        if not reason and verdict is not None and verdict.status != "certified":
+            reason = f"{policy_label(policy)} is not certified. {verdict.reason}"
+        return reason, bool(reason)
 
     @app.callback(
         output=Output(_JOB.id("request"), "data"),
@@ -116,11 +136,17 @@ def _offer(title: str, text: str, buttons: dict[str, str]) -> html.Div:
     tools: list[Any] = [html.Button(label, id=f"get-{what}") for what, label in buttons.items()]
     if _SCENARIO in buttons:
         about.append(html.P(id="command", className="caption"))
+    refusal = []
     if files.FIRMWARE in buttons:
+        refusal = [html.P(id="firmware-refusal", className="notice", role="status")]
         fixed: dict[str, Any] = {"clearable": False, "searchable": False}
         tools[:0] = [
             labelled("Policy", dcc.Dropdown(id="firmware-policy", **fixed)),
-            labelled("in", dcc.Dropdown(_PRECISIONS, "double", id="firmware-precision", **fixed)),
+            labelled(
+                "in", dcc.Dropdown(_PRECISIONS, PRECISIONS[0], id="firmware-precision", **fixed)
+            ),
         ]
     classes = "offer" if _SCENARIO in buttons else "offer of-result"
-    return html.Div([html.Div(about), html.Div(tools, className="tools")], className=classes)
+    return html.Div(
+        [html.Div(about), html.Div(tools, className="tools"), *refusal], className=classes
+    )

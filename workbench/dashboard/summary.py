@@ -41,6 +41,7 @@ def connect(app: Dash, backend: Backend) -> None:
         markup_output(app, "findings"),
         markup_output(app, "cards"),
         markup_output(app, "caveats"),
+        markup_output(app, "assumed"),
         Output(interim, "data", allow_duplicate=True),
         SHOWN,
         PINNED,
@@ -52,7 +53,7 @@ def connect(app: Dash, backend: Backend) -> None:
         interim = Markup() if SHOWN.component_id in ctx.triggered_prop_ids.values() else no_update
         if comparison is None:
             texts = "The verdict, without a simulation", verdict_headline(verdicts), "no-run"
-            return *texts, Markup(), verdict_cards(verdicts), assumed(verdicts), interim
+            return *texts, Markup(), verdict_cards(verdicts), Markup(), assumed(verdicts), interim
         first, *rest = findings(comparison)
         above, below = cards.around_cards(rest)
         rows, best = summary_rows(comparison), best_choice(comparison)
@@ -64,6 +65,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "alarm" * (first.level == "alarm"),
             above,
             el("div", "stack", made, verdict_cards(left, len(rows))),
-            el("div", "stack", below, assumed(verdicts)),
+            below,
+            assumed(verdicts),
             interim,
         )

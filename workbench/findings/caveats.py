@@ -25,7 +25,7 @@ NOTABLE_SHARE = 0.1
 _NEARLY_ALL = 0.9
 _FEWEST = 2
 _MOST_NOTES = 5
-_FEWEST_PERIODS = 10
+_FEWEST_PERIODS = 20
 _SILENCE = (
     "What the performance trigger saves depends on the disturbance. In the worst case it uses "
     "every reserved slot."
@@ -83,6 +83,7 @@ def forced_updates(results: Results) -> list[Finding]:
             near = min(0.95 * control.heartbeat, control.heartbeat - results.scenario.slot)
             near = max(near, control.heartbeat / 2) * (1 - 1e-9)
             forced = (causes == "heartbeat") | ((causes == "poll") & (gaps >= near))
+            forced &= ~(updates["slack"].to_numpy() < -1e-9 * results.scenario.slot)  # Not if late.
             if forced.sum() >= _FEWEST and forced.mean() >= NOTABLE_SHARE:
                 beats[name] = max(beats.get(name, (0.0, "")), (forced.mean(), policy))
         if control.check_period and len(gaps) > _FEWEST:

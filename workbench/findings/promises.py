@@ -9,6 +9,8 @@ from workbench.findings.words import counted, gain_at_most, listed, number
 STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
 """The kinds of guarantee, from the one that assumes least."""
 
+TIMING_ONLY = "Timing only"
+
 GUARANTEES = {
     "worst-case": "a gain proved for every disturbance",
     "mean-square": "a gain proved for every disturbance, on average over the losses",
@@ -18,7 +20,10 @@ GUARANTEES = {
 
 
 def badge_of(verdict: Verdict) -> str:
-    """A verdict in a word or two."""
+    """A verdict in a word or two. A certificate that proves nothing of control is told apart."""
+    kinds = {verdict.guarantee, *(loop.guarantee for loop in verdict.loops)}
+    if verdict.status == "certified" and kinds == {"none"}:
+        return TIMING_ONLY
     if verdict.status != "unknown":
         return verdict.status.capitalize()
     return "No guarantee" if verdict.left_out else "Not certified"
@@ -31,7 +36,7 @@ def promise_of(verdict: Verdict) -> str:
     if verdict.status != "certified":
         if verdict.left_out:
             return f"Nothing is guaranteed here: no proof covers the {listed(verdict.left_out, 9)}."
-        return "Nothing is guaranteed: there is no proof either way."
+        return "Nothing is guaranteed: no proof was found."
     groups = {
         kind: own
         for kind in STRENGTH

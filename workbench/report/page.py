@@ -14,6 +14,7 @@ from workbench.findings import best_choice, findings, summary_rows, words
 from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.results import Results
 from workbench.report import basis, cards, panels
+from workbench.report.loop_table import loop_table
 from workbench.report.markup import Markup, el
 
 MOST_LOOPS = 6
@@ -47,9 +48,7 @@ def render_report(comparison: Results) -> str:
             panels.TIMELINE,
             _chart(timeline(comparison, signal="size"), "timeline"),
         ),
-        _panel(
-            "Loop by loop", panels.LOOPS, cards.loop_table(comparison, list(comparison.verdicts))
-        ),
+        _panel("Loop by loop", panels.LOOPS, loop_table(comparison, list(comparison.verdicts))),
         *_loops(comparison),
         _panel(
             "Inputs",

@@ -30,7 +30,8 @@ def test_the_report_opens_with_the_divergence():
     page = body(case("ruined-control"))
     assert re.search(r'<h1 class="alarm">[^<]*diverges', page)
     assert page.count(">Diverges<") == 2
-    assert page.count('"badge certified"') == 1
+    assert page.count(">Timing only<") == 2
+    assert '"badge certified"' not in page
 
 
 def test_the_report_has_inputs_that_load_as_the_scenario(page):

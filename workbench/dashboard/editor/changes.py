@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.dashboard.editor.fields import BUS, KICKS, NAME, Field
+from workbench.dashboard.editor.fields import BUS, DISTURBANCE, KICKS, NAME, Field
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.presets import Table
 from workbench.dashboard.editor.texts import is_default
@@ -51,6 +51,9 @@ def _matched(was: Form, now: Form) -> tuple[list[tuple[Form, Form]], list[str]]:
 def _meant(form: Form, field: Field) -> str:
     """The field's text, or the words for its default if it says the same as they do."""
     text, key = form.text(field.path), field.key
+    if field.path == DISTURBANCE:
+        x0 = form.fields["loop.x0"]
+        return text or ("bursts" if _meant(form, x0) == x0.key.default else key.default)
     if is_default(text, key) or _spells_default(text, key.default):
         return key.default or "none"
     return text

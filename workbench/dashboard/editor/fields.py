@@ -7,6 +7,8 @@ from workbench.scenario.keys import Key, all_keys
 NAME, BUS = "name", "bus"
 """The two fields that are no key: the scenario's name, and the preset that fills in the bus."""
 KICKS = "faults.kicks"
+DISTURBANCE = "loop.disturbance.kind"
+"""The one kind that may stay unset, since its default depends on the initial state."""
 
 _OWN = {
     NAME: Key(NAME, "Name of the scenario", "For titles and file names.", form="text"),
@@ -33,7 +35,7 @@ SECTIONS = (
         "1. Plant",
         "loop.A* loop.B* loop.E loop.x0* loop.states loop.inputs loop.dt parameters "
         "loop.parameters loop.C loop.observer",
-        "dξ/dt = Aξ + Bu + Ew. Paste from MATLAB or NumPy: [0 1; -2 3]",
+        "dξ/dt = Aξ + Bu + Ew, with t in seconds. Paste from MATLAB or NumPy: [0 1; -2 3]",
     ),
     Section(
         "controller",

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from workbench.dashboard.editor.fields import BUS, KICKS, NAME, Field, all_fields
+from workbench.dashboard.editor.fields import BUS, DISTURBANCE, KICKS, NAME, Field, all_fields
 from workbench.dashboard.editor.presets import BUSES, Table, bus_of, new_loop
 from workbench.dashboard.editor.texts import as_text, is_default
 from workbench.scenario.keys import DEFAULT_KINDS, KINDS, TIMING, all_keys, fields_of, first_values
@@ -70,7 +70,7 @@ class Form:
         if path in (NAME, BUS):
             return self.draft["name"] if path == NAME else bus_of(self._table(["channel"]))
         *tables, last = path.split(".")
-        usual = DEFAULT_KINDS.get(tables[-1]) if last == "kind" else None
+        usual = DEFAULT_KINDS.get(tables[-1]) if last == "kind" and path != DISTURBANCE else None
         return as_text(self._table(tables).get(last, usual), self.fields[path].key)
 
     def applies(self, path: str) -> bool:
@@ -125,6 +125,8 @@ class Form:
             for kick in self._own_kicks():
                 kick["loop"] = text
             self.loops[self.loop][last] = text
+        elif path == DISTURBANCE and not text:
+            del self.loops[self.loop][tables[-1]]
         elif last == "kind":
             self._change_kind(tables, text)
         elif text.strip():

@@ -7,7 +7,15 @@ whole page. assets/editor.js turns their events into edits, and shows the state 
 import html
 from typing import Any
 
-from workbench.dashboard.editor.fields import BUS, KICKS, SECTIONS, Field, Section, all_fields
+from workbench.dashboard.editor.fields import (
+    BUS,
+    DISTURBANCE,
+    KICKS,
+    SECTIONS,
+    Field,
+    Section,
+    all_fields,
+)
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.presets import BUSES
 from workbench.report.markup import Markup, el
@@ -20,7 +28,6 @@ _WORDS = {
     "true": "Yes",
     "false": "No",
 }
-_UNITS = {"%": "as 0.1 or 10%"}
 _HELP = {
     "loop.E": "How the disturbance w acts. Without it, a requirement takes w to act at the input.",
     "loop.x0": "Where the run starts. Only the performance trigger may start at rest.",
@@ -28,11 +35,19 @@ _HELP = {
     "loop.requirement.tolerance": "How much worse than continuous feedback the loop may reject its "
     "worst disturbance: the proved L2 gain is at most 1 + tolerance times as large.",
     "loop.period": "The period at which you run the loop now. It gets a card of its own.",
+    "loop.start": "At 0 the loop holds a fresh sample of x₀. Otherwise it is off until its first "
+    "message, at most a join window later, when its state is x₀.",
+    "loop.poles": "Designs K with these n eigenvalues of A − BK, as in: -2+3j, -2-3j.",
+    "loop.parameters": "Values for this loop's formulas. They go before the scenario's own.",
+    "parameters": "Named numbers for use in any matrix or number, one on a line: m = 2.",
+    "loop.disturbance.kind": "The w of the simulated run. No proof depends on its course.",
+    "faults.loss": "The share of frames lost, as in 1%. “worst” goes with a limit, under More.",
+    "faults.burst_chain": "Whether a burst hits all loops of the channel together.",
     "faults.delay": "From a sample to the change of the input. A frame takes “1 slot”.",
 }
 """In place of the help that speaks of a file's keys."""
 _SIDE_BY_SIDE = ("channel.kind",)
-_LONGEST_NARROW_HELP, _LONGEST_NARROW_UNIT = 80, 16
+_LONGEST_NARROW_HELP, _LONGEST_WORDS = 80, 14
 
 
 def form_markup() -> Markup:
@@ -115,14 +130,15 @@ def _field(field: Field) -> Markup:
         control = tag("textarea", rows="1", **typed)
     else:
         control = tag("input", type="text", **typed)
-    unit, text = _UNITS.get(key.unit, key.unit), _HELP.get(field.path, key.help)
+    unit, text = key.unit or "no unit" * (key.form == "number"), _HELP.get(field.path, key.help)
     label = tag(
         "label", key.label, *[" ", el("span", "unit", unit)] * bool(unit), for_=shared["id"]
     )
     mistake = tag("p", id=f"mistake-{stem}", class_="mistake", role="alert")
     line = tag("p", text, id=f"help-{stem}", class_="help")
     narrow = key.form in ("number", "integer", "flag") or field.path in _SIDE_BY_SIDE
-    wide = not narrow or len(text) > _LONGEST_NARROW_HELP or len(unit) > _LONGEST_NARROW_UNIT
+    long = len(text) > _LONGEST_NARROW_HELP or max(len(unit), len(key.default)) > _LONGEST_WORDS
+    wide = long or not narrow or field.section.id == "today"
     return tag("div", label, control, mistake, line, class_="field" + " wide" * wide)
 
 
@@ -135,6 +151,8 @@ def _choices(field: Field) -> dict[str, str]:
         value: _WORDS.get(value, text.capitalize()) if text == value else text
         for value, text in choices.items()
     }
+    if field.path == DISTURBANCE:
+        return {"": "Default: random, or bursts from rest", **labels}
     if key.name == "kind":
         return labels
     usual = labels.get(key.default, key.default)

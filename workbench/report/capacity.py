@@ -1,0 +1,66 @@
+"""What the channel can carry under each policy, as bars."""
+
+from collections.abc import Callable, Sequence
+
+from workbench.findings import Row
+from workbench.findings.promises import TIMING_ONLY
+from workbench.findings.words import (
+    at_least,
+    counted,
+    listed,
+    policy_colour,
+    policy_label,
+)
+from workbench.report.cards import bar
+from workbench.report.markup import Markup, el
+
+
+def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Markup:
+    """The rows of `workbench.capacity`, for a scenario of that many loops.
+
+    `judged` has each policy's row for the scenario itself. It shows where a figure is hollow.
+    """
+
+    def group(title: str, column: str, written: Callable[[Row], str]) -> Markup:
+        items = [
+            el(
+                "div",
+                "",
+                el("dt", "", policy_label(row["policy"])),
+                bar(row[column] / (max(each[column] for each in rows) or 1)),
+                el("dd", column, el("span", "", written(row))),
+                style={"--colour": policy_colour(row["policy"])},
+            )
+            for row in rows
+        ]
+        return el("div", "", el("h3", "", title), el("dl", "bars", *items))
+
+    copies = group(
+        f"Copies of {rows[0]['loop']} that fit",
+        "copies",
+        lambda row: "≥ " * row["at_limit"] + f"{row['copies']:,}",
+    )
+    slots = group(
+        f"Longest slot for the scenario's {counted(loops, 'loop')}",
+        "longest_slot",
+        lambda row: at_least(row["longest_slot"]) if row["longest_slot"] else "none",
+    )
+    uncovered: dict[str, list[str]] = {}
+    for row in rows:
+        if row["left_out"]:
+            uncovered.setdefault(row["left_out"], []).append(policy_label(row["policy"]))
+    notes = [
+        el(
+            "p",
+            "caption",
+            f"No proof of {listed(labels)} covers the {listed(left.split('; '), 9)}.",
+        )
+        for left, labels in uncovered.items()
+    ]
+    own = [row for row in judged if row["policy"] in {each["policy"] for each in rows}]
+    if timed := [row["label"] for row in own if row["badge"] == TIMING_ONLY]:
+        text = f"For {listed(timed)} this is the timing only, with no guarantee for control."
+        notes.append(el("p", "caption", text))
+    if failed := [row["label"] for row in own if row.get("diverged")]:
+        notes.append(el("p", "alarm", f"A loop diverges under {listed(failed)}."))
+    return el("div", "", el("div", "panels", copies, slots), *notes)

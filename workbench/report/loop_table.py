@@ -1,0 +1,89 @@
+"""The table with a row for each loop."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from workbench.figures.style import loop_colour
+from workbench.findings import summary_rows
+from workbench.findings.rows import loop_figures
+from workbench.findings.words import (
+    at_least,
+    counted,
+    follows_triggers,
+    policy_colour,
+    policy_label,
+)
+from workbench.pipeline.results import Results
+from workbench.report.cards import swatch
+from workbench.report.markup import Markup, el
+from workbench.report.measures import MEASURES
+
+MOST_LOOP_ROWS = 500
+
+
+def loop_table(results: Results, policies: Sequence[str]) -> Markup:
+    """A row for each loop: its MIET, and its traffic, cost, gain and period under each policy."""
+    table = loop_figures(results)
+    table = table[table["policy"].isin(policies)]
+    figures = table.set_index(["policy", "loop"]).to_dict("index")
+    titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
+    if not table["misses"].any():
+        del titles["misses"]
+    shown = {policy: list(titles) for policy in policies}
+    titles |= {"gain_bound": "Gain", "periods": "Period"}
+    for row in summary_rows(results):
+        policy = row["policy"]
+        if policy in shown and row["verdict"] == "certified":
+            proved = row["loop_guarantees"]
+            for each in proved:
+                figures[policy, each.loop].update(gain_bound=each.gain_bound, periods=[each.period])
+            shown[policy] += ["gain_bound"] * any(math.isfinite(each.gain_bound) for each in proved)
+            shown[policy] += ["periods"] * (not follows_triggers(policy))
+    columns = [(column, policy) for policy in policies for column in shown[policy]]
+    groups = [
+        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))
+        for p in policies
+    ]
+    timed = any(loop.control.credit is None for loop in results.scenario.loops)
+    edge = {column: "first" * (column == "transmissions") for column in titles}
+    head = el(
+        "thead",
+        "",
+        el("tr", "", el("th", "", span=1 + timed), *groups),
+        el(
+            "tr",
+            "",
+            *(el("th", "", name) for name in ("Loop", "MIET")[: 1 + timed]),
+            *(el("th", edge[column], titles[column]) for column, _ in columns),
+        ),
+    )
+
+    def cell(column: str, own: Mapping[Any, Any]) -> Markup:
+        if column == "cost" and own["diverged"]:
+            return el("td", "alarm", "diverges")
+        return el("td", edge[column], MEASURES[column][1](own[column]))
+
+    loops = results.scenario.loops
+    failed = set(table.loc[table["diverged"], "loop"])
+    order = sorted(range(len(loops)), key=lambda index: loops[index].name not in failed)
+    body = [
+        el(
+            "tr",
+            "",
+            el("td", "", swatch(loop_colour(index), loop.name)),
+            *[el("td", "", "n/a" if loop.control.credit else _miet(results, loop.name))] * timed,
+            *(cell(column, figures[policy, loop.name]) for column, policy in columns),
+        )
+        for index in order[:MOST_LOOP_ROWS]
+        for loop in [loops[index]]
+    ]
+    left = len(loops) - len(body)
+    note = [
+        el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop')}.")
+    ] * bool(left)
+    return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
+
+
+def _miet(results: Results, loop: str) -> str:
+    return at_least(results.automata[loop].miet)
