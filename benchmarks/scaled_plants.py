@@ -1,6 +1,6 @@
 """`python -m benchmarks.scaled_plants [COUNT [FIRST]]` holds automata against mpmath.
 
-The plants are those of the property test on rounding, with 8 locations each.
+The plants are those of the property test on rounding, with 64 locations and 32 trajectories each.
 """
 
 import sys
@@ -25,7 +25,7 @@ def outcome(seed: int) -> tuple[str, str]:
     except RuntimeError as error:
         return "false", str(error)
     control = loop.control
-    faults, times = judge(control, automaton, trials=16, seed=seed)
+    faults, times = judge(control, automaton, trials=32, seed=seed)
     if faults:
         return "false", ", ".join(sorted(faults))
     seen = f"events were seen from {min(times):.3g} to {max(times):.3g} s"

@@ -3,6 +3,8 @@
 Only public names are used, so that earlier releases can be judged too.
 """
 
+from functools import cache
+
 import mpmath
 import numpy as np
 from scipy.linalg import matrix_balance
@@ -14,13 +16,20 @@ mp = mpmath.mp.clone()
 mp.dps = 130
 
 
-def scaled_loop(seed, regions=8):
-    """Poles from 1 to 10⁴, in companion or dense form, with states scaled by up to 10⁶."""
+def scaled_loop(seed, regions=64):
+    """Poles from 1 to 10⁴, in companion or dense form, with states scaled by up to 10⁶.
+
+    Odd seeds have a check period. Every other one of them has fast poles that die out between
+    checks, so the flow there is tiny beside the transient that came before.
+    """
     rng = np.random.default_rng([10, seed])
     n = int(rng.choice([2, 3, 3, 4]))
     speeds = 10 ** rng.uniform(0, 4, n)
     if rng.random() < 0.5:  # Poles close together make a companion form furthest from normal.
         speeds = speeds.max() * rng.uniform(0.4, 1, n) + 0.6
+    settles = seed % 4 == 3
+    if settles:
+        speeds = 10 ** rng.uniform(2.7, 4) * rng.uniform(0.4, 1, n)
     poles = -speeds.astype(complex)
     if rng.random() < 0.3:
         poles[:2] = -speeds[0] * np.exp(np.array([1j, -1j]) * rng.uniform(0.1, 0.8))
@@ -51,7 +60,8 @@ def scaled_loop(seed, regions=8):
         size = 1 if kind != "plain units" else units.min() / units.max()
         settings |= {"E": B, "W": 10 ** rng.uniform(-6, -2) * (size / np.abs(S[:, 0]).max()) ** 2}
     if seed % 2:
-        period = float(f"{10 ** rng.uniform(-0.5, 2) / rng.choice(speeds):.2g}")
+        period = 10 ** rng.uniform(1.3 if settles else -0.5, 2) / rng.choice(speeds)
+        period = float(f"{period:.2g}")
         settings |= {"check_period": period, "heartbeat": float(f"{8 * period:.6g}")}
     settings |= {"K": K, "trigger": trigger, "partition": workbench.Adaptive(regions)}
     return workbench.Loop("plant", A, B, np.ones(n), **settings)
@@ -109,19 +119,21 @@ class ExactLoop:
 def judge(loop, automaton, trials, seed=0):
     """The kinds of claim that some trajectory breaks, and the event times that were seen."""
     rng, exact, faults, times = np.random.default_rng(seed), ExactLoop(loop), set(), []
-    cones = [mp.matrix(rays.T.tolist()) for rays in automaton.rays]
-    edges, facets = automaton.edges, [(cone**-1).tolist() for cone in cones]
+    cones, edges = [mp.matrix(rays.T.tolist()) for rays in automaton.rays], automaton.edges
+    facets = cache(lambda target: (cones[target] ** -1).tolist())
     slack = 1e-12 if loop.check_period else 2e-7
 
     def holds(target, state):
-        first, *others = facets[target]
+        first, *others = facets(target)
         side = mp.fdot(first, state)
         return all(side * mp.fdot(row, state) >= 0 for row in others)
 
     def has_edge(source, event, time, state):
         timely = (edges.earliest <= time * (1 + slack)) & (time * (1 - slack) <= edges.latest)
         targets = edges.target[(edges.source == source) & (edges.event == event) & timely]
-        return any(holds(target, state) for target in np.unique(targets))
+        likely = np.linalg.solve(automaton.rays[targets].swapaxes(1, 2), np.array(state, float))
+        order = np.argsort(-np.abs(likely.sum(axis=1)) / np.abs(likely).sum(axis=1))
+        return any(holds(target, state) for target in targets[order].tolist())
 
     def broken(location, x, state, points, share):
         lower, upper = automaton.lower[location], automaton.upper[location]
@@ -135,7 +147,8 @@ def judge(loop, automaton, trials, seed=0):
         }
         return {kind for kind, kept in claims.items() if not kept}, time
 
-    for location in np.resize(rng.permutation(len(cones)), trials):
+    boldest = [automaton.lower.argmax(), automaton.upper.argmin()]
+    for location in np.resize([*boldest, *rng.permutation(len(cones))], trials):
         weights = 10 ** (-rng.choice([1, 4, 9]) * rng.random(loop.states))
         x = list(cones[location] * mp.matrix(weights.tolist()))
         direction = rng.normal(size=loop.E.shape[1])

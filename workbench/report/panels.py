@@ -137,6 +137,8 @@ def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
             **gain,
         }
     timing = {"MIET": at_least(automaton.miet), "Heartbeat": duration(automaton.heartbeat)}
+    if automaton.breaches:
+        return {"Automaton": "broken: it proves nothing, so compute it again", **gain}
     if not has_regions(automaton):
         return timing | {"Automaton": "coarse: it holds only the MIET and the heartbeat", **gain}
     return timing | {

@@ -97,7 +97,7 @@ def test_a_design_in_another_thread_leaves_the_precision_of_a_proof_alone():
 
 
 def test_the_judge_finds_each_kind_of_false_claim():
-    loop = scaled_loop(4)
+    loop = scaled_loop(4, regions=4)
     sound = automaton_of(loop)
     few = Edges(*(column[sound.edges.target == 0] for column in vars(sound.edges).values()))
     spoilt = {

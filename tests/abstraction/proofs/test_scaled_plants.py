@@ -22,11 +22,12 @@ def tabuada(unit, **keys):
     return workbench.Loop("plant", A, B, [unit, 0], K=K, trigger=trigger, **keys)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(12), 23, 75])
 def test_no_trajectory_breaks_the_automaton_of_a_badly_scaled_plant(seed):
+    """With a margin in place of computed errors, the seeds 11, 23 and 75 get false claims."""
     loop = scaled_loop(seed)
     automaton = automaton_of(loop)
-    faults, times = judge(loop.control, automaton, trials=16, seed=seed)
+    faults, times = judge(loop.control, automaton, trials=32, seed=seed)
     assert faults == set()
     assert automaton.lower.max() >= 0.5 * min(times)
 
@@ -35,7 +36,7 @@ def test_the_lag_in_companion_form_has_no_false_bound_and_no_missing_edge():
     loop, automaton = case("false-lower")
     assert automaton.lower[automaton.locate([-0.20334, -0.18773, 0.96094])] == 0.05
     assert (automaton.lower <= automaton.upper).all()
-    assert judge(loop, automaton, trials=len(automaton))[0] == set()
+    assert judge(loop, automaton, trials=96)[0] == set()
 
 
 @pytest.mark.parametrize("name", ["triple-pole", "fourth-order"])
