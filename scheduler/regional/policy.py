@@ -131,8 +131,12 @@ class RegionalPolicy:
         earned = choices(bookings, max(planned, bound), due)
         polls: Iterable[int] = chain(earned, choices(bookings, planned, bound))
         if lookahead := self._lookaheads.get(slotted):
+            if own and safe.anywhere:  # Past the MIET limit, slots are too scarce to poll earlier.
+                polls = chain(polls, [planned], choices(bookings, slot, planned - 1))
             polls = lookahead.ranked(location, slot, polls)
         for later in polls:
+            if later == planned:
+                return own
             reached = slotted.successors(location, later - slot)
             if landing := safe.latest_entry(later, reached, lent):
                 return ((later, reached),), landing

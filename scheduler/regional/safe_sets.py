@@ -20,7 +20,8 @@ class SafeSets:
         gaps = lane.gaps
         self.cores = slotted.cores(gaps)
         self.goal = reduce(or_, self.cores)
-        self._anywhere = min(self.cores) == slotted.everywhere
+        self.anywhere = min(self.cores) == slotted.everywhere
+        """Whether every location is safe on the lane, as on that of a MIET table."""
 
     def latest_entry(self, slot: int, locations: int, after: int) -> int | None:
         """The latest safe entry past `after`, for a sample in `locations` taken in `slot`."""
@@ -28,7 +29,7 @@ class SafeSets:
         index = lane.index_until(slot + slotted.deadline(locations))
         while (entry := lane.slot(index)) > slot and entry > after:
             if (
-                self._anywhere
+                self.anywhere
                 or not slotted.post(locations, entry - slot) & ~cores[index % len(cores)]
             ):
                 return entry

@@ -85,3 +85,10 @@ def test_without_a_certificate_every_loop_is_still_served():
         policy.on_update((loop, slot * SLOT, slot, 0))
         served[loop] += 1
     assert (slot, served) == (90, {0: 30, 1: 30, 2: 30})
+
+
+def test_a_poll_comes_early_if_the_latest_one_would_lead_to_short_deadlines():
+    edges = [(0, 0, 0, 0, 8), (0, 1, 0, 8.5, 20), (1, 2, 0, 0, 20), (2, 0, 0, 0, 20)]
+    made = problem(automaton([(10, 20), (2, 20), (2, 20)], edges))
+    polls = drive(made, schedule_regional(made).new_policy(), np.random.default_rng(0), 40)
+    assert [poll.slot for poll in polls] == [8, 16, 24, 32]  # Gaps of 10, 2, 2 average under 5.
