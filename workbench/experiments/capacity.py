@@ -17,7 +17,7 @@ from workbench.experiments import capacity_of_gains
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.deadlines import obstacle_to
+from workbench.pipeline.deadlines import obstacle_to, worth_one_try
 from workbench.pipeline.gain_check import gain_loops
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.resources import Resources
@@ -160,7 +160,7 @@ def _greatest(
 
     trial()
     setting = setting_at(scenario, 0 if record.needs_edges else COARSE, resources, None)
-    if not record.refines or obstacle_to(setting):
+    if not record.refines or (obstacle_to(setting) and not worth_one_try(setting)):
         return on(setting, 0.0)
     setting = setting_at(scenario, 0, resources, None)
     best = on(setting, 0.0)

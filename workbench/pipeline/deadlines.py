@@ -10,6 +10,8 @@ from workbench.pipeline.wording import duration
 from workbench.scenario import Loop, Scenario
 from workbench.workers import one_thread
 
+_MOST_CHEAP_STATES = 3
+
 
 def deadlines_of(scenario: Scenario, loop: Loop, resources: Resources) -> Deadlines:
     """The proved deadlines of a loop whose trigger has a form, on the scenario's slots."""
@@ -47,6 +49,15 @@ def obstacle_to(setting: Setting) -> str:
                 return (
                     f"From the state {state}, the trigger of {loop.name} fires after "
                     f"{duration(witness.time)}, within one slot. No schedule serves every state, "
-                    "so finer cones were not tried; give a partition to try them."
+                    "so the cones were not refined further; give a partition to try that."
                 )
     return ""
+
+
+def worth_one_try(setting: Setting) -> bool:
+    """Whether, despite an obstacle, fine cones are cheap and might keep each x0 away from it."""
+    scenario = setting.scenario
+    large = list(filter(may_be_coarse, scenario.loops))
+    return all(loop.control.states <= _MOST_CHEAP_STATES for loop in large) and all(
+        deadlines_of(scenario, loop, setting.resources).of(loop.x0) > 0 for loop in large
+    )

@@ -8,7 +8,7 @@ from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.advice import advised
 from workbench.pipeline.checked import checked_plan, schedule_of
-from workbench.pipeline.deadlines import obstacle_to, with_first_deadlines
+from workbench.pipeline.deadlines import obstacle_to, with_first_deadlines, worth_one_try
 from workbench.pipeline.policies import REGIONAL, Choice, PolicyRecord, resolve
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import COARSE, Setting, periodic_setting, refinements_of, setting_at
@@ -100,9 +100,13 @@ def prepare(
     status = checked_plan(chosen, record).verdict.status
     if status == "certified":
         return chosen
+    finer_ones = map(completed, refinements_of(chosen, span(progress, 0.5, 1)))
     if obstacle := obstacle_to(chosen):
-        return replace(chosen, obstacle=obstacle)
-    for finer in map(completed, refinements_of(chosen, span(progress, 0.5, 1))):
+        tried = next(finer_ones, None) if worth_one_try(chosen) else None
+        if tried is not None and checked_plan(tried, record).verdict.status == "certified":
+            return tried
+        return replace(tried or chosen, obstacle=obstacle)
+    for finer in finer_ones:
         found = checked_plan(finer, record).verdict.status
         if found == "certified":
             return finer
