@@ -188,7 +188,12 @@ class Verdict:
     def __repr__(self) -> str:
         terms = ", ".join(term for term in (self.scope, self.guarantee) if term not in ("", "none"))
         head = f"{self.status} ({terms})" if terms else self.status
-        return f"<Verdict {head}: {' '.join(filter(None, (self.reason, self.advice)))}>"
+        return f"<Verdict {head}: {' '.join(filter(None, (self._cause, self.advice)))}>"
+
+    @property
+    def _cause(self) -> str:
+        """The reason, without the advice that it may end with."""
+        return self.reason.removesuffix(self.advice).strip()
 
     def _repr_html_(self) -> str:
         rows = [
@@ -196,7 +201,7 @@ class Verdict:
             ("Scope", self.scope),
             ("Guarantee", self.guarantee),
             ("Reserved", "" if math.isnan(self.reserved) else f"{self.reserved:.1%} of the slots"),
-            ("Reason", self.reason),
+            ("Reason", self._cause),
             ("Assumes", " ".join(self.assumptions)),
             ("Left out", ", ".join(self.left_out)),
             ("Advice", self.advice),

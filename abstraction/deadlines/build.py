@@ -37,6 +37,8 @@ def prove_deadlines(
     budget = MOST_SPANS if spans is None else spans
     _check(loop, slot, budget, choices, dtype)
     miet = proved_miet(loop) if miet is None else miet
+    if period := loop.check_period:  # No event comes before the next check.
+        miet = min(float(rounding.checks_from(np.array(miet), period)) * period, loop.heartbeat)
     grid, dynamics = TimeGrid(loop, slot), Dynamics(loop)
     least = min(int(rounding.checks_until(miet, slot)), grid.most)
     packing, n = Packing(dynamics, dtype), loop.states

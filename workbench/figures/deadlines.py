@@ -156,7 +156,11 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
     """
     setup, policy = loop_of(comparison.scenario, loop), policy_of(comparison, policy)
     table, horizon = intervals(comparison, loop, policy), comparison.scenario.horizon
-    excess = (table["interval"] / table["deadline"].fillna(table["lower"])).to_numpy()
+    if table["deadline"].isna().any():  # No transmission records the deadline of x0.
+        slot = comparison.scenario.slot
+        first = slot * _deadlines(setup.control, slot).of(setup.x0)
+        table["deadline"] = table["deadline"].fillna(table["lower"].clip(lower=first))
+    excess = (table["interval"] / table["deadline"]).to_numpy()
     table = table.iloc[extremes(excess, _MOST_POINTS)]
     time, gaps = table["time"].to_numpy(), table["interval"].to_numpy()
     size = 5 if len(table) < 200 else 3

@@ -1,4 +1,4 @@
-"""A judge of deadlines and the MIET in 130-digit arithmetic. It uses nothing of the product's."""
+"""A judge of deadlines and the MIET on badly scaled plants, in 130-digit arithmetic."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ AGES = [0, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8, 1]
 
 def drawn(seed):
     """A badly scaled loop, a slot near its MIET, and settings for its deadlines."""
-    rng, loop = np.random.default_rng([13, seed]), scaled_loop(seed)
+    rng, loop = np.random.default_rng([13, seed]), scaled_loop(seed).control
     slot = proved_miet(loop) / 10 ** rng.uniform(-0.3, 1.5)
     heartbeat = rng.choice([loop.heartbeat, slot * 10 ** rng.uniform(0, 4)])
     loop = replace(loop, heartbeat=float(heartbeat), deadband=float(rng.random() < 0.3))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from abstraction.errors import LoopError
 from abstraction.proofs.balls import Ball
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.tube import overapproximate
+from tests.abstraction.deadlines.judge import judge
 from tests.abstraction.deadlines.loops import exact_trigger, hard, published, scalar
 
 
@@ -82,6 +84,13 @@ def test_no_event_comes_before_a_deadline_on_hard_plants(seed):
             assert trigger < 0 or error < loop.deadband
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_deadlines_of_badly_scaled_plants_hold_in_130_digits_and_are_tight(seed):
+    broken, tight = judge(seed, 6)
+    assert not broken
+    assert tight >= 3
+
+
 def test_any_multipliers_give_a_true_bound_or_none():
     loop, _ = published("aircraft-pitch")
     dynamics, rng = Dynamics(loop), np.random.default_rng(0)
@@ -110,6 +119,20 @@ def test_the_computed_value_of_a_form_is_never_below_the_exact_one(dtype):
             seen[rows] * seen[columns]
         )
         assert Fraction(float(value)) >= exact(y) @ exact(form) @ exact(y) / size**2
+
+
+def test_the_margin_covers_a_form_that_is_all_radius_at_the_worst_rounding_of_the_sample():
+    T = np.array([[1, 1], [1, 1 + 2.0**-16]])  # Nearly parallel axes.
+    dynamics = SimpleNamespace(states=2, T=T, inverse_T=np.linalg.inv(T), stretch=2.1)
+    packing = Packing(dynamics, np.float32)
+    row = packing.coefficients(Ball(np.zeros((2, 2)), np.diag([1.0, 0.0])))
+    kappa = 10 * 2.0**-24 * np.linalg.norm(np.abs(dynamics.inverse_T) @ T)
+    assert row[0] * (1 - kappa) ** 2 >= 1  # y = (1, 0) may be computed as (1 − κ, 0).
+
+
+def test_a_given_miet_between_two_checks_counts_up_to_the_next():
+    loop = scalar(1, 3, 0.5, check_period=0.1, heartbeat=0.05)
+    assert prove_deadlines(loop, 0.01, miet=0.02).least == 5
 
 
 def test_a_smaller_set_is_smaller_and_nearly_as_good():
