@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from abstraction.errors import LoopError
 from abstraction.loop import Credit
 
-DEFAULT_CREDIT = Credit(share=0.02, leak=0.995)
+DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,8 @@ from abstraction.gains.storage import Storage, find_storage, next_phase
 
 FLOOR = 1e-6
 """R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""
-PRICE = 2.0
-"""Silence is charged at least this many times what it adds to ∫|z|² if no disturbance follows.
-
-The gain does not need that. It keeps ordinary runs cheap where they are far from the worst case.
-"""
+PRICE = 0.5
+"""The share of what silence adds to ∫|z|² without a disturbance that `_least_charge` counts."""
 KEPT = 0.98
 """The share of the surplus that is counted, so that the checker's supremum stays finite."""
 
@@ -48,16 +45,28 @@ def silence_rule(
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = storage[next_phase(phase, gaps, lead)], []
         (cost,), (later_cost,) = costs[phase], costs[next_phase(phase, gaps, lead)]
-        regret = PRICE * (calm.span(gap, False).back(later_cost)[0] - cost)
+        charge = _least_charge(calm, gap, cost, later_cost)
         for node, P in zip(graph, storage[phase], strict=True):
             hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
             shift = (1 + PRICE) * P + PRICE * cost + plant.margin(gap)
-            hold = above(hold + shift, regret + shift) - shift
+            hold = above(hold + shift, charge + shift) - shift
             row.append(
                 written(hold, surplus_matrices(plant, gap, node, later), plant.scale, plant.gain)
             )
         rule.append(row)
     return rule
+
+
+def _least_charge(calm: SampledPlant, gap: int, cost: Floats, later_cost: Floats) -> Floats:
+    """A form that `hold` is raised to, so that runs far from the worst case stay cheap too.
+
+    The gain does not need it. One part is what silence adds to ∫|z|² if no disturbance follows.
+    That can be negative where a disturbance that goes on makes silence dear, so the other part is
+    what the input's error u + Kp costs on its own.
+    """
+    n, silent = calm.states, calm.span(gap, False).back(later_cost)[0]
+    error = np.eye(len(cost))[n:] - calm.message
+    return symmetric(PRICE * (silent - cost) + error.T @ silent[n:, n:] @ error)
 
 
 def surplus_matrices(

@@ -88,7 +88,8 @@ class SampledPlant:
         ideal = continuous_loop(plant)
         self.slot, self.delay, self.gain = slot, delay, gain
         self.states, inputs = plant.B.shape
-        self.scale = scale = 2.0 ** np.round(np.log2(ideal.peaks))
+        scale: Floats = 2.0 ** np.round(np.log2(ideal.peaks))
+        self.scale = scale
         n, size = self.states, self.states + inputs
         F = np.vstack([np.hstack([plant.A, plant.B]), np.zeros((inputs, size))])
         F = F * scale / scale[:, None]
@@ -97,7 +98,7 @@ class SampledPlant:
         weight += 2.0**-30 * np.diag(weight.diagonal())  # As the checker does.
         self._hamiltonian = np.block([[F, disturbed * E @ E.T], [-weight, -F.T]])
         self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
-        self._message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
+        self.message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
         self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
         used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
         self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
@@ -123,7 +124,7 @@ class SampledPlant:
             delay = min(self.delay, time)
             first = self._flow(delay)
             if delivered:
-                first = first._replace(A=np.vstack([first.A[: self.states], self._message]))
+                first = first._replace(A=np.vstack([first.A[: self.states], self.message]))
             A, R, Q = first.then(self._flow(time - delay))
             Q = Q + self.margin(gap) + time * self._extra
             self._gaps[gap, delivered] = Span(A, R, Q)
