@@ -6,15 +6,19 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abstraction.arrays import Flags, Floats
-from abstraction.gains.lifted import lifted_step
+from abstraction.gains.lifted import PIECES, lifted_step
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.loop import ControlLoop
+from abstraction.loop import ControlLoop, GeneralPlant
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_VALUES = 256
+"""The most numbers that describe w in one gap, where a resonance calls for more than `PIECES`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +104,15 @@ def attack(
     )
 
 
+def _worst_frequency(plant: GeneralPlant, poles: NDArray[np.inexact]) -> float:
+    """Of 0 and the continuous loop's resonances, the one at which w reaches z most, in rad/s."""
+    frequencies = np.append(0.0, np.abs(poles.imag))
+    pencils = 1j * frequencies[:, None, None] * np.eye(len(poles)) - plant.A + plant.B @ plant.K
+    states = np.linalg.solve(pencils, plant.E[None].astype(complex))
+    costs = states.conj().transpose(0, 2, 1) @ (plant.Q + plant.K.T @ plant.R @ plant.K) @ states
+    return float(frequencies[np.argmax(np.linalg.eigvalsh(costs)[:, -1])])
+
+
 class _Trial(NamedTuple):
     ratio: float
     w: Floats
@@ -122,10 +135,14 @@ class _Runs:
         plant = loop.general_plant
         poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
         slowest = 1 / max(np.abs(poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
-        count = max(20, round(np.clip(15 * slowest, 120, 300) * math.sqrt(effort)))
+        turned = _worst_frequency(plant, poles) * max(gaps) * sampling.slot
+        pieces = max(PIECES, min(math.ceil(1.5 * turned), MOST_VALUES // plant.E.shape[1]))
+        count = max(
+            20, round(np.clip(15 * slowest, 120, 300) * math.sqrt(effort) * PIECES / pieces)
+        )
         self.waits = [*lead, *(gaps[k % len(gaps)] for k in range(count))]
         self.steps = {
-            (gap, arrives): lifted_step(plant, gap * sampling.slot, sampling.delay, arrives)
+            (gap, arrives): lifted_step(plant, gap * sampling.slot, sampling.delay, arrives, pieces)
             for gap in set(self.waits)
             for arrives in (False, True)
         }

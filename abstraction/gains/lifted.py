@@ -13,7 +13,7 @@ from abstraction.arrays import Floats
 from abstraction.loop import GeneralPlant
 
 PIECES = 6
-"""The disturbance takes this many values in a gap, the first of them during the delay."""
+"""By default the disturbance takes this many values in a gap, the first during the delay."""
 
 
 class Step(NamedTuple):
@@ -25,20 +25,22 @@ class Step(NamedTuple):
     """The durations of the pieces. On piece i the disturbance is wᵢ/√lengths[i]."""
 
 
-def lifted_step(plant: GeneralPlant, time: float, delay: float, delivered: bool) -> Step:
+def lifted_step(
+    plant: GeneralPlant, time: float, delay: float, delivered: bool, pieces: int = PIECES
+) -> Step:
     """The step over `time` seconds. If the sample is delivered, u becomes −Kp after `delay`."""
     (n, m), q = plant.B.shape, plant.E.shape[1]
     delay = min(delay, time)
-    early = 0 if delay == 0 else max(1, min(PIECES - (delay < time), round(PIECES * delay / time)))
+    early = 0 if delay == 0 else max(1, min(pieces - (delay < time), round(pieces * delay / time)))
     lengths = [delay / early for _ in range(early)]
-    lengths += [(time - delay) / (PIECES - early) for _ in range(PIECES - early)]
+    lengths += [(time - delay) / (pieces - early) for _ in range(pieces - early)]
     flows = {length: _flow(plant, length) for length in set(lengths)}
-    unit = np.eye(n + m + PIECES * q)
+    unit = np.eye(n + m + pieces * q)
     motion, cost = unit[: n + m], np.zeros_like(unit)
-    for i in range(PIECES + 1):
+    for i in range(pieces + 1):
         if delivered and i == early:
             motion = np.vstack([motion[:n], -plant.K @ unit[:n]])
-        if i < PIECES:
+        if i < pieces:
             start = np.vstack([motion, unit[n + m + i * q :][:q] / math.sqrt(lengths[i])])
             flow, gramian = flows[lengths[i]]
             motion, cost = flow[: n + m] @ start, cost + start.T @ gramian @ start

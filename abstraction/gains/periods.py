@@ -1,8 +1,9 @@
 """The longest period at which a loop's requirement is proved, and the gain at a given one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ STABLE_SHARE = 0.75
 TIME_CONSTANTS = 10
 """No period is longer than this many of the continuous loop's slowest time constant."""
 MAX_SLOTS = 10**6
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,7 @@ def required_gain(loop: ControlLoop) -> float:
     ideal, asked = ideal_gain(loop), loop.requirement
     if asked.gain is not None:
         if asked.gain <= ideal:
-            raise LoopError(
-                "requirement.gain",
-                f"gain = {asked.gain:g} is not above {ideal:.5g}, the gain of the continuous loop. "
-                f"Ask for at least {_rounded_up(1.001 * ideal):g}, or change K.",
-            )
+            raise _below_ideal(loop, math.inf)
         return float(asked.gain)
     if ideal == 0:
         raise LoopError(
@@ -66,7 +65,10 @@ def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS)
 
     Raises `LoopError`, with the nearest requirement that works, if there is none.
     """
-    gain, low = required_gain(loop), sampling.shortest_gap
+    low, asked = sampling.shortest_gap, loop.requirement.gain
+    if asked is not None and asked <= ideal_gain(loop):
+        raise _below_ideal(loop, least_gain(loop, sampling, [low]))
+    gain = required_gain(loop)
     high, unstable, limit = _range(loop, sampling, most)
 
     def works(slots: int, sampling: Sampling = sampling) -> bool:
@@ -74,11 +76,7 @@ def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS)
 
     def bisected(low: int, high: int, sampling: Sampling) -> int:
         """The last period that works before one that does not. `low` − 1 if there is none."""
-        low, high = low - 1, high + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if works(middle, sampling) else (low, middle)
-        return low
+        return _greatest(range(low, high + 1), lambda slots: works(slots, sampling)) or low - 1
 
     lossless = Sampling(sampling.slot, sampling.delay)
     slots = high if high >= low and works(high, lossless) else bisected(low, high - 1, lossless)
@@ -138,6 +136,20 @@ def _range(loop: ControlLoop, sampling: Sampling, most: int) -> tuple[int, int |
     return (high, unstable, "stability") if high <= cap else (cap, unstable, "cap")
 
 
+def _below_ideal(loop: ControlLoop, least: float) -> LoopError:
+    """`least` is the least gain that is proved on the channel, or infinity if none is known."""
+    ideal = ideal_gain(loop)
+    nearest = _rounded_up(1.001 * (max(least, ideal) if math.isfinite(least) else ideal))
+    remedy = f"Ask for at least {nearest:g}"
+    if math.isfinite(least):
+        remedy = f"The nearest that works is gain = {nearest:g}. Ask for that"
+    return LoopError(
+        "requirement.gain",
+        f"gain = {loop.requirement.gain:g} is not above {ideal:.5g}, the gain of the continuous "
+        f"loop. {remedy}, or change K.",
+    )
+
+
 def _refusal(loop: ControlLoop, sampling: Sampling, high: int, unstable: int | None) -> LoopError:
     """Why no period works, and the nearest setting that does."""
     low, ideal = sampling.shortest_gap, ideal_gain(loop)
@@ -186,16 +198,33 @@ def _meets(loop: ControlLoop, sampling: Sampling) -> bool:
     )
 
 
+def _greatest(values: Sequence[T], works: Callable[[T], bool]) -> T | None:
+    """By bisection, a value that works while the next greater one does not. None if none does."""
+    low, high = -1, len(values)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if works(values[middle]) else (low, middle)
+    return values[low] if low >= 0 else None
+
+
+def _round_values(below: float) -> list[float]:
+    """The numbers of two digits in about six decades below this one, rising."""
+    top = math.floor(math.log10(below))
+    values = (float(f"{k}e{power}") for power in range(top - 6, top) for k in range(10, 100))
+    return [value for value in values if value < below]
+
+
 def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
     """A shorter delay, or else a shorter slot and delay, at which the requirement is met."""
-    for gap in sorted({int(sampling.shortest_gap * 0.8**k) for k in range(1, 60)} - {0})[::-1]:
-        if _meets(loop, replace(sampling, delay=gap * sampling.slot)):
-            return f"It is met with a delay of {gap} slot{'s' * (gap > 1)}."
-    for k in range(1, 60):
-        slot = float(f"{sampling.slot * 0.8**k:.2g}")
-        delay = min(sampling.delay, slot)
-        if _meets(loop, replace(sampling, slot=slot, delay=delay)):
-            return f"It is met with a slot of {slot:g} s and a delay of {delay:g} s."
+    gaps = range(1, sampling.shortest_gap)
+    if gap := _greatest(gaps, lambda k: _meets(loop, replace(sampling, delay=k * sampling.slot))):
+        return f"It is met with a delay of {gap} slot{'s' * (gap > 1)}."
+
+    def at(slot: float) -> Sampling:
+        return replace(sampling, slot=slot, delay=min(sampling.delay, slot))
+
+    if slot := _greatest(_round_values(sampling.slot), lambda slot: _meets(loop, at(slot))):
+        return f"It is met with a slot of {slot:g} s and a delay of {at(slot).delay:g} s."
     return None
 
 
@@ -205,16 +234,13 @@ def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:
         return None
     if sampling.max_losses is not None:
         at_most, in_any = sampling.max_losses
-        fewer = 0
-        while fewer + 1 < at_most and _meets(
-            loop, replace(sampling, max_losses=(fewer + 1, in_any))
-        ):
-            fewer += 1
-        return f"It is met with at_most = {fewer}."
-    for k in range(1, 40):
-        loss = float(f"{sampling.loss * 0.8**k:.2g}")
-        if _meets(loop, replace(sampling, loss=loss)):
-            return f"It is met with loss = {loss:g}."
+        fewer = _greatest(
+            range(1, at_most), lambda k: _meets(loop, replace(sampling, max_losses=(k, in_any)))
+        )
+        return f"It is met with at_most = {fewer or 0}."
+    losses = _round_values(sampling.loss)
+    if loss := _greatest(losses, lambda loss: _meets(loop, replace(sampling, loss=loss))):
+        return f"It is met with loss = {loss:g}."
     return "It is met without loss; shorten the bursts or the slot."
 
 

@@ -130,9 +130,9 @@ def _periods(setting: Setting, baseline: Verdict) -> str:
 
 
 def _guarantee(baseline: Verdict) -> str:
-    ratio = max(each.gain_bound / each.gain_ideal for each in baseline.loops if each.gain_ideal > 0)
     worst = at_most(max(each.gain_bound for each in baseline.loops))
-    return (
-        f"a {baseline.guarantee} L2 gain of at most {worst} for every disturbance, within "
-        f"{math.ceil(100 * (ratio - 1) - 1e-6)}% of continuous feedback"
-    )
+    promise = f"a {baseline.guarantee} L2 gain of at most {worst} for every disturbance"
+    if not all(each.gain_ideal > 0 for each in baseline.loops):
+        return promise
+    ratio = max(each.gain_bound / each.gain_ideal for each in baseline.loops)
+    return f"{promise}, within {math.ceil(100 * (ratio - 1) - 1e-6)}% of continuous feedback"

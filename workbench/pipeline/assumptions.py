@@ -54,7 +54,7 @@ def assumptions_of(scenario: Scenario, record: PolicyRecord) -> Assumptions:
             tangled = mixed and sampling.shared_chain and sampling.burst is not None
             present -= COVERED_BY_GAINS - ({LOSS} if tangled else set())
         ignored[loop.name] = tuple(sorted(present))
-    sentences = [*_of_deadlines(record, bool(held)) * mixed, *_of_gains(scenario, held)]
+    sentences = [*_of_deadlines(record, bool(held)) * mixed, *_of_gains(scenario, held, record)]
     return Assumptions(by_gain, ignored, tuple(sentences), frame_time_warning(scenario))
 
 
@@ -71,7 +71,8 @@ def _departures(
         "kicks": None in kicked or loop.name in kicked,
         "absolute disturbance": isinstance(loop.disturbance, AbsoluteDisturbance),
         "random backoff": record.triggers_send and isinstance(scenario.channel, Csma),
-        "a deadband": loop.control.deadband > 0 and (record.triggers_send or by_rule),
+        "silence within a deadband": loop.control.deadband > 0
+        and (record.triggers_send or by_rule),
     }
     return {name for name, holds in present.items() if holds}
 
@@ -85,7 +86,7 @@ def _of_deadlines(record: PolicyRecord, beside_gains: bool) -> list[str]:
     return sentences + ["Polls are taken to cost no channel time."] * record.coordinated
 
 
-def _of_gains(scenario: Scenario, loops: list[Loop]) -> list[str]:
+def _of_gains(scenario: Scenario, loops: list[Loop], record: PolicyRecord) -> list[str]:
     if not loops:
         return []
     sampling = sampling_of(scenario)
@@ -93,14 +94,20 @@ def _of_gains(scenario: Scenario, loops: list[Loop]) -> list[str]:
     if sampling.max_losses is not None:
         loss = "at most {} lost in any {} reserved slots".format(*sampling.max_losses)
     elif sampling.loss and sampling.burst is not None:
-        loss = f"{100 * sampling.loss:g}% loss in bursts of {sampling.burst:g}, in the mean square"
+        loss = f"{100 * sampling.loss:g}% loss in bursts of {sampling.burst:g} packets"
     elif sampling.loss:
-        loss = f"{100 * sampling.loss:g}% independent loss, in the mean square"
+        loss = f"{100 * sampling.loss:g}% independent loss"
     else:
         loss = "no loss"
     sentences = [f"Gains are proved from rest, for every disturbance, with {delay} and {loss}."]
     if sampling.loss or sampling.max_losses:
         sentences.append("A reserved slot has one attempt: a lost packet is not retried.")
+        if record.stays_silent and sampling.allows_silence:
+            sentences.append("A loop that may stay silent learns of a loss before its next slot.")
+    if sampling.guarantee == "mean-square":
+        sentences.append("The gain bounds the mean square over the losses: one run may exceed it.")
+    if late := [loop.name for loop in loops if loop.start > 0]:
+        sentences.append(f"The gain of {listed(late)} counts from the first sample that arrives.")
     if plain := [loop.name for loop in loops if not loop.control.E.any()]:
         sentences.append(f"With no E, w acts at the input of {listed(plain)}.")
     if any(loop.control.observer for loop in loops):

@@ -8,6 +8,7 @@ from functools import cache, partial
 from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
+from abstraction.gains.search import is_provable, prove
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
@@ -63,6 +64,9 @@ def own_periods(name: str, setting: Setting) -> Schedule:
         _failure(setting, loop, entry, gains[number])
         for number, (loop, entry) in enumerate(pairs)
         if (gain := gains[number]) is None or gain["proof"]["gain"] > required_gain(loop.control)
+    ]
+    failures = failures or [
+        failure for loop, entry in pairs if (failure := _failure_as_given(setting, loop, entry))
     ]
     if failures:
         reason = " ".join(each.statement for each in failures[:3])
@@ -136,11 +140,39 @@ def _failure(setting: Setting, loop: Loop, entry: Entry, gain: Gain | None) -> L
         gaps, lead = tuple(gain["gaps"]), tuple(gain["lead"])
         if not check_gain(control, sampling_of(scenario), gaps, lead, gain["proof"]):
             bound = gain["proof"]["gain"]
-    statement = f"At a period of {duration(period)}, {loop.name} has " + (
-        "no proved gain, and may be unstable."
-        if math.isnan(bound)
-        else f"a proved gain of {at_most(bound)}, and {required_gain(control):.4g} is required."
-    )
+    return _missed(setting, loop, period, bound)
+
+
+def _failure_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarantee | None:
+    """The same for the period that the user runs, where the table holds a shorter one."""
+    if loop.period is None or not _is_shortened(loop.period, entry, setting.scenario.slot):
+        return None
+    control, sampling = loop.control, replace(sampling_of(setting.scenario), slot=loop.period)
+    if is_provable(control, sampling, [1], gain=required_gain(control)):
+        return None
+    gain, bound = _MARGINS[0] * least_gain(control, sampling, [1]), math.nan
+    proof = prove(control, sampling, [1], gain=gain)
+    if proof and not check_gain(control, sampling, [1], [], proof):
+        bound = gain
+    return _missed(setting, loop, loop.period, bound)
+
+
+def _is_shortened(period: float, entry: Entry, slot: float) -> bool:
+    return set(gaps_of(entry)[1]) != {ticks_up(period, slot)}
+
+
+def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGuarantee:
+    """`bound` is the gain that is proved at this period, or NaN."""
+    scenario, control = setting.scenario, loop.control
+    finding = "no proved gain, and may be unstable."
+    if not math.isnan(bound):
+        finding = (
+            f"a proved gain of {at_most(bound)}, and {required_gain(control):.4g} is required."
+        )
+    elif period < scenario.faults.delay:
+        delay = duration(scenario.faults.delay)
+        finding = f"no proved gain: a period shorter than the delay, {delay}, is not covered."
+    statement = f"At a period of {duration(period)}, {loop.name} has {finding}"
     best = _best(setting, loop)
     if isinstance(best, LoopError):
         statement += f" {best.message}"
@@ -157,7 +189,7 @@ def _changed_periods(setting: Setting, pairs: list[tuple[Loop, Entry]]) -> list[
     moved = [
         loop.name
         for loop, entry in pairs
-        if loop.period is not None and set(gaps_of(entry)[1]) != {ticks_up(loop.period, slot)}
+        if loop.period is not None and _is_shortened(loop.period, entry, slot)
     ]
     sentences = (
         [f"With no `period`, {listed(absent)} got the longest proved one."] if absent else []

@@ -18,8 +18,8 @@ Gaps = tuple[int, ...]
 Entry = Mapping[str, Any]
 """One loop's part of a certificate."""
 
-_SAME_GAIN = 1e-4
-"""The continuous loop's gain, from which a requirement follows, may round otherwise elsewhere."""
+_SAME_GAIN = 1e-6
+"""The continuous loop's gain, to which a tolerance refers, may round otherwise elsewhere."""
 
 
 def gain_loops(scenario: Scenario, *, every_loop: bool) -> list[int]:
@@ -52,6 +52,13 @@ def lead_to_prove(entry: Entry, *, silence: bool) -> Gaps:
     return () if within and not silence else lead
 
 
+def may_be_silent(entry: Entry, sampling: Sampling) -> bool:
+    """False if a lost first packet could leave a joining loop's rule out of step with its slots."""
+    lossy = sampling.loss > 0 or sampling.max_losses is not None
+    lead, gaps = gaps_of(entry)
+    return not (lossy and entry["start"] > 0) or len({*lead, *gaps}) == 1
+
+
 def check_table(certificate: dict[str, Any], setting: Setting, *, every_loop: bool) -> list[str]:
     """The faults of reservations, and of the gain proofs that their loops need."""
     scenario = setting.scenario
@@ -67,7 +74,7 @@ def check_table(certificate: dict[str, Any], setting: Setting, *, every_loop: bo
     for number in numbers:
         loop, entry = scenario.loops[number], certificate["loops"][number]
         key = (gain_key(loop), gaps_of(entry)[1], json.dumps(entry.get("gain"), default=repr))
-        if not (found := _shape_faults(entry)):
+        if not (found := _shape_faults(entry, sampling)):
             if key not in known:
                 known[key] = _gain_faults(loop, sampling, entry["gain"])
             found = known[key]
@@ -75,9 +82,11 @@ def check_table(certificate: dict[str, Any], setting: Setting, *, every_loop: bo
     return faults
 
 
-def _shape_faults(entry: Entry) -> list[str]:
+def _shape_faults(entry: Entry, sampling: Sampling) -> list[str]:
     match entry.get("gain"):
         case {"lead": list(lead), "gaps": list(gaps), "proof": dict(proof)}:
+            if proof.get("silence") and not may_be_silent(entry, sampling):
+                return ["a loop that joins a lossy channel on uneven gaps may not stay silent."]
             actual = lead_to_prove(entry, silence=bool(proof.get("silence"))), gaps_of(entry)[1]
             whole = all(type(gap) is int for gap in (*lead, *gaps))
             if whole and (tuple(lead), tuple(gaps)) == actual:
@@ -96,6 +105,7 @@ def _gain_faults(loop: Loop, sampling: Sampling, gain: Entry) -> list[str]:
         required = required_gain(loop.control)
     except LoopError as error:
         return [error.message]
-    if proof["gain"] > required * (1 + _SAME_GAIN):
-        return [f"it proves a gain of {proof['gain']:.6g}, and {required:.6g} is required."]
+    room = _SAME_GAIN if loop.control.requirement.gain is None else 0.0
+    if proof["gain"] > required * (1 + room):
+        return [f"it proves a gain of {proof['gain']:.8g}, and {required:.8g} is required."]
     return []

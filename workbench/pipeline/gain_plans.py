@@ -17,6 +17,7 @@ from workbench.pipeline.gain_check import (
     gaps_of,
     lead_to_prove,
     longest_gap,
+    may_be_silent,
 )
 from workbench.pipeline.periods import automaton_at, gain_key, period_of, sampling_of
 from workbench.pipeline.setting import Setting, with_periods
@@ -53,12 +54,13 @@ def _reworded(verdict: Verdict, setting: Setting, numbers: list[int]) -> Verdict
     entries = [verdict.certificate["loops"][number] for number in numbers]
     silent = sum(bool(entry["gain"]["proof"]["silence"]) for entry in entries)
     which = "Each loop" if len(numbers) == len(loops) else f"Each of {names}"
+    if len(numbers) == 1:
+        which = f"The loop {names}"
     use = "sends in all of them"
     if silent:
         use = "stays silent in those that its state and credit allow"
-        use += f" (but for {len(entries) - silent}, which must always send)" * (
-            silent < len(entries)
-        )
+    if 0 < silent < len(entries):
+        use += f" (but for {len(entries) - silent}, which must always send)"
     reason = (
         f"{which} holds fixed slots, every {span(list(map(longest_gap, entries)))}, and {use}. "
         "Its required gain is proved on its actual gaps."
@@ -105,9 +107,7 @@ def gain_proof(
 ) -> Gain | None:
     """A proof of `gain`, by default the required one, on the slots of this entry."""
     sampling = sampling_of(setting.scenario)
-    # A lost first packet would leave a joining loop's rule out of step with its slots.
-    lossy = sampling.loss > 0 or sampling.max_losses is not None
-    silence = silence and not (lossy and loop.start > 0)
+    silence = silence and may_be_silent(entry, sampling)
     lead, gaps = lead_to_prove(entry, silence=silence), gaps_of(entry)[1]
 
     def search() -> dict[str, Any] | None:

@@ -22,9 +22,9 @@ from workbench.pipeline.deadlines import deadlines_of
 from workbench.pipeline.gain_check import gaps_of
 from workbench.pipeline.gain_plans import Gain, cycle_entry, gain_proof
 from workbench.pipeline.periods import gain_key, has_performance_trigger, period_of, sampling_of
-from workbench.pipeline.policies import BEST_PERIODIC
+from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import periodic_setting
+from workbench.pipeline.setting import Setting, periodic_setting
 from workbench.progress import Progress, reporting, span, step
 from workbench.scenario import Loop, Scenario, load_scenario
 from workbench.scenario.model import file_of
@@ -73,8 +73,8 @@ def verify(
 ) -> dict[str, Verification]:
     """Search each loop for states, disturbances and losses that break what was proved of it.
 
-    The search attacks the loop's automaton and its samples' deadlines and, if it has a requirement
-    or the `performance` trigger, its proved gain. It uses the scenario's seed.
+    The search attacks the loop's automaton and its samples' deadlines and, if it has a requirement,
+    a `period` or the `performance` trigger, its proved gain. It uses the scenario's seed.
 
     Parameters
     ----------
@@ -193,13 +193,25 @@ def _with_gain(
     return replace(result, gain=found, violations=(*result.violations, Violation("gain", finding)))
 
 
+def _own_gains(setting: Setting) -> dict[str, Gain]:
+    """The proofs at the periods that the user runs, if those are certified."""
+    certificate = checked_plan(setting, PERIODIC).verdict.certificate
+    if certificate is None:
+        return {}
+    pairs = zip(setting.scenario.loops, certificate["loops"], strict=True)
+    return {loop.name: entry["gain"] for loop, entry in pairs if loop.period is not None}
+
+
 def _gains(scenario: Scenario, resources: Resources) -> dict[str, Gain]:
-    """The proofs of the loops that ask for one: on the best table, or on even gaps with none."""
-    if not any(loop.asks_performance for loop in scenario.loops):
+    """The proofs of the loops that ask for one: on the best table, or on even gaps with none.
+
+    A loop that only has a `period` gets the proof at that period.
+    """
+    if not BEST_PERIODIC.is_default(scenario):
         return {}
     setting = periodic_setting(scenario, resources, None)
+    gains = _own_gains(setting) if PERIODIC.is_default(scenario) else {}
     certificate = checked_plan(setting, BEST_PERIODIC).verdict.certificate
-    gains = {}
     for number, loop in enumerate(scenario.loops):
         if loop.asks_performance:
             best = (period_of(scenario, loop, resources).slots,)

@@ -139,6 +139,7 @@ def test_an_unweighted_unstable_mode_is_not_proved():
     ("requirement", "sampling"),
     [
         (Requirement(gain=0.5), Sampling(1e-4)),
+        (Requirement(gain=0.5), Sampling(0.5, 0.5)),
         (Requirement(gain=1.2), Sampling(1.0)),
         (Requirement(tolerance=0.01), Sampling(0.5, 0.5)),
         (Requirement(tolerance=1e3), Sampling(1.5)),
@@ -147,8 +148,8 @@ def test_an_unweighted_unstable_mode_is_not_proved():
 def test_the_requirement_that_an_error_names_works(requirement, sampling):
     with pytest.raises(LoopError, match=r"requirement|continuous loop") as error:
         longest_period(servo(requirement=requirement), sampling)
-    key, value = re.findall(r"(gain|tolerance|least)(?: =)? ([\d.]*\d)", str(error.value))[-1]
-    nearest = Requirement(**{key.replace("least", "gain"): float(value)})
+    key, value = re.findall(r"(gain|tolerance) = ([\d.]*\d)", str(error.value))[-1]
+    nearest = Requirement(**{key: float(value)})
     assert longest_period(servo(requirement=nearest), sampling).slots >= 1
 
 

@@ -7,12 +7,12 @@ import pytest
 
 from abstraction.gains.attack import attack
 from abstraction.gains.lifted import lifted_step
-from abstraction.gains.periods import longest_period
-from abstraction.gains.sampling import Sampling
+from abstraction.gains.periods import ideal_gain, longest_period
+from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
 from abstraction.gains.search import prove, start_term
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.loop import Credit
-from tests.abstraction.gains.loops import observed, proved
+from tests.abstraction.gains.loops import make_loop, observed, proved
 
 
 def run(case, pushes, losing=lambda k: False, start=None):
@@ -38,7 +38,7 @@ def bursts(seed, count=400):
 
 
 @pytest.mark.parametrize("name", ["f1tenth", "dc-motor-position", "cart-pendulum"])
-@pytest.mark.parametrize("credit", [Credit(0, 0), Credit(0.02, 0.995), Credit(1, 1)])
+@pytest.mark.parametrize("credit", [Credit(0, 0), DEFAULT_CREDIT, Credit(1, 1)])
 def test_the_credit_never_exceeds_the_unused_supply(name, credit):
     loop, *rest = proved(name, silence=True)
     start = np.random.default_rng(1).normal(size=loop.states + 1)
@@ -108,6 +108,12 @@ def test_the_attack_comes_close_and_stays_below(name):
         result = attack(*case, silence=silence, effort=0.3)
         assert 0.9 < result.closeness < 1
         assert result.to_frame()["passed"].item()
+
+
+def test_the_attack_finds_a_resonance_that_is_far_faster_than_the_period():
+    loop, sampling = make_loop([[0, 1], [-400, -1]], [[0], [1]], [[0, 0.01]]), Sampling(0.5)
+    proof = prove(loop, sampling, [8], gain=1.2 * ideal_gain(loop))
+    assert 0.7 < attack(loop, sampling, [8], [], proof, effort=0.1).closeness < 1
 
 
 @pytest.mark.parametrize("name", ["f1tenth", "hydraulic-positioner"])

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import workbench
+from abstraction.gains.search import prove
 from tests.published import PLANTS
 from tests.workbench.experiments.cases import L2, PLANT, scalar
 from tests.workbench.pipeline.cases import case, lifted_gain, on_its_slot, published
+from workbench.pipeline.periods import sampling_of
 
 BURSTS = {"kind": "bursts"}
 
@@ -233,3 +235,87 @@ def test_guarantees_are_saved_and_read_back(tmp_path):
     assert again.loops.equals(result.loops)
     assert repr(again.verdicts["regional"].loops) == repr(result.verdicts["regional"].loops)
     assert workbench.check_certificate(again.scenario, tmp_path / "regional.certificate.json") == []
+
+
+@pytest.mark.parametrize(
+    "plant", ["f1tenth", "wedge-brake", "aircraft-pitch", "cart-pendulum", "REA1-batch-reactor"]
+)
+def test_a_loop_runs_from_its_own_outputs(plant):
+    keys = {"C": PLANTS[plant]["C"], "x0": [0] * len(PLANTS[plant]["A"]), "disturbance": BURSTS}
+    keys["observer"] = {"noise": 0.01} if plant == "cart-pendulum" else {}
+    scenario = on_its_slot(plant, periods=150, **keys)
+    result = workbench.compare(scenario, policies=["regional", "best-periodic"], samples=0)
+    assert set(result.summary["verdict"]) == {"certified"}
+    assert set(result.summary["guarantee"]) == {"worst-case"}
+    loops = result.loops
+    assert (loops["cost"] > 0).all()
+    assert (loops["cost"] <= loops["gain_bound"] ** 2 * loops["disturbance_energy"]).all()
+    silent, periodic = loops["transmissions"]
+    assert silent <= periodic if keys["observer"] else silent < periodic
+    [found] = workbench.verify(scenario, effort=0.3).values()
+    assert found.sound
+    assert 0.7 < found.gain.closeness < 1
+
+
+def test_a_period_is_not_certified_by_a_shorter_one_on_the_table():
+    loop = workbench.Loop("a", 1, 1, [0], K=3, trigger="performance", requirement={"gain": 50})
+    scenario = workbench.Scenario([loop], slot=0.4)
+    unstable = workbench.schedule(scenario.with_values({"period": 0.75}), "periodic")  # > ln 2
+    assert (unstable.status, unstable.guarantee) == ("unknown", "none")
+    assert "750 ms" in unstable.reason
+    assert (
+        workbench.schedule(scenario.with_values({"period": 0.45}), "periodic").status == "certified"
+    )
+
+
+def test_a_period_below_the_delay_is_said_to_be_uncovered():
+    scenario = on_its_slot("f1tenth", {"delay": "3 slots"}, period=0.004)
+    assert "shorter than the delay" in workbench.schedule(scenario, "periodic").reason
+
+
+def test_verify_attacks_the_gain_at_the_users_own_period():
+    scenario = workbench.Scenario([scalar(period=0.05)], slot=0.01)
+    [found] = workbench.verify(scenario, effort=0.1).values()
+    assert found.gain.bound == workbench.schedule(scenario, "periodic").loops[0].gain_bound
+    assert 0.8 < found.gain.closeness < 1
+
+
+def test_a_required_number_is_checked_with_no_allowance():
+    scenario = on_its_slot("f1tenth", requirement={"gain": 1.8})
+    certificate = workbench.schedule(scenario).certificate
+    certificate["loops"][0]["gain"]["proof"]["gain"] = 1.8 + 1e-7
+    [fault] = workbench.check_certificate(scenario, certificate)
+    assert "1.8 is required" in fault
+
+
+def test_a_loop_that_joins_a_lossy_channel_is_silent_only_on_even_gaps():
+    scenario = on_its_slot("f1tenth", {"loss": 0.1}, start=0.1)
+    certificate = workbench.schedule(scenario).certificate
+    [entry] = certificate["loops"]
+    gain = entry["gain"]
+    assert gain["proof"]["silence"]
+    entry.update(path=entry["lane"], lane=[entry["lane"][0] + 3])
+    gain["lead"] = [3]
+    gain["proof"] = prove(
+        *(scenario.loops[0].control, sampling_of(scenario), gain["gaps"]),
+        lead=[3],
+        gain=gain["proof"]["gain"],
+        silence=True,
+    )
+    [fault] = workbench.check_certificate(scenario, certificate)
+    assert "may not stay silent" in fault
+
+
+@pytest.mark.parametrize("policy", ["regional", "regional-local", "miet-periodic"])
+def test_retries_and_kicks_of_other_loops_take_no_reserved_slot(policy):
+    others = [workbench.Loop(f"l2-{n}", x0=[1, 0], trigger=L2, **PLANT) for n in range(2)]
+    own = workbench.Loop("own", 6, 1, [0], lqr={}, trigger="performance", disturbance=BURSTS)
+    faults = {"loss": 0.1, "kicks": [{"time": 1, "state": [3, -7], "loop": "l2-0"}]}
+    scenario = workbench.Scenario([*others, own], slot=0.01, horizon=3, faults=faults)
+    result = workbench.compare(scenario, policies=policy, samples=0, record_samples=True)
+    verdict = result.verdicts[policy]
+    assert [each.guarantee for each in verdict.loops] == ["none", "none", "mean-square"]
+    entry = verdict.certificate["loops"][2]
+    reserved = [slot for first in entry["lane"] for slot in range(first, 300, entry["period"])]
+    sampled = np.rint(result.samples.query("loop == 'own'")["time"] / scenario.slot)
+    assert sampled.tolist() == sorted([0, *entry["path"], *reserved])
