@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import workbench
+from abstraction.deadlines import proved_miet
 from benchmarks.harness import Row, isolated, timed
 from tests.published import PLANTS
 
@@ -81,12 +82,17 @@ def plant_rows(startup: float) -> list[Row]:
     ]
 
 
-def random_plant(n: int) -> dict[str, float]:
-    """Compare the default policies on a seeded dense plant with some unstable poles."""
+def dense(n: int, slot: float = 0.005) -> workbench.Scenario:
+    """A seeded dense plant with some unstable poles."""
     rng = np.random.default_rng(n)
     A = rng.normal(size=(n, n)) / n**0.5 - 0.6 * np.eye(n)
     B = rng.normal(size=(n, max(1, n // 4))) / n**0.5
-    made = scenario(A.tolist(), B.tolist(), 0.005, 20.0)
+    return scenario(A.tolist(), B.tolist(), slot, 20.0)
+
+
+def random_plant(n: int) -> dict[str, float]:
+    """Compare the default policies from an empty cache."""
+    made = dense(n)
     seconds, result = timed(lambda: workbench.compare(made, cache=False))
     sent = result.summary.set_index("policy").transmissions
     return {"seconds": seconds, **{policy: int(count) for policy, count in sent.items()}}
@@ -99,6 +105,28 @@ def size_rows(n: int, startup: float) -> list[Row]:
         Row(f"{n} states: `compare`, with {sent}", figures["seconds"] / startup, "start-ups"),
         Row(f"{n} states: peak memory", memory, "GB", 2),
     ]
+
+
+def past_the_limit(n: int, miets: float, copies: int) -> tuple[float, str]:
+    """The time to the verdict of `regional`, on slots of that many MIETs."""
+    data = dense(n, miets * proved_miet(dense(n).loops[0].control)).to_dict()
+    loops = [data["loop"][0] | {"name": f"plant{i}"} for i in range(copies)]
+    made = workbench.Scenario.from_dict(data | {"loop": loops})
+    seconds, verdict = timed(lambda: workbench.schedule(made, cache=False))
+    return seconds, verdict.status
+
+
+def limit_rows(startup: float) -> list[Row]:
+    rows, n = [], SIZES[-1]
+    for label, miets, copies in (
+        ("a state fires within a slot", 1.5, 1),
+        ("three loops and no MIET table, so with fine cones", 0.4, 3),
+    ):
+        (seconds, status), memory = isolated(past_the_limit, n, miets, copies)
+        rows.append(
+            Row(f"{n} states, {label}: {status}, {memory:.2f} GB", seconds / startup, "start-ups")
+        )
+    return rows
 
 
 def noise_rows() -> list[Row]:
@@ -115,4 +143,4 @@ def noise_rows() -> list[Row]:
 
 def run(startup: float) -> list[Row]:
     sizes = [row for n in SIZES for row in size_rows(n, startup)]
-    return [*plant_rows(startup), *sizes, *noise_rows()]
+    return [*plant_rows(startup), *sizes, *limit_rows(startup), *noise_rows()]

@@ -2,13 +2,15 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import workbench
 from benchmarks.harness import Row, isolated, timed
-from scheduler.policies import POLICIES
+from scheduler.regional import schedule_regional
+from workbench.pipeline.policies import REGIONAL, from_automata
 
 SIZES = (50, 100, 200, 500)
 
@@ -32,7 +34,7 @@ class _Stopwatch:
         self.decisions: list[float] = []
 
     def __call__(self, problem: workbench.Problem) -> workbench.Schedule:
-        self.planning, schedule = timed(lambda: POLICIES["regional"](problem))
+        self.planning, schedule = timed(lambda: schedule_regional(problem))
         self._policy = schedule.new_policy()
         return workbench.Schedule(schedule.verdict, lambda: self)
 
@@ -41,6 +43,9 @@ class _Stopwatch:
 
     def on_request(self, *request: Any) -> bool:
         return self._policy.on_request(*request)
+
+    def on_deadline(self, loop: int, slots: int) -> None:
+        self._policy.on_deadline(loop, slots)
 
     def on_update(self, update: workbench.Update) -> None:
         began = time.perf_counter()
@@ -52,9 +57,8 @@ class _Stopwatch:
 def crowd(count: int) -> dict[str, float]:
     """Read, abstract, certify, check and simulate."""
     watch = _Stopwatch()
-    seconds, result = timed(
-        lambda: workbench.compare(settled(count), policies={"timed": watch}, cache=False)
-    )
+    record = replace(REGIONAL, name="timed", build=from_automata(watch))
+    seconds, result = timed(lambda: workbench.compare(settled(count), policies=record, cache=False))
     [row] = result.summary.itertuples()
     return {
         "seconds": seconds,

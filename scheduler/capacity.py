@@ -1,4 +1,4 @@
-"""How much a policy can certifiably carry.
+"""The longest slot, and the most copies of a loop, that a policy certifies.
 
 Verdicts need not be monotone in the slot or in the number of loops. So each answer was itself
 certified and its next larger neighbour was not, but a still larger one might be.

@@ -1,4 +1,4 @@
-"""Reservations written down as a certificate. Whoever reports it has it checked first."""
+"""The JSON certificate of a set of reservations. The caller must run the checker on it."""
 
 from collections.abc import Sequence
 from typing import Any, Literal

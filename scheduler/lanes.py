@@ -1,4 +1,4 @@
-"""A lane is a periodic set of slots. A reservation is a few single slots, and then a lane."""
+"""The slots that a loop holds: a few single ones, and then a periodic set, called its lane."""
 
 import math
 from bisect import bisect_left, bisect_right

@@ -1,4 +1,4 @@
-"""The question that every policy answers, and the form of its answer."""
+"""The input of a scheduling method (loops and a slot), and its output (verdict and policy)."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What a policy and the network say to each other at run time.
+"""The interface between a run-time policy and the network: polls, updates and requests.
 
 Loops are numbered in the order of the scenario. Slot k begins at the time k × slot length.
 """

@@ -1,4 +1,4 @@
-"""A won game written down as a certificate. Whoever reports it has it checked first."""
+"""The JSON certificate of a won game. The caller must run the checker on it."""
 
 import base64
 import zlib

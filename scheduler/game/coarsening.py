@@ -1,4 +1,4 @@
-"""Ways to coarsen one automaton. They are guesses at what matters; soundness rests on none."""
+"""Heuristics that merge an automaton's locations and clock values. Any merging is sound."""
 
 from functools import cached_property
 from typing import NamedTuple

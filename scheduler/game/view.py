@@ -1,4 +1,4 @@
-"""A coarse view of one loop: which of its situations the game does not tell apart."""
+"""A coarsening of one loop: which locations and clock values the game merges into one state."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Disjoint lanes for all loops, in one common frame."""
+"""Places each loop's periodic slots in one common cycle, so that no two loops share a slot."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

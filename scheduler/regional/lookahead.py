@@ -1,4 +1,4 @@
-"""Which of several safe gaps promises the fewest updates. It orders choices, and proves nothing.
+"""Ranks the times of the next poll by the updates that they should save. It proves nothing.
 
 The latest poll is not always the best: it may find the state in a cone with a short deadline. So a
 gap k from the location l scores k + the mean of h over post({l}, k), where h comes from value

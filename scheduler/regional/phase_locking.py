@@ -1,4 +1,4 @@
-"""Lanes that lock the phase of an oscillating loop.
+"""Cycles of gaps that sample an oscillating loop at the same angles on every turn.
 
 An oscillator passes its worst cone on every turn, so no steady gap above its MIET is safe. But a
 lane that is dense for one part of the turn and sparse for the rest can be, if its period is very

@@ -1,4 +1,4 @@
-"""Plans past the MIET limit: a lane for every loop, and a path that leads it there."""
+"""Plans where no MIET table fits: periodic slots for each loop, and single ones before them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
