@@ -43,12 +43,16 @@ class SampledObserver:
 
 
 def sampled_observer(loop: ControlLoop, slot: float) -> SampledObserver:
-    """The fewest steps in a slot, as a power of two, at which the error moves as it should."""
+    """The fewest steps in a slot, as a power of two, at which the error moves as it should.
+
+    Up to `MOST_STEPS`, a step is also shorter than the time in which the correction LC acts.
+    """
     assert loop.observer is not None
     (n, m), C, L = loop.B.shape, loop.observer.C, loop.observer.L
     q, F = len(C), loop.A - L @ C
     exact, decay = expm(F * slot), -np.expm1(np.linalg.eigvals(F).real.max() * slot)
-    for steps in (2**power for power in range(MOST_STEPS.bit_length())):
+    fewest = min(np.abs(np.linalg.eigvals(C @ L)).max() * slot, MOST_STEPS)
+    for steps in (2**power for power in range(MOST_STEPS.bit_length()) if 2**power >= fewest):
         h = slot / steps
         motion = expm(h * np.block([[loop.A, loop.B], [np.zeros((m, n + m))]]))[:n]
         ramp = np.zeros((n + 2 * q, n + 2 * q))

@@ -36,6 +36,8 @@ class Precision:
     name: str
     dtype: type[np.floating[Any]]
     floor: float
+    slack: int
+    """Margins are this many times what the bound needs."""
 
     @property
     def unit(self) -> float:
@@ -51,7 +53,7 @@ class Precision:
 
     def margin(self, depth: int) -> float:
         """The share of its size by which a number of this depth may be wrong."""
-        return (depth + 1 + depth // 64) * self.unit
+        return self.slack * (depth + 1 + depth // 64) * self.unit
 
     def stored(self, numbers: ArrayLike, what: str) -> Stored:
         """The nearest numbers of this type, with 0 for subnormal ones. `what` names them."""
@@ -73,12 +75,13 @@ class Precision:
         return self.sizes(matrix) @ sizes + 2 * len(sizes) * self.floor
 
 
-# The floor of doubles is far above τ/u, so that it also covers the simulator's own allowance.
+# The floor and slack of doubles also cover the simulator's own margins and rounding, so that a node
+# is never silent where the simulator sends.
 PRECISIONS = {
     each.name: each
     for each in (
-        Precision("double", np.float64, 2.0**-900),
-        Precision("single", np.float32, 2.0**-100),
+        Precision("double", np.float64, 2.0**-900, 8),
+        Precision("single", np.float32, 2.0**-100, 1),
     )
 }
 

@@ -25,6 +25,7 @@ Depths and sizes are those of `precision`. For n states, m inputs and k = n + m:
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -72,10 +73,12 @@ class SilenceTables:
         """
         phase = history = 0
         credit = debt = 0.0
-        found: list[bool] = []
+        run = list(run)
+        joined = list(dropwhile(lambda row: row[1] == "lost", run))
+        found = [False] * (len(run) - len(joined))
         last: tuple[Floats, Floats, int] | None = None
         with np.errstate(all="ignore"):
-            for count, (state, outcome) in enumerate(run):
+            for count, (state, outcome) in enumerate(joined):
                 if last is None:
                     known = 0 * state if joins else state
                 else:
@@ -155,5 +158,5 @@ def silence_tables(
         leak=float(precision.stored(factors.leak, "leak")),
         debt_margin=precision.margin(sum_depth(d, sum_depth(1, d, k), k) + 3),
         surplus_margin=precision.margin(sum_depth(1, d, n + k) + 2),
-        credit_margin=precision.margin(n + 6),
+        credit_margin=precision.margin(k + 6),
     )

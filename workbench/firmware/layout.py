@@ -83,6 +83,9 @@ def variables(program: Program) -> list[Member]:
             member("held_known", np.bool_, "whether the held input is known"),
             member("held_zero", np.bool_, "whether it comes from a sample of zeros"),
         ]
+        if program.joins and program.silence.covers_loss:
+            assert len(set(program.gaps)) == 1
+            found.append(member("joined", np.bool_, "whether a sample has arrived"))
     if tables := program.deadlines:
         found += [
             member("products", real, "those of y, for the last sample", tables.forms.shape[3]),
@@ -118,5 +121,5 @@ def operations(program: Program) -> dict[str, int]:
     found = {"step": step, "input": 2 * m * n}
     if observer := program.observer:
         q = len(observer.C)
-        found["observe"] = 2 * n * k + 4 * q * n + 4 * n * q + 2 * n + 2 * q
+        found["observe"] = 2 * n * k + 8 * n * q + 4 * n + 2 * q
     return found

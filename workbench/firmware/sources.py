@@ -1,6 +1,7 @@
 """From a scenario and a policy to the text of each file."""
 
 import hashlib
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache as once
@@ -66,6 +67,7 @@ def c_sources(
         "floor": kind.floor,
         "slot": float(scenario.slot),
         "hash": digest,
+        "stamp": f"0x{zlib.crc32(f'{digest} {kind.name}'.encode()):08X}",
         "title": f'The scenario "{scenario.name}", exported by etc-workbench {VERSION}.',
         "facts": wording.network_facts(scenario, record.name, digest, kind.name),
         "assumptions": wording.network_assumptions(scenario, verdict),

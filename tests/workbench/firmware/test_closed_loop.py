@@ -8,17 +8,18 @@ import pytest
 from scipy.linalg import block_diag, expm
 
 from abstraction.gains.attack import attack
-from tests.workbench.firmware.cases import entries, exported, named
+from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, library, nodes
 from workbench.pipeline.periods import sampling_of
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
+SLOTS = 4000
 PARTS = 2
 """Steps of the integrator in a slot, so that a delay of 1.5 slots is a whole number of them."""
 
 
 class Plant:
-    """dξ/dt = Aξ + Bu + Ew, with ∫|z|² by Van Loan's formula, under w that is constant in a step."""
+    """dξ/dt = Aξ + Bu + Ew, with w constant in a step, and ∫|z|² by Van Loan's formula."""
 
     def __init__(self, control, step):
         (n, m), E = control.B.shape, control.disturbance_input
@@ -65,11 +66,11 @@ def close_loops(scenario, loaded, pushes, loses):
     return found
 
 
-def bursts(scenario, rng, slots=4000):
+def bursts(scenario, rng):
     """Faint noise, and now and then a push of random size and length."""
     pushes = {}
     for loop in scenario.loops:
-        w = 0.02 * rng.normal(size=(slots * PARTS, loop.control.disturbance_input.shape[1]))
+        w = 0.02 * rng.normal(size=(SLOTS * PARTS, loop.control.disturbance_input.shape[1]))
         for begin in rng.integers(0, len(w), 6):
             w[begin : begin + rng.integers(10, 400)] += rng.normal(size=w.shape[1])
         pushes[loop.name] = w
@@ -102,7 +103,9 @@ def check(runs, files):
         bound, sent = entry["gain"]["proof"]["gain"], runs[0][name][1]
         assert 0.2 * bound < gain_of([run[name][0] for run in runs]) <= bound
         if entry["gain"]["proof"]["silence"]:
-            assert len(sent) < 0.95 * (sent[-1] - sent[0]) * len(entry["lane"]) / entry["period"]
+            assert set(sent) < set(own_slots(entry, sent[-1] + 1))
+        else:
+            assert sent == own_slots(entry, SLOTS)
 
 
 @both
@@ -114,6 +117,15 @@ def test_with_delay_joining_and_an_observer(policy, precision):
     run = close_loops(scenario, nodes("delayed", policy, precision), pushes, lossless)
     check([run], files)
     assert 0.73 <= run["late"][1][0] * scenario.slot <= 0.73 + scenario.join_window
+
+
+def test_single_precision_costs_few_messages():
+    scenario = named("delayed")
+    pushes, counts = bursts(scenario, np.random.default_rng(5)), []
+    for precision in ("double", "single"):
+        run = close_loops(scenario, nodes("delayed", "regional", precision), pushes, lossless)
+        counts.append(sum(len(sent) for _, sent in run.values()))
+    assert counts[1] <= 1.05 * counts[0]
 
 
 @both

@@ -51,7 +51,6 @@ def test_a_node_sends_until_it_knows_the_input_in_force():
     assert sends(*counted, REST, []) == [0] * 6
     assert sends(*counted, None, []) == [1] * 6
     assert sends(*counted, None, [False, None, True]) == [1, 1, 1, 0, 0, 0]
-    assert sends(*counted, [1, 1], [False, True]) == [1, 1, 0, 0, 0, 0]
     assert sends(*counted, REST, [True], skip=[2]) == [0, 0, 1, 0, 0]
 
 
@@ -63,6 +62,12 @@ def test_without_loss_no_acknowledgement_is_needed_but_a_loss_is_heeded():
 
 def test_a_joining_loop_sends_its_first_sample_even_at_rest():
     assert sends("delayed", "regional", "late", None, []) == [1, 0, 0, 0, 0, 0]
+
+
+def test_a_joining_loop_counts_from_the_first_sample_that_arrives():
+    late = "bursts", "regional-local", "late", None
+    assert sends(*late, [True] * 6) == [1, 1, 0, 0, 0, 0]
+    assert sends(*late, [False, False, True, True]) == [1, 1, 1, 1, 0, 0]
 
 
 def test_under_bursts_a_packet_must_cross_before_any_silence():

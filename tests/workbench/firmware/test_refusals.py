@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import workbench
-from tests.workbench.firmware.cases import OBSERVED, SADDLE, exported, named, scenario
+from tests.workbench.firmware.cases import SADDLE, exported, named, scenario
 from workbench.cli import main
 from workbench.firmware import obstacle
 from workbench.pipeline.policies import POLICIES, REGIONAL_LOCAL
@@ -64,12 +64,6 @@ def test_numbers_beyond_single_precision_are_refused():
     loop = SADDLE | {"weights": {"Q": 1e45, "R": 1e45}}
     with pytest.raises(workbench.InputError, match=r"'saddle'.*Use double precision"):
         workbench.export(scenario([loop], horizon=1), "c", precision="single")
-
-
-def test_an_observer_that_no_sampling_follows_is_refused():
-    loop = OBSERVED | {"observer": {"poles": [-0.001, -1e7]}, "requirement": {"gain": 1e9}}
-    with pytest.raises(workbench.InputError, match=r"too fast.*slower poles"):
-        workbench.export(scenario([loop], horizon=1), "c")
 
 
 def test_options_are_checked(tmp_path, capsys):

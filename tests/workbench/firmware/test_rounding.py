@@ -68,7 +68,7 @@ def test_the_debt_is_never_too_low_and_the_credit_never_too_high(name, flags, pr
 
 
 def rich_node(precision):
-    """A pendulum's sensor with much credit, the state at which it is silent, and its later slots."""
+    """A pendulum's sensor with much credit, a state at which it is silent, and its next slots."""
     node = Node(nodes("delayed", "regional", precision), "pendulum", np.zeros(4))
     slots = iter(own_slots(entries(exported("delayed", "regional", precision))["pendulum"], 2000))
     for state in (np.full(4, 100.0), np.zeros(4), faint := np.full(4, 1e-3)):

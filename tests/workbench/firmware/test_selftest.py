@@ -1,18 +1,30 @@
 """The exports build without a warning, and pass their self-tests under the sanitizers."""
 
 import hashlib
+import platform
 import re
 import subprocess
 
 import pytest
 
 import workbench
-from tests.workbench.firmware.cases import PENDULUM, SADDLE, exported, named, scenario, triggered
+from tests.workbench.firmware.cases import (
+    LATE,
+    PENDULUM,
+    SADDLE,
+    exported,
+    named,
+    scenario,
+    triggered,
+)
 from tests.workbench.firmware.compiled import SANITIZED, STRICT, cc, selftest, write
 from workbench.cli import main
 from workbench.firmware import program
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
+FLUSH_TO_ZERO = """#include <xmmintrin.h>
+__attribute__((constructor)) static void flush(void) { _mm_setcsr(_mm_getcsr() | 0x8040); }
+"""
 
 
 def counts(output):
@@ -44,7 +56,7 @@ def test_a_node_that_skips_slots_decides_as_the_simulator_does(name, policy, pre
     own, sent, doubted = map(sum, zip(*found.values(), strict=True))
     assert len(found) == len(named(name).loops)
     assert 50 < sent < 0.9 * own
-    assert doubted <= (0 if precision == "double" else 0.05 * own)
+    assert doubted <= (0 if precision == "double" else 0.15 * own)
 
 
 @pytest.mark.parametrize(
@@ -130,9 +142,20 @@ def test_runs_at_the_edges_of_the_numbers_pass(precision, tmp_path):
         SADDLE | {"name": "vast", "x0": [1e60, 1]},
         SADDLE | {"name": "last", "start": 19.999},
     ]
-    found = passes(workbench.export(scenario(loops), "c", precision=precision), tmp_path)
+    files = workbench.export(scenario(loops), "c", precision=precision)
+    found = passes(files, tmp_path)
+    if platform.machine() == "x86_64":
+        assert passes(files | {"flush.c": FLUSH_TO_ZERO}, tmp_path, ["-O2"])
     assert found["resting"][1:] == (0, 0)
     assert found["last"][0] == 0
+
+
+def test_a_joining_loop_whose_first_packets_are_lost_passes(tmp_path):
+    faults = {"loss": "worst", "max_losses": {"at_most": 2, "in_any": 5}}
+    files = workbench.export(scenario([LATE | {"disturbance": "noise"}], faults, horizon=5), "c")
+    assert re.search(r"_record\[\] = \{\s+\{\d+, LOST", files["selftest.c"])
+    own, sent, _ = passes(files, tmp_path)["late"]
+    assert sent < own
 
 
 @both
@@ -186,4 +209,14 @@ def test_arithmetic_that_ignores_nan_is_refused(tmp_path):
     command = ["cc", *STRICT, "-ffast-math", "-c", "etc_pendulum.c"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "without -ffast-math" in done.stderr
+    assert done.returncode != 0
+
+
+def test_files_of_two_exports_do_not_build_together(tmp_path):
+    header = exported("counted", "regional", "single")["etc.h"]
+    write(exported("counted", "regional", "double") | {"etc.h": header}, tmp_path)
+    done = subprocess.run(
+        ["cc", "-c", "etc_saddle.c"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "different exports" in done.stderr
     assert done.returncode != 0

@@ -1,0 +1,78 @@
+"""Flash and RAM of one node on a Cortex-M4."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import workbench
+from benchmarks.harness import Row
+
+_COMPILER = [
+    *("arm-none-eabi-gcc", "-std=c99", "-Os", "-mcpu=cortex-m4", "-mthumb"),
+    *("-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+]
+_FLASH, _RAM = 4096, 256
+
+
+def run(startup: float) -> list[Row]:
+    if not shutil.which(_COMPILER[0]):
+        sys.exit("This benchmark needs gcc-arm-none-eabi and libnewlib-arm-none-eabi.")
+    rows = []
+    for precision in ("single", "double"):
+        files = workbench.export("can-bus", "c", policy="regional", precision=precision)
+        for loop, inputs in (("pendulum", "one input"), ("reactor", "two inputs")):
+            own, linked, sensor, stack = footprint(files, f"etc_{loop}")
+            what = f"`performance`, four states and {inputs}, {precision}"
+            rows += [
+                Row(f"{what}: flash, linked", linked, "bytes", at_most=_FLASH),
+                Row(f"{what}: flash without library routines", own, "bytes"),
+                Row(f"{what}: RAM, sensor and stack", sensor + stack, "bytes", at_most=_RAM),
+                Row(f"{what}: RAM without the stack", sensor, "bytes"),
+            ]
+    for policy in ("miet-periodic", "regional-local"):
+        files = workbench.export("reactor", "c", policy=policy, precision="single")
+        [prefix] = (name[:-2] for name in files if re.fullmatch(r"etc_\w+\.c", name))
+        _, linked, sensor, stack = footprint(files, prefix)
+        what = f"`l2` under `{policy}`, four states, single"
+        rows += [
+            Row(f"{what}: flash, linked", linked, "bytes"),
+            Row(f"{what}: RAM, sensor and stack", sensor + stack, "bytes"),
+        ]
+    return rows
+
+
+def footprint(files: dict[str, str], prefix: str) -> tuple[int, int, int, int]:
+    """In bytes: the node's own flash, that with all it calls, its sensor, and its deepest stack."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def call(*command: str) -> str:
+            return subprocess.check_output(command, cwd=folder, text=True)
+
+        def sizes(file: str) -> list[int]:
+            """Text, data and bss."""
+            return [int(word) for word in call("arm-none-eabi-size", file).split()[6:9]]
+
+        sensor = f'#include "{prefix}.h"\n{prefix}_sensor sensor;\n'
+        for name, text in (files | {"sensor.c": sensor}).items():
+            Path(folder, name).write_text(text, "utf-8")
+        call(*_COMPILER, "-fcallgraph-info=su", "-c", f"{prefix}.c", "sensor.c")
+        bare = ("-nostartfiles", "--specs=nano.specs", f"-Wl,--entry={prefix}_step")
+        call(*_COMPILER, *bare, f"{prefix}.o", "sensor.o", "-o", "node.elf")
+        text, data, _ = sizes("node.elf")
+        stack = deepest_stack(Path(folder, f"{prefix}.ci").read_text())
+        return sizes(f"{prefix}.o")[0], text + data, sum(sizes("sensor.o")[1:]) + data, stack
+
+
+def deepest_stack(graph: str) -> int:
+    """The most bytes along a path of the compiler's call graph. It knows none of the library's."""
+    frames = dict(re.findall(r'title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(static\)', graph))
+    calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
+
+    def depth(function: str) -> int:
+        below = (depth(callee) for caller, callee in calls if caller == function)
+        return int(frames.get(function, 0)) + max(below, default=0)
+
+    return max(map(depth, frames))
