@@ -81,12 +81,12 @@ class Edges:
 
 @dataclass(frozen=True, eq=False)
 class Automaton:
-    """When one loop's next event can come, and where its state can then be.
+    """The timed safety automaton of a loop: bounds on its event times, and the states that follow.
 
     Location i is the cone spanned by the n rows of `rays[i]`, together with its opposite. After a
     sample in it the next event comes at a clock value in [lower[i], upper[i]], whatever the
-    disturbance. An update at `lower[i]` itself is in time. A deadband only delays events: the
-    automaton is that of the loop without it. Get one from `abstract` or `load_automaton`.
+    disturbance. An update at `lower[i]` itself is in time. A deadband is left out: it delays
+    events, so only `lower` holds with it. Get one from `abstract` or `load_automaton`.
 
     Parameters
     ----------
@@ -101,7 +101,8 @@ class Automaton:
     check_period : float, optional
         If given, events come only at its multiples and at the heartbeat.
     method : str
-        How the bounds were proved: "envelope" or "lmi".
+        How the bounds were proved: "envelope" or "lmi". A "coarse" automaton holds only the MIET,
+        and a "periodic" one only a fixed period.
     notes : tuple of str
         Sentences on bounds that are looser than the method could make them, and on a deadband.
     method_version : int
@@ -190,7 +191,29 @@ class Automaton:
         return digest.hexdigest()
 
     def locate(self, state: ArrayLike) -> int:
-        """The location of a state. A state on a border gets one of the locations that hold it."""
+        """The location of a state. A state on a border gets one of the locations that hold it.
+
+        Parameters
+        ----------
+        state : array_like, shape (n,)
+            A sample, in the plant's own coordinates.
+
+        Returns
+        -------
+        int
+            An index into `rays`, `lower` and `upper`.
+
+        Raises
+        ------
+        ValueError
+            If no location holds it, which shows a gap in a stored automaton's cover.
+
+        Examples
+        --------
+        >>> import workbench
+        >>> workbench.abstract("report")["tabuada"].locate([1.0, 0.1])
+        0
+        """
         return self._locator.locate(np.asarray(state, dtype=float))
 
     def to_frame(self) -> "pd.DataFrame":

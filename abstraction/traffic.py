@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Traffic:
-    """Long-run figures that hold for every initial state and disturbance.
+    """A bound on how often a loop sends in the long run, for every initial state and disturbance.
 
     Parameters
     ----------

@@ -1,1 +1,1 @@
-"""Covers of the state space by cones. Their choice affects how much is proved, and no more."""
+"""Covers of the state space by cones. Their choice affects tightness, and never soundness."""

@@ -1,4 +1,4 @@
-"""The one proof behind both bounds: a form is negative on a cone, all along a tube."""
+"""The test behind both bounds: whether a quadratic form stays negative on a cone's trajectories."""
 
 import numpy as np
 

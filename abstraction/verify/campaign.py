@@ -1,4 +1,4 @@
-"""The whole search: bounds, edges and cover, for batches of locations."""
+"""The search for counterexamples to an automaton's bounds, edges and cover."""
 
 import math
 from collections.abc import Callable

@@ -40,7 +40,7 @@ class Disturbance:
 
 @dataclass(frozen=True, eq=False)
 class Violation:
-    """A claim that a trajectory refutes, with what it takes to replay that trajectory.
+    """A counterexample to a proved claim, with the state and the disturbance that replay it.
 
     Sample `state` in `location` and apply `disturbance`: `finding` then holds at `time`. A gap in
     the cover has only a state, and a wrong heartbeat needs no witness at all.

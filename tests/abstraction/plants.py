@@ -15,6 +15,16 @@ def report_loop(**changes):
     return design_loop(**{**TABUADA, **settings, **changes})
 
 
+def skewed_loop(check_period=None):
+    """Tabuada's loop in dense coordinates with a condition number of 3·10⁶."""
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    T = turn @ np.diag([1, 3e-7]) @ turn
+    back = np.linalg.inv(T)
+    trigger = QuadraticTrigger(np.kron([[1 - 0.3**2, -1], [-1, 1]], back.T @ back))
+    A, B, K = T @ TABUADA["A"] @ back, T @ TABUADA["B"], [[-1, 4]] @ back
+    return design_loop(A, B, trigger, K=K, heartbeat=1.0, check_period=check_period)
+
+
 def random_loop(seed, n, trigger, shape="general", periodic=False):
     """A seeded plant with one or two inputs and disturbances, and a trigger of the given kind."""
     rng = np.random.default_rng(seed)

@@ -5,14 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
 from abstraction.automaton import Edges
+from abstraction.build import abstract
 from abstraction.digits import exact, precision
+from abstraction.lmi import LmiOptions
+from abstraction.locator import Locator
+from abstraction.partition.kinds import Adaptive
 from abstraction.proofs.balls import Ball, eigen
+from abstraction.proofs.cones import enclose
 from abstraction.proofs.dynamics import Dynamics
 from abstraction.proofs.precise import nearest
 from abstraction.proofs.tube import around
 from abstraction.synthesis.balls import many_digits
+from tests.abstraction.plants import skewed_loop
 from tests.abstraction.scaled_plants import ExactLoop, automaton_of, judge, mp, scaled_loop
 
 
@@ -94,6 +101,26 @@ def test_a_design_in_another_thread_leaves_the_precision_of_a_proof_alone():
     finally:
         done.set()
         thread.join()
+
+
+@pytest.mark.parametrize("seed", [None, 18, 29, 34])
+def test_a_state_on_a_border_is_within_the_room_of_the_cone_that_it_is_given(seed):
+    loop, rng = scaled_loop(seed).control if seed else skewed_loop(), np.random.default_rng(0)
+    dynamics, rays = Dynamics(loop), Adaptive(64).cones(loop)
+    cones, locator, back = enclose(dynamics, rays), Locator(rays), matrix(dynamics.T) ** -1
+    for columns in cones.columns:
+        weights = rng.permutation([0.0, *rng.random(loop.states - 1)])
+        state = dynamics.T @ (columns @ weights + 1e-14 * rng.normal(size=loop.states))
+        true, cone = np.array(list(back * matrix(state)), float), cones[locator.locate(state)]
+        fits = [nnls(cone.columns, sign * true) for sign in (1, -1)]
+        assert any(missed <= cone.errors * weights.sum() for weights, missed in fits)
+
+
+@pytest.mark.parametrize("seed", [11, 23, 24])
+def test_the_lmi_method_holds_on_a_badly_scaled_plant(seed):
+    loop = scaled_loop(seed).control
+    automaton = abstract(loop, Adaptive(8), method="lmi", lmi=LmiOptions(subdivisions=100))
+    assert judge(loop, automaton, trials=8)[0] == set()
 
 
 def test_the_judge_finds_each_kind_of_false_claim():

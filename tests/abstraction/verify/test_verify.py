@@ -18,7 +18,7 @@ from abstraction.errors import AutomatonError, LoopError
 from abstraction.partition.kinds import Adaptive, Uniform
 from abstraction.triggers import QuadraticTrigger
 from abstraction.verify import verify
-from tests.abstraction.plants import TABUADA, random_loop, report_loop
+from tests.abstraction.plants import random_loop, report_loop, skewed_loop
 from tests.abstraction.proofs.test_bounds import GREATEST, LEAST, integrator
 
 
@@ -221,13 +221,7 @@ def test_the_search_imports_only_the_types_of_the_abstraction():
 
 @pytest.mark.parametrize("period", [None, 0.002])
 def test_a_trigger_whose_terms_cancel_raises_no_false_alarm(period):
-    """Tabuada's loop in coordinates with a condition number of 3·10⁶."""
-    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
-    T = turn @ np.diag([1, 3e-7]) @ turn
-    back = np.linalg.inv(T)
-    trigger = QuadraticTrigger(np.kron([[1 - 0.3**2, -1], [-1, 1]], back.T @ back))
-    A, B, K = T @ TABUADA["A"] @ back, T @ TABUADA["B"], [[-1, 4]] @ back
-    loop = design_loop(A, B, trigger, K=K, heartbeat=1.0, check_period=period)
+    loop = skewed_loop(period)
     automaton = abstract(loop, Adaptive(16))
     assert verify(loop, automaton, effort=0.2).violations == ()
     too_tight = replace(automaton, lower=automaton.lower + (period or 0.01 * automaton.lower))

@@ -7,6 +7,7 @@ import pytest
 import workbench
 from abstraction.automaton import UNVERSIONED
 from tests.workbench.experiments.cases import integrator, integrators
+from workbench.report.page import render_report
 from workbench.storage.automata import mismatch, stored_automata
 
 
@@ -49,3 +50,10 @@ def test_files_with_equal_bounds_keep_their_own_origins(tmp_path):
     old = replace(automata["b"], method_version=UNVERSIONED)
     workbench.save_automaton(old, tmp_path / "b.tsa.json")
     assert [each.outdated for each in stored_automata(scenario, tmp_path).values()] == [False, True]
+
+
+def test_a_result_whose_automaton_has_a_breach_still_gives_a_report():
+    result = workbench.compare(integrators(1), policies="miet-periodic")
+    sound = workbench.abstract(result.scenario)["tank0"]
+    broken = replace(result, automata={"tank0": replace(sound, lower=2 * sound.upper)})
+    assert "it proves nothing" in render_report(broken)
