@@ -96,11 +96,13 @@ class SampledPlant:
         E = np.vstack([plant.E, np.zeros((inputs, plant.E.shape[1]))]) / scale[:, None]
         weight = symmetric(block_diag(plant.Q, plant.R)) * np.outer(scale / gain, scale / gain)
         weight += 2.0**-30 * np.diag(weight.diagonal())  # As the checker does.
-        self._hamiltonian = np.block([[F, disturbed * E @ E.T], [-weight, -F.T]])
+        used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
+        # A lax requirement makes the weight tiny, and the exponential would lose its digits.
+        self._unit = unit = 2.0 ** round(math.log2(used))
+        self._hamiltonian = np.block([[F, disturbed * unit * E @ E.T], [-weight / unit, -F.T]])
         self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
         self.message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
         self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
-        used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
         self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
         self._flows: dict[float, Span] = {}
         self._gaps: dict[tuple[int, bool], Span] = {}
@@ -137,7 +139,8 @@ class SampledPlant:
             doublings = max(0, math.frexp(2 * self._norm * time)[1])
             Z = expm(self._hamiltonian * math.ldexp(time, -doublings))
             X = np.linalg.inv(Z[size:, size:])
-            span = Span(X.T, symmetric(Z[:size, size:] @ X), symmetric(-X @ Z[size:, :size]))
+            R, Q = Z[:size, size:] @ X / self._unit, -X @ Z[size:, :size] * self._unit
+            span = Span(X.T, symmetric(R), symmetric(Q))
             for _ in range(doublings):
                 span = span.then(span)
             self._flows[time] = span

@@ -124,7 +124,9 @@ def _with_choices(
     sent, held = plant.span(gaps[0], True), plant.span(gaps[0], False)
     decay = sent.back(lossless)[0] - sent.A.T @ lossless @ sent.A + held.Q
     count = (max(groups) + 1) * len(choices)
-    solved = solve_inequalities(inequalities, count, lossless + held.Q, decay)
+    # A loss can be dear in directions that cost almost nothing without one.
+    guess = (lossless + held.back(lossless)[0]) / 2 + held.Q
+    solved = solve_inequalities(inequalities, count, guess, decay)
 
     @cache
     def storage(word: _Word, unknown: int) -> Floats:

@@ -41,6 +41,14 @@ def test_the_two_published_limits():
     assert delay_margin(servo().general_plant) == pytest.approx(1.167144, abs=1e-6)
 
 
+def test_a_lax_requirement_is_proved_up_to_the_limit_of_stability():
+    loop, sampling = servo(requirement=Requirement(gain=1e9)), Sampling(2e-6)
+    slots = longest_period(loop, sampling).slots
+    assert slots == 1_729_414 // 2
+    proof = prove(loop, sampling, [slots], gain=1e9)
+    assert check_gain(loop, sampling, [slots], [], proof) == []
+
+
 @pytest.mark.parametrize(("name", "slots"), [("motor-lqr", 10), ("cart-lqr", 141)])
 def test_stiff_plants_in_si_units(name, slots):
     (table,) = tomllib.loads((CASES / "results" / f"{name}.toml").read_text("utf-8"))["loop"]
@@ -179,3 +187,12 @@ def test_the_curve_crosses_the_requirement_at_the_longest_period():
     period = longest_period(loop, sampling)
     slots, gains = gain_curve(loop, sampling, points=8)
     assert ((gains <= period.gain) == (slots <= period.slots)).all()
+
+
+def test_bounded_loss_is_proved_for_one_output_and_free_inputs():
+    random = np.random.default_rng(4)
+    A, B, E, c = (random.normal(size=shape) for shape in ((4, 4), (4, 2), (4, 2), (1, 4)))
+    loop = make_loop(A, B, E=E, weights=(c.T @ c, np.zeros((2, 2))))
+    lossless = longest_period(loop, Sampling(0.002, 0.002)).slots
+    # One loss in six makes no gap longer than two periods.
+    assert longest_period(loop, Sampling(0.002, 0.002, max_losses=(1, 6))).slots > 0.45 * lossless
