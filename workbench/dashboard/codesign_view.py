@@ -35,7 +35,7 @@ _BETA = _Trade(
 _TOLERANCE = _Trade(
     "tolerance",
     "loop.requirement.tolerance",
-    "For every disturbance. A smaller tolerance gives a better guarantee, and reserves more slots. "
+    "A smaller tolerance gives a better guarantee, and reserves more slots. "
     "Click a point to give its tolerance to every loop.",
 )
 _CHARTS = {"by-beta": _BETA, "by-tolerance": _TOLERANCE}

@@ -20,6 +20,7 @@ SIGNALS = {"states": "States", "inputs": "Inputs", "size": "Size |x|"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _MOST_POINTS = 1200
 _HEIGHT, _FULL_HEIGHT = 80, 308
+_FAR = 3
 _LARGEST = 1e100
 """Values beyond this are not drawn: the browser's arithmetic on them would overflow."""
 
@@ -34,7 +35,8 @@ def states_over_time(
 ) -> go.Figure:
     """Each state of one loop over time, with its name and unit and on a scale of its own.
 
-    Where the loop diverges under some policies only, the scale is that of the others.
+    Where the loop diverges under some policies only, the scale is that of the others, and its
+    curve ends once it is far outside.
 
     Parameters
     ----------
@@ -122,25 +124,26 @@ def signal_strips(
             values = table.to_numpy()
             if signal == "size":
                 values = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
+                values[values == 0] = np.nan  # Rest has no place on a logarithmic scale.
             runs[policy] = table.index.to_numpy(), values
     diverged = diverged_runs(comparison)
     failed = [policy for policy in runs if (policy, loop) in diverged]
     colour = loop_colour([each.name for each in comparison.scenario.loops].index(loop))
     strips = []
     for number, name in enumerate(names[:most]):
-        traces = [
-            _curve(policy, name, times, values[:, number], steps=signal == "inputs")
-            for policy, (times, values) in runs.items()
-        ]
-        note, scale = (
-            f"  {name}",
-            {"nticks": 4, "exponentformat": "power", "tickfont": {"size": 10}},
-        )
+        note = f"  {name}"
+        scale: Spec = {"nticks": 4, "exponentformat": "power", "tickfont": {"size": 10}}
         if signal == "size":
             scale["type"] = "log"
         elif failed:
             scale |= _range(
                 [values[:, number] for p, (_, values) in runs.items() if p not in failed]
+            )
+        traces = []
+        for policy, (times, values) in runs.items():
+            kept = slice(_until_off_scale(values[:, number], scale.get("range")))
+            traces.append(
+                _curve(policy, name, times[kept], values[kept, number], steps=signal == "inputs")
             )
         if failed and not number:
             note += f", diverges under {label(listed(map(policy_label, failed)), 80)}"
@@ -160,6 +163,14 @@ def _curve(policy: str, variable: str, times: Floats, values: Floats, *, steps: 
         "line": {"color": policy_colour(policy), "width": 1.6, "shape": "hv" if steps else None},
         "hovertemplate": f"{name}<br>{variable} = %{{y:.4g}} at %{{x:.5~g}} s<extra></extra>",
     }
+
+
+def _until_off_scale(values: Floats, span: list[float] | None) -> int | None:
+    """Where to end a curve that has left the scale by far. It would only hatch the others."""
+    if span is None:
+        return None
+    far = np.flatnonzero(np.abs(values - np.mean(span)) > _FAR * np.ptp(span))
+    return int(far[0]) + 1 if len(far) else None
 
 
 def _range(steady: Sequence[Floats]) -> dict[str, list[float]]:

@@ -31,6 +31,7 @@ _AXIS = {
     "linecolor": FAINT,
     "zerolinecolor": FAINT,
     "automargin": True,
+    "ticklabelstandoff": 3,
     "title": {"standoff": 8},
 }
 _POLAR_AXIS = {"gridcolor": GRID, "linecolor": FAINT}

@@ -19,7 +19,7 @@ from workbench.pipeline.results import Results
 MOST_SIGNAL_PANELS = 6
 _MOST_BLOCKS = 5000
 _MOST_STRIPS = 12
-_RESERVED = "#d9dfe5"
+_RESERVED = "#c9d1d9"
 _MARKS = {
     "miss": {"symbol": "x", "size": 9, "color": MISS, "line": {"color": "white", "width": 0.7}},
     "conflict": {"symbol": "triangle-down", "size": 8, "color": INK},

@@ -8,6 +8,7 @@ from workbench.pipeline.policies import REGIONAL, record_of
 from workbench.pipeline.results import Results
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PARTS_OF_A_SECOND = ((1e9, "ns"), (1e6, "µs"), (1e3, "ms"))
 _GREY = "#566370"
 
 
@@ -66,9 +67,8 @@ def duration(seconds: float, digits: int = 3) -> str:
     """A time with its unit."""
     if not math.isfinite(seconds):
         return number(seconds)
-    scale, unit = (
-        (1e6, "µs") if 0 < seconds < 1e-3 else (1e3, "ms") if 0 < seconds < 1 else (1, "s")
-    )
+    smaller = ((scale, unit) for scale, unit in _PARTS_OF_A_SECOND if 0 < seconds < 1e3 / scale)
+    scale, unit = next(smaller, (1, "s"))
     return f"{number(seconds * scale, digits)} {unit}"
 
 

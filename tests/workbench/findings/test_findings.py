@@ -153,7 +153,7 @@ def test_a_loop_that_never_moves_is_no_saving():
 
 def test_a_run_of_a_few_periods_is_called_short():
     short = workbench.compare(silent().scenario.with_values({"horizon": 1}))
-    assert "fewer than 10 periods of the loop 'tank'" in said(short, "horizon")
+    assert "fewer than 20 periods of the loop 'tank'" in said(short, "horizon")
     assert "horizon" not in kinds(silent())
 
 
@@ -200,6 +200,15 @@ def test_stored_results_get_their_guarantee_and_reserved_share():
     assert (row["guarantee"], row["diverged"]) == ("none", [])
     assert row["reserved"] == pytest.approx(1 / math.floor(INTERVAL / stored().scenario.slot))
     assert "Compute them again" in said(stored(), "automaton")
+
+
+def test_a_stored_automaton_that_contradicts_itself_certifies_nothing():
+    results = stored()
+    automata = {n: replace(each, upper=each.lower / 2) for n, each in results.automata.items()}
+    broken = replace(results, automata=automata)
+    assert headline(broken).startswith("Nothing is certified. The stored automaton")
+    assert [row["badge"] for row in summary_rows(broken)] == ["Not certified"]
+    assert best_choice(broken) is None
 
 
 def test_a_scenario_that_no_proof_covers_promises_nothing():
