@@ -35,14 +35,15 @@ class _Stopwatch:
 
     def __call__(self, problem: workbench.Problem) -> workbench.Schedule:
         self.planning, schedule = timed(lambda: schedule_regional(problem))
-        self._policy = schedule.new_policy()
+        self._policy: Any = schedule.new_policy()
         return workbench.Schedule(schedule.verdict, lambda: self)
 
     def next_poll(self, slot: int) -> workbench.Poll | None:
-        return self._policy.next_poll(slot)
+        poll: workbench.Poll | None = self._policy.next_poll(slot)
+        return poll
 
     def on_request(self, *request: Any) -> bool:
-        return self._policy.on_request(*request)
+        return bool(self._policy.on_request(*request))
 
     def on_deadline(self, loop: int, slots: int) -> None:
         self._policy.on_deadline(loop, slots)

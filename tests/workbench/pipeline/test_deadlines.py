@@ -91,6 +91,12 @@ def test_past_the_miet_limit_a_longer_wait_lands_where_the_automaton_says(deadba
     assert longer > 0
 
 
+def test_a_loop_joins_in_time_on_slots_that_are_longer_than_a_second():
+    rows = summary(case("channel/slow-join"), SCHEDULED)
+    assert rows["verdict"].tolist() == ["certified"] * 2
+    assert not rows["misses"].any()
+
+
 def test_every_update_is_drawn_against_its_deadline_the_first_too():
     result = workbench.compare(l2_run("pvtol"), policies="regional")
     drawn = workbench.figures.updates_against_deadlines(result, "plant", "regional")
