@@ -92,13 +92,14 @@ class Runs:
         top = np.hstack([loop.A, loop.B, loop.E])
         changes = np.append((pushes[1:] != pushes[:-1]).any(axis=1), True)
         ends = [Fraction(time) for time in self.times[: len(pushes)][changes].tolist()]
+        begins = [Fraction(0), *ends[:-1]]
         with precision(_BITS):
             system = arb_mat(np.pad(top, ((0, top.shape[1] - n), (0, 0))).tolist())
             flow = cache(lambda time: (system * (arb(time.numerator) / time.denominator)).exp())
             x = now = _column(state.tolist())
             size = (_square(x) * loop.W).sqrt()
             held = (-arb_mat(loop.K.tolist()) * x).entries()
-            for begin, end, push in zip([0, *ends], ends, pushes[changes].tolist(), strict=False):
+            for begin, end, push in zip(begins, ends, pushes[changes].tolist(), strict=True):
                 joined = _column([*now.entries(), *held, *(size * value for value in push)])
                 now = _column((flow(end - begin) * joined).entries()[:n])
             both = _column([*now.entries(), *x.entries()])
