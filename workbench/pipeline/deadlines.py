@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from abstraction.deadlines import Deadlines, fires_within, prove_deadlines
+from abstraction.partition.kinds import Adaptive
 from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import Setting, may_be_coarse
@@ -40,7 +41,7 @@ def with_first_deadlines(setting: Setting) -> Setting:
 def obstacle_to(setting: Setting) -> str:
     """A sentence on a state of a large loop that fires within one slot, or "" if none is found."""
     scenario = setting.scenario
-    for loop in filter(may_be_coarse, scenario.loops):
+    for loop in _open_and_large(scenario):
         if setting.automata[loop.name].miet < scenario.slot:
             with one_thread():
                 witness = fires_within(loop.control, scenario.slot)
@@ -57,7 +58,12 @@ def obstacle_to(setting: Setting) -> str:
 def worth_one_try(setting: Setting) -> bool:
     """Whether, despite an obstacle, fine cones are cheap and might keep each x0 away from it."""
     scenario = setting.scenario
-    large = list(filter(may_be_coarse, scenario.loops))
+    large = _open_and_large(scenario)
     return all(loop.control.states <= _MOST_CHEAP_STATES for loop in large) and all(
         deadlines_of(scenario, loop, setting.resources).of(loop.x0) > 0 for loop in large
     )
+
+
+def _open_and_large(scenario: Scenario) -> list[Loop]:
+    """A user who gives `max_regions` has asked for those cones to be tried."""
+    return [loop for loop in scenario.loops if may_be_coarse(loop) and loop.partition == Adaptive()]

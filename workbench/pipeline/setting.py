@@ -111,9 +111,9 @@ def with_periods(setting: Setting, periods: Mapping[int, int]) -> Problem:
 
 
 def may_be_coarse(loop: Loop) -> bool:
-    """Whether the loop is large, has a trigger's form, and leaves its partition to us."""
+    """Whether the loop is large, has a trigger's form, and leaves the shape of its cones to us."""
     large = loop.control.states >= _LEAST_COARSE_STATES
-    return large and loop.partition == Adaptive() and not has_performance_trigger(loop)
+    return large and isinstance(loop.partition, Adaptive) and not has_performance_trigger(loop)
 
 
 def _partitions(scenario: Scenario, refinements: int) -> list[Partition | None]:

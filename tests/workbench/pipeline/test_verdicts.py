@@ -124,10 +124,11 @@ def test_a_certificate_of_the_earlier_method_is_still_checked():
     assert workbench.check_certificate(scenario, slow)
 
 
-def test_no_fine_partition_is_computed_where_a_table_certifies(monkeypatch):
+@pytest.mark.parametrize("partition", [None, {"max_regions": 500}])
+def test_no_fine_partition_is_computed_where_a_table_certifies(partition, monkeypatch):
     plant = PLANTS["pvtol"]
     A, B, run = plant["A"], plant["B"], plant["l2_run"]
-    loop = workbench.Loop("pvtol", A, B, [1] * 6, E=B, W=0.001, trigger=L2)
+    loop = workbench.Loop("pvtol", A, B, [1] * 6, E=B, W=0.001, trigger=L2, partition=partition)
     scenario = workbench.Scenario([loop], slot=run["slot"], horizon=run["horizon"])
     monkeypatch.setattr(build, "abstract", lambda *_, **__: pytest.fail("It was refined."))
     result = workbench.compare(scenario, policies=["regional", "regional-local", "unscheduled"])
