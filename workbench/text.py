@@ -56,6 +56,8 @@ def nearest(word: object, options: Iterable[str]) -> str | None:
 
 def shown(value: object) -> str:
     """A value as a message quotes it: short, on one line, and with no control character."""
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):  # A scalar of NumPy.
+        value = value.item()
     short = reprlib.Repr()
     short.maxstring = short.maxother = 60
     short.maxlevel = 2
