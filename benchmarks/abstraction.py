@@ -86,4 +86,5 @@ if __name__ == "__main__":
     if len(sys.argv) != 2 or not Path(sys.argv[1], "workbench", "examples").is_dir():
         sys.exit("Give the folder of a checkout of an earlier commit.")
     found = comparison_rows(Path(sys.argv[1]).resolve())
-    print("| Figure | Measured | Target |\n|---|---|---|", *map(line, found), sep="\n")
+    print("| Figure | Measured | Target |\n|---|---|---|")
+    print(*(line(row, startup=np.nan) for row in found), sep="\n")
