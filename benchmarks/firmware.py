@@ -1,4 +1,4 @@
-"""Flash and RAM of one node on a Cortex-M4."""
+"""Flash and RAM of one node on a Cortex-M4, and the messages that single precision costs."""
 
 import re
 import shutil
@@ -7,8 +7,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import workbench
 from benchmarks.harness import Row
+from tests.workbench.firmware.compiled import nodes
+from tests.workbench.firmware.test_closed_loop import bursts, close_loops, lossless
 
 _COMPILER = [
     *("arm-none-eabi-gcc", "-std=c99", "-Os", "-mcpu=cortex-m4", "-mthumb"),
@@ -41,7 +45,21 @@ def run(startup: float) -> list[Row]:
             Row(f"{what}: flash, linked", linked, "bytes"),
             Row(f"{what}: RAM, sensor and stack", sensor + stack, "bytes"),
         ]
-    return rows
+    return rows + _extra_messages()
+
+
+def _extra_messages() -> list[Row]:
+    """The compiled nodes of can-bus in the tests' closed loop, under the same pushes."""
+    scenario, counts = workbench.load_scenario("can-bus"), []
+    pushes = bursts(scenario, np.random.default_rng(0), 40_000)
+    for precision in ("single", "double"):
+        loops = close_loops(scenario, nodes("can-bus", "regional", precision), pushes, lossless)
+        counts.append(np.array([len(sent) for _, sent in loops.values()]))
+    what = "Messages of `can-bus` in single precision over those in double"
+    return [
+        Row(f"{what}, all loops", counts[0].sum() / counts[1].sum(), "times"),
+        Row(f"{what}, worst loop", (counts[0] / counts[1]).max(), "times"),
+    ]
 
 
 def footprint(files: dict[str, str], prefix: str) -> tuple[int, int, int, int]:

@@ -9,7 +9,7 @@ measurement, the division, the stored transform and the sum. Three more things a
   is less than one further rounding. A smaller sample counts as y = 0, at which no form is negative.
 - With a deadband, y = 0 is quiet in every span, since the limit is positive. That is sound if each
   of the deadband's forms is below deadband² for all such samples, which is checked here.
-- The limit (deadband/s)² takes five roundings, far less than the share `LIMIT_MARGIN` by which it
+- The limit (deadband/s)² takes six roundings, far less than the share `LIMIT_MARGIN` by which it
   is lowered. If it overflows, its true value is above every form. The forms allow for underflow.
 """
 

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from abstraction.arrays import Floats
 from abstraction.embedded.precision import Stored
+from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
 from workbench.pipeline.checked import schedule_of
 from workbench.pipeline.nodes import nodes_of
@@ -22,6 +23,8 @@ from workbench.progress import Progress
 _MOST_EACH = 1000
 _MOST_KEPT = 20_000
 _MOST_SIMULATED = 50_000
+_MOST_DISTURBED = 1_000_000
+"""Slots of all loops under an absolute disturbance, which may change in each of them."""
 _OBSERVER_STEPS = 12
 
 
@@ -52,6 +55,8 @@ def record_decisions(
     each = max(4, min(_MOST_EACH, _MOST_KEPT // len(programs)))
     rate = sum(len(program.cycle) / sum(program.cycle) for program in programs)
     slots = min(max(program.slot_of(each) for program in programs), _MOST_SIMULATED / rate)
+    if disturbed := sum(isinstance(p.loop.disturbance, AbsoluteDisturbance) for p in programs):
+        slots = min(slots, _MOST_DISTURBED / disturbed)
     setting = _without_cones(setting, programs)
     schedule = schedule_of(setting, record)
     nodes = nodes_of(setting, record, schedule.verdict)

@@ -65,6 +65,7 @@ def c_sources(
     shared = {
         "real": _REALS[kind.name],
         "floor": kind.floor,
+        "payload": scenario.payload,
         "slot": float(scenario.slot),
         "hash": digest,
         "stamp": f"0x{zlib.crc32(f'{digest} {kind.name}'.encode()):08X}",
@@ -116,7 +117,11 @@ def _node(
         "p": program.prefix,
         "P": program.prefix.upper(),
         "title": f'The loop "{program.loop.name}". {shared["title"]}',
-        "facts": shared["facts"] + wording.node_facts(program, statement, decisions, sizes),
+        "facts": [
+            *shared["facts"],
+            *wording.node_facts(program, statement, decisions, sizes),
+            *wording.frame_facts(program, shared["payload"]),
+        ],
         "assumptions": shared["assumptions"] + wording.node_assumptions(program, acknowledged),
         "n": n,
         "m": m,

@@ -67,6 +67,20 @@ def node_facts(
     return found
 
 
+def frame_facts(program: Program, payload: int | None) -> list[str]:
+    """A sentence if the scenario's frames have no room for a sample."""
+    width = program.precision.dtype().itemsize
+    sample, inputs = (width * count for count in program.loop.control.B.shape)
+    if payload is None or sample <= payload:
+        return []
+    remedy = "Raise the payload or lengthen the slot, and export again."
+    if inputs <= payload:
+        remedy = f"Compute the input at the sensor and send that, in {inputs} bytes."
+    elif program.loop.control.B.shape[1] * 4 <= payload:
+        remedy = "Export in single precision, compute the input at the sensor, and send that."
+    return [f"Frame: a sample takes {sample} bytes, and the payload is {payload}. {remedy}"]
+
+
 def node_assumptions(program: Program, acknowledged: bool) -> list[str]:
     found = []
     if acknowledged:

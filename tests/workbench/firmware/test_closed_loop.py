@@ -66,11 +66,11 @@ def close_loops(scenario, loaded, pushes, loses):
     return found
 
 
-def bursts(scenario, rng):
+def bursts(scenario, rng, slots=SLOTS):
     """Faint noise, and now and then a push of random size and length."""
     pushes = {}
     for loop in scenario.loops:
-        w = 0.02 * rng.normal(size=(SLOTS * PARTS, loop.control.disturbance_input.shape[1]))
+        w = 0.02 * rng.normal(size=(slots * PARTS, loop.control.disturbance_input.shape[1]))
         for begin in rng.integers(0, len(w), 6):
             w[begin : begin + rng.integers(10, 400)] += rng.normal(size=w.shape[1])
         pushes[loop.name] = w
