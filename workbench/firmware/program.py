@@ -92,7 +92,7 @@ def program_of(
             for each in _deadlines(setting, loop, precision)
         )
         deadlines = deadline_tables(own, precision)
-    observer = control.observer and sampled_observer(control, scenario.slot)
+    observer = sampled_observer(control, scenario.slot) if control.observer else None
     first = [*entry["path"], *entry["lane"]][0] if loop.start > 0 else 0
     return Program(
         loop, prefix, precision, first, lead, cycle, silence, deadlines, simulated, observer

@@ -73,7 +73,7 @@ def c_sources(
         "facts": wording.network_facts(scenario, record.name, digest, kind.name),
         "assumptions": wording.network_assumptions(scenario, verdict),
     }
-    nodes, files = [], {}
+    nodes, files = [], dict[str, str]()
     for number, program in enumerate(programs):
         step(span(progress, 0.9, 1), number, len(loops))("Writing C", 0)
         with _blaming(scenario, number):
