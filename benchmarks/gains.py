@@ -1,4 +1,7 @@
-"""Proved periods beside their references, what silence saves, and the time that both take."""
+"""Proved periods beside their references, what silence saves, and the time that both take.
+
+`python -m benchmarks.gains` prints each plant's figures.
+"""
 
 from typing import Any
 
@@ -51,33 +54,56 @@ def attack_rows() -> list[Row]:
     ]
 
 
-def saving(name: str, kind: str) -> tuple[float, float]:
-    """How many times fewer messages `regional` sends than `best-periodic`, and its cost ratio."""
-    control, sampling = published(name)
-    period = longest_period(control, sampling).slots * sampling.slot
+def scenario_of(name: str, kind: str, **keys: Any) -> workbench.Scenario:
+    """A published plant from rest, for `PERIODS` of its longest period."""
+    plant = PLANTS[name]
+
+    def scenario(disturbance: dict[str, Any], horizon: float) -> workbench.Scenario:
+        loop = lqr_loop(name, plant["A"], plant["B"], disturbance=disturbance, **keys)
+        slot = plant["reference"]["slot"]
+        return workbench.Scenario([loop], slot=slot, horizon=horizon, faults={"delay": "1 slot"})
+
+    period = workbench.schedule(scenario({"kind": kind}, 1), POLICIES[0]).loops[0].period
     timing = {"length": 3 * period, "every": 100 * period} if kind == "bursts" else {}
-    loop = lqr_loop(name, control.A, control.B, disturbance={"kind": kind, **timing})
-    scenario = workbench.Scenario(
-        [loop], slot=sampling.slot, horizon=PERIODS * period, faults={"delay": "1 slot"}
-    )
+    return scenario({"kind": kind, **timing}, PERIODS * period)
+
+
+def saving(name: str, kind: str, **keys: Any) -> tuple[float, float]:
+    """How many times fewer messages `regional` sends than `best-periodic`, and its cost ratio."""
+    scenario = scenario_of(name, kind, **keys)
     loops = workbench.compare(scenario, policies=POLICIES, samples=2, cache=False).loops
     fixed, silent = (loops[loops["policy"] == policy].iloc[0] for policy in POLICIES)
     return fixed["transmissions"] / silent["transmissions"], silent["cost"] / fixed["cost"]
 
 
 def saving_rows(kind: str) -> list[Row]:
-    figures = {f"`{name}`": saving(name, kind) for name in REFERENCED}
-    fewer, cost = np.median(list(figures.values()), axis=0)
-    targets = (2.3, 1.05) if kind == "bursts" else (None, None)
-    rows = [
-        Row(f"`{kind}`, median plant: fewer messages", fewer, "times", at_least=targets[0]),
-        Row(f"`{kind}`, median plant: cost", cost, "times", at_most=targets[1]),
+    fewer, cost = np.transpose([saving(name, kind) for name in REFERENCED])
+    least, most = (2.3, 1.05) if kind == "bursts" else (None, None)
+    return [
+        Row(f"`{kind}`, median plant: fewer messages", np.median(fewer), "times", at_least=least),
+        Row(f"`{kind}`, median plant: cost", np.median(cost), "times", at_most=most),
+        Row(f"`{kind}`, worst plant: cost", cost.max(), "times"),
     ]
-    for label, (fewer, cost) in figures.items():
-        rows.append(
-            Row(f"`{kind}`, {label}: fewer messages", fewer, f"times, at {cost:.2f}× the cost")
-        )
-    return rows
+
+
+def plant_line(name: str) -> str:
+    """A plant's row of the table in docs/performance.md."""
+    periods = [longest_period(*published(name, **faults)).slots for _, faults in CHANNELS.values()]
+    reached = workbench.verify(scenario_of(name, "bursts"))[name].gain
+    assert reached is not None
+    savings = [
+        saving(name, "bursts"),
+        saving(name, "noise"),
+        saving(name, "bursts", C=PLANTS[name]["C"]),
+    ]
+    cells = [
+        f"`{name}`",
+        len(PLANTS[name]["A"]),
+        " / ".join(map(str, periods)),
+        f"{reached.closeness:.1%}",
+        *(f"{fewer:.2f} at {cost:.2f}" for fewer, cost in savings),
+    ]
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def design_time(states: int, count: int) -> float:
@@ -131,3 +157,8 @@ def speed_rows(startup: float) -> list[Row]:
 def run(startup: float) -> list[Row]:
     savings = saving_rows("bursts") + saving_rows("noise")
     return period_rows() + attack_rows() + speed_rows(startup) + savings
+
+
+if __name__ == "__main__":
+    for name in REFERENCED:
+        print(plant_line(name), flush=True)
