@@ -88,8 +88,7 @@ class SampledPlant:
         ideal = continuous_loop(plant)
         self.slot, self.delay, self.gain = slot, delay, gain
         self.states, inputs = plant.B.shape
-        scale: Floats = 2.0 ** np.round(np.log2(ideal.peaks))
-        self.scale = scale
+        self.scale = scale = np.ldexp(1.0, np.round(np.log2(ideal.peaks)).astype(int)).astype(float)
         n, size = self.states, self.states + inputs
         F = np.vstack([np.hstack([plant.A, plant.B]), np.zeros((inputs, size))])
         F = F * scale / scale[:, None]

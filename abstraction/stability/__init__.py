@@ -3,7 +3,7 @@
 from abstraction.stability.analysis import analyse
 from abstraction.stability.checker import check_stability
 from abstraction.stability.results import Stability, Witness
-from abstraction.stability.variables import state_error_hint, suggests_state_error
+from abstraction.stability.variables import state_error_hint
 
 __all__ = [
     "Stability",
@@ -11,5 +11,4 @@ __all__ = [
     "analyse",
     "check_stability",
     "state_error_hint",
-    "suggests_state_error",
 ]

@@ -6,11 +6,6 @@ from abstraction.arrays import Floats
 from abstraction.loop import ControlLoop
 
 
-def suggests_state_error(loop: ControlLoop) -> bool:
-    """Whether the trigger's Q makes better sense in [ξ; e], with e = x − ξ, in either sign."""
-    return state_error_hint(loop) is not None
-
-
 def state_error_hint(loop: ControlLoop) -> str | None:
     """A sentence that says what to write if Q seems meant for [ξ; e]; otherwise None."""
     return hint_for_form(loop.Q)

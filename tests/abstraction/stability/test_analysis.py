@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import workbench
 from abstraction.loop import Credit
-from abstraction.stability import analyse, check_stability, state_error_hint, suggests_state_error
+from abstraction.stability import analyse, check_stability, state_error_hint
 from tests.abstraction.stability.loops import in_units, regulated, relative, run, tabuada
 from tests.published import CASES, PLANTS
 
@@ -197,7 +197,7 @@ def test_the_largest_loops_are_proved_with_a_gain():
 def test_a_performance_trigger_is_left_to_its_own_proof():
     loop = replace(tabuada(0.05), credit=Credit(1, 1), Q=np.zeros((4, 4)), heartbeat=math.inf)
     assert analyse(loop).status == "unknown"
-    assert not suggests_state_error(loop)
+    assert not state_error_hint(loop)
 
 
 def test_neither_cvxpy_nor_pandas_is_imported():
@@ -215,7 +215,7 @@ def test_a_form_in_state_and_error_is_noticed_in_either_sign():
     assert 'variables = "state-error"' in state_error_hint(loop)
     assert "negate" in state_error_hint(loop)
     assert "negate" not in state_error_hint(replace(loop, Q=-loop.Q))
-    assert suggests_state_error(in_units(loop, [1e7, 1e-6], 1))
+    assert state_error_hint(in_units(loop, [1e7, 1e-6], 1))
 
 
 @pytest.mark.parametrize(
@@ -230,4 +230,4 @@ def test_a_form_in_state_and_error_is_noticed_in_either_sign():
     ],
 )
 def test_a_sensible_form_is_left_alone(form):
-    assert not suggests_state_error(replace(tabuada(0.05), Q=np.kron(form, np.eye(2))))
+    assert not state_error_hint(replace(tabuada(0.05), Q=np.kron(form, np.eye(2))))
