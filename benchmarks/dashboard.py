@@ -6,6 +6,7 @@ from typing import Any
 
 from benchmarks.harness import Row, timed
 from tests.workbench.dashboard.driver import Tab, chromium, dashboard
+from tests.workbench.dashboard.newcomers import ENTRIES, await_verdict
 
 
 def run(startup: float) -> list[Row]:
@@ -14,6 +15,11 @@ def run(startup: float) -> list[Row]:
 
     rows = []
     with chromium() as browser:
+        for name, entries in ENTRIES.items():
+            with dashboard("report") as (address, _), _window(browser) as context:
+                seconds = _newcomer(Tab(context, address).ready(), name, entries)
+                what = f"`{name}`, new in {len(entries)} entries: from the last to the verdict"
+                rows.append(row(what, [seconds], 10))
         for name, limit in (("three-loops", 5), ("crowded-settled", None)):
             with dashboard(name) as (address, _), _window(browser) as context:
                 opening, tab = _open(context, address)
@@ -39,6 +45,13 @@ def _window(browser: Any) -> Any:
 
 def _open(context: Any, address: str) -> tuple[float, Tab]:
     return timed(lambda: Tab(context, address).ready())
+
+
+def _newcomer(tab: Tab, name: str, entries: dict[str, str]) -> float:
+    """The entries follow each other without a pause, so that no proof is ready beforehand."""
+    *first, last = entries.items()
+    tab.start_anew(dict(first))
+    return timed(lambda: (tab.enter(*last), await_verdict(tab, name)))[0]
 
 
 def _redrawing(tab: Tab, action: Callable[[], None]) -> float:

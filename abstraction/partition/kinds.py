@@ -95,6 +95,7 @@ class Uniform:
             "help": "Equal angles in a half turn; n states get about divisions^(n−1) cones.",
             "unit": "",
             "label": "Divisions",
+            "example": 10,
         }
     )
 

@@ -10,6 +10,9 @@ from abstraction.triggers import TRIGGERS, RelativeTrigger
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, table_for
 from tests.workbench.experiments.cases import INTERVAL, command, integrator, saved
+from workbench.dashboard import create_app
+from workbench.dashboard.editor.form import Form
+from workbench.dashboard.editor.presets import new_draft
 from workbench.pipeline.policies import POLICIES, PolicyRecord, from_automata
 
 
@@ -55,3 +58,16 @@ def test_a_sweep_has_both(scenario):
     study = workbench.sweep(scenario, {"percent": [10, 25]}, policies="toy", workers=1)
     assert study.summary["verdict"].tolist() == ["certified"] * 2
     assert study.summary["transmissions"].tolist() == pytest.approx([25, 1 / INTERVAL], abs=1)
+
+
+def test_the_form_has_both(scenario):
+    page = create_app(scenario).layout()
+    assert "Toy" in [option["label"] for option in page["extra-policies"].options]
+    markup = page["settings"].data["form"]
+    assert all(text in markup for text in ('value="percent"', "Toy error", "σ times 100."))
+    form = Form(new_draft())
+    assert form.prominence("loop.trigger.percent") == "absent"
+    for path, text in {"x0": "1 0", "trigger.kind": "percent", "trigger.percent": "10"}.items():
+        form.enter(f"loop.{path}", text)
+    assert form.prominence("loop.trigger.percent") == "shown"
+    assert workbench.Scenario.from_dict(form.scenario).loops[0].trigger == PercentTrigger(10)

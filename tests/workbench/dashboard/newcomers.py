@@ -1,8 +1,11 @@
 """What three newcomers type after "New scenario". It starts with CAN and a frame's delay."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
+
+from playwright.sync_api import expect
 
 TESTS = Path(__file__).parents[2]
 
@@ -23,8 +26,15 @@ def _case(name):
 
 def _plant(name):
     plants = json.loads((TESTS / "plants.json").read_text(encoding="utf-8"))
-    plants = plants["plants"] if isinstance(plants, dict) else plants
     return next(plant for plant in plants if plant["name"] == name)
+
+
+def await_verdict(tab, name):
+    """Wait until all three policies are certified for this loop, its delay and its losses."""
+    terms = f"a constant delay of 270 µs and 1% independent loss.* at the input of {name}"
+    expect(tab[".assumed:visible"].first).to_contain_text(re.compile(f"Best periodic.*{terms}"))
+    for policy in ("MIET-periodic", "Regional", "Best periodic"):
+        tab.proved(policy, "within 20% of the continuous loop's, on average")
 
 
 ENTRIES = {

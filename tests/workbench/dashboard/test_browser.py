@@ -1,80 +1,17 @@
-"""The dashboard and the report in real headless Chromium. No test may cause a console error."""
+"""The dashboard and the report in real headless Chromium."""
 
 import zipfile
 
 import pandas as pd
 import psutil
-import pytest
 from playwright.sync_api import expect
 
 import workbench
-from tests.workbench.dashboard.driver import Tab, chromium, dashboard
+from tests.workbench.dashboard.conftest import MARKUP, SMALL
+from tests.workbench.dashboard.driver import Tab, dashboard
 from tests.workbench.dashboard.waiting import until
 from workbench.cli import main
 from workbench.dashboard.drafts import MAX_UPLOAD_BYTES
-
-MARKUP = "<b>x</b>"
-SMALL = f"""
-[channel]
-slot = 0.01
-[simulation]
-horizon = 2
-seed = 9007199254740993
-[defaults]
-A = [[0, 1], [-2, 3]]
-B = [0, 1]
-E = [0, 1]
-W = 0.001
-trigger = {{ kind = "l2", gamma = 100, beta = 0.25 }}
-partition = {{ kind = "uniform", divisions = 10 }}
-[[loop]]
-name = "{MARKUP}"
-x0 = [1, 0]
-"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    """The server's own folder."""
-    path = tmp_path_factory.mktemp("server")
-    (path / "small.toml").write_text(SMALL)
-    (path / "secret.csv").write_text("0,1\n-2,3\n")
-    return path
-
-
-@pytest.fixture(scope="module")
-def server(folder):
-    with dashboard("small.toml", cwd=folder) as (address, process):
-        yield address, psutil.Process(process.pid)
-
-
-@pytest.fixture
-def open_tab(browser, server):
-    tabs = []
-
-    def opened(address=server[0]):
-        tabs.append(Tab(context, address))
-        return tabs[-1]
-
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        yield opened
-        assert [fault for tab in tabs for fault in tab.faults] == []
-
-
-@pytest.fixture
-def tab(open_tab):
-    return open_tab().ready()
-
-
-@pytest.fixture(scope="module")
-def small(folder):
-    return workbench.load_scenario(folder / "small.toml")
 
 
 def shows(tab, scenario):
@@ -162,9 +99,18 @@ def test_an_upload_comes_back_as_downloads_with_the_same_numbers(tab, small, tmp
             pd.testing.assert_frame_equal(
                 pd.read_csv(tables.open(name)), pd.read_csv(tmp_path / "out" / name)
             )
-    for what, suffix in (("automata", ".tsa.json"), ("uppaal", ".xml")):
+    for what, suffix in (("automata", ".tsa.json"), ("uppaal", ".xml"), ("c", "selftest.c")):
         with zipfile.ZipFile(tab.download(what, tmp_path)) as files:
             assert any(name.endswith(suffix) for name in files.namelist())
+    for policy, reason in (("Regional", "a coordinator"), ("MIET-periodic", "packet loss")):
+        tab.choose("#firmware-policy", policy)
+        expect(tab["#firmware-refusal"]).to_contain_text(reason)
+        expect(tab["#get-c"]).to_be_disabled()
+    tab.choose("#firmware-policy", "Regional, local")
+    tab["#get-c"].click()
+    expect(tab["#download-notice"]).to_contain_text("packet loss")
+    tab.enter("loop.A", "[0 1; -2]")
+    assert "[0 1; -2]" in tab.download("scenario", tmp_path).read_text()
 
 
 def test_an_upload_is_limited_and_neither_it_nor_a_field_reads_files(tab, small, folder):

@@ -50,7 +50,7 @@ def _matched(was: Form, now: Form) -> tuple[list[tuple[Form, Form]], list[str]]:
 
 def _meant(form: Form, field: Field) -> str:
     """The field's text, or the words for its default if it says the same as they do."""
-    text, key = form.text(field.path), field.key
+    text, key = form.text(field.path).strip(), field.key
     if field.path == DISTURBANCE:
         x0 = form.fields["loop.x0"]
         return text or ("bursts" if _meant(form, x0) == x0.key.default else key.default)
