@@ -1,8 +1,9 @@
 """What the channel can carry. It stands below the cards, in both Compare and Co-design."""
 
+from functools import partial
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, no_update
+from dash import Dash, Input, Output, State, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
@@ -13,6 +14,7 @@ from workbench.dashboard.parts import (
     SHOWN,
     Backend,
     chosen,
+    in_browser,
     labelled,
     loop_names,
     markup_box,
@@ -41,13 +43,17 @@ def layout() -> Any:
         "Each figure was certified, with this scenario's delay and loss. The copies have the "
         "channel to themselves, and each starts in the loop's initial state.",
         notice_box(_JOB),
-        markup_box("capacity", "answer"),
+        html.Div(id="capacity-so-far", className="capacity"),
+        markup_box("capacity", "capacity answer"),
         tools=[_JOB.status(), *choices],
     )
 
 
 def connect(app: Dash, backend: Backend) -> None:
-    _JOB.connect(app, backend.jobs, lambda request: backend.call(tasks.capacity, request))
+    call = partial(backend.call, tasks.capacity)
+    _JOB.connect(app, backend.jobs, call, lambda so_far: capacity_bars(*so_far, judged=[]))
+    interim = Input(_JOB.id("interim"), "data")
+    in_browser(app, "fill", interim, State("capacity-so-far", "id"), prevent_initial_call=True)
     explain(app, _JOB, "The capacity was not found.")
 
     @app.callback(
@@ -90,7 +96,7 @@ def connect(app: Dash, backend: Backend) -> None:
     def show_capacity(request: Request | None, shown: Request) -> Any:
         if not request or request["scenario"] != shown["scenario"]:
             raise PreventUpdate
-        rows = backend.jobs.result(backend.call(tasks.capacity, request)).to_dict("records")
+        rows = backend.jobs.result(call(request))
         outcome = backend.outcome(shown)
         runs = summary_rows(outcome.comparison) if outcome.comparison else []
         judged = [verdict_row(*each) for each in outcome.verdicts.items()]

@@ -3,15 +3,15 @@
 from importlib import resources
 from typing import Any
 
-import pandas as pd
-
 import workbench
 from abstraction.automaton import Automaton
 from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
+from workbench.dashboard.worker import Reporter
 from workbench.figures.gains import gain_against_period
+from workbench.findings import Row
 from workbench.pipeline.periods import has_performance_trigger
-from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC
-from workbench.progress import Progress
+from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
+from workbench.progress import Progress, span
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.text import choose
 
@@ -56,11 +56,27 @@ def full_automaton(scenario: Data, cache: bool, progress: Progress) -> Automaton
     return automaton
 
 
-def capacity(scenario: Data, progress: Progress, **options: Any) -> pd.DataFrame:
-    """What the channel can carry under the policies that Compare always shows."""
+def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:
+    """What the channel can carry under the policies that Compare always shows.
+
+    A search over regions may take minutes, so the rows of the fixed tables are handed over first.
+    """
     designed, _ = read_to_prove(scenario, progress)
     policies = core_policies(designed)
-    return workbench.capacity(designed, policies=policies, progress=progress, **options)
+    has_regions = not all(map(has_performance_trigger, designed.loops))
+    slow = [each for each in policies if each.refines and has_regions]
+
+    def search(records: list[PolicyRecord], part: Progress) -> list[Any]:
+        found = workbench.capacity(designed, policies=records, progress=part, **options)
+        return found.to_dict("records")
+
+    middle = 0.2 if slow else 1
+    rows = search([each for each in policies if each not in slow], span(progress, 0, middle))
+    if slow:
+        progress.interim((rows, len(designed.loops)))
+        rows += search(slow, span(progress, middle, 1))
+    order = [each.name for each in policies]
+    return sorted(rows, key=lambda row: order.index(row["policy"]))
 
 
 def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Tradeoff":
