@@ -131,8 +131,8 @@ def automaton_graph(
         np.put_along_axis(main, np.argsort(-joined, kind="stable")[:, :_MAIN_TARGETS], True, axis=1)
         main &= joined > 0
         rest = (joined > 0) & ~main
-        traces = _arrows(places, rest, "Fewer event edges", _RARE_EDGE, 0.7, heads=False)
-        traces += _arrows(places, main, "Most event edges", _EDGE, 1.3)
+        traces = _arrows(places, rest, "Other edges", _RARE_EDGE, 0.7, heads=False)
+        traces += _arrows(places, main, "Main edges", _EDGE, 1.3)
     if selected is not None:
         own = np.zeros(joined.shape, dtype=bool)
         own[node_of[selected], node_of[targets[sources == selected]]] = True
@@ -157,6 +157,7 @@ def _nodes(
     marker: Spec = by_lower_bound(automaton) | {"opacity": 1, "line": {"width": 0}}
     levels = marker["color"]
     marker |= {"color": levels[least], "cmin": levels.min(), "cmax": levels.max()}
+    marker["showscale"] = len(groups) == len(automaton)  # A group's label has its bound.
     marker["size"] = np.where(chosen, 20, 13)
     labels, texts = [], []
     for group, first in zip(groups, least, strict=True):
@@ -179,7 +180,7 @@ def _nodes(
     }
     out = (1.3, 1.3) if len(groups) == len(automaton) else (1.52, 1.36)
     names = {"x": out[0] * places.real, "y": out[1] * places.imag, "text": labels}
-    names |= {"mode": "text", "textfont": {"size": 11}, "hoverinfo": "skip"}
+    names |= {"mode": "text", "textfont": {"size": 11}, "hoverinfo": "skip", "cliponaxis": False}
     return [trace | {"showlegend": False} for trace in (dots, names)]
 
 

@@ -17,7 +17,8 @@ from workbench.findings.words import counted, policy_colour, policy_label
 from workbench.pipeline.results import Results
 
 MOST_SIGNAL_PANELS = 6
-_MOST_BLOCKS = 5000
+_MOST_BLOCKS = 10_000
+_MOST_TALL_LANES = 36
 _MOST_STRIPS = 12
 _RESERVED = "#c9d1d9"
 _MARKS = {
@@ -76,7 +77,7 @@ def timeline(
     loops = [loops] if isinstance(loops, str) else loops
     loops = (by_urgency(comparison)[:3] if loops is None else loops)[:MOST_SIGNAL_PANELS]
     window = window or (0.0, comparison.scenario.horizon)
-    lanes = int(np.clip(20 * len(names), 44, 66 + 5 * min(len(names), 36)))
+    lanes = int(np.clip(20 * len(names), 44, 66 + 5 * min(len(names), _MOST_TALL_LANES)))
     strips = [
         _channel_strip(comparison, policy, names, window, lanes, reserved) for policy in policies
     ]
@@ -135,7 +136,7 @@ def _reserved(held: dict[str, list[range]], names: list[str], slot: float) -> li
     spans = []
     for lane, name in enumerate(names):
         own = held.get(name, [])
-        if sum(map(len, own)) > min(_MOST_BLOCKS, 2 * _MOST_BLOCKS // len(names)):
+        if sum(map(len, own)) > _MOST_BLOCKS // max(len(names), 2):
             spans.append((lane, min(each[0] for each in own), max(each[-1] for each in own) + 1))
         else:
             spans += [(lane, first, first + 1) for each in own for first in each]
@@ -145,7 +146,9 @@ def _reserved(held: dict[str, list[range]], names: list[str], slot: float) -> li
     return [_boxes(lanes, firsts * slot, ends * slot, _RESERVED, 0.44) | {"name": "Reserved slot"}]
 
 
-def _boxes(lanes: Ints, left: Floats, right: Floats, colour: str, half: float) -> Spec:
+def _boxes(
+    lanes: Ints, left: Floats, right: Floats, colour: str, half: float, width: float = 0.7
+) -> Spec:
     low, high = lanes - half, lanes + half
     return {
         "x": strokes(left, right, right, left, left),
@@ -153,7 +156,7 @@ def _boxes(lanes: Ints, left: Floats, right: Floats, colour: str, half: float) -
         "mode": "lines",
         "fill": "toself",
         "fillcolor": colour,
-        "line": {"color": colour, "width": 0.7, "simplify": False},
+        "line": {"color": colour, "width": width, "simplify": False},
         "hoverinfo": "skip",
     }
 
@@ -164,10 +167,10 @@ def _bars(sent: pd.DataFrame, names: list[str]) -> list[Spec]:
     firsts, ends, _ = blocks(lanes, starts, sent["end"].to_numpy(), _MOST_BLOCKS)
     lanes, starts = lanes[firsts], starts[firsts]
     colours = np.array([loop_colour(lane) for lane in range(len(names))])[lanes]
-    traces = []
+    traces, width = [], 0.7 if len(names) <= _MOST_TALL_LANES else 2
     for colour in dict.fromkeys(colours.tolist()):
         own = colours == colour
-        traces.append(_boxes(lanes[own], starts[own], ends[own], colour, 0.36))
+        traces.append(_boxes(lanes[own], starts[own], ends[own], colour, 0.36, width))
     labels = np.array([label(name) for name in names], dtype=object)
     pointer = {
         "x": starts,

@@ -140,13 +140,17 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
         )
     role = "the best choice" if complete else "the best of the policies run"
     rival = others[0]
-    text = f"{label} is {role}: it {_against(best, rival)}."
+    trade = f"it {_against(best, rival)}."
     if _terms(best) == _terms(rival):
-        return text + " Only the timing is proved for both." * _timing_only(best)
+        return (
+            f"{label} is {role}: {trade}"
+            + " Only the timing is proved for both." * _timing_only(best)
+        )
     strengths = [
         (STRENGTH.get(row["guarantee"], 0), row["scope"] == "any-state") for row in (best, rival)
     ]
-    return f"{text} Its guarantee is the {'stronger' if strengths[0] > strengths[1] else 'weaker'}."
+    why = "for its stronger" if strengths[0] > strengths[1] else "despite its weaker"
+    return f"{label} is {role}, {why} guarantee: {trade}"
 
 
 def _timing_only(row: Row) -> bool:

@@ -67,7 +67,7 @@ def test_a_large_graph_has_twelve_groups_and_loses_no_edge():
     automaton = workbench.abstract(fine)[MARKUP]
     figure, edges = figures.automaton_graph(automaton, selected=50), automaton.edges
     joined = set(zip(edges.source[edges.event] // 22, edges.target[edges.event] // 22, strict=True))
-    assert arrows(figure, "event edges") == joined
+    assert arrows(figure, " edges") == joined
     assert figure.data[-1].text[1].startswith("15°–30°")
     assert [location // 22 for location in figure.data[-2].customdata] == list(range(12))
     assert figure.data[-2].customdata[2] == 50

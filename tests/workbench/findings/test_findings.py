@@ -102,7 +102,7 @@ def test_the_choice_weighs_guarantee_messages_and_cost(regional, best):
 def test_a_lighter_policy_with_a_weaker_guarantee_is_not_hidden():
     results = made_up(regional=("bounded", 10, 1.0), best_periodic=("worst-case", 100, 1.0))
     assert "(100 against 10)" in headline(results)
-    assert headline(results).endswith("Its guarantee is the stronger.")
+    assert "the best choice, for its stronger guarantee: it sends" in headline(results)
     assert "while |w|² ≤ W|x|²" in said(results, "guarantee")
 
 
