@@ -41,7 +41,7 @@ def layout() -> Any:
     return panel(
         "How much the channel can carry",
         "Each figure was certified, with this scenario's delay and loss. The copies have the "
-        "channel to themselves, and each starts in the loop's initial state.",
+        "channel to themselves. A figure from regions may hold only from this initial state.",
         notice_box(_JOB),
         html.Div(id="capacity-so-far", className="capacity"),
         markup_box("capacity", "capacity answer"),

@@ -15,6 +15,7 @@ from workbench.findings import best_choice
 from workbench.findings.words import policy_label
 from workbench.firmware import PRECISIONS, obstacle
 from workbench.pipeline.policies import POLICIES
+from workbench.report import basis
 
 _JOB = JobStatus("download")
 _SCENARIO = "scenario"
@@ -80,7 +81,7 @@ def connect(app: Dash, backend: Backend) -> None:
         best = outcome.comparison and best_choice(outcome.comparison)
         able = [name for name in labels if not obstacle(outcome.scenario, POLICIES[name])]
         first = next(name for name in (best, *certified, *able) if name in able)
-        command = " --policy ".join(["etc-workbench compare FILE", *outcome.verdicts])
+        command = basis.command("FILE", outcome.verdicts)
         return [labels, first, ["The same numbers: ", html.Code(command)]]
 
     @app.callback(

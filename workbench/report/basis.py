@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from workbench.findings import Row
 from workbench.findings.words import listed, policy_label
+from workbench.pipeline.policies import record_of
 from workbench.pipeline.results import Results
 from workbench.report.markup import Markup, el
 from workbench.scenario import Scenario
@@ -34,6 +35,11 @@ def statements(results: Results, loop: str) -> Markup:
         if each.loop == loop and each.statement
     ]
     return _by_policies(from_verdicts)
+
+
+def command(file: str, policies: Iterable[str]) -> str:
+    """The command that runs these policies again, but for any that are the user's own code."""
+    return " --policy ".join([f"etc-workbench compare {file}", *filter(record_of, policies)])
 
 
 def inputs(scenario: Scenario) -> Markup:

@@ -52,7 +52,7 @@ def render_report(comparison: Results) -> str:
         *_loops(comparison),
         _panel(
             "Inputs",
-            "Save this as scenario.toml, and run: etc-workbench compare scenario.toml",
+            f"Save this as scenario.toml, and run: {basis.command('scenario.toml', comparison.verdicts)}",
             basis.inputs(comparison.scenario),
         ),
         el("p", "caption", f"Computed by etc-workbench {comparison.version}."),

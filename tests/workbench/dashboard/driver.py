@@ -93,7 +93,8 @@ class Tab:
 
     def choose(self, dropdown, label):
         self[dropdown].click()
-        self.page.get_by_role("option", name=label, exact=True).click()
+        option = self.page.get_by_role("option", name=label, exact=True)
+        option.and_(self[".dash-dropdown-option"]).click()
 
     def show(self, view):
         self["#view"].get_by_label(view).check()
