@@ -6,6 +6,8 @@ from scipy.linalg import expm, matrix_balance
 from abstraction.loop import ControlLoop
 
 _RATIO = 2**0.25
+_BETWEEN = _RATIO ** -np.linspace(0, 1, 6, endpoint=False)
+"""Periods tried within each step, since a resonance may be unstable in only a narrow range."""
 
 
 def typical_period(loop: ControlLoop) -> float:
@@ -21,8 +23,8 @@ def typical_period(loop: ControlLoop) -> float:
     held = np.block([[A, -BK], [np.zeros((n, 2 * n))]])
     period = 0.1 / np.abs(np.append(poles, np.linalg.eigvals(A))).max()
     while period < slowest:
-        moved = expm(held * period)[:n]
-        if np.abs(np.linalg.eigvals(moved[:, :n] + moved[:, n:])).max() > 1 + 1e-9:
+        moved = expm(held * period * _BETWEEN[:, None, None])[:, :n]
+        if np.abs(np.linalg.eigvals(moved[..., :n] + moved[..., n:])).max() > 1 + 1e-9:
             break
         period *= _RATIO
     return float(min(period, slowest)) / 3

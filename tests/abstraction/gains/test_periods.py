@@ -13,6 +13,7 @@ from abstraction.gains.periods import gain_curve, ideal_gain, least_gain, longes
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
 from abstraction.loop import Requirement
+from sims.motion.time_scale import typical_period
 from tests.abstraction.gains.loops import REFERENCED, make_loop, observed, proved, published, servo
 from tests.abstraction.gains.oracle import lifted_gain
 from tests.published import CASES, PLANTS
@@ -196,3 +197,10 @@ def test_bounded_loss_is_proved_for_one_output_and_free_inputs():
     lossless = longest_period(loop, Sampling(0.002, 0.002)).slots
     # One loss in six makes no gap longer than two periods.
     assert longest_period(loop, Sampling(0.002, 0.002, max_losses=(1, 6))).slots > 0.45 * lossless
+
+
+@pytest.mark.parametrize("name", REFERENCED)
+def test_default_pushes_are_timed_by_about_the_proved_period(name):
+    loop, sampling = published(name)
+    period = PLANTS[name]["reference"]["period"] * sampling.slot
+    assert 0.3 < typical_period(loop) / period < 1.5
