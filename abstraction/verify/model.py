@@ -31,10 +31,11 @@ class Model:
 
         n, inputs = loop.E.shape
         with precision():
-            to_state = exact(np.kron([[1.0, 1.0], [0.0, 1.0]], np.eye(n)))
+            to_state = exact(np.eye(2 * n) + np.eye(2 * n, k=n))
             Q = to_state.transpose() * (exact(loop.Q) + exact(loop.Q.T)) * to_state / 2
             T = _whitening(floats(Q))
-            both, inverse, A = exact(np.kron(np.eye(2), T)), exact(T).inv(), exact(loop.A)
+            both = exact(np.block([[T, 0 * T], [0 * T, T]]))
+            inverse, A = exact(T).inv(), exact(loop.A)
             blocks = (
                 inverse * A * exact(T),
                 inverse * (A - exact(loop.B) * exact(loop.K)) * exact(T),
