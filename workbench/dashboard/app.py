@@ -58,8 +58,9 @@ _HEADERS = {
 
 
 def build_app(scenario: Scenario, cache: bool) -> Dash:
-    backend = Backend(Jobs(tasks.__name__), cache)
+    backend = Backend(Jobs(tasks.__name__), Jobs(tasks.__name__, niceness=5), cache)
     atexit.register(backend.jobs.close)
+    atexit.register(backend.side_jobs.close)
     app = Dash(
         __name__,
         assets_folder=str(Path(__file__).with_name("assets")),

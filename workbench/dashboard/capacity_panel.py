@@ -8,7 +8,7 @@ from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
 from workbench.dashboard.parts import (
     IN_TAB,
     SHOWN,
@@ -25,7 +25,7 @@ from workbench.dashboard.parts import (
 from workbench.findings import summary_rows, verdict_row
 from workbench.report.capacity import capacity_bars
 
-_JOB = JobStatus("capacity")
+_JOB = JobStatus("capacity", patience=SIDE_PATIENCE)
 _STAGGERS = {"0.0": "all at once", "0.1": "0.1 s apart", "0.5": "0.5 s apart", "2.0": "2 s apart"}
 
 
@@ -51,7 +51,7 @@ def layout() -> Any:
 
 def connect(app: Dash, backend: Backend) -> None:
     call = partial(backend.call, tasks.capacity)
-    _JOB.connect(app, backend.jobs, call, lambda so_far: capacity_bars(*so_far, judged=[]))
+    _JOB.connect(app, backend.side_jobs, call, lambda so_far: capacity_bars(*so_far, judged=[]))
     interim = Input(_JOB.id("interim"), "data")
     in_browser(app, "fill", interim, State("capacity-so-far", "id"), prevent_initial_call=True)
     explain(app, _JOB, "The capacity was not found.")
@@ -96,7 +96,7 @@ def connect(app: Dash, backend: Backend) -> None:
     def show_capacity(request: Request | None, shown: Request) -> Any:
         if not request or request["scenario"] != shown["scenario"]:
             raise PreventUpdate
-        rows = backend.jobs.result(call(request))
+        rows = backend.side_jobs.result(call(request))
         outcome = backend.outcome(shown)
         runs = summary_rows(outcome.comparison) if outcome.comparison else []
         judged = [verdict_row(*each) for each in outcome.verdicts.items()]

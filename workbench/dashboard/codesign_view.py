@@ -10,12 +10,12 @@ from dash.exceptions import PreventUpdate
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
 from workbench.dashboard.parts import Backend, chart, chart_outputs, filled, panel, seen
 from workbench.figures.designs import tradeoff_curve
 from workbench.pipeline.periods import has_performance_trigger
 
-_JOB = JobStatus("tradeoff")
+_JOB = JobStatus("tradeoff", patience=SIDE_PATIENCE)
 
 
 class _Trade(NamedTuple):
@@ -62,7 +62,7 @@ def layout() -> list[Any]:
 
 
 def connect(app: Dash, backend: Backend) -> None:
-    _JOB.connect(app, backend.jobs, lambda request: backend.call(tasks.tradeoff, request))
+    _JOB.connect(app, backend.side_jobs, lambda request: backend.call(tasks.tradeoff, request))
     explain(app, _JOB, "There is no curve.")
 
     @app.callback(
@@ -87,7 +87,7 @@ def connect(app: Dash, backend: Backend) -> None:
     def show_curves(request: Request | None, shown: Request) -> dict[str, list[Any]]:
         if not request:
             raise PreventUpdate
-        tradeoff = backend.jobs.result(backend.call(tasks.tradeoff, request))
+        tradeoff = backend.side_jobs.result(backend.call(tasks.tradeoff, request))
         current, drawn = backend.outcome(shown).comparison, {}
         for name, trade in _CHARTS.items():
             designs = tradeoff.designs.dropna(subset=[trade.column])

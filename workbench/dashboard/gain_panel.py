@@ -6,7 +6,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
 from workbench.dashboard.parts import (
     IN_TAB,
     Backend,
@@ -20,7 +20,7 @@ from workbench.dashboard.parts import (
     seen,
 )
 
-_JOB = JobStatus("gain")
+_JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 
 
 def layout() -> Any:
@@ -36,7 +36,7 @@ def layout() -> Any:
 
 
 def connect(app: Dash, backend: Backend) -> None:
-    _JOB.connect(app, backend.jobs, lambda request: backend.call(tasks.gain_curve, request))
+    _JOB.connect(app, backend.side_jobs, lambda request: backend.call(tasks.gain_curve, request))
     explain(app, _JOB, "There is no curve.")
 
     @app.callback(
@@ -55,5 +55,5 @@ def connect(app: Dash, backend: Backend) -> None:
 
     @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
     def show_curve(request: Request) -> list[Any]:
-        figure = backend.jobs.result(backend.call(tasks.gain_curve, request))
+        figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
         return [figure, {"height": figure["layout"]["height"]}]

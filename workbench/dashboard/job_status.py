@@ -15,8 +15,8 @@ Request = dict[str, Any]
 _MOST_LINES = 4
 _REPEATED = ("problems", "interim")
 """The stores that are written only when they change."""
-_PATIENCE = 0.25
-"""A question waits this long for its job to end, so that a result is sent as soon as it exists."""
+SIDE_PATIENCE = 1.0
+"""For work beside the main job. Each answer costs the browser a pass over the whole page."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class JobStatus:
     name: str
     resting: str = ""
     """What the status says when the work is done."""
+    patience: float = 0.25
+    """The seconds that a question waits for the job's end, so that a result is sent at once."""
 
     def id(self, part: str) -> str:
         return f"{self.name}-{part}"
@@ -90,7 +92,7 @@ class JobStatus:
                 news = _news("cancelled", "Cancelled") if request else _news("idle", "")
             else:
                 job = jobs.want(owner, call(request), retry=fresh)
-                job.ended.wait(_PATIENCE)
+                job.ended.wait(self.patience)
                 news = self._report(job, request, interim)
             for part, old in zip(_REPEATED, held, strict=True):
                 if part in news and (news[part] or None) == (old or None):

@@ -13,7 +13,7 @@ import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from workbench.dashboard.estimate import Estimate
@@ -67,8 +67,8 @@ class Job:
 class Jobs:
     """The jobs of one server. An owner is any unique text, and wants one job at a time."""
 
-    def __init__(self, preload: str, *, parallel: int | None = None) -> None:
-        self._preload = preload
+    def __init__(self, preload: str, *, parallel: int | None = None, niceness: int = 0) -> None:
+        self._new_worker = partial(Worker, preload, niceness)
         self._places = threading.Semaphore(parallel or max(4, os.cpu_count() or 1))
         self._lock = threading.Lock()
         self._jobs: dict[str, Job] = {}  # The least recently wanted comes first.
@@ -112,7 +112,7 @@ class Jobs:
         with self._lock:
             self._idle = [worker for worker in self._idle if worker.alive]
             if not (self._idle or self._closed):
-                self._idle.append(Worker(self._preload))
+                self._idle.append(self._new_worker())
 
     def close(self) -> None:
         """End all work and all workers. They also end by themselves when this process does."""
@@ -155,7 +155,7 @@ class Jobs:
             while self._idle:
                 if (worker := self._idle.pop()).alive:
                     return worker
-        return Worker(self._preload)
+        return self._new_worker()
 
     def _attend(self, job: Job, worker: Worker) -> None:
         job.stage = "Starting"

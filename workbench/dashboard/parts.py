@@ -29,6 +29,8 @@ class Backend:
     """The server's side. It holds nothing that belongs to a user, only answers to questions."""
 
     jobs: Jobs
+    side_jobs: Jobs
+    """For what follows a result. It must take neither the next verdict's worker nor its core."""
     cache: bool
 
     def call(self, function: Any, request: Request, **derived: Any) -> Call:

@@ -57,14 +57,15 @@ class Reporter:
 class Worker:
     """The parent's end. The child imports `preload` at once, and ends when its parent does."""
 
-    def __init__(self, preload: str) -> None:
+    def __init__(self, preload: str, niceness: int = 0) -> None:
+        program = f"from {__name__} import main; main({preload!r}, {niceness})"
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import main; main({preload!r})"],
+            [sys.executable, "-P", "-c", program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ}
             | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,
+            process_group=0,  # In a session of its own, Linux would ignore its niceness.
         )
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.alive = True
@@ -113,16 +114,20 @@ class Worker:
             self._messages.put(Message("failed", InputError(f"{cause} {remedy}")))
 
 
-def main(preload: str) -> None:
+def main(preload: str, niceness: int) -> None:
     """The child's end."""
+    if hasattr(os, "nice"):
+        os.nice(niceness)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the work prints must not enter the pipe.
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     stop = threading.Event()
     threading.Thread(target=_take_orders, args=(orders, stop), daemon=True).start()
     importlib.import_module(preload)
-    while True:
-        _send(answers, _carry_out(orders.get(), Reporter(answers, stop)))
+    with contextlib.suppress(BrokenPipeError):  # The parent has gone.
+        while True:
+            _send(answers, _carry_out(orders.get(), Reporter(answers, stop)))
+    _kill_group(os.getpid())
 
 
 def _take_orders(orders: "queue.SimpleQueue[bytes]", stop: threading.Event) -> None:

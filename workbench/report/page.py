@@ -36,6 +36,7 @@ def render_report(comparison: Results) -> str:
         el("h1", "alarm" * (first.level == "alarm"), first.text),
         above,
     )
+    command = basis.command("scenario.toml", comparison.verdicts)
     content = el(
         "div",
         "stack",
@@ -52,7 +53,7 @@ def render_report(comparison: Results) -> str:
         *_loops(comparison),
         _panel(
             "Inputs",
-            f"Save this as scenario.toml, and run: {basis.command('scenario.toml', comparison.verdicts)}",
+            f"Save this as scenario.toml, and run: {command}",
             basis.inputs(comparison.scenario),
         ),
         el("p", "caption", f"Computed by etc-workbench {comparison.version}."),

@@ -56,6 +56,14 @@ def test_an_answer_is_computed_once_and_forgotten_when_there_is_no_room(jobs, mo
     assert jobs.result(Call(identify, {"tag": 1})) != first
 
 
+def test_side_work_yields_the_processor():
+    side = Jobs(__name__, niceness=5)
+    try:
+        assert psutil.Process(running(side, "page")[1]).nice() == min(os.nice(0) + 5, 19)
+    finally:
+        side.close()
+
+
 def test_cancelling_ends_the_process_unless_another_page_wants_the_answer(jobs):
     job, pid = running(jobs, "first")
     assert jobs.want("second", Call(endless, {})) is job
