@@ -73,6 +73,7 @@ class Jobs:
         self._lock = threading.Lock()
         self._jobs: dict[str, Job] = {}  # The least recently wanted comes first.
         self._idle: list[Worker] = []
+        self._running: set[Job] = set()
         self._closed = False
 
     def want(self, owner: str, call: Call, *, retry: bool = False) -> Job:
@@ -139,19 +140,32 @@ class Jobs:
             return True
 
     def _run(self, job: Job) -> None:
+        end = time.monotonic() + _TIME_TO_STOP / 2
+        while self._worker_is_due() and time.monotonic() < end:
+            time.sleep(0.01)
+            if self._abandoned(job):
+                return
         while not self._places.acquire(timeout=0.1):
             if self._abandoned(job):
                 return
         try:
-            self._attend(job, self._take_worker())
+            self._attend(job, self._take_worker(job))
         except OSError as error:
             job.error = InputError(f"No worker process could be started: {error.strerror}.")
             job.ended.set()
         finally:
+            with self._lock:
+                self._running.discard(job)
             self._places.release()
 
-    def _take_worker(self) -> Worker:
+    def _worker_is_due(self) -> bool:
+        """Whether none is idle, but one is giving up its job. That is sooner than a new one."""
         with self._lock:
+            return not self._idle and any(j.overtaken and not j.leases for j in self._running)
+
+    def _take_worker(self, job: Job) -> Worker:
+        with self._lock:
+            self._running.add(job)
             while self._idle:
                 if (worker := self._idle.pop()).alive:
                     return worker

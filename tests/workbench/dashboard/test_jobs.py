@@ -56,6 +56,14 @@ def test_an_answer_is_computed_once_and_forgotten_when_there_is_no_room(jobs, mo
     assert jobs.result(Call(identify, {"tag": 1})) != first
 
 
+def test_a_job_that_overtakes_another_gets_its_worker(jobs, monkeypatch):
+    monkeypatch.setattr(module, "_TIME_TO_STOP", 60)
+    _, pid = running(jobs, "page")
+    job = jobs.want("page", Call(identify, {"tag": 1}))
+    assert job.ended.wait(60)
+    assert job.result[1] == pid
+
+
 def test_side_work_yields_the_processor():
     side = Jobs(__name__, niceness=5)
     try:
