@@ -1,3 +1,4 @@
+from fractions import Fraction
 from itertools import permutations
 
 import numpy as np
@@ -26,3 +27,13 @@ def test_traffic_agrees_with_a_list_of_all_cycles(seed):
     least = min(weights[cycle, np.roll(cycle, -1)].mean() for cycle in cycles)
     assert least * (1 - 1e-8) <= found.average_interval <= least
     assert set(found.recurrent) == {location for cycle in cycles for location in cycle}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_never_lifts_the_bound_above_the_exact_mean(seed):
+    count = 40
+    weights, ring = np.random.default_rng(seed).uniform(0.1, 1, count), np.arange(count)
+    edges = Edges(ring, np.roll(ring, 1), np.ones(count, dtype=bool), weights, np.ones(count))
+    automaton = Automaton(np.ones((count, 1, 1)), np.full(count, 0.1), np.ones(count), edges, 1.0)
+    mean = sum(map(Fraction, weights)) / count
+    assert 0 <= mean - Fraction(traffic(automaton).average_interval) < 1e-11

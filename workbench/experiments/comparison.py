@@ -11,6 +11,7 @@ import pandas as pd
 
 from scheduler.problem import Bottleneck, LoopGuarantee, Verdict
 from workbench.errors import InputError
+from workbench.experiments.withdrawal import without_broken_claims
 from workbench.pipeline.results import TABLES, Results
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files, stored_automata
@@ -128,7 +129,8 @@ def load_results(folder: str | Path) -> Comparison:
     Returns
     -------
     Comparison
-        With the tables as they were saved, digit for digit.
+        With the tables as they were saved, digit for digit. Only a verdict that rests on an
+        automaton with `breaches` changes: it becomes `unknown`, with a warning.
 
     Raises
     ------
@@ -163,7 +165,7 @@ def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
     frames = load_tables(folder, manifest, [*TABLES, *{"samples"} & manifest["tables"].keys()])
     texts = {"version": manifest["version"], "baseline": manifest.get("baseline", "")}
     texts["baseline_guarantee"] = manifest.get("baseline_guarantee", "none")
-    return Comparison(scenario, automata, verdicts, **frames, **texts)
+    return without_broken_claims(Comparison(scenario, automata, verdicts, **frames, **texts))
 
 
 def _verdict_record(verdict: Verdict) -> dict[str, Any]:

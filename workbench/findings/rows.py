@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduler.problem import LoopGuarantee, Verdict
 from workbench.findings.promises import STRENGTH, badge_of, promise_of
-from workbench.findings.words import follows_triggers, loops_named, policy_label
+from workbench.findings.words import policy_label
 from workbench.pipeline.results import Results
 
 Row = dict[str, Any]
@@ -28,7 +28,7 @@ def summary_rows(results: Results) -> list[Row]:
     for row in results.summary.fillna(texts).to_dict("records"):
         policy = row["policy"]
         own = loops[loops["policy"] == policy]
-        verdict = _completed(_standing(results, policy), own, row["left_assumptions"])
+        verdict = _completed(results.verdicts[policy], own, row["left_assumptions"])
         diverged = own.loc[own["diverged"], "loop"].tolist()
         rows.append({**row, **verdict_row(policy, verdict), "diverged": diverged})
     return rows  # type: ignore[return-value]
@@ -69,16 +69,6 @@ def loop_figures(results: Results) -> pd.DataFrame:
     size = np.array([sizes[name] for name in table["loop"]])
     typical = np.sqrt(table["state_energy"].to_numpy() / scenario.horizon)
     return table.assign(diverged=~(typical <= _RUNAWAY * size) & table["settling_time"].isna())
-
-
-def _standing(results: Results, policy: str) -> Verdict:
-    """The verdict, unless it was stored with an automaton that contradicts itself."""
-    verdict = results.verdicts[policy]
-    broken = [name for name, automaton in results.automata.items() if automaton.breaches]
-    if not (broken and follows_triggers(policy)) or verdict.status == "unknown":
-        return verdict
-    advice = f"The stored automaton of {loops_named(broken)} is faulty: compute the results again."
-    return Verdict("unknown", advice, advice=advice)
 
 
 def _bounded(loop: LoopGuarantee, bounds: dict[str, float]) -> LoopGuarantee:

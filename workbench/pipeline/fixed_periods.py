@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
-from abstraction.gains.search import is_provable, prove
+from abstraction.gains.search import prove
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
@@ -74,6 +75,18 @@ def own_periods(name: str, setting: Setting) -> Schedule:
         return replace(made, verdict=Verdict("unknown", reason, loops=tuple(failures)))
     reason = " ".join([made.verdict.reason, *_changed_periods(setting, pairs)])
     return replace(made, verdict=holding(replace(made.verdict, reason=reason), setting, gains))
+
+
+def check_own_periods(certificate: dict[str, Any], setting: Setting) -> list[str]:
+    """The faults of a valid table as a proof for each loop's own `period`."""
+    faults, slot = [], setting.scenario.slot
+    for loop, entry in zip(setting.scenario.loops, certificate["loops"], strict=True):
+        if loop.period is not None and longest_gap(entry) > ticks_down(loop.period, slot):
+            wait, period = duration(seconds(longest_gap(entry), slot)), duration(loop.period)
+            faults.append(f"Loop {loop.name!r}: it waits {wait}, but its period is {period}.")
+        elif failure := _failure_as_given(setting, loop, entry):
+            faults.append(f"It is for a shorter period. {failure.statement}")
+    return faults
 
 
 def _best(setting: Setting, loop: Loop) -> Period | LoopError:
@@ -148,13 +161,16 @@ def _failure_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarant
     if loop.period is None or not _is_shortened(loop.period, entry, setting.scenario.slot):
         return None
     control, sampling = loop.control, replace(sampling_of(setting.scenario), slot=loop.period)
-    if is_provable(control, sampling, [1], gain=required_gain(control)):
+
+    def holds(gain: float) -> bool:
+        proof = prove(control, sampling, [1], gain=gain)
+        return proof is not None and not check_gain(control, sampling, [1], [], proof)
+
+    key = ("own period", gain_key(loop), sampling)
+    if setting.resources.proofs.recall(key, lambda: holds(required_gain(control))):
         return None
-    gain, bound = _MARGINS[0] * least_gain(control, sampling, [1]), math.nan
-    proof = prove(control, sampling, [1], gain=gain)
-    if proof and not check_gain(control, sampling, [1], [], proof):
-        bound = gain
-    return _missed(setting, loop, loop.period, bound)
+    gain = _MARGINS[0] * least_gain(control, sampling, [1])
+    return _missed(setting, loop, loop.period, gain if holds(gain) else math.nan)
 
 
 def _is_shortened(period: float, entry: Entry, slot: float) -> bool:

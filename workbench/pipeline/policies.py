@@ -14,7 +14,7 @@ from scheduler.protocol import Policy
 from scheduler.regional import schedule_regional
 from scheduler.unscheduled import schedule_unscheduled
 from workbench.errors import InputError
-from workbench.pipeline.fixed_periods import best_periodic, own_periods
+from workbench.pipeline.fixed_periods import best_periodic, check_own_periods, own_periods
 from workbench.pipeline.gain_check import check_table
 from workbench.pipeline.gain_plans import Planner, with_gains
 from workbench.pipeline.setting import Setting
@@ -65,6 +65,11 @@ def _check_table(
             f"The policy {certificate['policy']!r} has no certificate of the kind {shown(kind)}."
         ]
     return check_table(certificate, setting, every_loop=every_loop)
+
+
+def _check_periodic(certificate: dict[str, Any], setting: Setting) -> list[str]:
+    faults = _check_table(("table",), True, certificate, setting)
+    return faults or check_own_periods(certificate, setting)
 
 
 def _check_game(certificate: dict[str, Any], setting: Setting) -> list[str]:
@@ -187,7 +192,7 @@ BEST_PERIODIC = PolicyRecord(
 PERIODIC = PolicyRecord(
     "periodic",
     partial(own_periods, "periodic"),
-    check=_table_checker("table", every_loop=True),
+    check=_check_periodic,
     label="Your period",
     colour="#3b3b3b",
     rule="A fixed table with the period that each loop runs today.",

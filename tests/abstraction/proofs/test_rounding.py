@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -16,7 +17,9 @@ from abstraction.partition.kinds import Adaptive
 from abstraction.proofs.balls import Ball, eigen
 from abstraction.proofs.cones import enclose
 from abstraction.proofs.dynamics import Dynamics
+from abstraction.proofs.envelope import _negative_for_all_disturbances
 from abstraction.proofs.precise import nearest
+from abstraction.proofs.reachability import Reachability
 from abstraction.proofs.tube import around
 from abstraction.synthesis.balls import many_digits
 from tests.abstraction.plants import skewed_loop
@@ -65,6 +68,23 @@ def test_a_flow_that_loses_every_digit_gets_more():
     loop = scaled_loop(109).control
     check = np.array([loop.check_period])
     assert around(Dynamics(loop), check, check).blur[0] < 1e-6
+
+
+def test_the_tubes_of_edges_reach_the_last_instant():
+    loop = skewed_loop()
+    dynamics = Dynamics(loop)
+    cones = enclose(dynamics, Adaptive(8).cones(loop))
+    search = Reachability(dynamics, cones, 0.1, 0.3)
+    assert Fraction(0.3) < 3 * Fraction(0.1) <= Fraction(search._times[-1])
+    stays = search.stays(cones, np.zeros(len(cones)))  # The last instant is a span's first.
+    assert set(stays.source[stays.source == stays.target]) == set(range(len(cones)))
+
+
+@pytest.mark.parametrize(("coupling", "negative"), [(0.9, True), (1.1, False)])
+def test_a_steep_harmless_direction_of_the_disturbance_costs_no_proof(coupling, negative):
+    """The greatest value of −1 + 2bz₂ − 10¹²z₁² − z₂² on |z| ≤ 2 is b² − 1."""
+    H, B, U = -np.ones((1, 1, 1)), np.array([[[0.0], [coupling]]]), np.full((1, 1, 1), 4.0)
+    assert _negative_for_all_disturbances(H, B, np.array([[-1e12, -1.0]]), U, 1e-15) == negative
 
 
 def test_a_product_that_cancels_stays_inside_its_ball():

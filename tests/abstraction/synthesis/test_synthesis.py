@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 from abstraction.design import design_loop
 from abstraction.errors import LoopError
+from abstraction.synthesis.balls import ball
 from abstraction.synthesis.discrete import continuous_model
 from abstraction.synthesis.gain import lqr_gain, pole_gain
 from abstraction.synthesis.l2_gain import proved_gain
@@ -88,6 +89,16 @@ def test_a_spoilt_design_proves_less_or_nothing():
     assert 200 < proved_gain(A, B, B, design.K, design.Q, P, 100, 0.5) <= 400
     assert proved_gain(A, B, B, design.K / 2, design.Q, P, 100, 0.25) is None
     assert proved_gain(A, B, B, design.K, design.Q - np.eye(4), P, 100, 0.25) is None
+
+
+def test_the_proof_of_a_design_sees_just_the_symmetric_parts():
+    A, B = (np.array(TABUADA[key], dtype=float) for key in "AB")
+    P, design = riccati_solution(A, B, B, 100), L2Trigger(100, 0.25).design(A, B, B, None)
+    below = np.eye(4, k=-2)
+    turned = P + ball(np.array([[0.0, 5.0], [-5.0, 0.0]]))
+    assert proved_gain(A, B, B, design.K, design.Q, turned, 100, 0.25) == 400
+    assert proved_gain(A, B, B, design.K, design.Q + below - below.T, P, 100, 0.25) == 400
+    assert proved_gain(A, B, B, design.K, design.Q - 8 * below, P, 100, 0.25) is None
 
 
 @pytest.mark.parametrize("name", ["triple-pole", "fourth-order"])

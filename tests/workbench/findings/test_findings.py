@@ -202,10 +202,16 @@ def test_stored_results_get_their_guarantee_and_reserved_share():
     assert "Compute them again" in said(stored(), "automaton")
 
 
-def test_a_stored_automaton_that_contradicts_itself_certifies_nothing():
+def test_a_stored_automaton_that_contradicts_itself_certifies_nothing(tmp_path):
     results = stored()
     automata = {n: replace(each, upper=each.lower / 2) for n, each in results.automata.items()}
-    broken = replace(results, automata=automata)
+    replace(results, automata=automata).save(tmp_path)
+    with pytest.warns(workbench.InputWarning, match="proves nothing"):
+        broken = workbench.load_results(tmp_path)
+    assert "certified" in repr(results)
+    assert "certified" not in repr(broken)
+    assert {each.status for each in broken.verdicts.values()} == {"unknown"}
+    assert broken.summary["transmissions"].equals(results.summary["transmissions"])
     assert headline(broken).startswith("Nothing is certified. The stored automaton")
     assert [row["badge"] for row in summary_rows(broken)] == ["Not certified"]
     assert best_choice(broken) is None

@@ -268,6 +268,19 @@ def test_a_period_is_not_certified_by_a_shorter_one_on_the_table():
     )
 
 
+def test_a_certificate_of_one_period_does_not_pass_for_another():
+    loop = workbench.Loop("a", 1, 1, [0], K=3, requirement={"gain": 50}, period=0.4)
+    scenario = workbench.Scenario([loop], slot=0.4)
+    certificate = workbench.schedule(scenario, "periodic").certificate
+
+    def faults(period):
+        return workbench.check_certificate(scenario.with_values({"period": period}), certificate)
+
+    assert faults(0.4) == faults(0.45) == []
+    assert "may be unstable" in faults(0.75)[0]  # > ln 2
+    assert "its period is 100 ms" in faults(0.1)[0]
+
+
 def test_a_period_below_the_delay_is_said_to_be_uncovered():
     scenario = on_its_slot("f1tenth", {"delay": "3 slots"}, period=0.004)
     assert "shorter than the delay" in workbench.schedule(scenario, "periodic").reason
