@@ -11,6 +11,7 @@ the true number is within d·u·a of v̂, to first order in u.
 - A sum of k products gets the size Σ(aⱼbⱼ + 2φ), where aⱼ and bⱼ are the sizes of the factors. If
   they have the depths d and e, the sum has the depth d + e + k + 1: the factors' errors give d + e,
   a term passes through at most k roundings, and the 2k underflows are at most u·2kφ.
+- A size may be raised, and the depth stays. A node adds φ to each size that it multiplies.
 
 `margin` turns a depth into a share of the size. Depths stay below 1000, so the terms of higher
 order, and the rounding of the sizes themselves, are below 0.1% of it. What overflows stays

@@ -11,7 +11,7 @@ Depths and sizes are those of `precision`. For n states, m inputs and k = n + m:
 
 - The held input has the depth n + 3. The controller computes its own copy, perhaps in another
   order, so the input in force is within twice that of the sensor's: s has the depth d = 2n + 6.
-- D = Σᵢ sᵢ(Σⱼ cᵢⱼsⱼ), over j ≥ i, has the depth 2d + 2k + 3. The `debt` is D̂ plus its margin. That
+- D = Σᵢ sᵢ(Σⱼ cᵢⱼsⱼ), over j ≤ i, has the depth 2d + 2k + 3. The `debt` is D̂ plus its margin. That
   takes two more roundings, and subtracting it from the surplus takes a third. So the debt is at
   least D, which gives 1, and has a rounding to spare.
 - An entry of Z[next state; s] has the depth d + n + k + 2. Taking the margin off its absolute
@@ -36,7 +36,7 @@ from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
 from abstraction.loop import ControlLoop
 
 OUTCOMES = ("silent", "delivered", "lost")
-HOLD = len(OUTCOMES)
+HOLD = 2 * len(OUTCOMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,11 @@ class SilenceTables:
     precision: Precision
     K: Stored
     matrices: Stored
-    """Each Z row by row, and each `hold` as its coefficients of sᵢsⱼ with j ≥ i."""
+    """Z₁ and Z₂ of each Z = [Z₁, Z₂] row by row, and each `hold` as its coefficients of sᵢsⱼ with
+    j ≤ i. Equal ones are stored once, and outcomes often share their Z₁."""
     starts: Ints
-    """[phase, history, outcome or `HOLD`]: where a matrix begins. 0 for one that is never used."""
+    """[phase, history, column]: where a matrix begins, or 0 if it is never used. Each outcome has
+    two columns, and `HOLD` follows them."""
     successors: Ints
     """[history, outcome]: the next history, or −1 for a loss that the proof rules out."""
     restart: int
@@ -86,14 +88,15 @@ class SilenceTables:
                     if (later := self.successors[history, ended]) < 0:
                         credit = 0.0
                     else:
-                        surplus = self._surplus(self.starts[phase, history, ended], state, s, sizes)
+                        starts = self.starts[phase, history, 2 * ended : 2 * ended + 2]
+                        surplus = self._surplus(starts, state, s, sizes)
                         credit, history = self._credit(credit, surplus - debt), later
                     credit = credit if count > self.unsure else 0.0
                     phase = phase + 1 if phase + 1 < len(self.starts) else self.restart
                     known = s[: len(state)] if OUTCOMES[ended] == "delivered" else known
                 own, held = self.precision.sizes(state), self.precision.sizes(known)
                 s = np.append(state, -self.K @ known)
-                sizes = np.append(own, self.precision.sum_sizes(self.K, held))
+                sizes = np.append(own, self.precision.sizes(self.precision.sum_sizes(self.K, held)))
                 cost = 0.0
                 if state.any() or known.any():
                     cost = self._debt(self.starts[phase, history, HOLD], s, sizes)
@@ -102,14 +105,15 @@ class SilenceTables:
         return found
 
     def _debt(self, start: int, s: Floats, sizes: Floats) -> float:
-        upper, form = np.triu_indices(len(s)), np.zeros((len(s), len(s)))
-        form[upper] = self.matrices[start : start + len(upper[0])]
-        size = sizes @ self.precision.sum_sizes(form, sizes) + 2 * len(s) * self.precision.floor
+        lower, form = np.tril_indices(len(s)), np.zeros((len(s), len(s)))
+        form[lower] = self.matrices[start : start + len(lower[0])]
+        size = self.precision.sum_sizes(self.precision.sum_sizes(form, sizes), sizes)
         return float(s @ form @ s + 3 * self.debt_margin * self._in_range(size))
 
-    def _surplus(self, start: int, state: Floats, s: Floats, sizes: Floats) -> float:
+    def _surplus(self, starts: Ints, state: Floats, s: Floats, sizes: Floats) -> float:
         ends, n = np.append(state, s), len(state)
-        Z = self.matrices[start : start + n * len(ends)].reshape(n, -1)
+        blocks = zip(starts, (n, len(s)), strict=True)
+        Z = np.hstack([self.matrices[at : at + n * width].reshape(n, -1) for at, width in blocks])
         size = self.precision.sum_sizes(Z, np.append(self.precision.sizes(state), sizes))
         sure = np.maximum(np.abs(Z @ ends) - 3 * self.surplus_margin * self._in_range(size), 0)
         return float(self._in_range(sure @ sure)) * (1 - 3 * self.credit_margin)
@@ -134,12 +138,15 @@ def silence_tables(
     parts: list[Stored] = []
     length = 0
     for phase, history, column in np.ndindex(starts.shape):
-        entry, name = proof["rule"][phase][history], (*OUTCOMES, "hold")[column]
+        entry, name = proof["rule"][phase][history], (*OUTCOMES, "hold")[column // 2]
         first = phase == 0 and restart > 0  # The first sample is sent, and has no losses before it.
         if name not in entry or (first and (history > 0 or name in ("silent", "hold"))):
             continue
         M = np.array(entry[name], dtype=float)
-        M = (2 * M - np.diag(M.diagonal()))[np.triu_indices(n + m)] if name == "hold" else M.ravel()
+        if name == "hold":
+            M = (2 * M - np.diag(M.diagonal()))[np.tril_indices(n + m)]
+        else:
+            M = np.hsplit(M, [n])[column % 2].ravel()
         part = precision.stored(M, "the rule of silence")
         if (key := part.tobytes()) not in places:
             places[key], length = length, length + len(part)

@@ -62,27 +62,30 @@ def constants(program: Program) -> list[Member]:
 def variables(program: Program) -> list[Member]:
     """What a sensor keeps from slot to slot."""
     (n, m), real = program.loop.control.B.shape, program.precision.dtype
+    phase = whole(len(program.gaps)).dtype
 
     def member(name: str, kind: DTypeLike, note: str, *shape: int) -> Member:
         return Member(name, np.zeros(shape, dtype=kind), note)
 
     found = [
         member("next", np.uint64, "the loop's next own slot; a node may sleep until then"),
-        member("phase", np.uint32, "the number of that slot in the table"),
+        member("phase", phase, "the number of that slot in the table"),
     ]
     if program.silence:
         found += [
             member("credit", real, ""),
             member("debt", real, "at least what silence cost in the last own slot"),
-            member("last", real, "the state and the held input in that slot", n + m),
-            member("held_size", real, "bounds the held input's rounding", m),
-            member("ended", np.uint32, "the phase of that slot"),
+            member(
+                "last", real, "that slot's state and held input, and the input's size", n + 2 * m
+            ),
+            member("ended", phase, "the phase of that slot"),
             member("outcome", np.uint8, "what happened in it"),
             member("history", np.uint8, "the recent losses, as the proof counts them"),
-            member("unsure", np.uint8, "own slots until the state of a burst is known"),
             member("held_known", np.bool_, "whether the held input is known"),
             member("held_zero", np.bool_, "whether it comes from a sample of zeros"),
         ]
+        if program.silence.unsure:
+            found.append(member("unsure", np.uint8, "own slots until a burst's state is known"))
         if program.joins and program.silence.covers_loss:
             assert len(set(program.gaps)) == 1
             found.append(member("joined", np.bool_, "whether a sample has arrived"))
@@ -111,7 +114,7 @@ def operations(program: Program) -> dict[str, int]:
     if program.silence:
         term = 8  # A product with its size, and the sizes of its factors.
         surplus = n * (term * (n + k) + 4) + 10
-        debt = term * (k * (k + 1) // 2 + k) + 2
+        debt = term * (k * (k + 1) // 2 + k) + 3
         step = surplus + term * m * n + debt
     if tables := program.deadlines:
         sets, choices = 1 + (tables.band_forms is not None), tables.forms.shape[2]

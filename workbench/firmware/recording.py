@@ -20,6 +20,7 @@ from workbench.pipeline.setting import Setting
 from workbench.pipeline.simulate import trace_of
 from workbench.progress import Progress
 
+_FEWEST_EACH = 10
 _MOST_EACH = 1000
 _MOST_KEPT = 20_000
 _MOST_SIMULATED = 50_000
@@ -50,13 +51,9 @@ class ObserverRun:
 def record_decisions(
     setting: Setting, record: PolicyRecord, programs: Sequence[Program], progress: Progress
 ) -> list[list[Decision]]:
-    """Simulate the scenario, or the start of a long one, and keep each loop's first decisions."""
+    """Simulate the scenario, and keep each loop's first decisions."""
     scenario = setting.scenario
     each = max(4, min(_MOST_EACH, _MOST_KEPT // len(programs)))
-    rate = sum(len(program.cycle) / sum(program.cycle) for program in programs)
-    slots = min(max(program.slot_of(each) for program in programs), _MOST_SIMULATED / rate)
-    if disturbed := sum(isinstance(p.loop.disturbance, AbsoluteDisturbance) for p in programs):
-        slots = min(slots, _MOST_DISTURBED / disturbed)
     setting = _without_cones(setting, programs)
     schedule = schedule_of(setting, record)
     nodes = nodes_of(setting, record, schedule.verdict)
@@ -64,7 +61,7 @@ def record_decisions(
         nodes[number] = replace(
             nodes[number], deadline=program.simulated, locate=_Always(task.initial)
         )
-    horizon = min(scenario.horizon, slots * scenario.slot)
+    horizon = _slots_to_simulate(programs, scenario.horizon / scenario.slot, each) * scenario.slot
     samples = trace_of(
         scenario,
         nodes,
@@ -98,6 +95,16 @@ def observer_run(program: Program, slot: float) -> ObserverRun | None:
     return ObserverRun(
         stored(u, "u"), outputs, estimates[-1], share * sizes + program.precision.floor
     )
+
+
+def _slots_to_simulate(programs: Sequence[Program], horizon: float, each: int) -> float:
+    """The start of a long run. A short one goes on, within limits, for a few slots of each loop."""
+    limit = _MOST_SIMULATED / sum(len(program.cycle) / sum(program.cycle) for program in programs)
+    if disturbed := sum(isinstance(p.loop.disturbance, AbsoluteDisturbance) for p in programs):
+        limit = min(limit, _MOST_DISTURBED / disturbed)
+    ends = (p.slot_of(count) + 2 for p in programs for count in range(_FEWEST_EACH + 1))
+    wanted = max(horizon, max((end for end in ends if end <= limit), default=0))
+    return min(wanted, limit, max(program.slot_of(each) for program in programs))
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,24 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _REALS = {
-    "double": {"type": "double", "limits": "DBL", "digits": 53, "abs": "fabs"},
-    "single": {"type": "float", "limits": "FLT", "digits": 24, "abs": "fabsf"},
+    "double": {
+        "type": "double",
+        "limits": "DBL",
+        "digits": 53,
+        "abs": "fabs",
+        "bits": "uint64_t",
+        "sign": "UINT64_C(0x8000000000000000)",
+        "exponent": "UINT64_C(0x7FF0000000000000)",
+    },
+    "single": {
+        "type": "float",
+        "limits": "FLT",
+        "digits": 24,
+        "abs": "fabsf",
+        "bits": "uint32_t",
+        "sign": "UINT32_C(0x80000000)",
+        "exponent": "UINT32_C(0x7F800000)",
+    },
 }
 
 
@@ -129,6 +145,8 @@ def _node(
         "first": program.first,
         "lead": len(program.lead),
         "phases": len(program.gaps),
+        "phase_type": next(member.type for member in variables if member.name == "phase"),
+        "longest_gap": max(program.gaps),
         "silence": program.silence,
         "deadlines": program.deadlines,
         "observer": program.observer,
@@ -139,6 +157,8 @@ def _node(
         "sensor_bytes": sizes[1],
         "checksum": checksum(constants),
         "decisions": len(decisions if program.joins else rows),
+        "next_slot": program.slot_of(len(decisions if program.joins else rows)),
+        "untested": wording.untested(program, decisions),
         "record": [_row(program, each) for each in rows],
         "input_margin": program.precision.margin(2 * input_depth(n)),
         "observer_run": run,

@@ -49,7 +49,7 @@ def node_facts(
             f"; {work['observe']:,} in each of {counted(program.observer.steps, 'call')} of observe"
         )
     found = [
-        f"Guarantee: {statement}",
+        f"Guarantee, for {_idealised(program)}: {statement}",
         f"State: {_signals(loop.states_named)}. Input: {_signals(loop.inputs_named)}.",
         f"Own slots: {_slots(program)}",
         f"Rule: {_rule(program)}",
@@ -58,6 +58,8 @@ def node_facts(
         "Worst-case operations in a slot, as floating-point additions, products and divisions: "
         f"{calls}. A step outside the loop's own slots takes none.",
     ]
+    if reason := untested(program, decisions):
+        found.append(f"Self-test: {reason}")
     if doubts := sum(each.doubt for each in decisions):
         silent = sum(each.outcome == "silent" for each in decisions)
         found.append(
@@ -65,6 +67,19 @@ def node_facts(
             f"the {counted(silent, 'slot')} in which the simulator is silent."
         )
     return found
+
+
+def untested(program: Program, decisions: Sequence[Decision]) -> str:
+    """Why the self-test shows little of this loop's rule, and the remedy. Empty if it shows it."""
+    replayed = decisions if program.joins else decisions[1:]
+    if not replayed:
+        return (
+            "no decision is replayed. The simulated run has no slot of this loop, or no state that "
+            "etc_real can hold. Give the loop a shorter period or an earlier start, or a smaller x0."
+        )
+    if not any(each.state.any() for each in replayed):
+        return "only states of 0 are replayed. Give the loop an x0 or a disturbance."
+    return ""
 
 
 def frame_facts(program: Program, payload: int | None) -> list[str]:
@@ -91,6 +106,12 @@ def node_assumptions(program: Program, acknowledged: bool) -> list[str]:
             "one of the proof. That difference is not covered."
         )
     return found
+
+
+def _idealised(program: Program) -> str:
+    """What the proof takes as exact, and a node only comes near."""
+    exact = "an input of exactly -Kx"
+    return f"{exact} and a continuous observer" if program.observer else exact
 
 
 def _signals(named: Sequence[tuple[str, str]]) -> str:

@@ -36,6 +36,17 @@ def test_whatever_slots_are_missed_a_node_keeps_to_its_own(name, policy, loop):
             assert not node.step(slot - 1, [np.nan, 0])
 
 
+@pytest.mark.parametrize(("name", "policy", "loop"), CASES)
+@pytest.mark.parametrize("again", [0, 1000])
+def test_a_counter_that_wraps_does_not_silence_a_node(name, policy, loop, again):
+    entry, node = entries(exported(name, policy))[loop], Node(nodes(name, policy), loop, REST)
+    for slot in range(2**32 - 500, 2**32):
+        node.step(slot, REST)
+    own = [slot for slot in own_slots(entry, 2000) if slot >= again]
+    assert [slot for slot in range(again, own[0] + 1) if node.step(slot, REST)] == own[:1]
+    assert [slot for slot in range(own[0] + 1, 2000) if node.step(slot, [np.nan, 0])] == own[1:]
+
+
 def sends(name, policy, loop, held, answers, skip=()):
     """The decisions at rest. `answers` are the acknowledgements in turn, None for none."""
     node, answers, found = Node(nodes(name, policy), loop, held), iter(answers), []
@@ -91,6 +102,19 @@ def test_the_observer_follows_the_continuous_one(precision, tolerance):
         assert node.read("estimate", 2) == pytest.approx(p[2:], abs=tolerance)
 
 
+def test_the_estimate_starts_at_the_sample_that_is_in_force():
+    """Otherwise the jump from that sample to the estimate would earn credit."""
+    for held, first in (([3, -1], [3, -1]), (None, [0, 0])):
+        node = Node(nodes("delayed", "regional"), "observed", held)
+        assert node.read("estimate", 2).tolist() == first
+
+
+def test_the_guarantee_names_what_it_takes_as_exact():
+    files = exported("delayed", "regional")
+    assert "Guarantee, for an input of exactly -Kx: " in files["etc_mixer.h"]
+    assert "exactly -Kx and a continuous observer: " in files["etc_observed.h"]
+
+
 @pytest.mark.parametrize(("y", "u"), [(np.nan, 0), (0, np.inf)])
 def test_the_observer_outlives_a_bad_number_and_the_loop_sends(y, u):
     node = Node(nodes("delayed", "regional"), "observed", REST)
@@ -110,7 +134,8 @@ COUNTING = """
 static long operations;
 struct counted {
     double value;
-    counted(double given = 0) : value(given) {}
+    counted() = default;
+    counted(double given) : value(given) {}
     counted operator-() const { return -value; }
 };
 #define ARITHMETIC(op) \\
@@ -124,7 +149,7 @@ counted fabs(counted a) { return fabs(a.value); }
 #define MOST(most, call) operations = 0; call; if (operations > most) most = operations;
 int main() {
     etc_LOOP_sensor sensor;
-    counted x[N], u[M];
+    counted x[N] = {}, u[M];
     long step = 0, input = 0, observe = 0;
     etc_LOOP_init(&sensor, x);
     for (int i = 0; i < 20000; i++) {

@@ -14,7 +14,7 @@ from tests.workbench.firmware.compiled import Node, nodes
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
 exact = np.vectorize(Fraction, otypes=[object])
-BUILDS = [("-O2",)]
+BUILDS = [("-O0",), ("-O2",)]
 if platform.machine() == "x86_64" and platform.system() == "Linux":
     BUILDS.append(("-O2", "-mfpmath=387"))
     if " fma " in Path("/proc/cpuinfo").read_text():

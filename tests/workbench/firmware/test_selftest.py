@@ -19,7 +19,7 @@ from tests.workbench.firmware.cases import (
 )
 from tests.workbench.firmware.compiled import SANITIZED, STRICT, cc, selftest, write
 from workbench.cli import main
-from workbench.firmware import program
+from workbench.firmware import program, recording
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
 FLUSH_TO_ZERO = """#include <xmmintrin.h>
@@ -147,7 +147,31 @@ def test_runs_at_the_edges_of_the_numbers_pass(precision, tmp_path):
     if platform.machine() == "x86_64":
         assert passes(files | {"flush.c": FLUSH_TO_ZERO}, tmp_path, ["-O2"])
     assert found["resting"][1:] == (0, 0)
-    assert found["last"][0] == 0
+    assert found["last"][0] >= 10
+    notes = re.findall(
+        r"NOTE: etc_(\w+): (only states|no decision)", selftest(files, tmp_path, []).stdout
+    )
+    assert notes == [
+        ("resting", "only states"),
+        *[("vast", "no decision")] * (precision == "single"),
+    ]
+
+
+def test_the_run_goes_on_for_a_loop_with_no_slot_in_the_horizon(tmp_path):
+    files = workbench.export(scenario([SADDLE], horizon=0.02), "c")
+    assert passes(files, tmp_path)["saddle"][0] >= 10
+    assert "Self-test:" not in files["etc_saddle.h"]
+
+
+def test_a_self_test_that_replays_nothing_says_so(monkeypatch, tmp_path):
+    monkeypatch.setattr(recording, "_MOST_DISTURBED", 5)
+    files = workbench.export(scenario([SADDLE]), "c")
+    done = selftest(files, tmp_path, [])
+    assert done.returncode == 0
+    assert "NOTE: etc_saddle: no decision is replayed. The simulated run has no slot" in done.stdout
+    assert "1 of 1 loops are untested" in done.stdout
+    assert "All checks passed" not in done.stdout
+    assert "Self-test: no decision is replayed" in files["etc_saddle.h"]
 
 
 def test_a_joining_loop_whose_first_packets_are_lost_passes(tmp_path):
@@ -209,6 +233,16 @@ def test_arithmetic_that_ignores_nan_is_refused(tmp_path):
     command = ["cc", *STRICT, "-ffast-math", "-c", "etc_pendulum.c"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "without -ffast-math" in done.stderr
+    assert done.returncode != 0
+
+
+def test_constants_rounded_to_floats_are_refused(tmp_path):
+    write(exported("counted", "regional"), tmp_path)
+    if "clang" in subprocess.check_output(["cc", "--version"], text=True):
+        pytest.skip("Clang ignores this option.")
+    command = ["cc", "-fsingle-precision-constant", "-c", "etc_saddle.c"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "etc_constants_must_be_doubles" in done.stderr
     assert done.returncode != 0
 
 
