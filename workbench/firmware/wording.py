@@ -75,7 +75,7 @@ def untested(program: Program, decisions: Sequence[Decision]) -> str:
     if not replayed:
         return (
             "no decision is replayed. The simulated run has no slot of this loop, or no state that "
-            "etc_real can hold. Give the loop a shorter period or an earlier start, or a smaller x0."
+            "etc_real can hold. Give the loop a shorter period, an earlier start or a smaller x0."
         )
     if not any(each.state.any() for each in replayed):
         return "only states of 0 are replayed. Give the loop an x0 or a disturbance."
