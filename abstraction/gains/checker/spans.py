@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat
-from scipy.linalg import matrix_balance
+from scipy.linalg.lapack import dgebal
 
 from abstraction.gains.checker.balls import Fault, blocks, identity, is_positive, part, resolvent
 from abstraction.loop import ControlLoop
@@ -104,7 +104,7 @@ def _rate(hamiltonian: arb_mat) -> arb:
     """
     rows = hamiltonian.tolist()
     sizes = np.nan_to_num([[float(entry) for entry in row] for row in rows])
-    scale = matrix_balance(sizes, permute=False, separate=True)[1][0].reshape(2, -1)
+    scale = dgebal(sizes, scale=1, permute=0)[3].reshape(2, -1)
     units = [arb(math.sqrt(a) / math.sqrt(b)) for a, b in scale.T]
     units += [1 / unit for unit in units]
     squares = (

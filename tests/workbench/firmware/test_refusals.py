@@ -60,6 +60,7 @@ def test_a_scenario_that_is_not_certified_is_refused(name, values, words):
         workbench.export(named(name).with_values(values), "c")
 
 
+@pytest.mark.filterwarnings("error")
 def test_numbers_beyond_single_precision_are_refused():
     loop = SADDLE | {"weights": {"Q": 1e45, "R": 1e45}}
     with pytest.raises(workbench.InputError, match=r"'saddle'.*Use double precision"):
