@@ -14,7 +14,7 @@ def verdict_headline(verdicts: Mapping[str, Verdict], *, complete: bool = True) 
     """The strongest guarantee. A certificate that proves nothing of control is told first."""
     certified = {name: each for name, each in verdicts.items() if each.status == "certified"}
     if not certified:
-        advice = next((each.advice for each in verdicts.values() if each.advice), "")
+        advice = min(filter(None, (each.advice for each in verdicts.values())), key=len, default="")
         return f"Nothing is certified{' so far' * (not complete)}. {advice}".strip()
     chosen = min(certified.values(), key=lambda each: STRENGTH[each.guarantee])
     if chosen.guarantee != "none":

@@ -124,7 +124,8 @@ def signal_strips(
             values = table.to_numpy()
             if signal == "size":
                 values = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
-                values[values == 0] = np.nan  # Rest has no place on a logarithmic scale.
+                if not setup.x0.any():  # Rest has no place on a logarithmic scale.
+                    values[table.index <= setup.start] = np.nan
             runs[policy] = table.index.to_numpy(), values
     diverged = diverged_runs(comparison)
     failed = [policy for policy in runs if (policy, loop) in diverged]

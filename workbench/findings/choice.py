@@ -218,6 +218,10 @@ def _nothing(rows: Sequence[Row]) -> list[Finding]:
     else:
         text = "Nothing is certified"
     first, *rest = _advice(rows) or [_next_step(rows, bool(infeasible))]
+    for row in rows:
+        # The other policies' advice only retells this verdict.
+        if row["policy"] == BEST_PERIODIC.name and row["advice"]:
+            first, rest = row["advice"], [f"{row['label']}: {row['reason']}"]
     return [
         Finding("choice", "answer", f"{sentence(text)} {first}"),
         *(Finding("advice", "answer", advice) for advice in rest),

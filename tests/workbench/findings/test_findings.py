@@ -141,6 +141,14 @@ def test_advice_is_given_once():
         assert html.unescape(page).count(results.verdicts["regional"].advice) == 1
 
 
+def test_a_full_channel_gets_the_remedy_in_the_headline_and_the_cause_below():
+    loops = [workbench.Loop(name, A=0, B=1, K=2, trigger="performance") for name in "abcd"]
+    results = workbench.compare(workbench.Scenario(loops, slot=0.16, horizon=4))
+    best = results.verdicts["best-periodic"]
+    assert headline(results).endswith(f"infeasible. {best.advice}")
+    assert f"{said(results, 'advice')} {best.advice}" == f"Best periodic: {best.reason}"
+
+
 def test_a_loop_that_never_moves_is_no_saving():
     still = workbench.Loop("still", A=0, B=1, K=2, trigger="performance", disturbance="none")
     alone = workbench.compare(workbench.Scenario(still, slot=0.01, horizon=8))

@@ -28,7 +28,8 @@ def differences(old: Table, new: Table) -> list[str]:
         for texts, names in loops.items():
             whose = f" of {names[0] if len(names) == 1 else f'{len(names)} loops'}"
             short = max(map(len, texts)) <= _LONGEST_VALUE and "\n" not in "".join(texts)
-            values = f" {texts[0]} → {texts[1]}" * short
+            timed = field.key.unit == "s" and texts[1][-1].isdigit()
+            values = f" {texts[0]} → {texts[1]}{' s' * timed}" * short
             changes.append(_word(field) + whose * field.per_loop + values)
     return changes + ["kicks"] * (was.kicks != now.kicks)
 

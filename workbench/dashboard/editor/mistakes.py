@@ -71,7 +71,8 @@ def _line(group: list[Mistake], form: Form) -> Markup:
     first, whose = group[0], loops_of(group)
     if (place := place_of(first, form)) is None:
         return el("p", "", f"In {whose}: " * bool(whose), first.message)
-    label = form.fields[place.path].key.label + f" of {whose}" * bool(whose)
+    field = form.fields[place.path]
+    label = field.key.label + f"{' of' if field.per_loop else ', for'} {whose}" * bool(whose)
     numbers = {"data_loop": place.loop, "data_kick": place.kick}
     given = {name: str(number) for name, number in numbers.items() if number is not None}
     button = tag("button", label, class_="link", data_goto=place.path, **given)

@@ -48,7 +48,7 @@ def connect(app: Dash, backend: Backend) -> None:
             raise PreventUpdate
         form = Form(draft, cursor.get("loop", 0), cursor.get("kick", 0))
         mistakes = [Mistake(**problem) for problem in problems or ()]
-        title = "Not computed." + " The last good result stays on screen." * bool(shown)
+        title = "Not computed." + " The pale result below is from before this change." * bool(shown)
         if not mistakes and shown and shown == asked:
             mistakes = list(backend.outcome(shown).refusal)
             title = "The simulation was refused. The verdicts below do not depend on it."
