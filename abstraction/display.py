@@ -1,6 +1,7 @@
-"""How a result shows in a notebook."""
+"""How a result shows: its bounds in a sentence, and its table in a notebook."""
 
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 12
+
+
+def at_most(bound: float) -> str:
+    """An upper bound to four digits, rounded up so that it still holds."""
+    return _rounded(bound, ROUND_CEILING)
+
+
+def at_least(bound: float) -> str:
+    """A lower bound to four digits, rounded down so that it still holds."""
+    return _rounded(bound, ROUND_FLOOR)
+
+
+def _rounded(value: float, rounding: str) -> str:
+    return f"{float(Context(4, rounding).create_decimal(repr(float(value)))):g}"
 
 
 def html_table(title: str, table: "pd.DataFrame", remarks: Iterable[str] = ()) -> str:

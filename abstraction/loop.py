@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from abstraction.arrays import Floats
+from abstraction.display import at_most
 
 MAX_STATES = 24
 DEFAULT_TOLERANCE = 0.2
@@ -142,7 +143,8 @@ class ControlLoop:
         """What timely updates are proved to give, in a sentence."""
         if self.l2_gain is not None:
             return (
-                f"L2 gain from w to the state of at most {self.l2_gain:.4g}, if no update is late."
+                f"L2 gain from w to the state of at most {at_most(self.l2_gain)}, if no update is "
+                "late and only while |w|² ≤ W|x|²."
             )
         if self.credit is not None:
             return "The required gain is proved with the schedule, for the slots that it reserves."

@@ -7,7 +7,7 @@ import numpy as np
 
 from abstraction.arrays import Floats, Ints
 from abstraction.automaton import Automaton
-from abstraction.display import html_table
+from abstraction.display import at_least, html_table
 from abstraction.errors import AutomatonError
 from abstraction.proofs.balls import UNIT
 
@@ -39,7 +39,7 @@ class Traffic:
 
     def __repr__(self) -> str:
         return (
-            f"<Traffic: average interval at least {self.average_interval:.4g} s, "
+            f"<Traffic: average interval at least {at_least(self.average_interval)} s, "
             f"{len(self.recurrent)} recurrent locations>"
         )
 

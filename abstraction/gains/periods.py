@@ -14,12 +14,15 @@ from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import is_provable
 from abstraction.gains.stable import least_unstable
 from abstraction.loop import DEFAULT_TOLERANCE, ControlLoop
+from abstraction.synthesis.modes import is_stable
 
 STABLE_SHARE = 0.75
 """Under a tolerance, a period is at most this share of the least unstable one."""
 TIME_CONSTANTS = 10
 """No period is longer than this many of the continuous loop's slowest time constant."""
 MAX_SLOTS = 10**6
+_BLOCK = 45
+"""Of the shorter slots, this many are bisected at a time: those of half a decade's numbers."""
 
 T = TypeVar("T")
 
@@ -41,7 +44,17 @@ class Period:
 
 def ideal_gain(loop: ControlLoop) -> float:
     """The L2 gain from w to z under continuous feedback."""
-    return continuous_loop(loop.general_plant).gain
+    try:
+        return continuous_loop(loop.general_plant).gain
+    except LoopError:
+        if loop.observer is None or not is_stable(loop.A - loop.B @ loop.K):
+            raise
+        raise LoopError(
+            "observer",
+            f"K and the observer are each stable, but with entries of L up to "
+            f"{np.abs(loop.observer.L).max():.3g} their joint loop is lost to rounding. Choose "
+            "slower poles for the observer, or a Kalman filter, or measure more states.",
+        ) from None
 
 
 def required_gain(loop: ControlLoop) -> float:
@@ -49,7 +62,7 @@ def required_gain(loop: ControlLoop) -> float:
     ideal, asked = ideal_gain(loop), loop.requirement
     if asked.gain is not None:
         if asked.gain <= ideal:
-            raise _below_ideal(loop, math.inf)
+            raise _below_ideal(loop, None)
         return float(asked.gain)
     if ideal == 0:
         raise LoopError(
@@ -67,7 +80,7 @@ def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS)
     """
     low, asked = sampling.shortest_gap, loop.requirement.gain
     if asked is not None and asked <= ideal_gain(loop):
-        raise _below_ideal(loop, least_gain(loop, sampling, [low]))
+        raise _below_ideal(loop, sampling)
     gain = required_gain(loop)
     high, unstable, limit = _range(loop, sampling, most)
 
@@ -136,17 +149,25 @@ def _range(loop: ControlLoop, sampling: Sampling, most: int) -> tuple[int, int |
     return (high, unstable, "stability") if high <= cap else (cap, unstable, "cap")
 
 
-def _below_ideal(loop: ControlLoop, least: float) -> LoopError:
-    """`least` is the least gain that is proved on the channel, or infinity if none is known."""
+def _below_ideal(loop: ControlLoop, sampling: Sampling | None) -> LoopError:
+    """The refusal of a gain, with the nearest one that works on the channel, if that is known."""
     ideal = ideal_gain(loop)
+    least = least_gain(loop, sampling, [sampling.shortest_gap]) if sampling else math.inf
     nearest = _rounded_up(1.001 * (max(least, ideal) if math.isfinite(least) else ideal))
-    remedy = f"Ask for at least {nearest:g}"
+    remedy = f"Ask for at least {nearest:g}, or change K."
     if math.isfinite(least):
-        remedy = f"The nearest that works is gain = {nearest:g}. Ask for that"
+        remedy = f"The nearest that works is gain = {nearest:g}. Ask for that, or change K."
+    elif sampling:
+        wanted = _rounded_up((1 + DEFAULT_TOLERANCE) * ideal)
+        relaxed = replace(loop, requirement=replace(loop.requirement, gain=wanted))
+        remedy = (
+            f"No greater one is proved on this channel either. Ask for gain = {wanted:g}, say. "
+            f"{_milder(relaxed, sampling) or _faster(relaxed, sampling) or _gentler(loop)}"
+        )
     return LoopError(
         "requirement.gain",
         f"gain = {loop.requirement.gain:g} is not above {ideal:.5g}, the gain of the continuous "
-        f"loop. {remedy}, or change K.",
+        f"loop. {remedy}",
     )
 
 
@@ -157,14 +178,14 @@ def _refusal(loop: ControlLoop, sampling: Sampling, high: int, unstable: int | N
     uncovered = " A period shorter than the delay is not covered by the proof." * (low > 1)
     if unstable == low:
         margin = delay_margin(loop.general_plant)
-        key, cause = ("delay", "delay") if low > 1 else ("requirement", "slot")
+        key = "delay" if low > 1 else "requirement"
         if sampling.delay >= margin:
-            key, cause = "delay", "delay"
+            key = "delay"
             uncovered = f" Even continuous feedback stands a delay of only {margin:.4g} s."
         return LoopError(
             key,
             f"No period meets the requirement: the loop is unstable even at {shortest}.{uncovered} "
-            f"{_faster(loop, sampling) or f'Shorten the {cause}, or choose a slower K.'}",
+            f"{_faster(loop, sampling) or _gentler(loop)}",
         )
     least = least_gain(loop, sampling, [low])
     if math.isinf(least):
@@ -172,7 +193,7 @@ def _refusal(loop: ControlLoop, sampling: Sampling, high: int, unstable: int | N
         return LoopError(
             key if sampling.loss or sampling.max_losses else "requirement",
             f"No period meets the requirement: no gain is proved even at {shortest}.{uncovered} "
-            f"{_milder(loop, sampling) or _faster(loop, sampling) or 'Choose a slower K.'}",
+            f"{_milder(loop, sampling) or _faster(loop, sampling) or _gentler(loop)}",
         )
     remedy = f"gain = {_rounded_up(1.001 * max(least, ideal)):g}"
     if high < low:
@@ -223,9 +244,25 @@ def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
     def at(slot: float) -> Sampling:
         return replace(sampling, slot=slot, delay=min(sampling.delay, slot))
 
-    if slot := _greatest(_round_values(sampling.slot), lambda slot: _meets(loop, at(slot))):
-        return f"It is met with a slot of {slot:g} s and a delay of {at(slot).delay:g} s."
+    # The longest come first, since rounding takes the margin of a proof on very short slots.
+    slots = _round_values(sampling.slot)
+    for end in range(len(slots), 0, -_BLOCK):
+        block = slots[max(end - _BLOCK, 0) : end]
+        if _meets(loop, at(block[0])):
+            slot = _greatest(block[1:], lambda slot: _meets(loop, at(slot))) or block[0]
+            return f"It is met with a slot of {slot:g} s and a delay of {at(slot).delay:g} s."
     return None
+
+
+def _gentler(loop: ControlLoop) -> str:
+    """What is left to try where no shorter slot helps."""
+    gains = {"K": loop.K} | ({} if loop.observer is None else {"L": loop.observer.L})
+    sizes = " and ".join(f"{name} up to {np.abs(M).max():.3g}" for name, M in gains.items())
+    return (
+        f"No shorter slot was found to help. The entries of {sizes} may make the loop too "
+        "sensitive for the search: try smaller gains, as from lqr"
+        f"{'' if loop.observer is None else ' and a Kalman filter'}, or a laxer requirement."
+    )
 
 
 def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:

@@ -1,7 +1,7 @@
 """Quick constructions of tables, which use few slots but may fail on a crowded channel."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from scheduler.lanes import Lane
@@ -12,28 +12,37 @@ MOST_ENTRIES = 20_000
 
 def exact_lanes(periods: Sequence[int]) -> list[Lane] | None:
     """One slot in every periodᵢ, at offsets with aᵢ ≢ aⱼ modulo gcd(periodᵢ, periodⱼ)."""
-    placed: dict[int, list[int]] = defaultdict(list)
-    lanes = {}
-    for loop in sorted(range(len(periods)), key=periods.__getitem__):
-        period = periods[loop]
+    placed: dict[int, list[int]] = {}
+    counts = Counter(periods)
+    for period in sorted(counts):
         barred: dict[int, set[int]] = defaultdict(set)
         for other, offsets in placed.items():
             divisor = math.gcd(period, other)
             barred[divisor].update(offset % divisor for offset in offsets)
-        # An offset that shares a class with others, modulo a later period, leaves that one room.
-        later = {math.gcd(period, other) for other in periods if other > period}
-        shared = [(d, {a % d for offsets in placed.values() for a in offsets}) for d in later]
         free = [
             offset
             for offset in range(min(period, 4 * len(periods) + 64))
             if not any(offset % divisor in classes for divisor, classes in barred.items())
         ]
-        if not free:
+        if len(free) < counts[period]:
             return None
+        # An offset that shares a class with others, modulo a later period, leaves that one room.
+        later = {math.gcd(period, other) for other in counts if other > period}
+        shared = [(d, {a % d for offsets in placed.values() for a in offsets}) for d in later]
+        placed[period] = [_take(free, shared) for _ in range(counts[period])]
+    unused = {period: iter(offsets) for period, offsets in placed.items()}
+    return [Lane(period, (next(unused[period]),)) for period in periods]
+
+
+def _take(free: list[int], shared: list[tuple[int, set[int]]]) -> int:
+    """Move the first of the free offsets that lie in most shared classes into those classes."""
+    best = free[0]
+    if shared:
         best = max(free, key=lambda offset: sum(offset % d in classes for d, classes in shared))
-        placed[period].append(best)
-        lanes[loop] = Lane(period, (best,))
-    return [lanes[loop] for loop in range(len(periods))]
+    free.remove(best)
+    for divisor, classes in shared:
+        classes.add(best % divisor)
+    return best
 
 
 def good_frames(periods: Sequence[int], turns: int) -> list[int]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from abstraction.automaton import Automaton, Edges
-from abstraction.traffic import traffic
+from abstraction.traffic import Traffic, traffic
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -37,3 +37,7 @@ def test_rounding_never_lifts_the_bound_above_the_exact_mean(seed):
     automaton = Automaton(np.ones((count, 1, 1)), np.full(count, 0.1), np.ones(count), edges, 1.0)
     mean = sum(map(Fraction, weights)) / count
     assert 0 <= mean - Fraction(traffic(automaton).average_interval) < 1e-11
+
+
+def test_a_printed_bound_is_rounded_to_the_safe_side():
+    assert "at least 0.1234 s" in repr(Traffic(0.12349, (0,)))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from abstraction.display import at_most
 from abstraction.errors import LoopError
 from abstraction.triggers import L2Trigger
 from scheduler.problem import Verdict
@@ -20,7 +21,7 @@ from workbench.pipeline.periods import (
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.setting import Setting
 from workbench.pipeline.tolerance import fitting_tolerance
-from workbench.pipeline.wording import at_most, duration
+from workbench.pipeline.wording import duration
 
 MOST_UNASKED = 24
 """With more unlike loops than this, periods are searched only on request."""
@@ -59,8 +60,10 @@ def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
         f"{_periods(setting, baseline)}, and {_guarantee(baseline)}. Use that policy"
     )
     if not all(map(has_performance_trigger, loops)):
+        own = any(loop.requirement_given for loop in loops)
+        requirement = "" if own else " and requirement = { tolerance = 0.2 }"
         advice += (
-            f', or write trigger = "performance" and requirement = {{ tolerance = 0.2 }}{keep} '
+            f', or write trigger = "performance"{requirement}{keep} '
             "to use those slots only when they are needed"
         )
     return f"{advice}."

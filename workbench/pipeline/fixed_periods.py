@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from abstraction.display import at_most
 from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
@@ -19,7 +20,7 @@ from workbench.pipeline.gain_check import Entry, gaps_of, longest_gap
 from workbench.pipeline.gain_plans import Gain, gain_proof, holding, proved_plan
 from workbench.pipeline.periods import gain_key, period_of, period_or_error, sampling_of, seconds
 from workbench.pipeline.setting import Setting, with_periods
-from workbench.pipeline.wording import at_most, duration
+from workbench.pipeline.wording import duration
 from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from abstraction.display import at_most
 from abstraction.gains.periods import ideal_gain
 from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import listed
@@ -14,7 +15,6 @@ from workbench.pipeline.periods import gain_key, has_performance_trigger, sampli
 from workbench.pipeline.policies import POLICIES, PolicyRecord
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.wording import at_most
 from workbench.scenario import Loop, Scenario
 from workbench.workers import one_thread
 

@@ -1,6 +1,4 @@
-"""Numbers in the sentences of a verdict."""
-
-from decimal import ROUND_CEILING, Context
+"""Times in the sentences of a verdict."""
 
 
 def duration(seconds: float) -> str:
@@ -15,8 +13,3 @@ def duration(seconds: float) -> str:
         else (1, "s")
     )
     return f"{seconds * scale:.4g} {unit}"
-
-
-def at_most(bound: float) -> str:
-    """An upper bound to four digits, rounded up so that it still holds."""
-    return f"{float(Context(4, ROUND_CEILING).create_decimal(repr(float(bound)))):g}"

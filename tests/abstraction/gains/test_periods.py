@@ -11,8 +11,10 @@ from abstraction.gains.checker import check_gain
 from abstraction.gains.continuous import delay_margin
 from abstraction.gains.periods import gain_curve, ideal_gain, least_gain, longest_period
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.search import prove
+from abstraction.gains.search import is_provable, prove
 from abstraction.loop import Requirement
+from abstraction.synthesis.observer import design_observer
+from abstraction.synthesis.settings import ObserverDesign
 from sims.motion.time_scale import typical_period
 from tests.abstraction.gains.loops import REFERENCED, make_loop, observed, proved, published, servo
 from tests.abstraction.gains.oracle import lifted_gain
@@ -176,6 +178,30 @@ def test_a_channel_that_no_period_serves_is_explained(sampling, key, words):
     with pytest.raises(LoopError, match=words) as error:
         longest_period(servo(), sampling)
     assert error.value.key == key
+
+
+def test_a_gain_below_the_ideal_on_a_hopeless_channel_gets_a_whole_remedy():
+    with pytest.raises(LoopError, match="continuous loop") as error:
+        longest_period(servo(requirement=Requirement(gain=0.5)), Sampling(2.0))
+    gain, slot = map(float, re.findall(r"(?:gain =|slot of) ([\d.]*\d)", str(error.value))[-2:])
+    assert longest_period(servo(requirement=Requirement(gain=gain)), Sampling(slot)).slots >= 1
+
+
+def test_a_shorter_slot_is_found_though_the_shortest_ones_have_no_proof(monkeypatch):
+    def coarse(loop, sampling, *others, **keys):
+        return sampling.slot > 0.05 and is_provable(loop, sampling, *others, **keys)
+
+    monkeypatch.setattr("abstraction.gains.periods.is_provable", coarse)
+    with pytest.raises(LoopError, match="met with a slot of"):
+        longest_period(servo(), Sampling(2.0))
+
+
+def test_an_observer_that_is_lost_to_rounding_is_not_blamed_on_the_gain():
+    A, B = np.array([[-1e4, 1, 0], [0, -1, 1], [0, 0, 0.1]]), [[1e4, 0], [0, 0], [0, 1]]
+    wish = ObserverDesign(poles=[-4e5, -6e5, -7e5])
+    observer = design_observer(A, np.array(B), [[0.3, -1.1, 0.6]], wish, None)
+    with pytest.raises(LoopError, match=r"\bL up to"):
+        longest_period(make_loop(A, B, observer=observer), Sampling(1e-7))
 
 
 def test_max_losses_must_let_a_packet_through():

@@ -111,6 +111,12 @@ def test_a_stable_plant_in_companion_form_gets_a_gain(name):
     assert max(pole.real for pole in poles) < 0
 
 
+def test_the_stated_gain_is_rounded_up_and_names_its_condition():
+    loop = design_loop(TABUADA["A"], TABUADA["B"], L2Trigger(100, 0.3))
+    assert "at most 333.4," in loop.guarantee
+    assert "|w|² ≤ W|x|²" in loop.guarantee
+
+
 def test_a_gain_too_large_for_the_l2_form_is_named_as_the_cause():
     with pytest.raises(LoopError, match="lost to rounding"):
         design_loop(TABUADA["A"], [[1e-10], [7e-10]], L2Trigger(100, 0.25))

@@ -332,3 +332,15 @@ def test_retries_and_kicks_of_other_loops_take_no_reserved_slot(policy):
     reserved = [slot for first in entry["lane"] for slot in range(first, 300, entry["period"])]
     sampled = np.rint(result.samples.query("loop == 'own'")["time"] / scenario.slot)
     assert sampled.tolist() == sorted([0, *entry["path"], *reserved])
+
+
+def test_the_advice_of_a_fixed_period_keeps_the_users_own_requirement():
+    trigger = {"kind": "relative", "sigma": 0.01}
+    loop = workbench.Loop("a", 1, 1, [1], K=3, trigger=trigger, requirement={"tolerance": 3})
+    scenario = workbench.Scenario([loop], slot=0.2, faults={"delay": "1 slot"})
+    advice = workbench.schedule(scenario).advice
+    assert 'trigger = "performance"' in advice
+    assert "tolerance" not in advice
+    assert (
+        workbench.schedule(scenario.with_values({"trigger": "performance"})).status == "certified"
+    )
