@@ -19,6 +19,7 @@ OBSERVED = {
     "C": [[1, 0]],
     "observer": {"noise": 0.1},
 }
+SLOWER = {"name": "slower", "A": [[0, 0.66], [-1.32, 1.98]], "B": [[0], [0.66]]}
 LATE = SADDLE | {"name": "late", "start": 0.73}
 L2 = {"E": [[0], [1]], "W": 0.001, "trigger": {"kind": "l2", "gamma": 100, "beta": 0.25}}
 PERFORMANCE = {"lqr": {}, "trigger": "performance", "disturbance": {"kind": "bursts"}}
@@ -48,6 +49,7 @@ _SCENARIOS = {
     "counted": lambda: scenario(
         [SADDLE, TWO_INPUTS], DELAY | {"loss": "worst", "max_losses": {"at_most": 2, "in_any": 5}}
     ),
+    "uneven": lambda: scenario([SADDLE, SLOWER], slot=0.045, horizon=60),
     "own-period": lambda: scenario([SADDLE | {"period": 0.02}, LATE], DELAY),
     "deadlines": lambda: triggered(
         {},

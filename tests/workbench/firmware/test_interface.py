@@ -18,6 +18,7 @@ CASES = [
     ("delayed", "best-periodic", "late"),
     ("deadlines", "regional-local", "late"),
     ("can-bus", "regional", "brake"),
+    ("uneven", "regional", "slower"),
 ]
 
 

@@ -12,6 +12,7 @@ from tests.workbench.firmware.cases import (
     LATE,
     PENDULUM,
     SADDLE,
+    entries,
     exported,
     named,
     scenario,
@@ -47,6 +48,7 @@ def passes(files, folder, flags=SANITIZED):
         ("delayed", "regional"),
         ("bursts", "regional-local"),
         ("counted", "regional"),
+        ("uneven", "regional"),
         ("deadlines", "regional-local"),
         ("mixed", "regional-local"),
     ],
@@ -71,6 +73,10 @@ def test_a_node_that_skips_slots_decides_as_the_simulator_does(name, policy, pre
 def test_a_node_of_a_fixed_table_sends_in_all_its_slots(name, policy, precision, tmp_path):
     found = passes(exported(name, policy, precision), tmp_path)
     assert all(own == sent > 10 for own, sent, _ in found.values())
+
+
+def test_the_uneven_case_has_uneven_gaps():
+    assert len(set(entries(exported("uneven", "regional"))["slower"]["gain"]["gaps"])) > 1
 
 
 def test_the_record_is_the_table_that_python_users_get():
