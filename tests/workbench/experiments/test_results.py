@@ -64,7 +64,8 @@ def test_the_samples_of_format_1_still_load(format):
     assert (loaded.version, loaded.scenario.seed) == ("0.1.0", 1)
     assert loaded.transmissions["start"].tolist() == [0.1, 0.2]
     certificate = folder / "miet-periodic.certificate.json"
-    assert workbench.check_certificate(loaded.scenario, certificate, automata=folder) == []
+    with pytest.warns(workbench.InputWarning, match="Compute it again"):
+        assert workbench.check_certificate(loaded.scenario, certificate, automata=folder) == []
 
 
 def test_the_sample_of_a_sweep_still_loads():

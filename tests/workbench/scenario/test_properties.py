@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import random
+import warnings
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from scipy.io import savemat
 from tests.workbench.scenario.samples import A, read
 from tests.workbench.scenario.test_models import SPRINGS
 from tests.workbench.scenario.test_stored import SAMPLE
-from workbench.errors import InputError
+from workbench.errors import InputError, InputWarning
 from workbench.scenario import Scenario, load_scenario, parse_scenario, template
 from workbench.scenario.keys import all_keys
 from workbench.scenario.matrices.files import MatrixFiles
@@ -104,12 +105,12 @@ def test_any_changed_value(key):
             checked(scenario.with_values({key: value}))
 
 
-@pytest.mark.filterwarnings("ignore::workbench.errors.InputWarning")
 def test_any_value_under_any_key_of_a_design():
     choices, accepted, scenario = random.Random(5), 0, parse_scenario(SPRINGS)
     keys = [path.removeprefix("loop.") for path in all_keys()] + ["parameters.m"]
     for _ in range(400):
-        with contextlib.suppress(InputError):
+        expected = warnings.catch_warnings(action="ignore", category=InputWarning)
+        with contextlib.suppress(InputError), expected:
             checked(scenario.with_values({choices.choice(keys): choices.choice(VALUES)}))
             accepted += 1
     assert 10 < accepted < 300
