@@ -14,7 +14,6 @@ from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import is_provable
 from abstraction.gains.stable import least_unstable
 from abstraction.loop import DEFAULT_TOLERANCE, ControlLoop
-from abstraction.synthesis.modes import is_stable
 
 STABLE_SHARE = 0.75
 """Under a tolerance, a period is at most this share of the least unstable one."""
@@ -47,7 +46,7 @@ def ideal_gain(loop: ControlLoop) -> float:
     try:
         return continuous_loop(loop.general_plant).gain
     except LoopError:
-        if loop.observer is None or not is_stable(loop.A - loop.B @ loop.K):
+        if loop.observer is None or np.linalg.eigvals(loop.A - loop.B @ loop.K).real.max() >= 0:
             raise
         raise LoopError(
             "observer",
