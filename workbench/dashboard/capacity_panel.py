@@ -51,7 +51,9 @@ def layout() -> Any:
 
 def connect(app: Dash, backend: Backend) -> None:
     call = partial(backend.call, tasks.capacity)
-    _JOB.connect(app, backend.side_jobs, call, lambda so_far: capacity_bars(*so_far, judged=[]))
+    _JOB.connect(
+        app, backend.side_jobs, call, lambda so_far: capacity_bars(so_far[0], so_far[1], [])
+    )
     interim = Input(_JOB.id("interim"), "data")
     in_browser(app, "fill", interim, State("capacity-so-far", "id"), prevent_initial_call=True)
     explain(app, _JOB, "The capacity was not found.")

@@ -60,8 +60,13 @@ def test_divergence_is_said_first_on_the_page_and_in_its_report(tab, tmp_path):
     said = "The loop 'loop' diverges under Regional."
     expect(tab["h1.alarm:visible"]).to_contain_text(said)
     expect(tab["#cards .badge"]).to_have_text(["Timing only", "Timing only", "Certified"])
+    expect(tab["#capacity"]).to_contain_text("A loop diverges under Regional")
+    tab.drawn("timeline", "!c._fullLayout.yaxis4.autorange")
     tab.show("Downloads")
     report = Tab(tab.page.context, tab.download("report", tmp_path).as_uri())
     expect(report["h1"]).to_contain_text(said)
     expect(report["pre"]).to_contain_text("sigma = 1.1")
     assert report.faults == []
+    tab.show("Compare")
+    tab["#undo"].click()
+    tab.drawn("timeline", "c._fullLayout.yaxis4.autorange")  # The steady runs' scale does not stay.
