@@ -8,6 +8,8 @@ from sims.motion.signals import Signal
 
 _RISE = 4.0
 """The worst losses are saved up for a disturbance that is about to grow by this factor."""
+_MOST_AHEAD = 1000
+"""They look no further ahead, or back, than this many of the loop's slots."""
 
 
 class Losses:
@@ -54,6 +56,6 @@ class Losses:
         """Whether a loss now would forbid one at the onset of a much larger disturbance."""
         if self._signal is None:
             return False
-        span = (window - 1) * (time - self._last_time)
+        span = min(window - 1, _MOST_AHEAD) * (time - self._last_time)
         past = self._signal.peak(max(time - span, 0.0), time)
         return self._signal.peak(time, time + span) > _RISE * past

@@ -1,11 +1,14 @@
 """Bounded, worst and bursty losses."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from sims.absolute_disturbances import BurstsDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults, MaxLosses
+from sims.network.losses import Losses
 from sims.simulate import Node
 from tests.sims.rig import Answers, Cycle, performance_loop, run
 
@@ -33,6 +36,13 @@ def test_losses_reach_their_bound_and_never_pass_it(loss, bound, answers):
 def test_silent_slots_count_in_the_window():
     [lost] = lost_slots(Faults(loss="worst", max_losses=MaxLosses(1, 3)), (True, False, False), 1)
     assert list(lost[:9]) == [0, 0, 1] * 3
+
+
+def test_a_huge_window_does_not_make_the_worst_losses_scan_for_ever():
+    signal = Mock(**{"peak.return_value": 1.0})
+    losses = Losses(Faults("worst", max_losses=MaxLosses(1, 10**9)), iter(()), signal, 0.0)
+    assert losses.loses(1.0)
+    assert max(call.args[1] for call in signal.peak.call_args_list) <= 1001
 
 
 def test_the_worst_losses_meet_each_push_and_cost_more_than_random_ones():
