@@ -123,7 +123,9 @@ def _terms(row: Row) -> tuple[str, str]:
 
 
 def _holds(row: Row) -> bool:
-    return row["verdict"] == "certified" and not (row["misses"] or row["diverged"])
+    # Under loss a certificate promises a joining loop its slot, and not that the packet arrives.
+    excused = row["late_joins"] if row["losses"] else 0
+    return row["verdict"] == "certified" and not (row["misses"] > excused or row["diverged"])
 
 
 def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:

@@ -30,7 +30,12 @@ def summary_rows(results: Results) -> list[Row]:
         own = loops[loops["policy"] == policy]
         verdict = _completed(results.verdicts[policy], own, row["left_assumptions"])
         diverged = own.loc[own["diverged"], "loop"].tolist()
-        rows.append({**row, **verdict_row(policy, verdict), "diverged": diverged})
+        joins = int(
+            results.misses.loc[results.misses["policy"] == policy, "cause"].eq("join").sum()
+        )
+        rows.append(
+            {**row, **verdict_row(policy, verdict), "diverged": diverged, "late_joins": joins}
+        )
     return rows  # type: ignore[return-value]
 
 

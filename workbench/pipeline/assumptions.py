@@ -108,6 +108,8 @@ def _of_gains(scenario: Scenario, loops: list[Loop], record: PolicyRecord) -> li
         sentences.append("The gain bounds the mean square over the losses: one run may exceed it.")
     if late := [loop.name for loop in loops if loop.start > 0]:
         sentences.append(f"The gain of {listed(late)} counts from the first sample that arrives.")
+        if sampling.loss or sampling.max_losses:
+            sentences.append("A loss can delay that sample past the join window, which is a miss.")
     if plain := [loop.name for loop in loops if not loop.control.E.any()]:
         sentences.append(f"With no E, w acts at the input of {listed(plain)}.")
     if any(loop.control.observer for loop in loops):

@@ -249,3 +249,13 @@ def test_numbers_and_lists_read_as_prose():
 def test_the_words_need_no_plotly():
     code = "import sys, workbench.report.notebook; sys.exit('plotly' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_join_that_a_covered_loss_delays_breaks_no_certificate():
+    loop = workbench.Loop("a", 0.1, 1, [1], K=0.3, trigger="performance", start=1)
+    faults = {"loss": "worst", "max_losses": {"at_most": 2, "in_any": 6}}
+    scenario = workbench.Scenario([loop], slot=0.05, horizon=60, faults=faults, join_window=0.1)
+    results = workbench.compare(scenario, policies="best-periodic")
+    assert list(results.misses["cause"]) == ["join"]
+    assert best_choice(results) is not None
+    assert "past the join window" in " ".join(results.verdicts["best-periodic"].assumptions)
