@@ -19,13 +19,15 @@ class PolicyError(RuntimeError):
     Examples
     --------
     >>> import workbench
-    >>> class Stuck:
-    ...     def __init__(self, problem): pass
-    ...     def next_poll(self, slot): return workbench.Poll(slot, 99)
-    ...     def on_update(self, update): pass
-    ...     def on_request(self, loop, time, cause): return False
+    >>> from types import SimpleNamespace
+    >>> def stuck(problem):
+    ...     return SimpleNamespace(
+    ...         next_poll=lambda slot: workbench.Poll(slot, 99),
+    ...         on_update=lambda update: None,
+    ...         on_request=lambda loop, time, cause: False,
+    ...     )
     >>> try:
-    ...     workbench.compare("report", policies=Stuck)
+    ...     workbench.compare("report", policies=stuck)
     ... except workbench.PolicyError as error:
     ...     print("99" in str(error))
     True
