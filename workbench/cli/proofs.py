@@ -11,9 +11,12 @@ from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
 from workbench.pipeline.assumptions import frame_time_warning
+from workbench.pipeline.guarantees import stabilities_of
 from workbench.pipeline.policies import POLICIES, REGIONAL
+from workbench.pipeline.resources import Resources
 from workbench.pipeline.schedule import decide
 from workbench.pipeline.wording import duration
+from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
 from workbench.text import choose
@@ -75,8 +78,10 @@ def capacity(arguments: Namespace) -> Outcome:
         )
         for row in frame.itertuples()
     ]
+    warnings = _timing_only(scenario, frame["policy"].tolist())
     starts = f"{cell(stagger)} s apart" if stagger else "together"
     lines = [
+        *warnings,
         table(["policy", "longest slot (s)", "copies"], rows),
         "",
         f"The longest slot is for the scenario's {counted(len(scenario.loops), 'loop')}. "
@@ -94,6 +99,16 @@ def capacity(arguments: Namespace) -> Outcome:
     if arguments.out is not None:
         lines.append(written(arguments.out, {"capacity.csv": table_bytes(frame, "csv")}))
     return Outcome("\n".join(lines))
+
+
+def _timing_only(scenario: Scenario, policies: list[str]) -> list[str]:
+    """A paragraph on the loops whose triggers have no proof of stability, if these are followed."""
+    following = [name for name in policies if POLICIES[name].follows_triggers]
+    found = stabilities_of(scenario, Resources.open(False)) if following else {}
+    doubts = [f"{name}: {each.reason}" for name, each in found.items() if each.status != "proved"]
+    if not doubts:
+        return []
+    return [f"Under {listed(following, 9)} only the timing is proved.", *_cut(doubts), ""]
 
 
 def scope_of(scope: str) -> str:

@@ -136,6 +136,14 @@ def test_capacity_writes_its_table(tanks, capsys):
     assert list(pd.read_csv("out/capacity.csv")["copies"]) == [10, 10]
 
 
+def test_the_capacity_for_a_trigger_that_can_diverge_says_that_first(capsys):
+    ruined = CASES / "results" / "ruined-control.toml"
+    _, out, _ = command(capsys, "capacity", ruined, "--policy", "miet-periodic")
+    assert out.startswith("Under miet-periodic only the timing is proved.\n")
+    assert "can diverge" in out.splitlines()[1]
+    assert command(capsys, "capacity", ruined, "--policy", "best-periodic")[1].startswith("policy")
+
+
 def test_codesign_writes_scenarios_that_schedule_certifies(tmp_path, capsys):
     path = saved(workbench.Scenario([scalar()], slot=0.3, horizon=1), tmp_path)
     arguments = ["--keep-gamma", "--betas", "0.2,0.8", "--policy", "regional", "--out", tmp_path]
