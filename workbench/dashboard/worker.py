@@ -47,11 +47,17 @@ class Reporter:
             raise _StoppedError
         if stage != self._stage or time.monotonic() - self._last > _PROGRESS_GAP:
             self._stage, self._last = stage, time.monotonic()
-            _send(self._answers, Message("progress", (stage, fraction)))
+            self._tell(Message("progress", (stage, fraction)))
 
     def interim(self, value: object) -> None:
         """Hand over a part of the answer ahead of the rest."""
-        _send(self._answers, Message("interim", value))
+        self._tell(Message("interim", value))
+
+    def _tell(self, message: Message) -> None:
+        try:
+            _send(self._answers, message)
+        except BrokenPipeError:  # The parent has gone, which is no failure of the work.
+            raise _StoppedError from None
 
 
 class Worker:

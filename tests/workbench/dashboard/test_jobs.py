@@ -1,14 +1,17 @@
 """Background work, with real worker processes."""
 
 import os
+import pickle
 import threading
 import time
 
 import psutil
 import pytest
 
+import workbench
 from tests.workbench.dashboard.waiting import until
 from workbench.dashboard import jobs as module
+from workbench.dashboard import worker
 from workbench.dashboard.jobs import Call, Jobs
 from workbench.errors import InputError
 
@@ -95,3 +98,12 @@ def test_failures_are_reported_and_the_next_job_runs(jobs):
     with pytest.raises(InputError, match="ended unexpectedly"):
         jobs.result(Call(crash, {}))
     assert jobs.result(Call(identify, {"tag": 1}))[0] == 1
+
+
+def test_work_whose_server_has_gone_stops_without_a_traceback(capsys):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb", buffering=0) as answers:
+        order = pickle.dumps((workbench.schedule, {"scenario": "report"}))
+        answer = worker._carry_out(order, worker.Reporter(answers, threading.Event()))
+    assert (answer[0], capsys.readouterr().err) == ("stopped", "")
