@@ -110,10 +110,7 @@ def capacity_rows(name: str, stagger: float, how: str) -> list[Row]:
 
 
 def run(startup: float) -> list[Row]:
-    sent = workbench.compare("three-loops").summary.set_index("policy")["transmissions"]
     return [
-        Row("`three-loops`: `miet-periodic`", sent["miet-periodic"], "transmissions"),
-        Row("`three-loops`: `regional`", sent["regional"], "transmissions", 215),
         *capacity_rows("crowded-settled", 0, "starting together at 137°"),
         *capacity_rows("crowded-joining", 2, "joining 2 s apart at 4.5°"),
         *(example_row(n, startup) for n in ("six-loops", "crowded-joining", "crowded-settled")),
