@@ -11,6 +11,7 @@ from scipy.linalg import matrix_balance
 from abstraction.arrays import Floats
 from abstraction.errors import LoopError
 from abstraction.loop import GeneralPlant
+from abstraction.synthesis.modes import is_stable
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,13 @@ def continuous_loop(plant: GeneralPlant) -> ContinuousLoop:
     """Analyse the continuous loop. Raises `LoopError` if it is not stable."""
     closed, (scale, _) = matrix_balance(plant.A - plant.B @ plant.K, permute=False, separate=True)
     poles = np.linalg.eigvals(closed)
+    if poles.real.max() >= 0 and is_stable(closed):
+        raise LoopError(
+            "K",
+            "The continuous loop is stable, but beside its fastest pole, of size "
+            f"{np.abs(poles).max():.3g}, the slowest is lost to rounding, so no period can be "
+            "searched for. Choose a gentler K, or leave the fastest modes out of the model.",
+        )
     if poles.real.max() >= 0:
         raise LoopError(
             "K",

@@ -9,7 +9,7 @@ import pytest
 
 import workbench
 from abstraction.gains.search import prove
-from tests.published import PLANTS
+from tests.published import CASES, PLANTS
 from tests.workbench.experiments.cases import L2, PLANT, scalar
 from tests.workbench.pipeline.cases import case, lifted_gain, on_its_slot, published
 from workbench.pipeline.periods import sampling_of
@@ -344,3 +344,9 @@ def test_the_advice_of_a_fixed_period_keeps_the_users_own_requirement():
     assert (
         workbench.schedule(scenario.with_values({"trigger": "performance"})).status == "certified"
     )
+
+
+def test_a_stable_loop_whose_slow_poles_are_lost_to_rounding_is_not_called_unstable():
+    verdict = workbench.schedule(CASES / "bounds" / "fourth-order.toml", "best-periodic")
+    assert "not stable" not in verdict.reason
+    assert verdict.status == "certified" or "is stable, but" in verdict.reason
