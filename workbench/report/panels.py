@@ -29,7 +29,6 @@ from workbench.findings.words import (
 from workbench.pipeline.results import Results
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
-LOOP_PANELS = ("gain", "states")
 
 TIMELINE = (
     "A coloured tick is a message, and a grey one a reserved slot. "
@@ -60,7 +59,7 @@ class Panel(NamedTuple):
 def loop_panels(
     comparison: Results, loop: str, policies: Sequence[str] | None = None
 ) -> dict[str, Panel]:
-    """Each of the `LOOP_PANELS`. Drawing the gain raises `InputError` if the loop has none."""
+    """The gain and the states. Drawing the gain raises `InputError` if the loop has none."""
     return {
         "gain": Panel(
             "Gain against period",

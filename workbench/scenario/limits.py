@@ -61,7 +61,6 @@ class Size:
 
 MATRIX = Size(MAX_SIDE, MAX_SIDE**2, MAX_MATRIX_BYTES)
 LONG_TABLE = Size(MAX_STEPS, 10**7, MAX_UNPACKED_BYTES)
-check_shape = MATRIX.check
 
 
 def too_large(finding: str) -> InputError:

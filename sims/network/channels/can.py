@@ -9,7 +9,6 @@ from sims.keys import about
 from sims.network.medium import Medium, Request
 
 MAX_STANDARD_ID = 2**11 - 1
-MAX_EXTENDED_ID = 2**29 - 1
 _MOST_BYTES = 8
 
 
