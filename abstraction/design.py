@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.arrays import Floats, checked_matrix
-from abstraction.errors import LoopError
-from abstraction.estimate import default_heartbeat
-from abstraction.loop import DEFAULT_TOLERANCE, MAX_STATES, ControlLoop, Requirement
-from abstraction.synthesis.discrete import continuous_model
-from abstraction.synthesis.gain import check_gain, lqr_gain, pole_gain
-from abstraction.synthesis.observer import design_observer
-from abstraction.synthesis.settings import Lqr, ObserverDesign, Weights
-from abstraction.synthesis.weights import weight_matrix
-from abstraction.triggers import Trigger
+from abstraction.model.loop import DEFAULT_TOLERANCE, MAX_STATES, ControlLoop, Requirement
+from abstraction.model.synthesis.discrete import continuous_model
+from abstraction.model.synthesis.gain import check_gain, lqr_gain, pole_gain
+from abstraction.model.synthesis.observer import design_observer
+from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
+from abstraction.model.synthesis.weights import weight_matrix
+from abstraction.model.triggers import Trigger
+from abstraction.numerics.arrays import Floats, checked_matrix
+from abstraction.numerics.errors import LoopError
+from abstraction.timing.estimate import default_heartbeat
 
 
 def design_loop(

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from abstraction.build import abstract
 from abstraction.design import design_loop
-from abstraction.loop import ControlLoop
-from abstraction.partition.kinds import Adaptive
-from abstraction.triggers import L2Trigger
-from abstraction.verify import verify
+from abstraction.model.loop import ControlLoop
+from abstraction.model.triggers import L2Trigger
+from abstraction.timing.build import abstract
+from abstraction.timing.partition.kinds import Adaptive
+from abstraction.timing.verify import verify
 from benchmarks.__main__ import line
 from benchmarks.earlier import comparison_rows
 from benchmarks.harness import Row, isolated, timed

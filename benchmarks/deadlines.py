@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import workbench
-from abstraction.deadlines import proved_miet
+from abstraction.timing.deadlines import proved_miet
 from benchmarks.harness import Row, isolated, timed
 from tests.published import PLANTS
 

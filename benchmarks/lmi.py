@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from abstraction.build import abstract
-from abstraction.lmi import LmiOptions
-from abstraction.partition.kinds import Adaptive
-from abstraction.verify import verify
+from abstraction.timing.build import abstract
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.partition.kinds import Adaptive
+from abstraction.timing.verify import verify
 from benchmarks.harness import Row, isolated, timed
 from workbench.scenario import load_scenario
 

@@ -10,7 +10,7 @@ from scipy.linalg import solve_continuous_are
 from threadpoolctl import threadpool_limits
 
 from abstraction.design import design_loop
-from abstraction.triggers import PerformanceTrigger, RelativeTrigger
+from abstraction.model.triggers import PerformanceTrigger, RelativeTrigger
 from benchmarks.harness import Row, timed
 from scheduler.protocol import Cause, Poll, Update
 from scheduler.unscheduled import Unscheduled

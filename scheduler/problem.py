@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.protocol import JOIN_WINDOW, Policy
 from scheduler.wording import counted
 

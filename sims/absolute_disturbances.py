@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from sims.arrays import Floats
 from sims.checks import at_least, positive
 from sims.errors import SetupError

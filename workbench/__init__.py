@@ -10,18 +10,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from abstraction.automaton import Automaton as Automaton
-    from abstraction.automaton import Edges as Edges
-    from abstraction.lmi import LmiOptions as LmiOptions
-    from abstraction.partition.kinds import Adaptive as Adaptive
-    from abstraction.partition.kinds import Uniform as Uniform
-    from abstraction.traffic import Traffic as Traffic
-    from abstraction.traffic import traffic as traffic
-    from abstraction.triggers import L2Trigger as L2Trigger
-    from abstraction.triggers import PerformanceTrigger as PerformanceTrigger
-    from abstraction.triggers import QuadraticTrigger as QuadraticTrigger
-    from abstraction.triggers import RelativeTrigger as RelativeTrigger
-    from abstraction.verify.results import Violation as Violation
+    from abstraction.model.triggers import L2Trigger as L2Trigger
+    from abstraction.model.triggers import PerformanceTrigger as PerformanceTrigger
+    from abstraction.model.triggers import QuadraticTrigger as QuadraticTrigger
+    from abstraction.model.triggers import RelativeTrigger as RelativeTrigger
+    from abstraction.timing.automaton import Automaton as Automaton
+    from abstraction.timing.automaton import Edges as Edges
+    from abstraction.timing.lmi import LmiOptions as LmiOptions
+    from abstraction.timing.partition.kinds import Adaptive as Adaptive
+    from abstraction.timing.partition.kinds import Uniform as Uniform
+    from abstraction.timing.traffic import Traffic as Traffic
+    from abstraction.timing.traffic import traffic as traffic
+    from abstraction.timing.verify.results import Violation as Violation
     from scheduler.problem import Bottleneck as Bottleneck
     from scheduler.problem import LoopGuarantee as LoopGuarantee
     from scheduler.problem import Problem as Problem
@@ -60,17 +60,17 @@ if TYPE_CHECKING:
     from workbench.storage.automata import save_automaton as save_automaton
 
 _NAMES = {
-    "abstraction.automaton": ["Automaton", "Edges"],
-    "abstraction.lmi": ["LmiOptions"],
-    "abstraction.partition.kinds": ["Adaptive", "Uniform"],
-    "abstraction.traffic": ["Traffic", "traffic"],
-    "abstraction.triggers": [
+    "abstraction.timing.automaton": ["Automaton", "Edges"],
+    "abstraction.timing.lmi": ["LmiOptions"],
+    "abstraction.timing.partition.kinds": ["Adaptive", "Uniform"],
+    "abstraction.timing.traffic": ["Traffic", "traffic"],
+    "abstraction.model.triggers": [
         "L2Trigger",
         "PerformanceTrigger",
         "QuadraticTrigger",
         "RelativeTrigger",
     ],
-    "abstraction.verify.results": ["Violation"],
+    "abstraction.timing.verify.results": ["Violation"],
     "scheduler.problem": ["Bottleneck", "LoopGuarantee", "Problem", "Schedule", "Task", "Verdict"],
     "scheduler.protocol": ["Policy", "Poll", "Update"],
     "sims.errors": ["PolicyError"],

@@ -1,6 +1,6 @@
 """The forms of a sample's deadline, as a node stores and evaluates them.
 
-`abstraction.deadlines.packing` puts the rounding of the evaluation into the forms. It allows n + 8
+`timing.deadlines.packing` puts the rounding of the evaluation into the forms. It allows n + 8
 roundings in each entry of y = transform·(x/s), where s = max |xᵢ|. A node takes n + 3: the
 measurement, the division, the stored transform and the sum. Three more things arise on a node:
 
@@ -17,9 +17,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.arrays import Floats, Ints
-from abstraction.deadlines import Deadlines
 from abstraction.embedded.precision import Precision, Stored
+from abstraction.numerics.arrays import Floats, Ints
+from abstraction.timing.deadlines import Deadlines
 
 LONGEST = 2**30
 """No deadline is counted further, in slots."""

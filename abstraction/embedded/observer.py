@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from abstraction.arrays import Floats
-from abstraction.errors import LoopError
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
 
 MOST_STEPS = 64
 _TOLERANCE = 0.01

@@ -24,8 +24,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abstraction.arrays import Floats
-from abstraction.errors import LoopError
+from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
 
 Stored = NDArray[np.floating[Any]]
 

@@ -30,10 +30,10 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats, Ints
 from abstraction.embedded.precision import Precision, Stored, input_depth, sum_depth
-from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
-from abstraction.loop import ControlLoop
+from abstraction.gains.sampling import Sampling
+from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop
+from abstraction.numerics.arrays import Floats, Ints
 
 OUTCOMES = ("silent", "delivered", "lost")
 HOLD = 2 * len(OUTCOMES)

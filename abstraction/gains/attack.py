@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abstraction.arrays import Flags, Floats
 from abstraction.gains.lifted import PIECES, lifted_step
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.loop import ControlLoop, GeneralPlant
+from abstraction.model.loop import ControlLoop, GeneralPlant
+from abstraction.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from abstraction.arrays import Floats
 from abstraction.gains.packed import Packing
 from abstraction.gains.spans import NoStorage, Span, cholesky, inverse, resolvent, symmetric
+from abstraction.numerics.arrays import Floats
 
 _SIZE_COST = 0.05
 """The weight of trace P, which keeps P bounded in directions that nothing else limits."""

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 
-from abstraction.arrays import Floats
-from abstraction.errors import LoopError
-from abstraction.loop import GeneralPlant
-from abstraction.synthesis.modes import is_stable
+from abstraction.model.loop import GeneralPlant
+from abstraction.model.synthesis.modes import is_stable
+from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
-from abstraction.arrays import Floats
-from abstraction.loop import GeneralPlant
+from abstraction.model.loop import GeneralPlant
+from abstraction.numerics.arrays import Floats
 
 PIECES = 6
 """By default the disturbance takes this many values in a gap, the first during the delay."""

@@ -4,8 +4,8 @@ import math
 from itertools import combinations
 from typing import NamedTuple
 
-from abstraction.errors import LoopError
 from abstraction.gains.sampling import Sampling
+from abstraction.numerics.errors import LoopError
 
 MAX_HISTORIES = 64
 """The most nodes of a graph for `max_losses`. A longer window is shortened, which is sound."""

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from abstraction.arrays import Floats
 from abstraction.gains.losses import History
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import Rule, surplus_matrices, written
 from abstraction.gains.spans import NoStorage, SampledPlant, cholesky, inverse, symmetric
 from abstraction.gains.storage import Storage, find_storage, next_phase
-from abstraction.loop import GeneralPlant
+from abstraction.model.loop import GeneralPlant
+from abstraction.numerics.arrays import Floats
 
 
 def estimate_rule(

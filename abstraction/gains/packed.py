@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 
 
 class Packing:

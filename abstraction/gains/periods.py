@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from abstraction.arrays import Floats, Ints
-from abstraction.errors import LoopError
 from abstraction.gains.continuous import continuous_loop, delay_margin
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import is_provable
 from abstraction.gains.stable import least_unstable
-from abstraction.loop import DEFAULT_TOLERANCE, ControlLoop
+from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop
+from abstraction.numerics.arrays import Floats, Ints
+from abstraction.numerics.errors import LoopError
 
 STABLE_SHARE = 0.75
 """Under a tolerance, a period is at most this share of the least unstable one."""

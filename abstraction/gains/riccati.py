@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from abstraction.arrays import Floats
 from abstraction.gains.losses import History
 from abstraction.gains.packed import Packing
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, inverse, symmetric
+from abstraction.numerics.arrays import Floats
 
 
 def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:

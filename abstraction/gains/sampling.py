@@ -3,10 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from abstraction.errors import LoopError
-from abstraction.loop import Credit
-
-DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)
+from abstraction.numerics.errors import LoopError
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
-from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.losses import loss_graph, proved_window
 from abstraction.gains.observed import estimate_rule
@@ -15,7 +13,9 @@ from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import Rule, silence_rule
 from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
 from abstraction.gains.storage import Storage, find_storage
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
 
 
 def prove(

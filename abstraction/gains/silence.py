@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
 from abstraction.gains.losses import History
 from abstraction.gains.riccati import above
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, symmetric
 from abstraction.gains.storage import Storage, find_storage, next_phase
+from abstraction.numerics.arrays import Floats
 
 FLOOR = 1e-6
 """R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""

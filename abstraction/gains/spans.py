@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
-from abstraction.arrays import Floats
 from abstraction.gains.continuous import continuous_loop
-from abstraction.loop import GeneralPlant
+from abstraction.model.loop import GeneralPlant
+from abstraction.numerics.arrays import Floats
 
 MARGIN = 1e-4
 """About the share of γ² that is given up to make every inequality strict."""

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from abstraction.gains.continuous import continuous_loop
 from abstraction.gains.sampling import Sampling
-from abstraction.loop import GeneralPlant
+from abstraction.model.loop import GeneralPlant
 
 
 def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> float | None:

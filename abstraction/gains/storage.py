@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from abstraction.arrays import Floats
 from abstraction.gains.barrier import Inequality, solve_inequalities
 from abstraction.gains.losses import History
 from abstraction.gains.riccati import earlier_storage, lossless_storage, mean_storage
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
+from abstraction.numerics.arrays import Floats
 
 MAX_UNKNOWNS = 450
 """Above this many unknowns in the inequalities, the phases share their storage."""

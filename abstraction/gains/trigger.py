@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
-from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
-from abstraction.loop import ControlLoop
+from abstraction.gains.sampling import Sampling
+from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop
+from abstraction.numerics.arrays import Floats
 
 _OUTCOMES = ("silent", "delivered", "lost")
 _TINY = 1e-290

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from abstraction.stability import riccati, semidefinite
 from abstraction.stability.checker import check_stability
 from abstraction.stability.deadband import ultimate_bound

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from abstraction.stability.balls import blocks, exact, high_precision, is_positive
 
 

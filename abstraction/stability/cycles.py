@@ -5,8 +5,8 @@ import math
 import numpy as np
 from flint import arb, arb_mat
 
-from abstraction.arrays import Floats
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
 from abstraction.stability.balls import blocks, exact, high_precision
 from abstraction.stability.results import Witness
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from abstraction.stability.cycles import confirm_cycle
 from abstraction.stability.gaps import Gaps
 from abstraction.stability.results import Witness

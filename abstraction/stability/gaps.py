@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, optimize
 
-from abstraction.arrays import Flags, Floats, Ints
+from abstraction.numerics.arrays import Flags, Floats, Ints
 from abstraction.stability.model import Model
 
 EARLY = 1e-6

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from abstraction.arrays import Floats, transposed
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats, transposed
 
 
 def symmetric(M: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from abstraction.stability.model import Model, Storage, Supply, padded, symmetric
 
 SLACK = 1e-4

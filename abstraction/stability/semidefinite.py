@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from abstraction.stability.model import Model, Storage, Supply, padded
 
 MAX_WORK = 8e4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abstraction.arrays import Floats
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
 
 
 def state_error_hint(loop: ControlLoop) -> str | None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from abstraction.stability.cycles import confirm_cycle
 from abstraction.stability.early import early_cycle
 from abstraction.stability.gaps import Gaps

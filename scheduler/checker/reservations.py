@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.checker.game import check_game
 from scheduler.problem import Problem, Task
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.export.files import ExportError
 from scheduler.problem import Problem
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up

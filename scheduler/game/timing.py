@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 Ints = NDArray[np.int64]

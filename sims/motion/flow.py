@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial.chebyshev import chebint, chebvander
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from sims.arrays import Flags, Floats
 from sims.motion import chebyshev
 from sims.motion.exponential import tabulate

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from sims.motion.model import Model
 from sims.motion.time_scale import typical_period
 

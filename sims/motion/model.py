@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 from sims.arrays import Floats
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 
 _RATIO = 2**0.25
 _BETWEEN = _RATIO ** -np.linspace(0, 1, 6, endpoint=False)

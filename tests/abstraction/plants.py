@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from abstraction.design import design_loop
-from abstraction.errors import LoopError
-from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.numerics.errors import LoopError
 
 TABUADA = {"A": [[0, 1], [-2, 3]], "B": [[0], [1]]}
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from abstraction.design import design_loop
-from abstraction.errors import LoopError
-from abstraction.synthesis.riccati import solve_riccati
-from abstraction.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.model.synthesis.riccati import solve_riccati
+from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.numerics.errors import LoopError
 from tests.abstraction.plants import TABUADA, report_loop
 
 PENDULUM = {

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from abstraction.automaton import Automaton, Edges
+from abstraction.timing.automaton import Automaton, Edges
 from scheduler.problem import Problem, Task
 from scheduler.protocol import Update
 

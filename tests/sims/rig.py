@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from abstraction.design import design_loop
-from abstraction.loop import ControlLoop, Credit
-from abstraction.triggers import L2Trigger, RelativeTrigger
+from abstraction.model.loop import ControlLoop, Credit
+from abstraction.model.triggers import L2Trigger, RelativeTrigger
 from scheduler.protocol import Poll
 from scheduler.unscheduled import Unscheduled
 from sims.simulate import Node, simulate

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are
 
-from abstraction.loop import Observer
+from abstraction.model.loop import Observer
 from sims.absolute_disturbances import BurstsDisturbance, NoiseDisturbance, StepsDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults, Kick

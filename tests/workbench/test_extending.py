@@ -6,7 +6,7 @@ from typing import ClassVar
 import pytest
 
 import workbench
-from abstraction.triggers import TRIGGERS, RelativeTrigger
+from abstraction.model.triggers import TRIGGERS, RelativeTrigger
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, table_for
 from tests.workbench.experiments.cases import INTERVAL, command, integrator, saved

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import workbench
-from abstraction.automaton import Automaton
-from abstraction.errors import LoopError
-from abstraction.lmi import LmiOptions
-from abstraction.traffic import traffic
+from abstraction.numerics.errors import LoopError
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.traffic import traffic
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.terminal import (
@@ -33,7 +33,7 @@ from workbench.storage.automata import automaton_files
 from workbench.storage.files import write_all
 
 if TYPE_CHECKING:
-    from abstraction.verify import Violation
+    from abstraction.timing.verify import Violation
     from workbench.pipeline.verify import Verification
 
 VIOLATIONS_FORMAT = 1

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
 from workbench.dashboard.job_status import JobStatus, Request

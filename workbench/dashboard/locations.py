@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from workbench.figures.bounds import sectors
 from workbench.findings import words
 from workbench.report import cards

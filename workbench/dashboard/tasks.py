@@ -4,7 +4,7 @@ from importlib import resources
 from typing import Any
 
 import workbench
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
 from workbench.dashboard.worker import Reporter
 from workbench.figures.gains import gain_against_period

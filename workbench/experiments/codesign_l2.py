@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
-from abstraction.synthesis.riccati import least_gamma
-from abstraction.triggers import L2Trigger
+from abstraction.model.synthesis.riccati import least_gamma
+from abstraction.model.triggers import L2Trigger
 from workbench.experiments.codesign_trials import Design, Trials
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario

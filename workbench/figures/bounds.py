@@ -3,8 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from abstraction.arrays import Floats, Ints
-from abstraction.automaton import Automaton
+from abstraction.numerics.arrays import Floats, Ints
+from abstraction.timing.automaton import Automaton
 from workbench.errors import InputError
 from workbench.figures.style import (
     ACCENT,

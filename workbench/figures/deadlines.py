@@ -6,9 +6,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from abstraction.arrays import Floats
-from abstraction.deadlines import Deadlines, prove_deadlines
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
+from abstraction.timing.deadlines import Deadlines, prove_deadlines
 from workbench.errors import InputError
 from workbench.figures.runs import intervals
 from workbench.figures.selection import diverged_runs, loop_of, policy_of

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 import plotly.graph_objects as go
 
-from abstraction.arrays import Floats, Ints
-from abstraction.errors import LoopError
 from abstraction.gains import periods
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.stable import least_unstable
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats, Ints
+from abstraction.numerics.errors import LoopError
 from scheduler.ticks import ticks_down
 from workbench.errors import InputError, Mistake
 from workbench.figures.selection import loop_of

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abstraction.arrays import Floats
-from abstraction.automaton import Automaton
+from abstraction.numerics.arrays import Floats
+from abstraction.timing.automaton import Automaton
 from workbench.figures.bounds import (
     by_lower_bound,
     location_points,

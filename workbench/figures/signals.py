@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.figures.selection import diverged_runs, loop_of, policies_of
 from workbench.figures.strips import Strip, heading, stacked
 from workbench.figures.style import Spec, label, loop_colour

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.arrays import Floats, Ints
+from abstraction.numerics.arrays import Floats, Ints
 
 Window = tuple[float, float]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abstraction.arrays import Floats, Ints
+from abstraction.numerics.arrays import Floats, Ints
 from workbench.figures.reservations import reserved_slots
 from workbench.figures.selection import by_urgency, policies_of
 from workbench.figures.signals import signal_strips

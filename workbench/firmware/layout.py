@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from abstraction.deadlines.evaluation import LIMIT_MARGIN
+from abstraction.timing.deadlines.evaluation import LIMIT_MARGIN
 from workbench.firmware.program import Program
 from workbench.firmware.structs import Member, packed, whole
 

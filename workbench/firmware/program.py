@@ -6,12 +6,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from abstraction.deadlines import Deadlines, prove_deadlines
 from abstraction.embedded.deadlines import LONGEST, DeadlineTables, deadline_tables
 from abstraction.embedded.observer import SampledObserver, sampled_observer
 from abstraction.embedded.precision import Precision
 from abstraction.embedded.silence import SilenceTables, silence_tables
-from abstraction.errors import LoopError
+from abstraction.numerics.errors import LoopError
+from abstraction.timing.deadlines import Deadlines, prove_deadlines
 from scheduler.ticks import ticks_down
 from workbench.pipeline.deadlines import deadlines_of
 from workbench.pipeline.gain_check import Entry, Gaps, gaps_of

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from abstraction.arrays import Floats
 from abstraction.embedded.precision import Stored
+from abstraction.numerics.arrays import Floats
 from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
 from workbench.pipeline.checked import schedule_of

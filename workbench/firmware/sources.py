@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abstraction.embedded.precision import PRECISIONS, input_depth
-from abstraction.errors import LoopError
+from abstraction.numerics.errors import LoopError
 from workbench.errors import InputError, Mistake
 from workbench.firmware import layout, wording
 from workbench.firmware.eligibility import default_record, obstacle, uncertified

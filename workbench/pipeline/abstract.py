@@ -6,11 +6,11 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from abstraction import build
-from abstraction.automaton import Automaton
-from abstraction.errors import LoopError
-from abstraction.lmi import LmiOptions
-from abstraction.partition.kinds import Partition
+from abstraction.numerics.errors import LoopError
+from abstraction.timing import build
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.partition.kinds import Partition
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.batch import Order, compute
 from workbench.pipeline.periods import automaton_at, has_performance_trigger, period_of

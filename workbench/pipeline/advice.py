@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from abstraction.display import at_most
-from abstraction.errors import LoopError
-from abstraction.triggers import L2Trigger
+from abstraction.model.triggers import L2Trigger
+from abstraction.numerics.display import at_most
+from abstraction.numerics.errors import LoopError
 from scheduler.problem import Verdict
 from scheduler.ticks import ticks_up
 from scheduler.wording import counted, listed

@@ -5,13 +5,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-from abstraction import build
-from abstraction.automaton import Automaton
-from abstraction.deadlines import coarse_automaton
-from abstraction.errors import LoopError
-from abstraction.lmi import LmiOptions
-from abstraction.loop import ControlLoop
-from abstraction.partition.kinds import Partition
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.errors import LoopError
+from abstraction.timing import build
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.deadlines import coarse_automaton
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.partition.kinds import Partition
 from workbench.progress import Progress, silent, step
 from workbench.workers import Outcomes, cores, one_thread, run_on_cores
 

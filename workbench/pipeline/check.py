@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.wording import listed
 from workbench.errors import InputError, InputWarning
 from workbench.pipeline.abstract import Source

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from abstraction.deadlines import Deadlines, fires_within, prove_deadlines
-from abstraction.partition.kinds import Adaptive
+from abstraction.timing.deadlines import Deadlines, fires_within, prove_deadlines
+from abstraction.timing.partition.kinds import Adaptive
 from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.setting import Setting, may_be_coarse

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from abstraction.display import at_most
-from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
 from abstraction.gains.search import prove
+from abstraction.numerics.display import at_most
+from abstraction.numerics.errors import LoopError
 from scheduler.certificate import certified
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict

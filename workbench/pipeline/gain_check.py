@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import required_gain
 from abstraction.gains.sampling import Sampling
+from abstraction.numerics.errors import LoopError
 from scheduler.checker import check_reservations
 from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of
 from workbench.pipeline.setting import Setting, with_periods

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from abstraction.display import at_most
 from abstraction.gains.periods import ideal_gain
+from abstraction.numerics.display import at_most
 from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import listed
 from workbench.pipeline.assumptions import Assumptions, assumptions_of

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from decimal import Decimal
 
-from abstraction.automaton import Automaton
-from abstraction.errors import LoopError
 from abstraction.gains.periods import Period, longest_period
 from abstraction.gains.sampling import Sampling
-from abstraction.periodic import periodic_automaton
+from abstraction.numerics.errors import LoopError
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.periodic import periodic_automaton
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.resources import Resources
 from workbench.scenario import Loop, Scenario

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from abstraction.automaton import Automaton
+from abstraction.timing.automaton import Automaton
 from scheduler.problem import Verdict
 from workbench.scenario import Scenario
 from workbench.version import VERSION

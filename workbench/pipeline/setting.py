@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from abstraction.automaton import Automaton
-from abstraction.errors import LoopError
-from abstraction.partition.kinds import Adaptive, Partition
+from abstraction.numerics.errors import LoopError
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.partition.kinds import Adaptive, Partition
 from scheduler.problem import Problem, Task
 from workbench.errors import InputError
 from workbench.pipeline.abstract import automata_of

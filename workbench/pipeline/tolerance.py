@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from abstraction.errors import LoopError
 from abstraction.gains.periods import longest_period
-from abstraction.loop import Requirement
+from abstraction.model.loop import Requirement
+from abstraction.numerics.errors import LoopError
 from scheduler.periodic import table_for
 from workbench.pipeline.periods import gain_key, period_or_error, sampling_of
 from workbench.pipeline.setting import Setting, with_periods

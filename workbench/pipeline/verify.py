@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from abstraction.automaton import Automaton
-from abstraction.deadlines import DeadlineAttack, attack_deadlines
-from abstraction.errors import AutomatonError
 from abstraction.gains.attack import GainAttack, attack
-from abstraction.verify import results
-from abstraction.verify import verify as attack_automaton
-from abstraction.verify.results import Violation
+from abstraction.numerics.errors import AutomatonError
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.deadlines import DeadlineAttack, attack_deadlines
+from abstraction.timing.verify import results
+from abstraction.timing.verify import verify as attack_automaton
+from abstraction.timing.verify.results import Violation
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.pipeline.abstract import Source, abstract
 from workbench.pipeline.checked import checked_plan

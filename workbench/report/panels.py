@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from abstraction.automaton import Automaton
-from abstraction.traffic import traffic
+from abstraction.timing.automaton import Automaton
+from abstraction.timing.traffic import traffic
 from workbench.figures.bounds import bounds_by_direction, bounds_by_region, share_above
 from workbench.figures.deadlines import deadline_levels, updates_against_deadlines
 from workbench.figures.edges import automaton_graph, edge_matrix

@@ -8,9 +8,9 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from abstraction.design import design_loop
-from abstraction.errors import LoopError
-from abstraction.loop import ControlLoop
-from abstraction.triggers import QuadraticTrigger
+from abstraction.model.loop import ControlLoop
+from abstraction.model.triggers import QuadraticTrigger
+from abstraction.numerics.errors import LoopError
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.saving import plain
 

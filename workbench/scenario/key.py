@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.scenario import readers
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.long import read_long_table

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from abstraction.loop import MAX_STATES
+from abstraction.model.loop import MAX_STATES
 from workbench.errors import InputError
 
 MAX_FILE_BYTES = 8 * 2**20

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.arrays import Floats
-from abstraction.loop import ControlLoop
-from abstraction.partition.kinds import Adaptive, Partition
-from abstraction.triggers import Trigger
+from abstraction.model.loop import ControlLoop
+from abstraction.model.triggers import Trigger
+from abstraction.numerics.arrays import Floats
+from abstraction.timing.partition.kinds import Adaptive, Partition
 from sims.disturbances import DISTURBANCES
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import issue, loop_cautions

@@ -1,9 +1,9 @@
 """The keys of [[loop]] and [defaults]. Those of its tables are the fields of their dataclasses."""
 
-from abstraction.loop import DEFAULT_TOLERANCE, Requirement
-from abstraction.partition.kinds import PARTITIONS
-from abstraction.synthesis.settings import Lqr, ObserverDesign, Weights
-from abstraction.triggers import TRIGGERS
+from abstraction.model.loop import DEFAULT_TOLERANCE, Requirement
+from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
+from abstraction.model.triggers import TRIGGERS
+from abstraction.timing.partition.kinds import PARTITIONS
 from sims.disturbances import DISTURBANCES
 from workbench.scenario import readers
 from workbench.scenario.key import Key, simple

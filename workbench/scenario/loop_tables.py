@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from abstraction.loop import ControlLoop
-from abstraction.synthesis.settings import ObserverDesign
-from abstraction.triggers import PerformanceTrigger
+from abstraction.model.loop import ControlLoop
+from abstraction.model.synthesis.settings import ObserverDesign
+from abstraction.model.triggers import PerformanceTrigger
 from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake, loops_of

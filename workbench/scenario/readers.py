@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.errors import InputError
 from workbench.scenario.limits import MIN_TIME
 from workbench.scenario.matrices.files import MatrixFiles

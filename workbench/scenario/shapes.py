@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
-from abstraction.loop import MAX_STATES
-from abstraction.partition.kinds import Adaptive
-from abstraction.triggers import PerformanceTrigger
+from abstraction.model.loop import MAX_STATES
+from abstraction.model.triggers import PerformanceTrigger
+from abstraction.numerics.arrays import Floats
+from abstraction.timing.partition.kinds import Adaptive
 from workbench.errors import InputError
 from workbench.scenario.limits import MAX_MAGNITUDE, too_large
 from workbench.scenario.matrices.forms import (

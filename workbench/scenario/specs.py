@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from abstraction.errors import LoopError
+from abstraction.numerics.errors import LoopError
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake
 from workbench.scenario.key import Key, keys_of

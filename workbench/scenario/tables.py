@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Final
 
-from abstraction.errors import LoopError
+from abstraction.numerics.errors import LoopError
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake
 from workbench.scenario.keys import ALIASES, home_of

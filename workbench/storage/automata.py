@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 
-from abstraction import storage
-from abstraction.automaton import Automaton
-from abstraction.errors import AutomatonError
+from abstraction.numerics.errors import AutomatonError
+from abstraction.timing import file_format
+from abstraction.timing.automaton import Automaton
 from workbench.errors import InputError, InputWarning
 from workbench.scenario import Loop, Scenario
 from workbench.storage.files import file_names, write_atomic
@@ -37,7 +37,7 @@ def save_automaton(automaton: Automaton, path: str | Path) -> None:
     >>> import workbench
     >>> workbench.save_automaton(workbench.abstract("report")["tabuada"], "tabuada.tsa.json")
     """
-    write_atomic(Path(path), storage.to_json(automaton))
+    write_atomic(Path(path), file_format.to_json(automaton))
 
 
 def load_automaton(path: str | Path) -> Automaton:
@@ -70,7 +70,9 @@ def load_automaton(path: str | Path) -> Automaton:
     10
     """
     try:
-        automaton = storage.from_json(Path(path).read_text(encoding="utf-8-sig", errors="replace"))
+        automaton = file_format.from_json(
+            Path(path).read_text(encoding="utf-8-sig", errors="replace")
+        )
     except OSError as error:
         raise InputError(f"{path}: cannot read the automaton: {error.strerror}.") from None
     except AutomatonError as error:
@@ -87,7 +89,7 @@ def load_automaton(path: str | Path) -> Automaton:
 def automaton_files(automata: Mapping[str, Automaton]) -> dict[str, bytes]:
     """`<loop>.tsa.json` for each loop."""
     stems = file_names(list(automata))
-    texts = {each: storage.to_json(each).encode() for each in set(automata.values())}
+    texts = {each: file_format.to_json(each).encode() for each in set(automata.values())}
     return {stems[name] + SUFFIX: texts[automaton] for name, automaton in automata.items()}
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from platformdirs import user_cache_path
 
-from abstraction.automaton import Automaton, Edges
+from abstraction.timing.automaton import Automaton, Edges
 from workbench.storage.files import write_atomic
 from workbench.storage.memo import Memo
 

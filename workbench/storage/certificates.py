@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from abstraction.automaton import METHOD_VERSION
+from abstraction.timing.automaton import METHOD_VERSION
 from scheduler.problem import Verdict
 from workbench.scenario import Scenario
 from workbench.version import VERSION

@@ -5,7 +5,6 @@ from typing import Any
 
 from flint import arb_mat
 
-from abstraction.digits import precision
 from abstraction.gains.checker.balls import (
     Fault,
     blocks,
@@ -18,7 +17,8 @@ from abstraction.gains.checker.balls import (
 from abstraction.gains.checker.histories import History, histories
 from abstraction.gains.checker.spans import Plant, worst_case
 from abstraction.gains.sampling import Sampling
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.digits import precision
 
 PRECISIONS = (128, 384, 1536)
 """In bits. The next is tried when one does not confirm the proof."""

@@ -12,7 +12,7 @@ from flint import arb, arb_mat
 from scipy.linalg.lapack import dgebal
 
 from abstraction.gains.checker.balls import Fault, blocks, identity, is_positive, part, resolvent
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 
 
 class Span(NamedTuple):

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 import workbench
 from abstraction.embedded.observer import sampled_observer
-from abstraction.errors import LoopError
+from abstraction.numerics.errors import LoopError
 
 SLOT = 0.005
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from abstraction.gains.periods import longest_period
-from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
+from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
-from abstraction.loop import ControlLoop, Observer
+from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop, Observer
 from tests.published import PLANTS
 
 REFERENCED = [name for name, plant in PLANTS.items() if "reference" in plant]

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from abstraction.errors import LoopError
 from abstraction.gains.checker import check_gain
 from abstraction.gains.continuous import delay_margin
 from abstraction.gains.periods import gain_curve, ideal_gain, least_gain, longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import is_provable, prove
-from abstraction.loop import Requirement
-from abstraction.synthesis.observer import design_observer
-from abstraction.synthesis.settings import ObserverDesign
+from abstraction.model.loop import Requirement
+from abstraction.model.synthesis.observer import design_observer
+from abstraction.model.synthesis.settings import ObserverDesign
+from abstraction.numerics.errors import LoopError
 from sims.motion.time_scale import typical_period
 from tests.abstraction.gains.loops import REFERENCED, make_loop, observed, proved, published, servo
 from tests.abstraction.gains.oracle import lifted_gain

@@ -8,10 +8,10 @@ import pytest
 from abstraction.gains.attack import attack
 from abstraction.gains.lifted import lifted_step
 from abstraction.gains.periods import ideal_gain, longest_period
-from abstraction.gains.sampling import DEFAULT_CREDIT, Sampling
+from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove, start_term
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.loop import Credit
+from abstraction.model.loop import DEFAULT_CREDIT, Credit
 from tests.abstraction.gains.loops import make_loop, observed, proved
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_continuous_are
 
-from abstraction.loop import ControlLoop
+from abstraction.model.loop import ControlLoop
 
 
 def relative(A, B, K, sigma, heartbeat, check_period=None, W=None, **more):

@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import workbench
-from abstraction.loop import Credit
+from abstraction.model.loop import Credit
 from abstraction.stability import analyse, check_stability, state_error_hint
 from tests.abstraction.stability.loops import in_units, regulated, relative, run, tabuada
 from tests.published import CASES, PLANTS

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm, solve_continuous_are
 
 from abstraction.design import design_loop
-from abstraction.triggers import QuadraticTrigger, RelativeTrigger
+from abstraction.model.triggers import QuadraticTrigger, RelativeTrigger
 from sims.disturbances import ConstantDisturbance
 from sims.faults import Faults, Kick
 from sims.motion.chebyshev import first_positive

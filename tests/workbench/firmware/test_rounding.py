@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abstraction.deadlines import prove_deadlines
-from abstraction.gains.sampling import DEFAULT_CREDIT
+from abstraction.model.loop import DEFAULT_CREDIT
+from abstraction.timing.deadlines import prove_deadlines
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, nodes
 

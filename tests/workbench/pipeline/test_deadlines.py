@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import workbench
-from abstraction.deadlines import prove_deadlines
+from abstraction.timing.deadlines import prove_deadlines
 from scheduler.slotted import SlottedAutomaton
 from tests.published import PLANTS
 from tests.workbench.pipeline.cases import case

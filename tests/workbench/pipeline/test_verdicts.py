@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import workbench
-from abstraction import build
+from abstraction.timing import build
 from tests.published import PLANTS
 from tests.workbench.experiments.cases import L2, integrators, scalar
 from tests.workbench.pipeline.cases import case

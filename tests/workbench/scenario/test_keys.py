@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import pytest
 
-from abstraction.triggers import TRIGGERS, RelativeTrigger
+from abstraction.model.triggers import TRIGGERS, RelativeTrigger
 from tests.workbench.scenario.samples import read, refusal
 from tests.workbench.scenario.test_stored import SAMPLE
 from workbench.scenario import Loop, load_scenario, parse_scenario

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from scipy import signal, sparse
 
-from abstraction.partition.kinds import Uniform
-from abstraction.triggers import L2Trigger
+from abstraction.model.triggers import L2Trigger
+from abstraction.timing.partition.kinds import Uniform
 from tests.workbench.scenario.samples import A, read, refusal
 from workbench.errors import InputError
 from workbench.scenario import Loop, Scenario, load_scenario

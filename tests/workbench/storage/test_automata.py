@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import workbench
-from abstraction.automaton import UNVERSIONED
+from abstraction.timing.automaton import UNVERSIONED
 from tests.workbench.experiments.cases import integrator, integrators
 from workbench.report.page import render_report
 from workbench.storage.automata import mismatch, stored_automata

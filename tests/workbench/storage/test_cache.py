@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import workbench
-from abstraction import build
+from abstraction.timing import build
 from tests.workbench.experiments.cases import integrator, integrators, saved, started
 from workbench.storage import cache
 

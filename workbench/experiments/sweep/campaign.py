@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from abstraction.build import METHOD_VERSION
+from abstraction.timing.build import METHOD_VERSION
 from workbench import workers as places
 from workbench.errors import InputError, InputWarning
 from workbench.experiments.sweep.estimates import summarise

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.errors import InputError
 from workbench.scenario.matrices.cells import Cells, counts
 from workbench.text import shown

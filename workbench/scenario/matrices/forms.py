@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.errors import InputError
 from workbench.scenario.formulas.parser import evaluate_matrix
 from workbench.scenario.limits import MATRIX, MAX_MAGNITUDE, MAX_MATRIX_BYTES, Size

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from abstraction.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from workbench.scenario.limits import LONG_TABLE
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import fit_vector, read_columns

@@ -1,9 +1,0 @@
-"""The paper's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
-
-CVXPY is imported only when a problem is built.
-"""
-
-from abstraction.lmi.bounds import lmi_bounds
-from abstraction.lmi.options import LmiOptions
-
-__all__ = ["LmiOptions", "lmi_bounds"]

@@ -1,0 +1,1 @@
+"""What a control loop is: its plant, its controller and its trigger, and how gains are designed."""

@@ -1,0 +1,312 @@
+"""Triggers: the rules by which a loop decides to send.
+
+All but `performance` are a quadratic form F = [ξ; x]ᵀQ[ξ; x] in the state ξ and the last sample x.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+from flint import arb_mat
+from numpy.typing import ArrayLike
+
+from abstraction.model.loop import DEFAULT_CREDIT, Credit
+from abstraction.model.synthesis.balls import ball, floats, many_digits
+from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
+from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
+from abstraction.model.synthesis.weights import weight_matrix
+from abstraction.numerics.arrays import Floats, checked_matrix
+from abstraction.numerics.errors import LoopError
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The gain K and the form Q of a trigger, and the L2 gain from w to ξ if it keeps one."""
+
+    K: Floats
+    Q: Floats
+    l2_gain: float | None = None
+    l2_storage: Floats | None = None
+    credit: Credit | None = None
+
+
+class Trigger(Protocol):
+    """A rule for when to update. Its dataclass fields are its keys in a scenario."""
+
+    kind: ClassVar[str]
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design: ...
+
+
+def _deadband() -> Any:
+    text = "No event comes while |x − ξ| is below this. The heartbeat still does."
+    metadata = {"label": "Deadband", "help": text, "unit": "units of ξ"}
+    return field(default=0.0, kw_only=True, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class L2Trigger:
+    """The paper's trigger, which designs K and keeps the L2 gain from w to ξ at most γ/β.
+
+    It fires at (x − ξ)ᵀM(x − ξ) ≥ xᵀNx, with M = (1 − β²)I + KᵀK and N = ½(1 − β²)I + KᵀK.
+    K = BᵀP, where P solves PA + AᵀP − PBBᵀP + PEEᵀP/γ² + I = 0.
+
+    Parameters
+    ----------
+    gamma : float
+        The L2 gain of the continuous loop is at most this.
+    beta : float
+        Between 0 and 1. Nearer to 1 gives a better guarantee and more transmissions.
+    deadband : float, optional
+        No event comes while |x − ξ| is below this. The gain γ/β is then not proved.
+
+    Raises
+    ------
+    InputError
+        From the `Loop` that takes it, if no feedback attains `gamma`.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> trigger = workbench.L2Trigger(gamma=100, beta=0.25)
+    >>> workbench.Loop("tank", 1, 1, [1], E=1, trigger=trigger).control.l2_gain
+    400.0
+    """
+
+    kind: ClassVar[str] = "l2"
+    label: ClassVar[str] = "L2 (designs the gain K)"
+    designs_gain: ClassVar[bool] = True
+    gamma: float = field(
+        metadata={
+            "label": "γ (attenuation)",
+            "help": "K is designed so that the continuous loop's L2 gain from w to ξ is at most "
+            "γ. A smaller γ gives a stronger K.",
+            "unit": "units of ξ per unit of w",
+            "above": 0,
+            "example": 100,
+        }
+    )
+    beta: float = field(
+        metadata={
+            "label": "β (0 to 1)",
+            "help": "The trigger keeps the L2 gain γ/β. A β nearer to 1 gives a better guarantee, "
+            "and needs more transmissions.",
+            "unit": "no unit",
+            "above": 0,
+            "below": 1,
+            "example": 0.25,
+        }
+    )
+    deadband: float = _deadband()
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        if not 0 < self.gamma < math.inf:
+            raise LoopError("trigger.gamma", f"gamma = {self.gamma:g} must be finite and above 0.")
+        if not 0 < self.beta < 1:
+            raise LoopError("trigger.beta", f"beta = {self.beta:g} must lie between 0 and 1.")
+        if K is not None:
+            raise LoopError(
+                "K",
+                "The l2 trigger designs K itself. Remove K, or keep it with a performance, "
+                "relative or quadratic trigger.",
+            )
+        P = riccati_solution(A, B, E, self.gamma)
+        design = self._design(A, B, E, P, B.T @ floats(P))
+        tight = (design.l2_gain or math.inf) <= (1 + 1e-6) * self.gamma / self.beta
+        if tight or (precise := with_many_digits(A, B, E / self.gamma)) is None:
+            return design
+        with many_digits():
+            return self._design(A, B, E, precise, floats(ball(B.T) * precise))
+
+    def _design(self, A: Floats, B: Floats, E: Floats, P: arb_mat, K: Floats) -> Design:
+        spare = (1 - self.beta**2) * np.eye(len(A))
+        M, N = spare + K.T @ K, spare / 2 + K.T @ K
+        Q = np.block([[M, -M], [-M, M - N]])
+        gain = proved_gain(A, B, E, K, Q, P, self.gamma, self.beta)
+        return Design(K, Q, gain, None if gain is None else storage_above(P, self.gamma))
+
+
+@dataclass(frozen=True)
+class RelativeTrigger:
+    """Fires when the error e = x − ξ outgrows a share of the state: eᵀΩe > σ²ξᵀΩξ.
+
+    Parameters
+    ----------
+    sigma : float
+        The share. It may be 0 only with a deadband and a `check_period`.
+    weight : matrix, optional
+        Ω. A list stands for a diagonal. The default is I, which gives |e| > σ|ξ|.
+    deadband : float, optional
+        No event comes while |e| is below this.
+
+    Raises
+    ------
+    InputError
+        From the `Loop` that takes it, if that has no stabilising gain.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> trigger = workbench.RelativeTrigger(sigma=0.5)
+    >>> workbench.Loop("tank", 1, 1, [1], K=2, trigger=trigger).control.Q.tolist()
+    [[0.75, -1.0], [-1.0, 1.0]]
+    """
+
+    kind: ClassVar[str] = "relative"
+    label: ClassVar[str] = "Relative: |x − ξ| > σ|ξ|"
+    sigma: float = field(
+        metadata={
+            "label": "σ (threshold)",
+            "help": "The loop sends when the error x − ξ exceeds this share of the state. A "
+            "smaller σ stays nearer to the continuous loop, and sends more.",
+            "unit": "no unit",
+            "example": 0.2,
+        }
+    )
+    weight: ArrayLike | None = field(
+        default=None,
+        hash=False,
+        metadata={
+            "label": "Weight Ω",
+            "help": "It fires at eᵀΩe > σ²ξᵀΩξ, with e = x − ξ. Ω is n×n, or a diagonal as a list.",
+            "default": "I",
+            "form": "matrix",
+        },
+    )
+    deadband: float = _deadband()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.weight, np.ndarray):  # Arrays cannot be compared with ==.
+            object.__setattr__(self, "weight", self.weight.tolist())
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        if not (0 < self.sigma < 1e6 or self.sigma == 0 < self.deadband):
+            raise LoopError("trigger.sigma", f"sigma = {self.sigma:g} must lie between 0 and 1e6.")
+        weight = weight_matrix("trigger.weight", self.weight, len(A))
+        if not weight.any():
+            raise LoopError("trigger.weight", "trigger.weight is all zeros; weigh some state.")
+        Q = np.kron([[1 - self.sigma**2, -1.0], [-1.0, 1.0]], weight).astype(float)
+        return Design(_given(K, self.kind), Q)
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticTrigger:
+    """Fires when a quadratic form of your own turns positive: [ξ; x]ᵀQ[ξ; x] > 0.
+
+    Parameters
+    ----------
+    Q : matrix
+        2n×2n. Only its symmetric part counts.
+    variables : {"state-sample", "state-error"}, optional
+        Whether Q is written in [ξ; x], or in [ξ; e] with e = x − ξ.
+    deadband : float, optional
+        No event comes while |e| is below this.
+
+    Raises
+    ------
+    InputError
+        From the `Loop` that takes it, if the form is not negative right after a sample.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> trigger = workbench.QuadraticTrigger([[-0.25, 0], [0, 1]], variables="state-error")
+    >>> workbench.Loop("tank", 1, 1, [1], K=2, trigger=trigger).control.Q.tolist()
+    [[0.75, -1.0], [-1.0, 1.0]]
+    """
+
+    kind: ClassVar[str] = "quadratic"
+    label: ClassVar[str] = "Quadratic form Q"
+    Q: ArrayLike = field(
+        metadata={"label": "Form Q (2n×2n)", "help": "It fires at [ξ; x]ᵀQ[ξ; x] > 0."}
+    )
+    variables: Literal["state-sample", "state-error"] = field(
+        default="state-sample",
+        metadata={
+            "label": "Q is written in",
+            "help": "Whether Q is written in [ξ; x], or in [ξ; e] with e = x − ξ.",
+            "choices": {"state-sample": "[ξ; x]", "state-error": "[ξ; e], e = x − ξ"},
+        },
+    )
+    deadband: float = _deadband()
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        Q = checked_matrix("trigger.Q", self.Q, 2 * len(A), 2 * len(A))
+        if not Q.any():
+            raise LoopError("trigger.Q", "trigger.Q is all zeros; give a form that can fire.")
+        if self.variables == "state-error":
+            change = np.kron([[1.0, 0.0], [-1.0, 1.0]], np.eye(len(A)))
+            Q = change.T @ Q @ change
+        elif self.variables != "state-sample":
+            raise LoopError("trigger.variables", 'Give "state-sample" or "state-error".')
+        return Design(_given(K, self.kind), (Q + Q.T) / 2)
+
+
+@dataclass(frozen=True)
+class PerformanceTrigger:
+    """Sends in a reserved slot only when the loop's `requirement` needs it.
+
+    Slots that go better than the proof assumes earn a credit, which pays for later silence.
+
+    Parameters
+    ----------
+    share : float, optional
+        The part of a slot's surplus that becomes credit, from 0 to 1.
+    leak : float, optional
+        The part of the credit that is left after a slot, from 0 to 1.
+    deadband : float, optional
+        No event comes while |x − ξ| is below this.
+
+    Raises
+    ------
+    InputError
+        From the `Loop` that takes it, if that has none of `K`, `lqr` and `poles`.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> loop = workbench.Loop("tank", 1, 1, K=2, trigger={"kind": "performance", "share": 0.1})
+    >>> loop.trigger.share
+    0.1
+    """
+
+    kind: ClassVar[str] = "performance"
+    label: ClassVar[str] = "Performance (keeps the requirement)"
+    share: float = field(
+        default=DEFAULT_CREDIT.share,
+        metadata={
+            "label": "Share kept as credit",
+            "help": "The part of a slot's surplus that is saved for later silence, from 0 to 1. "
+            "More saves messages and raises the typical cost; the proved gain stays.",
+        },
+    )
+    leak: float = field(
+        default=DEFAULT_CREDIT.leak,
+        metadata={
+            "label": "Credit left per slot",
+            "help": "The part of the credit that is left after a reserved slot, from 0 to 1.",
+        },
+    )
+    deadband: float = _deadband()
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        for key, factor in (("share", self.share), ("leak", self.leak)):
+            if not 0 <= factor <= 1:
+                raise LoopError(f"trigger.{key}", f"{key} = {factor:g} must lie from 0 to 1.")
+        no_form = np.zeros((2 * len(A), 2 * len(A)))
+        return Design(_given(K, self.kind), no_form, credit=Credit(self.share, self.leak))
+
+
+TRIGGERS: dict[str, type[Trigger]] = {
+    trigger.kind: trigger
+    for trigger in (L2Trigger, RelativeTrigger, QuadraticTrigger, PerformanceTrigger)
+}
+
+
+def _given(K: Floats | None, kind: str) -> Floats:
+    if K is None:
+        raise LoopError(
+            "K", f"The {kind} trigger needs a gain: give K, with u = −Kx, or lqr or poles."
+        )
+    return K

@@ -1,0 +1,1 @@
+"""Arrays, ball arithmetic, scaling, rounded display and errors, which the other rooms share."""

@@ -1,0 +1,27 @@
+"""The automaton of a loop that may send in each of its periodic slots, and at no other time."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from abstraction.numerics.arrays import transposed
+from abstraction.timing.automaton import Automaton, Edges
+from abstraction.timing.partition.cones import coarsest_cover
+
+METHOD = "periodic"
+_NOTE = (
+    "This loop sends only in reserved slots, at most this far apart. It may stay silent in any of "
+    "them, and in the worst case it uses every one, which is what the automaton shows."
+)
+
+
+@lru_cache(256)
+def periodic_automaton(states: int, period: float) -> Automaton:
+    """Each location has the interval [period, period], and leads to every location."""
+    rays = np.ascontiguousarray(transposed(coarsest_cover(states, states))).round(12) + 0.0
+    count = len(rays)
+    source, poll, target = np.indices((count, 2, count)).reshape(3, -1)
+    latest = np.full(len(source), period)
+    edges = Edges(source, target, poll == 0, np.where(poll, 0.0, latest), latest)
+    times = np.full(count, period)
+    return Automaton(rays, times, times, edges, period, method=METHOD, notes=(_NOTE,))
