@@ -1,0 +1,67 @@
+"""Whether a loop's message fits into the frames of one slot, and what to change if not."""
+
+import math
+
+from scheduler.ticks import ticks_down
+from scheduler.wording import counted, listed
+from sims.errors import SetupError
+from sims.network.channels import slot_for
+from sims.network.channels.can import MAX_STANDARD_ID
+from workbench.scenario import Loop, Scenario
+
+FLOAT_BYTES = 4
+
+
+def least_bytes(loop: Loop) -> int:
+    """The shortest message that a node can send: its inputs, or its states if fewer, as floats."""
+    return FLOAT_BYTES * min(loop.control.B.shape)
+
+
+def slot_bytes(scenario: Scenario) -> int | None:
+    """The data in all frames that one slot holds, or None if the scenario gives no payload."""
+    if scenario.payload is None:
+        return None
+    frames = ticks_down(scenario.slot, _frame(scenario, scenario.payload))
+    return scenario.payload * max(frames, 1)
+
+
+def payload_misfit(scenario: Scenario) -> tuple[str, str] | None:
+    """The finding and its remedy, if some loop's shortest message is too long for a slot."""
+    if (room := slot_bytes(scenario)) is None:
+        return None
+    if not (long := [loop for loop in scenario.loops if least_bytes(loop) > room]):
+        return None
+    needed = max(map(least_bytes, long))
+    finding = (
+        f"A slot carries {counted(room, 'byte')}, which is too few for the message of "
+        f"{listed([loop.name for loop in long])}. With {FLOAT_BYTES} bytes for each number, "
+        f"{'it' if len(long) == 1 else 'the longest'} takes {needed}."
+    )
+    return finding, _remedy(scenario, needed)
+
+
+def _remedy(scenario: Scenario, needed: int) -> str:
+    """The keys of [channel] with which a slot carries so many bytes in the fewest frames."""
+    payload = next(size for size in range(needed, 0, -1) if _is_allowed(scenario, size))
+    frames = math.ceil(needed / payload)
+    payload = math.ceil(needed / frames)
+    keys = [f"payload = {payload}"] * (payload != scenario.payload)
+    time = frames * _frame(scenario, payload)
+    if (frames > 1) if scenario.slot_from_bit_rate else (scenario.slot < time):
+        keys.append(f"slot = {time:.14g}")
+    several = f", so that a slot holds {frames} frames" * (frames > 1)
+    return f"In [channel], set {' and '.join(keys)}{several}."
+
+
+def _is_allowed(scenario: Scenario, payload: int) -> bool:
+    try:
+        _frame(scenario, payload)
+    except SetupError:
+        return False
+    return True
+
+
+def _frame(scenario: Scenario, payload: int) -> float:
+    assert scenario.bit_rate is not None
+    extended = any((loop.priority or 0) > MAX_STANDARD_ID for loop in scenario.loops)
+    return slot_for(scenario.channel, scenario.bit_rate, payload, extended=extended)
