@@ -120,9 +120,12 @@ class LoopGuarantee:
     period : float
         The longest gap between its reserved slots, in seconds.
     gain_bound, gain_ideal : float
-        The proved L2 gain, and that of the loop with continuous feedback.
+        The L2 gain that is proved for every disturbance, and that with continuous feedback.
     statement : str
         The guarantee in plain words.
+    gain_margin, delay_margin : float
+        The factor by which the actuator's gain may rise or fall, and the seconds of further delay,
+        with which a loop that sends in all its slots stays stable. They are computed, not proved.
 
     Examples
     --------
@@ -137,6 +140,8 @@ class LoopGuarantee:
     gain_bound: float = math.nan
     gain_ideal: float = math.nan
     statement: str = ""
+    gain_margin: float = math.nan
+    delay_margin: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,6 +170,8 @@ class Verdict:
         What to try next.
     loops : tuple of LoopGuarantee
         What is proved for each loop.
+    warnings : tuple of str
+        What calls for care though the proof holds, such as a thin margin.
 
     Examples
     --------
@@ -184,11 +191,13 @@ class Verdict:
     left_out: tuple[str, ...] = ()
     advice: str = ""
     loops: tuple[LoopGuarantee, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         terms = ", ".join(term for term in (self.scope, self.guarantee) if term not in ("", "none"))
         head = f"{self.status} ({terms})" if terms else self.status
-        return f"<Verdict {head}: {' '.join(filter(None, (self._cause, self.advice)))}>"
+        text = " ".join(filter(None, (self._cause, *self.warnings, self.advice)))
+        return f"<Verdict {head}: {text}>"
 
     @property
     def _cause(self) -> str:
@@ -202,6 +211,7 @@ class Verdict:
             ("Guarantee", self.guarantee),
             ("Reserved", "" if math.isnan(self.reserved) else f"{self.reserved:.1%} of the slots"),
             ("Reason", self._cause),
+            ("Warning", " ".join(self.warnings)),
             ("Assumes", " ".join(self.assumptions)),
             ("Left out", ", ".join(self.left_out)),
             ("Advice", self.advice),
