@@ -76,8 +76,14 @@ def _place(book: Any, part: str | None, key: str) -> tuple[str, str | None]:
     by_case = {title.casefold(): title for title in titles}
     name, area = part or key, None
     if name.casefold() not in by_case:
-        if name in book.defined_names:
-            name = part = book.defined_names[name].value
+        reference = _defined(book, name)
+        if reference and _RANGE.fullmatch(reference):
+            name = part = reference
+        elif reference and part:
+            raise InputError(
+                f"The name {shown(name)} stands for {shown(reference)}, which is no single range "
+                'of cells. Correct it, or name a range, as in ":Sheet1!B2:C3".'
+            )
         if part and (match := _RANGE.fullmatch(part)) and re.search("[!:]", part):
             name, area = (match[1] or "").strip("'").replace("''", "'"), match[2].replace("$", "")
         if not (part and name):
@@ -89,6 +95,31 @@ def _place(book: Any, part: str | None, key: str) -> tuple[str, str | None]:
             'in "plant.xlsx:Sheet1" or "plant.xlsx:Sheet1!B2:C3".'
         )
     return by_case[name.casefold()], area
+
+
+def _defined(book: Any, name: str) -> str | None:
+    """What a defined name refers to, in any letter case. "Sheet1!gain" is that sheet's own name.
+
+    A bare name is the workbook's, or else that of the only sheet that has it.
+    """
+    title, _, bare = name.casefold().rpartition("!")
+    title = title.strip("'").replace("''", "'")
+    scopes = {"": book} | {sheet.title: sheet for sheet in book.worksheets}
+    found = {
+        scope: str(defined.value)
+        for scope, owner in scopes.items()
+        for key, defined in owner.defined_names.items()
+        if key.casefold() == bare
+    }
+    if title:
+        sheet = next((scope for scope in scopes if scope.casefold() == title), None)
+        return None if sheet is None else found.get(sheet, found.get(""))
+    if "" in found or len(set(found.values())) <= 1:
+        return next(iter(found.values()), None)
+    raise InputError(
+        f"The sheets {shown(list(found))} each define the name {shown(name)}. Say which, as "
+        f"in {shown(f':{next(iter(found))}!{name}')}."
+    )
 
 
 def _has_numbers(sheet: Any) -> bool:

@@ -208,6 +208,26 @@ def test_sheets_and_ranges(tmp_path):
     assert "beyond the last row" in refusal(matrix, tmp_path, "p.xlsx:Data!B3:D5")
 
 
+def test_defined_names_ignore_case_and_may_belong_to_a_sheet(tmp_path):
+    workbook(tmp_path / "p.xlsx", Data=[[9], [9], *([9, *row] for row in WIDE)], **{"My b": WIDE})
+    book = openpyxl.load_workbook(tmp_path / "p.xlsx")
+    for sheet, name, text in [
+        ("Data", "Row", "Data!$B$3:$D$3"),
+        ("My b", "ROW", "'My b'!$A$2:$C$2"),
+        ("My b", "k", "'My b'!$A$1:$C$2"),
+        ("My b", "Gain", "'My b'!$A$1:$C$1"),
+        ("Data", "mass", "2.5"),
+    ]:
+        book[sheet].defined_names[name] = DefinedName(name, attr_text=text)
+    book.save(tmp_path / "p.xlsx")
+    for reference in ("p.xlsx", "p.xlsx:K", "p.xlsx:GAIN", "p.xlsx:data!gain"):
+        assert matrix(tmp_path, reference) == WIDE
+    for reference, row in [("data!row", 0), ("'My b'!row", 1), ("my b!gain", 0)]:
+        assert matrix(tmp_path, f"p.xlsx:{reference}") == WIDE[row]
+    assert "each define the name 'row'" in refusal(matrix, tmp_path, "p.xlsx:row")
+    assert "no single range" in refusal(matrix, tmp_path, "p.xlsx:Mass")
+
+
 @pytest.mark.parametrize("labels", [{}, {"columns": list("abc"), "index": ["u1", "u2"]}])
 def test_a_workbook_from_pandas(tmp_path, labels):
     pd.DataFrame(WIDE, **labels).to_excel(tmp_path / "K.xlsx")
