@@ -1,6 +1,7 @@
 """Disturbances of absolute size. They enter through E, or through B in a loop without E."""
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,6 +21,8 @@ from sims.streams import Streams
 
 MAX_STEPS = 10**6
 _FAINT = 0.02
+_DRAWS_PER_PERIOD = 64
+"""So many cost about as much as one message."""
 _PUSH_PERIODS = 3
 _PUSHED_SHARE = 0.03
 _OF_W = "units of w"
@@ -178,11 +181,20 @@ class BurstsDisturbance(AbsoluteDisturbance):
         return length, length / _PUSHED_SHARE
 
     def signal(self, loop: ControlLoop, slot: float, streams: Streams) -> Signal:
-        faint = _FAINT * self.size if self.noise is None else self.noise
+        faint, hold = _FAINT * self.size if self.noise is None else self.noise, self.hold or slot
+        if self.noise is None and self.hold is None:
+            # The loop feels the noise's density, deviation²·hold, which stays that of one slot.
+            hold = noise_hold(loop, slot)
+            faint *= math.sqrt(slot / hold)
         return SumSignal(
-            NoiseSignal(faint, self.hold or slot, widths(loop)[1], streams),
+            NoiseSignal(faint, hold, widths(loop)[1], streams),
             PushSignal(self.size, *self.timing(loop), widths(loop), streams),
         )
+
+
+def noise_hold(loop: ControlLoop, slot: float) -> float:
+    """A whole number of slots for which noise may be held, and still be white to this loop."""
+    return slot * max(math.floor(typical_period(loop) / (_DRAWS_PER_PERIOD * slot)), 1)
 
 
 def _numbers(key: str, value: Any) -> Floats:

@@ -1,5 +1,7 @@
 """A time that is typical of a loop, from its plant and gain alone."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
@@ -10,6 +12,7 @@ _BETWEEN = _RATIO ** -np.linspace(0, 1, 6, endpoint=False)
 """Periods tried within each step, since a resonance may be unstable in only a narrow range."""
 
 
+@lru_cache(maxsize=1024)
 def typical_period(loop: ControlLoop) -> float:
     """About a third of the least period at which sampling makes the loop unstable.
 

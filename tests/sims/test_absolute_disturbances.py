@@ -165,6 +165,25 @@ def test_bursts_push_for_their_length_over_faint_noise():
     assert rows[~pushed].std() == pytest.approx(0.1, rel=0.05)
 
 
+def test_default_bursts_keep_the_density_of_their_noise_on_short_slots():
+    loop, slot = performance_loop(), 1e-5
+    bursts = BurstsDisturbance(every=1e3, length=1e-9)
+    times, rows = bursts.signal(loop, slot, Streams(0, "a")).after(1.0)
+    hold = np.median(np.diff(times))
+    assert typical_period(loop) / hold == pytest.approx(64, rel=0.01)
+    assert rows.var() * hold == pytest.approx(0.02**2 * slot, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "disturbance",
+    [NoiseDisturbance(0.02), BurstsDisturbance(noise=0.02), BurstsDisturbance(hold=1e-5)],
+)
+def test_noise_that_the_user_describes_is_drawn_as_described(disturbance):
+    times, rows = disturbance.signal(performance_loop(), 1e-5, Streams(0, "a")).after(2.008)
+    assert np.median(np.diff(times)) == pytest.approx(1e-5)
+    assert rows.std() == pytest.approx(0.02, rel=0.1)
+
+
 @pytest.mark.parametrize("disturbance", [NoiseDisturbance(hold=0.013), BurstsDisturbance()])
 @pytest.mark.parametrize("options", [{"time_triggered": True}, {"period": 0.045}])
 def test_every_way_of_sending_meets_the_same_disturbance(disturbance, options):

@@ -1,25 +1,61 @@
-"""Refuse a simulation that would not end, once the automata say how often loops may fire."""
+"""The size of a simulation, judged before it starts: a long one is announced, or refused."""
 
+import warnings
 from collections.abc import Mapping
 
-from workbench.errors import InputError, Mistake
+from sims.simulate import steps_of
+from workbench.errors import InputError, InputWarning, Mistake
 from workbench.scenario.limits import MAX_EVENTS
 from workbench.scenario.model import Scenario, file_of
 
+_EVENT_SECONDS = 1.2e-4
+_STEP_SECONDS = 2e-6
+"""Both as benchmarks/simulation.py finds them, on one core."""
+_LONG_SECONDS = 90.0
+_SHORT_SECONDS = 10.0
+
 
 def check_events(scenario: Scenario, miets: Mapping[str, float]) -> None:
-    """Raise `InputError` if Σ (horizon − start) / MIET is past the limit. `miets` is by name."""
+    """Raise `InputError` if Σ (horizon − start) / MIET is past the limit. `miets` is by name.
+
+    A run that may take minutes gives an `InputWarning`.
+    """
     rates = [1 / max(miets[loop.name], 1e-30) for loop in scenario.loops]
-    events = sum(
+    events = [
         rate * max(scenario.horizon - loop.start, 0.0)
         for rate, loop in zip(rates, scenario.loops, strict=True)
-    )
-    if events <= MAX_EVENTS:
-        return
+    ]
     busiest = scenario.loops[rates.index(max(rates))].name
-    message = (
-        f"A horizon of {scenario.horizon:g} s may take {events:.3g} events to simulate; the limit "
-        f"is {MAX_EVENTS:,}. The loop {busiest!r} can fire every {miets[busiest]:.3g} s. Shorten "
-        f"the horizon to {0.99 * MAX_EVENTS / sum(rates):.3g} s, or loosen that loop's trigger."
+    if sum(events) > MAX_EVENTS:
+        message = (
+            f"A horizon of {scenario.horizon:g} s may take {sum(events):.3g} events to simulate; "
+            f"the limit is {MAX_EVENTS:,}. The loop {busiest!r} can fire every "
+            f"{miets[busiest]:.3g} s. Shorten the horizon to "
+            f"{0.99 * MAX_EVENTS / sum(rates):.3g} s, or loosen that loop's trigger."
+        )
+        raise InputError(Mistake(message, file=file_of(scenario), key="simulation.horizon"))
+    if caution := _caution(scenario, sum(events)):
+        warnings.warn(caution, InputWarning, stacklevel=2)
+
+
+def _caution(scenario: Scenario, events: float) -> str:
+    """How long the run may take, what takes that time, and what to change."""
+    horizon, loops = scenario.horizon, scenario.loops
+    work = [steps_of(loop.control, loop.disturbance, scenario.slot, horizon) for loop in loops]
+    grid, draws = map(sum, zip(*work, strict=True))
+    seconds = events * _EVENT_SECONDS + (grid + draws) * _STEP_SECONDS
+    if seconds < _LONG_SECONDS:
+        return ""
+    remedy = (
+        f"A simulation.horizon of {horizon * _SHORT_SECONDS / seconds:.2g} s would take about "
+        f"{_SHORT_SECONDS:g} seconds."
     )
-    raise InputError(Mistake(message, file=file_of(scenario), key="simulation.horizon"))
+    name = loops[work.index(max(work, key=sum))].name
+    if events * _EVENT_SECONDS > seconds / 2:
+        cause = f"the loops may send up to {events:,.0f} messages"
+    elif draws > grid:
+        cause = f"the disturbances change {draws:,.0f} times, most often in the loop {name!r}"
+        remedy += " Noise also costs less with a longer disturbance.hold."
+    else:
+        cause = f"the motion takes {grid:,.0f} steps, most of them in the loop {name!r}"
+    return f"This run may take {seconds / 60:.0f} minutes, since {cause}. {remedy}"

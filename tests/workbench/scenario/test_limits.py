@@ -80,7 +80,8 @@ def test_an_npy_file_is_refused_by_its_header(tmp_path):
 
 def test_too_many_events():
     scenario = read(simulation="horizon = 1e5")
-    check_events(scenario, {"pump": 0.05})
+    with pytest.warns(UserWarning, match="may take"):
+        check_events(scenario, {"pump": 0.05})
     message = refusal(check_events, scenario, {"pump": 0.01})
     assert "1e+07 events" in message
     assert "Shorten the horizon to 4.95e+04 s" in message
