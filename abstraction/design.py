@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abstraction.model.loop import DEFAULT_TOLERANCE, MAX_STATES, ControlLoop, Requirement
+from abstraction.model.parts import Plant, StateFeedback
 from abstraction.model.synthesis.discrete import continuous_model
 from abstraction.model.synthesis.gain import check_gain, lqr_gain, pole_gain
 from abstraction.model.synthesis.observer import design_observer
@@ -51,24 +52,26 @@ def design_loop(
     design = trigger.design(A, B, E, _gain(A, B, trigger, K, lqr, poles, feedback, dt))
     if K is not None:
         check_gain(A, B, design.K, positive=feedback == "positive", discrete=dt is not None)
+    rule = replace(design.trigger, heartbeat=float(heartbeat or math.inf), deadband=deadband)
     loop = ControlLoop(
-        *(A, B, E, design.K, design.Q, float(W), math.inf),
-        weights=_output_weights(weights, lqr, *B.shape),
-        requirement=_checked_requirement(requirement or Requirement()),
-        credit=design.credit,
-        deadband=deadband,
+        Plant(A, B, E, float(W)),
+        StateFeedback(design.K),
+        rule,
+        _output_weights(weights, lqr, *B.shape),
+        _checked_requirement(requirement or Requirement()),
     )
     if C is not None or observer is not None:
         loop = _with_observer(loop, trigger, C, observer, dt)
-    if loop.credit is not None:
+    if (form := loop.form) is None:
         return loop
-    if check_period is not None:
-        loop = replace(loop, check_period=float(check_period))
-    else:
+    if check_period is None:
         _refuse_firing_at_once(loop, trigger)
-        if not deadband:  # Between checks and within a deadband F may exceed 0: no proof of a gain.
-            loop = replace(loop, l2_gain=design.l2_gain, l2_storage=design.l2_storage)
-    return replace(loop, heartbeat=float(heartbeat or default_heartbeat(loop)))
+    if check_period or deadband:  # Between checks and within a deadband F may exceed 0.
+        form = replace(form, l2_gain=None, l2_storage=None)
+    form = replace(form, check_period=check_period and float(check_period))
+    if heartbeat is None:
+        form = replace(form, heartbeat=float(default_heartbeat(replace(loop, trigger=form))))
+    return replace(loop, trigger=form)
 
 
 def _plant(
@@ -164,7 +167,7 @@ def _with_observer(
     wish: ObserverDesign | None,
     dt: float | None,
 ) -> ControlLoop:
-    if loop.credit is None:
+    if loop.form:
         raise LoopError(
             "observer" if C is None else "C",
             f"With the {trigger.kind} trigger the whole state is fed back. Remove C and observer, "
@@ -173,7 +176,7 @@ def _with_observer(
     if C is None:
         raise LoopError("C", "The observer needs C. Add the q×n matrix of y = Cξ.")
     observer = design_observer(loop.A, loop.disturbance_input, C, wish or ObserverDesign(), dt)
-    return replace(loop, observer=observer)
+    return replace(loop, controller=StateFeedback(loop.K, observer))
 
 
 def _refuse_firing_at_once(loop: ControlLoop, trigger: Trigger) -> None:

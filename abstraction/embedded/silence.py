@@ -32,7 +32,8 @@ import numpy as np
 
 from abstraction.embedded.precision import Precision, Stored, input_depth, sum_depth
 from abstraction.gains.sampling import Sampling
-from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.numerics.arrays import Floats, Ints
 
 OUTCOMES = ("silent", "delivered", "lost")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.sampling import Sampling
-from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop
+from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.numerics.arrays import Floats
 
 _OUTCOMES = ("silent", "delivered", "lost")

@@ -1,16 +1,21 @@
-"""The control loop: a plant, a gain and a trigger."""
+"""The control loop: a plant, a controller and a trigger."""
 
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
+from abstraction.model.parts import Credit, Form, Observer, Plant, StateFeedback
+from abstraction.model.sampled import SampledLoop, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
 
 MAX_STATES = 24
 DEFAULT_TOLERANCE = 0.2
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -42,31 +47,6 @@ class Requirement:
     )
 
 
-@dataclass(frozen=True)
-class Credit:
-    """How the `performance` trigger saves up for silence. Both factors lie in [0, 1]."""
-
-    share: float
-    """The part of a slot's surplus that is kept."""
-    leak: float
-    """The part of the credit that is left after a slot."""
-
-
-DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)
-
-
-@dataclass(frozen=True, eq=False)
-class Observer:
-    """dξ̂/dt = Aξ̂ + Bu + L(y − Cξ̂) at the sensor, which sees y = Cξ + Dv and sends ξ̂.
-
-    The noise v counts as a disturbance, beside w. The estimate starts at 0.
-    """
-
-    C: Floats
-    L: Floats
-    D: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class GeneralPlant:
     """dp/dt = Ap + Bu + Ew and |z|² = pᵀQp + uᵀRu. A message sets u to −Kp."""
@@ -85,44 +65,68 @@ class GeneralPlant:
         return hashlib.sha256(repr(matrices).encode()).hexdigest()
 
 
+class _Field(Generic[T]):
+    """A field of one of the loop's parts, read under the same name. None if it has no such part."""
+
+    def __init__(self, part: str) -> None:
+        self._part = part
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, loop: object, owner: type) -> T:
+        return cast(T, getattr(getattr(loop, self._part, None), self._name, None))
+
+
 @dataclass(frozen=True, eq=False)
 class ControlLoop:
-    """dξ/dt = Aξ − BKx + Ew with |w|² ≤ W|x|², where x is the last sample.
+    """A plant, its controller and its trigger, with what is required of them.
 
-    The trigger fires when F = [ξ; x]ᵀQ[ξ; x] reaches 0 from below or, with a `check_period`, at
-    the first multiple of it after the sample at which F > 0. At `heartbeat` an update is forced.
-    A loop without a disturbance has W = 0 and one zero column as E. Build it with `design_loop`.
+    Build it with `design_loop`. The parts' own fields can also be read from the loop.
     """
 
-    A: Floats
-    B: Floats
-    E: Floats
-    K: Floats
-    Q: Floats
-    W: float
-    heartbeat: float
-    check_period: float | None = None
-    l2_gain: float | None = None
-    """The L2 gain from w to ξ that holds while no update is late; None without such a proof."""
-    l2_storage: Floats | None = None
-    """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), just above P/γ². None where `l2_gain` is."""
+    plant: Plant
+    controller: StateFeedback
+    trigger: Form | Credit
     weights: tuple[Floats, Floats] | None = None
     """(Q, R) with |z|² = ξᵀQξ + uᵀRu. None stands for identities."""
     requirement: Requirement = Requirement(DEFAULT_TOLERANCE)
-    credit: Credit | None = None
-    """Set for the `performance` trigger, which has no form: Q is 0 and the heartbeat infinite."""
-    observer: Observer | None = None
-    deadband: float = 0.0
-    """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
+
+    A = _Field[Floats]("plant")
+    B = _Field[Floats]("plant")
+    E = _Field[Floats]("plant")
+    W = _Field[float]("plant")
+    disturbance_input = _Field[Floats]("plant")
+    K = _Field[Floats]("controller")
+    observer = _Field[Observer | None]("controller")
+    heartbeat = _Field[float]("trigger")
+    deadband = _Field[float]("trigger")
+    check_period = _Field[float | None]("form")
+    l2_gain = _Field[float | None]("form")
+    l2_storage = _Field[Floats | None]("form")
 
     @property
     def states(self) -> int:
         return len(self.A)
 
     @property
-    def disturbance_input(self) -> Floats:
-        """Where a disturbance of absolute size enters: E, or B for a loop without one."""
-        return self.E if self.E.any() else self.B
+    def form(self) -> Form | None:
+        """The trigger, if it fires at times of its own. Any other decides in reserved slots."""
+        return self.trigger if isinstance(self.trigger, Form) else None
+
+    @property
+    def credit(self) -> Credit | None:
+        """The trigger, if it is `performance`."""
+        return self.trigger if isinstance(self.trigger, Credit) else None
+
+    @property
+    def Q(self) -> Floats:
+        """The matrix of the trigger's form, or zeros if it has none."""
+        return self.form.Q if self.form else np.zeros((2 * self.states,) * 2)
+
+    @cached_property
+    def sampled(self) -> SampledLoop:
+        return sampled_loop(self.plant, self.controller, self.weights)
 
     @cached_property
     def general_plant(self) -> GeneralPlant:

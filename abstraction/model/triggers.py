@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.model.loop import DEFAULT_CREDIT, Credit
+from abstraction.model.parts import DEFAULT_CREDIT, Credit, Form
 from abstraction.model.synthesis.balls import ball, floats, many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
@@ -22,13 +22,14 @@ from abstraction.numerics.errors import LoopError
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The gain K and the form Q of a trigger, and the L2 gain from w to ξ if it keeps one."""
+    """The gain K, which a trigger may design itself, and the designed trigger."""
 
     K: Floats
-    Q: Floats
-    l2_gain: float | None = None
-    l2_storage: Floats | None = None
-    credit: Credit | None = None
+    trigger: Form | Credit
+
+    @property
+    def l2_gain(self) -> float | None:
+        return getattr(self.trigger, "l2_gain", None)
 
 
 class Trigger(Protocol):
@@ -124,7 +125,7 @@ class L2Trigger:
         M, N = spare + K.T @ K, spare / 2 + K.T @ K
         Q = np.block([[M, -M], [-M, M - N]])
         gain = proved_gain(A, B, E, K, Q, P, self.gamma, self.beta)
-        return Design(K, Q, gain, None if gain is None else storage_above(P, self.gamma))
+        return Design(K, Form(Q, gain, None if gain is None else storage_above(P, self.gamma)))
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ class RelativeTrigger:
         if not weight.any():
             raise LoopError("trigger.weight", "trigger.weight is all zeros; weigh some state.")
         Q = np.kron([[1 - self.sigma**2, -1.0], [-1.0, 1.0]], weight).astype(float)
-        return Design(_given(K, self.kind), Q)
+        return Design(_given(K, self.kind), Form(Q))
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +241,7 @@ class QuadraticTrigger:
             Q = change.T @ Q @ change
         elif self.variables != "state-sample":
             raise LoopError("trigger.variables", 'Give "state-sample" or "state-error".')
-        return Design(_given(K, self.kind), (Q + Q.T) / 2)
+        return Design(_given(K, self.kind), Form((Q + Q.T) / 2))
 
 
 @dataclass(frozen=True)
@@ -294,8 +295,7 @@ class PerformanceTrigger:
         for key, factor in (("share", self.share), ("leak", self.leak)):
             if not 0 <= factor <= 1:
                 raise LoopError(f"trigger.{key}", f"{key} = {factor:g} must lie from 0 to 1.")
-        no_form = np.zeros((2 * len(A), 2 * len(A)))
-        return Design(_given(K, self.kind), no_form, credit=Credit(self.share, self.leak))
+        return Design(_given(K, self.kind), Credit(self.share, self.leak))
 
 
 TRIGGERS: dict[str, type[Trigger]] = {

@@ -1,15 +1,14 @@
 """Loops and policies with behaviour that is easy to work out by hand."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from abstraction.design import design_loop
-from abstraction.model.loop import ControlLoop, Credit
+from abstraction.model.parts import Credit
 from abstraction.model.triggers import L2Trigger, RelativeTrigger
 from scheduler.protocol import Poll
 from scheduler.unscheduled import Unscheduled
 from sims.simulate import Node, simulate
+from tests.abstraction.flat import changed, flat_loop
 
 
 def report_loop(**changes):
@@ -27,7 +26,7 @@ def performance_loop(A=((0, 1), (-2, 3)), B=((0,), (1,)), K=((-1, 4),), **change
     """A loop with no trigger function and no heartbeat."""
     A, B, K = (np.array(M, float) for M in (A, B, K))
     none = np.zeros((len(A), 1)), K, np.zeros((2 * len(A), 2 * len(A)))
-    return replace(ControlLoop(A, B, *none, 0.0, np.inf, credit=Credit(0.03, 0.99)), **changes)
+    return changed(flat_loop(A, B, *none, 0.0, np.inf, credit=Credit(0.03, 0.99)), **changes)
 
 
 class Answers:

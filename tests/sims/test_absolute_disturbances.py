@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are
 
-from abstraction.model.loop import Observer
+from abstraction.model.parts import Observer
 from sims.absolute_disturbances import BurstsDisturbance, NoiseDisturbance, StepsDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults, Kick
 from sims.motion.time_scale import typical_period
 from sims.simulate import Node
 from sims.streams import Streams
+from tests.abstraction.flat import changed
 from tests.published import PLANTS
 from tests.sims.integrator import integrate
 from tests.sims.rig import Cycle, performance_loop, ramp, report_loop, run, sent, signal
@@ -91,7 +92,7 @@ def test_a_stiff_loop_agrees_with_the_integrator():
 @pytest.mark.parametrize("deadband", [0, 0.05])
 @pytest.mark.parametrize("count", [5, 300])
 def test_events_agree_with_the_integrator(deadband, count):
-    loop = replace(report_loop(), deadband=deadband)
+    loop = changed(report_loop(), deadband=deadband)
     node = Node("a", loop, [0.1, 0], disturbance=some_steps(count, 2))
     trace = run([node], Cycle(gap=17), horizon=2, samples=11)
     events = agrees(node, trace)
@@ -102,20 +103,20 @@ def test_events_agree_with_the_integrator(deadband, count):
 
 def test_a_deadband_holds_events_back_but_not_the_heartbeat():
     """ξ = (1 − t)x, so the error tx reaches 0.3 after 0.3/x. The trigger alone fires at 0.1."""
-    loop = replace(ramp(0.1, heartbeat=0.8), deadband=0.3)
+    loop = changed(ramp(0.1, heartbeat=0.8), deadband=0.3)
     expected = [(0.3, "event"), (0.3 + 3 / 7, "event"), (1.05 + 3 / 7, "event")]
     expected.append((1.85 + 3 / 7, "heartbeat"))
     assert sent(run([Node("a", loop, [1])], horizon=2.5), "cause") == [
         ("a", pytest.approx(time), cause) for time, cause in expected
     ]
-    checked = replace(ramp(0.1, check_period=0.08), deadband=0.3)
+    checked = changed(ramp(0.1, check_period=0.08), deadband=0.3)
     assert sent(run([Node("a", checked, [1])], horizon=0.5)) == [("a", 0.32)]
 
 
 def test_a_deadband_ends_the_chatter_of_a_noisy_sensor():
     plain, banded = (
         run([Node("a", loop, [1, 0])], horizon=15, faults=Faults(noise=1e-3)).transmissions
-        for loop in (report_loop(), replace(report_loop(), deadband=0.01))
+        for loop in (report_loop(), changed(report_loop(), deadband=0.01))
     )
     assert len(banded) < len(plain) / 3
 

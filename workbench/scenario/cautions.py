@@ -17,13 +17,12 @@ def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
         assert entry.control is not None
         control, values = entry.control, entry.values
         place = Mistake("", loop=values["name"], loop_index=index)
-        for key in ("heartbeat", "check_period"):
-            if control.credit is not None and key in values:
-                message = (
-                    f"{key} has no effect: the performance trigger decides in its reserved slots. "
-                    "Remove it."
-                )
-                found.append(replace(place, message=message, key=key))
+        if "check_period" in values and control.check_period is None:
+            message = (
+                f"check_period has no effect: the {values['trigger'].kind} trigger decides in its "
+                "reserved slots. Remove it."
+            )
+            found.append(replace(place, message=message, key="check_period"))
         promised = getattr(values["trigger"], "designs_gain", False) and control.E.any()
         if promised and control.l2_gain is None and not (control.check_period or control.deadband):
             message = (

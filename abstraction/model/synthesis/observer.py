@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.model.loop import Observer
+from abstraction.model.parts import Observer
 from abstraction.model.synthesis.gain import optimal_gain
 from abstraction.model.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.model.synthesis.placement import checked_poles, placing_gain

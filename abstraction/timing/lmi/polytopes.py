@@ -7,11 +7,12 @@ This is the paper's Φ in the cone's coordinates and without the terms in its mu
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel, factorial
 
+from abstraction.model import parts
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, frobenius, transposed
 from abstraction.numerics.digits import exact, precision
@@ -71,13 +72,12 @@ class Plant:
         self._dynamics = Dynamics(loop)
         s = self.units = self._dynamics.units
         both = np.tile(s, 2)
-        loop = self.loop = replace(
-            loop,
-            A=loop.A * s / s[:, None],
-            B=loop.B / s[:, None],
-            E=loop.E / s[:, None],
-            K=loop.K * s,
-            Q=loop.Q * both * both[:, None],
+        loop = self.loop = ControlLoop(
+            parts.Plant(loop.A * s / s[:, None], loop.B / s[:, None], loop.E / s[:, None], loop.W),
+            parts.StateFeedback(loop.K * s),
+            parts.Form(
+                loop.Q * both * both[:, None], None, None, loop.check_period, loop.heartbeat
+            ),
         )
         self.Q = (loop.Q + loop.Q.T) / (2 * _norm(loop.Q))
         self.speed, self.growth = _norm(loop.A), _growth(loop.A)

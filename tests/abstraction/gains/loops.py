@@ -8,7 +8,8 @@ from scipy.linalg import solve_continuous_are
 from abstraction.gains.periods import longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
-from abstraction.model.loop import DEFAULT_CREDIT, ControlLoop, Observer
+from abstraction.model.parts import DEFAULT_CREDIT, Observer
+from tests.abstraction.flat import flat_loop
 from tests.published import PLANTS
 
 REFERENCED = [name for name, plant in PLANTS.items() if "reference" in plant]
@@ -21,7 +22,7 @@ def make_loop(A, B, K=None, E=None, **keys):
     K = B.T @ solve_continuous_are(A, B, np.eye(n), np.eye(m)) if K is None else np.array(K, float)
     E = B if E is None else np.array(E, dtype=float)
     keys = {"credit": DEFAULT_CREDIT} | keys
-    return ControlLoop(A, B, E, K, np.zeros((2 * n, 2 * n)), 0.0, math.inf, **keys)
+    return flat_loop(A, B, E, K, np.zeros((2 * n, 2 * n)), 0.0, math.inf, **keys)
 
 
 def published(name, **faults):

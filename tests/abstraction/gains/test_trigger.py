@@ -1,6 +1,5 @@
 import copy
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +10,8 @@ from abstraction.gains.periods import ideal_gain, longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove, start_term
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.model.loop import DEFAULT_CREDIT, Credit
+from abstraction.model.parts import DEFAULT_CREDIT, Credit
+from tests.abstraction.flat import changed
 from tests.abstraction.gains.loops import make_loop, observed, proved
 
 
@@ -43,14 +43,14 @@ def test_the_credit_never_exceeds_the_unused_supply(name, credit):
     loop, *rest = proved(name, silence=True)
     start = np.random.default_rng(1).normal(size=loop.states + 1)
     for s in (None, start):
-        sent, spare = run((replace(loop, credit=credit), *rest), bursts(0), start=s)
+        sent, spare = run((changed(loop, credit=credit), *rest), bursts(0), start=s)
         assert spare.min() >= 0
         assert sent[0]
         assert sent.mean() < (0.7 if credit.share else 1)
 
 
 def test_a_sensor_that_knows_only_its_estimate_can_be_silent():
-    loop, sampling = replace(observed(), credit=Credit(1, 1)), Sampling(0.02, 0.02)
+    loop, sampling = changed(observed(), credit=Credit(1, 1)), Sampling(0.02, 0.02)
     period = longest_period(loop, sampling)
     proof = prove(loop, sampling, [period.slots], gain=period.gain, silence=True)
     case = loop, sampling, [period.slots], [], proof
@@ -62,7 +62,7 @@ def test_a_sensor_that_knows_only_its_estimate_can_be_silent():
 
 def test_silence_goes_on_under_bounded_loss():
     loop, *rest = proved("f1tenth", silence=True, max_losses=(1, 4))
-    case = replace(loop, credit=Credit(1, 1)), *rest
+    case = changed(loop, credit=Credit(1, 1)), *rest
     sent, spare = run(case, bursts(2), lambda k: k % 4 == 1)
     assert spare.min() >= 0
     assert sent.mean() < 0.7
@@ -93,7 +93,7 @@ def test_under_bursts_the_first_packet_on_the_channel_is_sent():
 @pytest.mark.parametrize("silence", [False, True])
 def test_a_deadband_silences_small_changes(silence):
     loop, *rest = proved("f1tenth", silence=silence)
-    rule, answers = PerformanceRule(replace(loop, deadband=0.5, credit=Credit(0, 0)), *rest), []
+    rule, answers = PerformanceRule(changed(loop, deadband=0.5, credit=Credit(0, 0)), *rest), []
     for position in (1.0, 1.4, 0.6, 2.0):
         answers.append(rule.sends(np.array([position, 0.0]), np.zeros(1)))
         if answers[-1]:

@@ -1,11 +1,9 @@
 """Loops for the tests, and an integrator that shares no code with the analysis."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_continuous_are
 
-from abstraction.model.loop import ControlLoop
+from tests.abstraction.flat import changed, flat_loop
 
 
 def relative(A, B, K, sigma, heartbeat, check_period=None, W=None, **more):
@@ -13,7 +11,7 @@ def relative(A, B, K, sigma, heartbeat, check_period=None, W=None, **more):
     A, B, K = (np.array(M, dtype=float, ndmin=2) for M in (A, B, K))
     Q = np.kron([[1 - sigma**2, -1], [-1, 1]], np.eye(len(A)))
     E = np.zeros((len(A), 1)) if W is None else B
-    return ControlLoop(A, B, E, K, Q, W or 0.0, heartbeat, check_period, **more)
+    return flat_loop(A, B, E, K, Q, W or 0.0, heartbeat, check_period, **more)
 
 
 def tabuada(sigma, check_period=None, heartbeat=1.0, **more):
@@ -39,7 +37,7 @@ def in_units(loop, units, speed):
     """The same loop with each state multiplied by its unit, running `speed` times as fast."""
     D, inverse = np.diag(units), np.diag(1 / np.array(units))
     both = block_diag(inverse, inverse)
-    return replace(
+    return changed(
         loop,
         A=speed * D @ loop.A @ inverse,
         B=speed * D @ loop.B,

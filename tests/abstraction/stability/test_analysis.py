@@ -2,7 +2,6 @@ import json
 import math
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import workbench
-from abstraction.model.loop import Credit
+from abstraction.model.parts import Credit
 from abstraction.stability import analyse, check_stability, state_error_hint
+from tests.abstraction.flat import changed
 from tests.abstraction.stability.loops import in_units, regulated, relative, run, tabuada
 from tests.published import CASES, PLANTS
 
@@ -66,7 +66,7 @@ def test_the_periodic_example_is_proved():
         lambda: tabuada(1.1, heartbeat=2.0),
         lambda: tabuada(1.1, 0.05, heartbeat=2.0),
         lambda: tabuada(0.05, 1.0, heartbeat=3.0),
-        lambda: replace(case("state-and-error"), deadband=1e4),
+        lambda: changed(case("state-and-error"), deadband=1e4),
     ],
 )
 def test_a_witness_returns_larger_and_is_never_late(make):
@@ -151,7 +151,7 @@ def test_no_run_breaks_a_proof(loop):
 def test_random_loops_do_as_they_are_judged(seed):
     random = np.random.default_rng(seed)
     loop = regulated(random.normal(size=(2, 2)), random.normal(size=(2, 1)), 0.6 * 1.2**seed)
-    loop = replace(loop, check_period=loop.heartbeat / 10 if seed % 2 else None)
+    loop = changed(loop, check_period=loop.heartbeat / 10 if seed % 2 else None)
     result = analyse(loop)
     if result.status == "proved":
         for early in (0, 0.02):
@@ -189,13 +189,13 @@ def test_published_plants_are_proved_where_the_small_gain_theorem_holds(name):
 def test_the_largest_loops_are_proved_with_a_gain():
     random = np.random.default_rng(1)
     loop = regulated(random.normal(size=(24, 24)) / 5, random.normal(size=(24, 8)), 0.5, W=1e-6)
-    result = analyse(replace(loop, check_period=1e-3))
+    result = analyse(changed(loop, check_period=1e-3))
     assert result.status == "proved"
     assert result.gain >= 1  # An LQR answers a slow w with u ≈ −w.
 
 
 def test_a_performance_trigger_is_left_to_its_own_proof():
-    loop = replace(tabuada(0.05), credit=Credit(1, 1), Q=np.zeros((4, 4)), heartbeat=math.inf)
+    loop = changed(tabuada(0.05), credit=Credit(1, 1), heartbeat=math.inf)
     assert analyse(loop).status == "unknown"
     assert not state_error_hint(loop)
 
@@ -214,7 +214,7 @@ def test_a_form_in_state_and_error_is_noticed_in_either_sign():
     loop = case("state-and-error")
     assert 'variables = "state-error"' in state_error_hint(loop)
     assert "negate" in state_error_hint(loop)
-    assert "negate" not in state_error_hint(replace(loop, Q=-loop.Q))
+    assert "negate" not in state_error_hint(changed(loop, Q=-loop.Q))
     assert state_error_hint(in_units(loop, [1e7, 1e-6], 1))
 
 
@@ -230,4 +230,4 @@ def test_a_form_in_state_and_error_is_noticed_in_either_sign():
     ],
 )
 def test_a_sensible_form_is_left_alone(form):
-    assert not state_error_hint(replace(tabuada(0.05), Q=np.kron(form, np.eye(2))))
+    assert not state_error_hint(changed(tabuada(0.05), Q=np.kron(form, np.eye(2))))

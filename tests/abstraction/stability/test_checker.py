@@ -1,5 +1,4 @@
 import copy
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 
 from abstraction.stability import analyse, check_stability
 from abstraction.stability.balls import exact, high_precision, is_positive
+from tests.abstraction.flat import changed
 from tests.abstraction.stability.loops import relative, tabuada
 
 LOOPS = {
@@ -29,11 +29,11 @@ def proof(name):
 def test_a_certificate_holds_for_its_loop_and_not_for_a_worse_one(name):
     loop = LOOPS[name]
     assert check_stability(loop, proof(name)) == []
-    assert check_stability(replace(loop, K=-loop.K), proof(name))
-    assert check_stability(replace(loop, E=loop.B, W=100.0), proof(name))
-    assert check_stability(replace(loop, deadband=1.0), proof(name))
-    assert check_stability(replace(loop, check_period=2.0, heartbeat=4.0), proof(name))
-    assert check_stability(replace(loop, Q=-np.eye(len(loop.Q)), heartbeat=20.0), proof(name))
+    assert check_stability(changed(loop, K=-loop.K), proof(name))
+    assert check_stability(changed(loop, E=loop.B, W=100.0), proof(name))
+    assert check_stability(changed(loop, deadband=1.0), proof(name))
+    assert check_stability(changed(loop, check_period=2.0, heartbeat=4.0), proof(name))
+    assert check_stability(changed(loop, Q=-np.eye(len(loop.Q)), heartbeat=20.0), proof(name))
 
 
 @pytest.mark.parametrize(

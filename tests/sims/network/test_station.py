@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from abstraction.model.loop import Observer
+from abstraction.model.parts import Observer
 from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults

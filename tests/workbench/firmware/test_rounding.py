@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abstraction.model.loop import DEFAULT_CREDIT
+from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.timing.deadlines import prove_deadlines
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, nodes

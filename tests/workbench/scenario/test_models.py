@@ -262,9 +262,10 @@ def test_a_deadband_voids_the_l2_gain_and_alone_needs_a_check_period():
     assert read(**absolute, check_period=0.01).loops[0].control.deadband == 0.1
 
 
-def test_a_performance_loop_warns_of_a_heartbeat():
-    with pytest.warns(InputWarning, match="heartbeat has no effect"):
-        assert Loop("a", A, B, lqr={}, heartbeat=1).control.heartbeat == np.inf
+def test_a_performance_loop_keeps_its_heartbeat_and_warns_of_a_check_period():
+    assert Loop("a", A, B, lqr={}).control.heartbeat == np.inf
+    with pytest.warns(InputWarning, match="check_period has no effect"):
+        assert Loop("a", A, B, lqr={}, heartbeat=1, check_period=0.1).control.heartbeat == 1
 
 
 def test_a_million_steps(tmp_path):

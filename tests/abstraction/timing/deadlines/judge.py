@@ -1,11 +1,11 @@
 """A judge of deadlines and the MIET on badly scaled plants, in 130-digit arithmetic."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from abstraction.timing.deadlines import fires_within, prove_deadlines, proved_miet
+from tests.abstraction.flat import changed
 from tests.abstraction.scaled_plants import ExactLoop, mp, scaled_loop
 
 AGES = [0, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8, 1]
@@ -17,7 +17,7 @@ def drawn(seed):
     rng, loop = np.random.default_rng([13, seed]), scaled_loop(seed).control
     slot = proved_miet(loop) / 10 ** rng.uniform(-0.3, 1.5)
     heartbeat = rng.choice([loop.heartbeat, slot * 10 ** rng.uniform(0, 4)])
-    loop = replace(loop, heartbeat=float(heartbeat), deadband=float(rng.random() < 0.3))
+    loop = changed(loop, heartbeat=float(heartbeat), deadband=float(rng.random() < 0.3))
     small = {"spans": int(rng.integers(1, 40)), "choices": 2, "dtype": np.float32}
     return loop, slot, small if rng.random() < 0.3 else {}
 

@@ -1,14 +1,12 @@
 """Loops for the tests of deadlines, and their trigger at 50 digits."""
 
-from dataclasses import replace
-
 import mpmath
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from abstraction.design import design_loop
-from abstraction.model.loop import ControlLoop
 from abstraction.model.triggers import L2Trigger
+from tests.abstraction.flat import changed, flat_loop
 from tests.published import PLANTS
 
 
@@ -23,7 +21,7 @@ def scalar(a, k, sigma, W=0.0, **keys):
     """dξ/dt = aξ − kx + w, which fires at |ξ − x| = σ|x|."""
     Q = np.array([[1.0, -1.0], [-1.0, 1 - sigma**2]])
     one = np.ones((1, 1))
-    return replace(ControlLoop(a * one, one, one, k * one, Q, W, 10.0), **keys)
+    return changed(flat_loop(a * one, one, one, k * one, Q, W, 10.0), **keys)
 
 
 def hard(rng):
@@ -46,7 +44,7 @@ def hard(rng):
     both = np.tile(units, 2)
     W = rng.choice([0, 1e-4, 1e-2]) / units.max() ** 2
     B = units[:, None] * B
-    return ControlLoop(
+    return flat_loop(
         units[:, None] * A / units, B, B, K / units, Q / np.outer(both, both), W, 1.0
     ), units
 

@@ -8,6 +8,7 @@ import pytest
 from abstraction.design import design_loop
 from abstraction.model.triggers import RelativeTrigger
 from abstraction.timing.deadlines import attack_deadlines, fires_within, prove_deadlines
+from tests.abstraction.flat import changed
 from tests.abstraction.timing.deadlines.loops import exact_trigger, published, scalar
 
 
@@ -35,7 +36,7 @@ def test_deadlines_that_are_one_slot_too_long_are_broken(aircraft):
 
 def test_deadlines_that_ignore_the_disturbance_are_broken(aircraft):
     loop, deadlines = aircraft
-    assert not attack_deadlines(loop, prove_deadlines(replace(loop, W=0.0), deadlines.slot)).passed
+    assert not attack_deadlines(loop, prove_deadlines(changed(loop, W=0.0), deadlines.slot)).passed
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_stiff_motor_has_a_state_that_fires_within_nanoseconds():
     A = [[0, 1, 0], [0, -1.08651, 8487.18], [0, -9963.64, -1454550]]
     K = [[10, 0.114238, 0.000666515]]
     loop = design_loop(A, [[0], [0], [363636]], RelativeTrigger(0.1), K=K)
-    for each in (loop, replace(loop, deadband=0.5)):
+    for each in (loop, changed(loop, deadband=0.5)):
         witness = fires_within(each, 2.7e-4)
         trigger, error = exact_trigger(each, witness.state, witness.time, 0)
         assert witness.time == pytest.approx(25e-9, rel=0.05)

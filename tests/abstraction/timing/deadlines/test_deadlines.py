@@ -1,7 +1,6 @@
 """Proved deadlines against closed forms, 50-digit arithmetic and the attack."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -15,6 +14,7 @@ from abstraction.timing.deadlines.packing import Packing
 from abstraction.timing.proofs.balls import Ball
 from abstraction.timing.proofs.dynamics import Dynamics
 from abstraction.timing.proofs.tube import overapproximate
+from tests.abstraction.flat import changed
 from tests.abstraction.timing.deadlines.judge import judge
 from tests.abstraction.timing.deadlines.loops import exact_trigger, hard, published, scalar
 
@@ -55,7 +55,7 @@ def test_an_event_between_two_slots_is_not_stepped_over():
     turn = 2 * math.pi / 0.01  # The state is back at every slot, and far away in between.
     Q = np.kron([[1.0, -1.0], [-1.0, 0.75]], np.eye(2))
     B = np.eye(2)
-    loop = replace(scalar(0, 0, 1), A=np.array([[0, turn], [-turn, 0]]), B=B, E=B, K=0 * B, Q=Q)
+    loop = changed(scalar(0, 0, 1), A=np.array([[0, turn], [-turn, 0]]), B=B, E=B, K=0 * B, Q=Q)
     assert prove_deadlines(loop, 0.01).of([1.0, 0.0]) == 0
 
 
@@ -64,7 +64,7 @@ def test_no_event_comes_before_a_deadline_on_hard_plants(seed):
     rng = np.random.default_rng(seed)
     loop, units = hard(rng)
     slot = proved_miet(loop) / rng.uniform(0.5, 6)
-    loop = replace(
+    loop = changed(
         loop,
         heartbeat=slot * rng.choice([40, 3000]),
         check_period=[None, None, slot * 2.5, slot / 3][seed % 4],

@@ -1,7 +1,6 @@
 """The MIET without a partition, and the coarse automaton."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from abstraction.design import design_loop
 from abstraction.model.triggers import L2Trigger
 from abstraction.timing.deadlines import coarse_automaton, fires_within, proved_miet
+from tests.abstraction.flat import changed
 from tests.abstraction.timing.deadlines.loops import published, scalar
 
 
@@ -45,6 +45,6 @@ def test_the_coarse_automaton_is_valid_and_holds_every_state(n):
 def test_a_search_that_runs_out_of_steps_says_so():
     A, B = np.array([[0, 1e5], [-1e5, 0]]), np.eye(2)  # It circles fast, and never fires.
     Q = np.kron([[1.0, -1.0], [-1.0, 0.75]], B)
-    loop = replace(scalar(0, 0, 1), A=A, B=B, E=B, K=A + 1e4 * B, Q=Q)
+    loop = changed(scalar(0, 0, 1), A=A, B=B, E=B, K=A + 1e4 * B, Q=Q)
     assert "cap" in coarse_automaton(loop).notes[-1]
     assert "cap" not in coarse_automaton(scalar(1, 3, 0.5)).notes[-1]

@@ -1,0 +1,77 @@
+"""The three parts of a loop: its plant, its controller and its trigger, as designed."""
+
+import math
+from dataclasses import dataclass
+
+from abstraction.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """dξ/dt = Aξ + Bu + Ew. Without a disturbance, W is 0 and E is one zero column."""
+
+    A: Floats
+    B: Floats
+    E: Floats
+    W: float = 0.0
+    """Proofs of timing assume |w|² ≤ W|x|², where x is the last sample."""
+
+    @property
+    def disturbance_input(self) -> Floats:
+        """Where a disturbance of absolute size enters: E, or B for a plant without one."""
+        return self.E if self.E.any() else self.B
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """dξ̂/dt = Aξ̂ + Bu + L(y − Cξ̂) at the sensor, which sees y = Cξ + Dv and sends ξ̂.
+
+    The noise v counts as a disturbance, beside w. The estimate starts at 0.
+    """
+
+    C: Floats
+    L: Floats
+    D: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StateFeedback:
+    """u = −Kx, where x is the last sample of the state or of the observer's estimate."""
+
+    K: Floats
+    observer: Observer | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A trigger that fires when F = [ξ; x]ᵀQ[ξ; x] reaches 0 from below. Its timing is proved.
+
+    With a `check_period`, it fires at the first multiple of that after the sample at which F > 0.
+    """
+
+    Q: Floats
+    l2_gain: float | None = None
+    """The L2 gain from w to ξ that holds while no update is late; None without such a proof."""
+    l2_storage: Floats | None = None
+    """S with ∫|ξ|² ≤ l2_gain²·(∫|w|² + x₀ᵀSx₀), just above P/γ². None where `l2_gain` is."""
+    check_period: float | None = None
+    heartbeat: float = math.inf
+    """An update is forced this long after the last."""
+    deadband: float = 0.0
+    """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
+
+
+@dataclass(frozen=True)
+class Credit:
+    """The `performance` trigger, which saves up for silence in its reserved slots."""
+
+    share: float
+    """The part of a slot's surplus that is kept, from 0 to 1."""
+    leak: float
+    """The part of the credit that is left after a slot, from 0 to 1."""
+    heartbeat: float = math.inf
+    deadband: float = 0.0
+    """These two are as for a `Form`."""
+
+
+DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)
