@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +53,9 @@ def design_loop(
     design = trigger.design(A, B, E, _gain(A, B, trigger, K, lqr, poles, feedback, dt))
     if K is not None:
         check_gain(A, B, design.K, positive=feedback == "positive", discrete=dt is not None)
-    rule = replace(design.trigger, heartbeat=float(heartbeat or math.inf), deadband=deadband)
+    limits = {"heartbeat": heartbeat, "deadband": deadband}
+    given: dict[str, Any] = {key: float(value) for key, value in limits.items() if value}
+    rule = replace(design.trigger, **given)
     loop = ControlLoop(
         Plant(A, B, E, float(W)),
         StateFeedback(design.K),

@@ -7,13 +7,15 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from abstraction.model.parts import Credit, Form, Observer, Plant, StateFeedback
+from abstraction.model.controller import Controller
+from abstraction.model.parts import Credit, Delta, Form, Observer, Plant, Rule, StateFeedback
 from abstraction.model.sampled import SampledLoop, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
 
 MAX_STATES = 24
 DEFAULT_TOLERANCE = 0.2
+DEFAULT_DEVIATION = 0.2
 
 T = TypeVar("T")
 
@@ -23,6 +25,8 @@ class Requirement:
     """The L2 gain from w to z that must be proved, for every disturbance.
 
     It is `gain` if that is given, and else (1 + `tolerance`) times that of the continuous loop.
+    A `deviation` asks instead that ‖y − y_ideal‖ ≤ deviation·γ_ideal·‖w‖, where y_ideal is the
+    output with no network and γ_ideal its gain from w.
     """
 
     tolerance: float | None = field(
@@ -32,7 +36,7 @@ class Requirement:
             "help": "The gain from w to z may be 1 + tolerance times that of the continuous loop.",
             "default": str(DEFAULT_TOLERANCE),
             "above": 0,
-            "excludes": ("gain",),
+            "excludes": ("gain", "deviation"),
         },
     )
     gain: float | None = field(
@@ -42,7 +46,16 @@ class Requirement:
             "help": "The gain from w to z as a number, in place of a tolerance.",
             "unit": "units of z per unit of w",
             "above": 0,
-            "excludes": ("tolerance",),
+            "excludes": ("tolerance", "deviation"),
+        },
+    )
+    deviation: float | None = field(
+        default=None,
+        metadata={
+            "label": "Deviation",
+            "help": "The output may differ from that with no network by this share of its gain.",
+            "above": 0,
+            "excludes": ("tolerance", "gain"),
         },
     )
 
@@ -86,10 +99,13 @@ class ControlLoop:
     """
 
     plant: Plant
-    controller: StateFeedback
-    trigger: Form | Credit
+    controller: StateFeedback | Controller
+    trigger: Rule
     weights: tuple[Floats, Floats] | None = None
-    """(Q, R) with |z|² = ξᵀQξ + uᵀRu. None stands for identities."""
+    """(Q, R) with |z|² = ξᵀQξ + uᵀRu. None stands for identities.
+
+    Under a `Controller`, Q weighs y − r in place of ξ, and None stands for Q = I and R = 0.
+    """
     requirement: Requirement = Requirement(DEFAULT_TOLERANCE)
 
     A = _Field[Floats]("plant")
@@ -118,6 +134,16 @@ class ControlLoop:
     def credit(self) -> Credit | None:
         """The trigger, if it is `performance`."""
         return self.trigger if isinstance(self.trigger, Credit) else None
+
+    @property
+    def delta(self) -> Delta | None:
+        """The trigger, if it is send-on-delta."""
+        return self.trigger if isinstance(self.trigger, Delta) else None
+
+    @property
+    def tuning(self) -> Controller | None:
+        """The controller, unless it is state feedback. `K` is None if there is one."""
+        return self.controller if isinstance(self.controller, Controller) else None
 
     @property
     def Q(self) -> Floats:

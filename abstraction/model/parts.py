@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from abstraction.numerics.arrays import Floats
 
@@ -15,6 +16,9 @@ class Plant:
     E: Floats
     W: float = 0.0
     """Proofs of timing assume |w|² ≤ W|x|², where x is the last sample."""
+    C: Floats | None = None
+    """A `Controller` gets y(t) = Cξ(t − `dead_time`). State feedback has neither."""
+    dead_time: float = 0.0
 
     @property
     def disturbance_input(self) -> Floats:
@@ -40,6 +44,10 @@ class StateFeedback:
 
     K: Floats
     observer: Observer | None = None
+    K_input: Floats | None = None
+    """Adds −K_input·u₋ to u, where u₋ is the input that is in force at the sample."""
+    dt: float | None = None
+    """The step for which the gain was designed in discrete time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +81,29 @@ class Credit:
     deadband: float = 0.0
     """These two are as for a `Form`."""
 
+
+@dataclass(frozen=True)
+class Delta:
+    """Send-on-delta: sends in a reserved slot if the message has moved by more than a threshold.
+
+    It counts from the last message that was delivered, and by the largest entry.
+    """
+
+    threshold: float | None = None
+    error: float | None = None
+    """In place of a threshold: how far an output may stray from the run that always sends."""
+    heartbeat: float = math.inf
+    deadband: ClassVar[float] = 0.0
+
+
+@dataclass(frozen=True)
+class Always:
+    """No trigger: the loop sends in each of its reserved slots."""
+
+    heartbeat: float = math.inf
+    deadband: ClassVar[float] = 0.0
+
+
+Rule = Form | Credit | Delta | Always
 
 DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.model.parts import DEFAULT_CREDIT, Credit, Form
+from abstraction.model.parts import DEFAULT_CREDIT, Credit, Form, Rule
 from abstraction.model.synthesis.balls import ball, floats, many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
@@ -25,7 +25,7 @@ class Design:
     """The gain K, which a trigger may design itself, and the designed trigger."""
 
     K: Floats
-    trigger: Form | Credit
+    trigger: Rule
 
     @property
     def l2_gain(self) -> float | None:

@@ -29,7 +29,7 @@ def fires_within(loop: ControlLoop, slot: float) -> Witness | None:
     None proves nothing. With a deadband the state is large enough to leave it.
     """
     end = min(slot, loop.heartbeat) * _BEFORE
-    plain = replace(loop, trigger=replace(loop.trigger, deadband=0.0))
+    plain = replace(loop, trigger=replace(loop.form, deadband=0.0)) if loop.form else loop
     if rough := _earliest(plain, np.geomspace(end / 10**_DECADES, end, _STEPS)):
         # Equal steps with few binary digits share one exponential in the confirmation.
         step = float(np.float32(rough[0].time / _STEPS))
