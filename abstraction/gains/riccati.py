@@ -7,13 +7,36 @@ import numpy as np
 
 from abstraction.gains.losses import History
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, inverse, symmetric
+from abstraction.gains.spans import (
+    NoStorage,
+    SampledPlant,
+    Span,
+    cholesky,
+    inverse,
+    resolvent,
+    symmetric,
+)
 from abstraction.numerics.arrays import Floats
 
 
 def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:
-    """The least storage at the start of the cycle `gaps`: its span, doubled until A vanishes."""
-    span = reduce(Span.then, (plant.span(gap, True) for gap in gaps))
+    """The least storage at the start of the cycle `gaps`.
+
+    Doubling loses digits where the loop's transients are large, as with an observer. The error X
+    of its result P obeys a Riccati equation too, X = G(P + X) − P, whose solution corrects it.
+    """
+    cycle = reduce(Span.then, (plant.span(gap, True) for gap in gaps))
+    P, room = _fixed_point(cycle), np.sqrt(plant.margin(min(gaps)).diagonal())
+    for _ in range(3):
+        G, M = cycle.back(P)
+        if np.linalg.norm((G - P) / np.outer(room, room)) < 0.01:
+            break
+        P = P + _fixed_point(Span(M, symmetric(resolvent(cycle.R, P) @ cycle.R), G - P))
+    return P
+
+
+def _fixed_point(span: Span) -> Floats:
+    """The P = G(P) that makes the loop stable: the span, doubled until A vanishes."""
     for _ in range(64):
         size = np.abs(span.A).max()
         if size < 1e-12:

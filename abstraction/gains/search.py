@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
-from abstraction.gains.losses import loss_graph, proved_window
 from abstraction.gains.observed import estimate_rule
+from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.silence import Rule, silence_rule
-from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
-from abstraction.gains.storage import Storage, find_storage
+from abstraction.gains.silence import silence_rule
+from abstraction.gains.spans import NoStorage, SampledPlant
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.errors import LoopError
 
 
 def prove(
@@ -36,26 +34,10 @@ def prove(
     No gap may be shorter than the delay, except the first of `lead`. If that one is, the input of
     the first sample must be in force from the start.
     """
-    gaps, lead, gain = [int(gap) for gap in gaps], [int(gap) for gap in lead], float(gain)
-    storage = _storage(loop, sampling, gaps, lead, gain)
-    if storage is None:
+    if (found := checked_storage(loop, sampling, gaps, lead, gain)) is None:
         return None
-    plant = sampled_plant(loop.general_plant, sampling.slot, sampling.delay, gain)
-    window = proved_window(sampling, len(plant.scale))
-    graph, units = loss_graph(sampling, window), gain**2 / np.outer(plant.scale, plant.scale)
-
-    def written(storage: Storage, rule: Rule | None) -> dict[str, Any]:
-        return {
-            "gain": gain,
-            "guarantee": sampling.guarantee,
-            "gaps": gaps,
-            "lead": lead,
-            "window": window,
-            "successors": [[node.silent, node.delivered, node.lost] for node in graph],
-            "storage": [[(P * units).tolist() for P in row] for row in storage],
-            "silence": rule is not None,
-            "rule": rule,
-        }
+    gaps, lead, gain, written = found.gaps, found.lead, float(gain), found.written
+    plant, graph, storage = found.plant, found.graph, found.storage
 
     if silence and sampling.allows_silence:
         with suppress(NoStorage, np.linalg.LinAlgError):
@@ -78,7 +60,7 @@ def is_provable(
     gain: float,
 ) -> bool:
     """Whether `prove` finds a proof. This is quicker, as it does not write one."""
-    return _storage(loop, sampling, gaps, lead, gain) is not None
+    return checked_storage(loop, sampling, gaps, lead, gain) is not None
 
 
 def start_term(proof: dict[str, Any], state: Floats, held: Floats) -> float:
@@ -88,15 +70,3 @@ def start_term(proof: dict[str, Any], state: Floats, held: Floats) -> float:
     """
     s = np.concatenate([state, held])
     return float((s @ np.array(proof["storage"][0]) @ s).max())
-
-
-def _storage(
-    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int], gain: float
-) -> Storage | None:
-    if not len(gaps) or min([*lead, *gaps]) < 1:
-        raise LoopError("period", f"The gaps {list(gaps)} must be one or more, of 1 slot or more.")
-    if min([*lead[1:], *gaps]) < sampling.shortest_gap or not 1e-100 < gain < 1e100:
-        return None
-    plant = sampled_plant(loop.general_plant, sampling.slot, sampling.delay, gain)
-    graph = loss_graph(sampling, proved_window(sampling, len(plant.scale)))
-    return find_storage(plant, graph, gaps, lead)

@@ -105,7 +105,7 @@ class SampledPlant:
         self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
         self._flows: dict[float, Span] = {}
         self._gaps: dict[tuple[int, bool], Span] = {}
-        self._extra = np.zeros((size, size))
+        self._extra, self._floor = np.zeros((size, size)), np.zeros(size)
 
     def with_weight(self, extra: Floats) -> "SampledPlant":
         """The same plant, in which each gap also costs its length times sᵀ·extra·s."""
@@ -113,10 +113,21 @@ class SampledPlant:
         other._extra, other._gaps = extra, {}
         return other
 
+    def with_floor(self, floor: Floats) -> "SampledPlant":
+        """The same plant, in which the diagonal of each margin is at least `floor`."""
+        other = copy.copy(self)
+        other._floor, other._gaps = floor, {}
+        return other
+
+    def steps(self, gap: int) -> float:
+        """About how many short spans make up a gap. Their rounding errors add up."""
+        return 1 + 2 * self._norm * gap * self.slot
+
     def margin(self, gap: int) -> Floats:
         """What `span` adds to Q, as room for rounding and as proof of stability."""
         time = gap * self.slot
-        return np.diag(self._margin * time / (self._peaks + time * self._variances))
+        least = self._margin * time / (self._peaks + time * self._variances)
+        return np.diag(np.maximum(least, self._floor))
 
     def span(self, gap: int, delivered: bool) -> Span:
         """From one sample to the next. If it is delivered, u becomes −Kp after the delay."""

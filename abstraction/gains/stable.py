@@ -1,6 +1,6 @@
-"""The least period at which a loop that loses nothing is unstable."""
+"""The periods at which a loop that loses nothing is stable. None of this is a proof."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import expm
@@ -10,38 +10,48 @@ from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import GeneralPlant
 
 
-def least_unstable(plant: GeneralPlant, sampling: Sampling, most: int) -> float | None:
-    """The first unstable period, to 1/64 of a slot, or None if none is found up to about `most`.
+def least_unstable(
+    plant: GeneralPlant, sampling: Sampling, most: int, start: int = 1
+) -> float | None:
+    """The first unstable period from `start` to about `most`, to 1/64 of a slot, or None.
 
     Periods are tried at steps of about 3%, and the first unstable step is bisected. A narrow
-    range of unstable periods may be passed over: this limits the search, and proves nothing.
+    range of unstable periods may be passed over.
     """
+    unstable, low = instability_test(plant, sampling), float(max(start, sampling.shortest_gap))
+    if unstable([low])[0]:
+        return low
+    while low < most:
+        batch = [low]
+        for _ in range(16):
+            batch.append(batch[-1] + 1 + batch[-1] // 32)
+        found = unstable(batch[1:])
+        if any(found):
+            low, high = batch[found.index(True) :][:2]
+            while high - low > 1 / 64:
+                middle = (low + high) * 32 // 1 / 64
+                low, high = (low, middle) if unstable([middle])[0] else (middle, high)
+            return high
+        low = batch[-1]
+    return None
+
+
+def instability_test(
+    plant: GeneralPlant, sampling: Sampling
+) -> Callable[[Sequence[float]], list[bool]]:
+    """A function that tells for each of some periods, in slots, whether the loop is unstable."""
     (n, m), scale = plant.B.shape, continuous_loop(plant).peaks
     F = np.block([[plant.A, plant.B], [np.zeros((m, n + m))]]) * scale / scale[:, None]
     K = plant.K * scale[:n] / scale[n:, None]
-    arrival = np.vstack([expm(F * sampling.delay)[:n], np.hstack([-K, np.zeros((m, m))])])
+    with np.errstate(all="ignore"):
+        arrival = np.vstack([expm(F * sampling.delay)[:n], np.hstack([-K, np.zeros((m, m))])])
 
     def unstable(periods: Sequence[float]) -> list[bool]:
         rests = np.maximum(np.array(periods) * sampling.slot - sampling.delay, 0)
-        maps = expm(rests[:, None, None] * F) @ arrival
-        finite = np.isfinite(maps).all(axis=(1, 2))
-        radii = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], maps, 2.0))).max(axis=1)
-        return (radii >= 1 + 1e-13).tolist()
+        with np.errstate(all="ignore"):
+            maps = expm(rests[:, None, None] * F) @ arrival
+            finite = np.isfinite(maps).all(axis=(1, 2))
+            poles = np.linalg.eigvals(np.where(finite[:, None, None], maps, 2.0))
+        return (np.abs(poles).max(axis=1) >= 1 + 1e-13).tolist()
 
-    low = float(sampling.shortest_gap)
-    with np.errstate(all="ignore"):
-        if unstable([low])[0]:
-            return low
-        while low < most:
-            batch = [low]
-            for _ in range(16):
-                batch.append(batch[-1] + 1 + batch[-1] // 32)
-            found = unstable(batch[1:])
-            if any(found):
-                low, high = batch[found.index(True) :][:2]
-                while high - low > 1 / 64:
-                    middle = (low + high) * 32 // 1 / 64
-                    low, high = (low, middle) if unstable([middle])[0] else (middle, high)
-                return high
-            low = batch[-1]
-    return None
+    return unstable

@@ -24,16 +24,27 @@ def next_phase(phase: int, gaps: Sequence[int], lead: Sequence[int]) -> int:
     return phase + 1 if phase + 1 < len(lead) + len(gaps) else len(lead)
 
 
-def find_storage(
-    plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int], lead: Sequence[int] = ()
-) -> Storage | None:
-    """Storage that meets every inequality in floating point, or None if none is found."""
+def shortest_cycle(gaps: Sequence[int]) -> list[int]:
+    """The shortest start of `gaps` that gives them all when it is repeated."""
     gaps = list(gaps)
-    length = next(k for k in range(1, len(gaps) + 1) if gaps == gaps[k:] + gaps[:k])
-    cycle = gaps[:length]
+    return next(gaps[:k] for k in range(1, len(gaps) + 1) if gaps == gaps[k:] + gaps[:k])
+
+
+def find_storage(
+    plant: SampledPlant,
+    graph: Sequence[History],
+    gaps: Sequence[int],
+    lead: Sequence[int] = (),
+    lossless: Floats | None = None,
+) -> Storage | None:
+    """Storage that meets every inequality in floating point, or None if none is found.
+
+    `lossless` is the `lossless_storage` of these gaps, if the caller has it.
+    """
+    cycle = shortest_cycle(gaps)
     try:
         with np.errstate(all="ignore"):
-            lossless = lossless_storage(plant, cycle)
+            lossless = lossless_storage(plant, cycle) if lossless is None else lossless
             has_choices = any(len(node.chances) > 1 for node in graph)
             if has_choices:
                 storage = _with_choices(plant, graph, cycle, (), lossless)
@@ -50,7 +61,7 @@ def find_storage(
                 _confirm(plant, graph, cycle, lead, storage)
     except (NoStorage, np.linalg.LinAlgError):
         return None
-    return storage[: len(lead)] + storage[len(lead) :] * (len(gaps) // length)
+    return storage[: len(lead)] + storage[len(lead) :] * (len(gaps) // len(cycle))
 
 
 def _preceded(

@@ -25,6 +25,15 @@ from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)
 """How far above the least gain a proof is tried."""
+_LIMITS = {
+    "gain": "the longest at which the required gain is proved",
+    "margin": "set by the stability margin and not by the gain: a tolerance, however great, keeps "
+    "a period within three quarters of the least unstable one",
+    "stability": "set by stability and not by the gain: one slot more is unstable",
+    "cap": "set by the cap and not by the gain: no period is longer than ten of the continuous "
+    "loop's slowest time constant, or than a million slots",
+    "heartbeat": "set by the heartbeat and not by the gain",
+}
 
 
 def best_periodic(name: str, setting: Setting) -> Schedule:
@@ -34,7 +43,7 @@ def best_periodic(name: str, setting: Setting) -> Schedule:
         found = _best(setting, loop)
         periods[number] = 1 if isinstance(found, LoopError) else found.slots
         if isinstance(found, LoopError):
-            obstacles.append(f"No period is proved for {loop.name}: {found.message}")
+            obstacles.append(f"For {loop.name}: {found.message}")
     if obstacles:
         made = _table(name, with_periods(setting, periods))
         return replace(made, verdict=Verdict("unknown", obstacles[0]))
@@ -117,15 +126,20 @@ def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
 
 
 def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) -> Verdict:
-    """The refusal, with the requirement that binds."""
-    loops = setting.scenario.loops
-    shortest = min(periods.values())
-    names = listed([loops[number].name for number in periods if periods[number] == shortest], 3)
-    reason = (
-        f"{verdict.reason} The requirement of {names} binds most: "
-        f"its longest proved period is {counted(shortest, 'slot')}."
-    )
-    return replace(verdict, reason=reason)
+    """The refusal, with the loops that need most slots and what limits their periods."""
+    shortest, groups = min(periods.values()), dict[str, list[str]]()
+    for number, loop in enumerate(setting.scenario.loops):
+        if periods[number] == shortest:
+            limit = period_of(setting.scenario, loop, setting.resources).limited_by
+            if limit == "stability" and loop.control.requirement.gain is None:
+                limit = "margin"
+            groups.setdefault(limit, []).append(loop.name)
+    sentences = [
+        f"The period of {listed(names, 3)} binds most: it is at most "
+        f"{counted(shortest, 'slot')}, {_LIMITS[limit]}."
+        for limit, names in groups.items()
+    ]
+    return replace(verdict, reason=" ".join([verdict.reason, *sentences]))
 
 
 def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:
@@ -139,22 +153,17 @@ def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:
         )
     except LoopError:
         return None
-    tried = {margin * least for margin in _MARGINS} | ({required} if least <= required else set())
-    for gain in sorted(tried) if math.isfinite(least) else ():
+    # `least` is only close to the least gain, so the required one may hold though it is lower.
+    for gain in sorted({required, *(margin * least for margin in _MARGINS)} - {math.inf}):
         if found := gain_proof(setting, loop, entry, silence=False, gain=gain):
             return found
     return None
 
 
 def _failure(setting: Setting, loop: Loop, entry: Entry, gain: Gain | None) -> LoopGuarantee:
-    """What is left of a loop whose period misses its requirement."""
-    scenario, control = setting.scenario, loop.control
-    period, bound = seconds(longest_gap(entry), scenario.slot), math.nan
-    if gain is not None:
-        gaps, lead = tuple(gain["gaps"]), tuple(gain["lead"])
-        if not check_gain(control, sampling_of(scenario), gaps, lead, gain["proof"]):
-            bound = gain["proof"]["gain"]
-    return _missed(setting, loop, period, bound)
+    """The verdict on a loop whose own period is too long, with the gain that it still has."""
+    bound = math.nan if gain is None else gain["proof"]["gain"]
+    return _missed(setting, loop, seconds(longest_gap(entry), setting.scenario.slot), bound)
 
 
 def _failure_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarantee | None:

@@ -1,5 +1,6 @@
 """Check a certificate's table, and the gains that it proves on that table's actual gaps."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from itertools import pairwise
@@ -70,16 +71,23 @@ def check_table(certificate: dict[str, Any], setting: Setting, *, every_loop: bo
         return [f"The certificate must list the slots of {len(scenario.loops)} loops."]
     if faults := check_reservations(certificate, problem):
         return faults
-    sampling, known = sampling_of(scenario), dict[object, list[str]]()
     for number in numbers:
         loop, entry = scenario.loops[number], certificate["loops"][number]
-        key = (gain_key(loop), gaps_of(entry)[1], json.dumps(entry.get("gain"), default=repr))
-        if not (found := _shape_faults(entry, sampling)):
-            if key not in known:
-                known[key] = _gain_faults(loop, sampling, entry["gain"])
-            found = known[key]
+        found = _shape_faults(entry, sampling_of(scenario)) or _gain_faults(
+            setting, loop, entry["gain"]
+        )
         faults += [f"Loop {loop.name!r}: {fault}" for fault in found]
     return faults
+
+
+def proof_faults(setting: Setting, loop: Loop, lead: Gaps, gaps: Gaps, proof: Any) -> list[str]:
+    """What the checker finds wrong with a proof. It sees the same content only once in a job."""
+    sampling = sampling_of(setting.scenario)
+    content = hashlib.sha256(json.dumps(proof, default=repr).encode()).digest()
+    return setting.resources.proofs.recall(
+        ("faults", gain_key(loop), sampling, lead, gaps, content),
+        lambda: check_gain(loop.control, sampling, gaps, lead, proof),
+    )
 
 
 def _shape_faults(entry: Entry, sampling: Sampling) -> list[str]:
@@ -95,11 +103,9 @@ def _shape_faults(entry: Entry, sampling: Sampling) -> list[str]:
     return ["it has no proof of its gain."]
 
 
-def _gain_faults(loop: Loop, sampling: Sampling, gain: Entry) -> list[str]:
+def _gain_faults(setting: Setting, loop: Loop, gain: Entry) -> list[str]:
     proof = gain["proof"]
-    if faults := check_gain(
-        loop.control, sampling, tuple(gain["gaps"]), tuple(gain["lead"]), proof
-    ):
+    if faults := proof_faults(setting, loop, tuple(gain["lead"]), tuple(gain["gaps"]), proof):
         return faults
     try:
         required = required_gain(loop.control)

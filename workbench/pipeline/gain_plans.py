@@ -8,8 +8,9 @@ from typing import Any
 
 from abstraction.gains.periods import required_gain
 from abstraction.gains.search import prove
+from abstraction.numerics.errors import LoopError
 from scheduler.problem import Problem, Schedule, Verdict
-from scheduler.wording import listed, span
+from scheduler.wording import counted, listed, span
 from workbench.pipeline.gain_check import (
     Entry,
     Gaps,
@@ -18,8 +19,15 @@ from workbench.pipeline.gain_check import (
     lead_to_prove,
     longest_gap,
     may_be_silent,
+    proof_faults,
 )
-from workbench.pipeline.periods import automaton_at, gain_key, period_of, sampling_of
+from workbench.pipeline.periods import (
+    automaton_at,
+    gain_key,
+    period_of,
+    period_or_error,
+    sampling_of,
+)
 from workbench.pipeline.setting import Setting, with_periods
 from workbench.scenario import Loop
 from workbench.workers import one_thread
@@ -91,21 +99,36 @@ def proved_plan(
             return replace(made, verdict=holding(made.verdict, setting, gains))
         for number in failed:
             longest = longest_gap(entries[number])
-            periods[number] = longest - max(1, math.floor(0.02 * attempt * longest))
+            shorter = longest - max(1, math.floor(0.02 * attempt * longest))
+            periods[number] = (
+                _below_unstable(setting, loops[number], shorter) if attempt else shorter
+            )
         if min(periods.values()) < 1:
             break
     names = listed([loops[number].name for number in failed])
     reason = (
-        f"A table fits, but the gain of {names} was not proved on its uneven gaps. "
-        "A greater tolerance or a shorter slot may help."
+        f"A table fits, but the gain of {names} was not proved on the gaps that it gives, in "
+        f"{counted(attempt + 1, 'attempt')} with ever shorter periods."
     )
     return replace(made, verdict=Verdict("unknown", reason))
+
+
+def _below_unstable(setting: Setting, loop: Loop, slots: int) -> int:
+    """`slots`, or the longest proved period below the unstable ones if it lies beyond them."""
+    best = period_or_error(setting.scenario, loop, setting.resources)
+    if isinstance(best, LoopError) or not best.unstable_below or slots < best.unstable_below:
+        return slots
+    below = period_or_error(setting.scenario, loop, setting.resources, best.unstable_below)
+    return slots if isinstance(below, LoopError) else below.slots
 
 
 def gain_proof(
     setting: Setting, loop: Loop, entry: Entry, *, silence: bool, gain: float | None = None
 ) -> Gain | None:
-    """A proof of `gain`, by default the required one, on the slots of this entry."""
+    """A proof of `gain`, by default the required one, on the slots of this entry.
+
+    The checker has accepted it. Where it rejects a rule of silence, the loop always sends.
+    """
     sampling = sampling_of(setting.scenario)
     silence = silence and may_be_silent(entry, sampling)
     lead, gaps = lead_to_prove(entry, silence=silence), gaps_of(entry)[1]
@@ -113,7 +136,8 @@ def gain_proof(
     def search() -> dict[str, Any] | None:
         with one_thread():
             wanted = gain or required_gain(loop.control)
-            return prove(loop.control, sampling, gaps, lead=lead, gain=wanted, silence=silence)
+            proof = prove(loop.control, sampling, gaps, lead=lead, gain=wanted, silence=silence)
+            return None if proof and proof_faults(setting, loop, lead, gaps, proof) else proof
 
     key = ("gain", gain_key(loop), sampling, lead, gaps, gain, silence)
     proof = setting.resources.proofs.recall(key, search)

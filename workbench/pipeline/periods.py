@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from decimal import Decimal
 
+from abstraction.gains.candidates import MAX_SLOTS
 from abstraction.gains.periods import Period, longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.errors import LoopError
@@ -34,25 +35,29 @@ def sampling_of(scenario: Scenario) -> Sampling:
 
 def gain_key(loop: Loop) -> Hashable:
     """Equal for loops that have the same periods and the same proofs."""
-    return loop.control.general_plant.key, loop.control.requirement, loop.control.credit
+    control = loop.control
+    heartbeat = control.heartbeat if has_performance_trigger(loop) else None
+    return control.general_plant.key, control.requirement, control.credit, heartbeat
 
 
-def period_or_error(scenario: Scenario, loop: Loop, resources: Resources) -> Period | LoopError:
-    """The longest period that meets the loop's requirement, or why none does."""
+def period_or_error(
+    scenario: Scenario, loop: Loop, resources: Resources, most: int = MAX_SLOTS
+) -> Period | LoopError:
+    """The longest period of at most `most` slots that meets the requirement, or the error."""
     sampling = sampling_of(scenario)
 
     def search() -> Period | LoopError:
         try:
             with one_thread():
-                return longest_period(loop.control, sampling)
+                return longest_period(loop.control, sampling, most)
         except LoopError as error:
             return error
 
-    return resources.proofs.recall(("period", gain_key(loop), sampling), search)
+    return resources.proofs.recall(("period", gain_key(loop), sampling, most), search)
 
 
 def period_of(scenario: Scenario, loop: Loop, resources: Resources) -> Period:
-    """As `period_or_error`, but raises `InputError` where no period meets the requirement."""
+    """As `period_or_error`, but raises `InputError` where no period is found."""
     found = period_or_error(scenario, loop, resources)
     if isinstance(found, LoopError):
         place = (file_of(scenario), loop.name, found.key, scenario.loops.index(loop))

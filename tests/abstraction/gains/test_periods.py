@@ -9,8 +9,9 @@ import pytest
 from abstraction.gains.checker import check_gain
 from abstraction.gains.continuous import delay_margin
 from abstraction.gains.periods import gain_curve, ideal_gain, least_gain, longest_period
+from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.search import is_provable, prove
+from abstraction.gains.search import prove
 from abstraction.model.loop import Requirement
 from abstraction.model.synthesis.observer import design_observer
 from abstraction.model.synthesis.settings import ObserverDesign
@@ -188,10 +189,10 @@ def test_a_gain_below_the_ideal_on_a_hopeless_channel_gets_a_whole_remedy():
 
 
 def test_a_shorter_slot_is_found_though_the_shortest_ones_have_no_proof(monkeypatch):
-    def coarse(loop, sampling, *others, **keys):
-        return sampling.slot > 0.05 and is_provable(loop, sampling, *others, **keys)
+    def coarse(loop, sampling, *others):
+        return sampling.slot > 0.05 and checked_storage(loop, sampling, *others)
 
-    monkeypatch.setattr("abstraction.gains.periods.is_provable", coarse)
+    monkeypatch.setattr("abstraction.gains.candidates.checked_storage", coarse)
     with pytest.raises(LoopError, match="met with a slot of"):
         longest_period(servo(), Sampling(2.0))
 
