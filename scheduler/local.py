@@ -9,7 +9,7 @@ from scheduler.lanes import Reservation
 from scheduler.periodic import refusal, stretched_table, table_for
 from scheduler.problem import Problem, Schedule
 from scheduler.protocol import Cause, Poll, Update
-from scheduler.ticks import all_ticks_down, ticks_down
+from scheduler.ticks import ticks_down
 
 
 def schedule_local(problem: Problem) -> Schedule:
@@ -18,7 +18,7 @@ def schedule_local(problem: Problem) -> Schedule:
         reason = (
             f"A fixed table with {sum(each.lane.rate for each in table):.0%} of the slots keeps "
             "every MIET, from any state. A loop skips a slot only if its next one is within the "
-            "deadline of its last sample."
+            "deadline of its last sample, and its trigger does not fire."
         )
         verdict = certified(problem, table, policy="regional-local", kind="table", reason=reason)
         return Schedule(verdict, lambda: LocalPolicy(table, problem))
@@ -27,62 +27,42 @@ def schedule_local(problem: Problem) -> Schedule:
 
 
 class LocalPolicy:
-    """The loops' own decisions, written as polls. None of them depends on another loop.
+    """Polls each loop in all its own slots, and says which of them it may skip.
 
-    A loop sends in its last own slot within its deadline. After a lost packet, or if its trigger
-    fires all the same, it sends in its next own slot.
+    No loop's decision depends on another loop, or on anything that an exported node lacks: the
+    cones of the automaton, or a look at the trigger between two own slots.
     """
 
     def __init__(self, table: Sequence[Reservation], problem: Problem) -> None:
-        self._table, self._slot = table, problem.slot
-        self._fixed = [task.fixed for task in problem.tasks]
-        automata = {task.automaton for task in problem.tasks}
-        bounds = {each: all_ticks_down(each.lower, problem.slot).tolist() for each in automata}
-        self._bounds = [bounds[task.automaton] for task in problem.tasks]
-        self._earned = {loop: task.first_deadline or 0 for loop, task in enumerate(problem.tasks)}
-        self._next = [-1] * len(table)
-        self._polls: list[Poll] = []
-        self._urgent: set[int] = set()
-        for loop, task in enumerate(problem.tasks):
-            self._plan(loop, 0)
-            if task.start <= 0:
-                self.on_update(Update(loop, 0.0, 0, task.initial))
+        self._table, self._fixed = table, [task.fixed for task in problem.tasks]
+        self._miets = [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+        self._sampled = [0 if task.start <= 0 else None for task in problem.tasks]
+        """By loop, the slot of its last sample, or None before it joins and after a loss."""
+        self._earned = [task.first_deadline or 0 for task in problem.tasks]
+        self._polls = sorted(Poll(self._own_slot(loop, 0), loop) for loop in range(len(table)))
 
     def next_poll(self, slot: int) -> Poll | None:
-        while self._urgent:
-            self._plan(self._urgent.pop(), slot)
-        while True:
-            first, loop = self._polls[0]
-            if first != self._next[loop]:
-                heapq.heappop(self._polls)
-            elif first < slot:
-                self._plan(loop, slot)
-            else:
-                return self._polls[0]
+        while (poll := self._polls[0]).slot < slot:
+            heapq.heapreplace(self._polls, Poll(self._own_slot(poll.loop, slot), poll.loop))
+        return poll
+
+    def may_skip(self, loop: int, slot: int) -> bool:
+        """Whether the loop's next own slot after this one is within its deadline."""
+        if self._fixed[loop] or (sampled := self._sampled[loop]) is None:
+            return False
+        due = sampled + max(self._miets[loop], self._earned[loop])
+        return self._own_slot(loop, slot + 1) <= due
 
     def on_deadline(self, loop: int, slots: int) -> None:
         self._earned[loop] = slots
 
     def on_update(self, update: Update) -> None:
-        loop, time, slot, location = update
-        slot = ticks_down(time, self._slot) if slot is None else slot
-        self._urgent.discard(loop)
-        due = slot
-        if location is not None and not self._fixed[loop]:
-            due += max(self._bounds[loop][location], self._earned.pop(loop, 0))
-        self._plan(loop, slot + 1, due)
+        self._sampled[update.loop] = None if update.location is None else update.slot
 
     def on_request(self, loop: int, time: float, cause: Cause) -> bool:
-        self._urgent.add(loop)
         return False
 
-    def _plan(self, loop: int, earliest: int, due: int = -1) -> None:
-        """Choose the loop's last own slot from `earliest` to `due`, or else the first after."""
+    def _own_slot(self, loop: int, earliest: int) -> int:
         own = self._table[loop]
         first = own.lane.first_from(max(earliest, own.entry))
-        first = next((slot for slot in own.path if slot >= earliest), first)
-        last = own.lane.slot(own.lane.index_until(due))
-        chosen = max(first, last) if last >= own.entry else first
-        if chosen != self._next[loop]:
-            self._next[loop] = chosen
-            heapq.heappush(self._polls, Poll(chosen, loop))
+        return next((slot for slot in own.path if slot >= earliest), first)

@@ -67,6 +67,8 @@ class Policy(Protocol):
 
     A policy may also have a method `on_deadline(loop, slots)`. It is called right before the
     `on_update` of a delivered sample, with the number of slots that this sample is proved to last.
+    With a method `may_skip(loop, slot)`, a poll for which that is true stays unused, unless the
+    loop's trigger fires at that instant. Such a policy gets `on_deadline` at time 0 too.
 
     Examples
     --------

@@ -11,6 +11,9 @@ measurement, the division, the stored transform and the sum. Three more things a
   of the deadband's forms is below deadband² for all such samples, which is checked here.
 - The limit (deadband/s)² takes six roundings, far less than the share `LIMIT_MARGIN` by which it
   is lowered. If it overflows, its true value is above every form. The forms allow for underflow.
+
+A node also tests its trigger before it skips a slot. While the proof's assumptions hold, that test
+never fires, so no guarantee rests on it and it has no margin.
 """
 
 from dataclasses import dataclass
@@ -37,6 +40,8 @@ class DeadlineTables:
     smallest: float
     deadband: float
     band_forms: Stored | None
+    trigger: Stored
+    """F as a form in [ξ − x; x], scaled. In these terms little cancels while ξ is near x."""
 
     def spans_in_a_slot(self, gap: int) -> int:
         """The most spans that a node tests to extend a deadline by `gap` slots."""
@@ -64,9 +69,23 @@ class DeadlineTables:
             quiet |= bounds(self.band_forms) < min(self.deadband / size, 1e100) ** 2 * (1 - 2**-15)
         return int(np.append(self.least, self.slots)[np.append(quiet, False).argmin()])
 
+    def is_tie(self, state: Floats, sample: Floats) -> bool:
+        """Whether rounding may decide the test of the trigger, in a node or in the simulator."""
+        if not (size := max(np.abs(state).max(), np.abs(sample).max())):
+            return False
+        n, form = len(state), self.trigger.astype(float)
+        v = np.append(state - sample, sample) / size
+        reach = np.append(np.abs(state) + np.abs(sample), np.abs(sample)) / size
+        error = self.precision.margin(4 * n + 8) * reach + self.precision.tiny / size
+        doubt = error @ np.abs(form) @ (3 * np.abs(v) + error) + self.precision.floor
+        doubt += 1e-12 * reach @ np.abs(form) @ reach
+        past, blur = np.linalg.norm(v[:n]) * size - self.deadband, np.linalg.norm(error) * size
+        value = v @ form @ v
+        return bool(value > -doubt and past > -blur and (value < doubt or past < blur))
 
-def deadline_tables(deadlines: Deadlines, precision: Precision) -> DeadlineTables:
-    """The tables of forms that were proved for this type."""
+
+def deadline_tables(deadlines: Deadlines, Q: Floats, precision: Precision) -> DeadlineTables:
+    """The tables of forms that were proved for this type, for the trigger F = [ξ; x]ᵀQ[ξ; x]."""
     assert deadlines.transform.dtype == precision.dtype
     transform, forms, band = deadlines.transform, deadlines.forms, deadlines.band_forms
     least, slots = min(deadlines.least, LONGEST), np.minimum(deadlines.slots, LONGEST)
@@ -81,6 +100,8 @@ def deadline_tables(deadlines: Deadlines, precision: Precision) -> DeadlineTable
             # Below `smallest` each |yᵢ| is at most 2, for the sample divided by `smallest`.
             greatest = 4 * np.abs(band.astype(float)).sum(axis=3).max()
             band = band if 2 * max(greatest, 1.0) < np.square(deadband / smallest) else None
+    change = np.kron([[1, 1], [0, 1]], np.eye(len(transform)))
+    trigger = change.T @ Q @ change
     return DeadlineTables(
         precision,
         least,
@@ -90,4 +111,5 @@ def deadline_tables(deadlines: Deadlines, precision: Precision) -> DeadlineTable
         float(precision.stored(smallest, "the transform")),
         deadband,
         None if band is None else precision.stored(band, "the forms"),
+        precision.stored(trigger / (np.abs(trigger).max() or 1.0), "the trigger"),
     )

@@ -20,10 +20,17 @@ class Dispatcher(Process):
     def __init__(self, clock: Clock, policy: Policy) -> None:
         super().__init__(clock)
         self.polled: list[Callable[[int, float], None]] = []
+        self.is_local = hasattr(policy, "may_skip")
+        """Whether the loops decide for themselves which of their polls they use."""
         self._policy = policy
         self._open = 0
         self._poll: Poll | None = None
         self._stale = True
+
+    def begin(self, loop: int, deadline: int | None) -> None:
+        """Tell a local policy of the slots that the loop's sample at time 0 has earned."""
+        if self.is_local and deadline is not None and hasattr(self._policy, "on_deadline"):
+            self._call("on_deadline", loop, deadline)
 
     def report(self, update: Update, deadline: int | None) -> None:
         """Tell the policy of a transmission, and of the slots that its sample has earned."""
@@ -31,6 +38,10 @@ class Dispatcher(Process):
             self._call("on_deadline", update.loop, deadline)
         self._call("on_update", update)
         self._consult(update.time)
+
+    def may_skip(self, loop: int, slot: int) -> bool:
+        """Whether the loop may leave this poll unused, unless its trigger fires at that instant."""
+        return self.is_local and bool(self._call("may_skip", loop, slot))
 
     def permits(self, loop: int, time: float, cause: Cause) -> bool:
         answer = self._call("on_request", loop, time, cause)

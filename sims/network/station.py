@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from abstraction.model.loop import ControlLoop
 from scheduler.protocol import Cause, Update
 from sims.clock import PLANT, REQUEST, Process
 from sims.motion.scaled import Scaled
@@ -64,12 +65,16 @@ class Station(Process):
         """The reading on which the rule chose to send, until that packet goes out."""
         self._failures = 0
         self._task: tuple[Callable[[float], None], float] = (self._ask, math.inf)
-        if plant.began is not None and (node.rule or network.sample_log):
+        self._held: Scaled | None = None
+        """The last sample that arrived."""
+        if plant.began is not None:
             reading = plant.first_reading()
+            self._held = sample = _with_direction(reading.sample)
             self._announce_first(reading)
-            if network.sample_log:
-                sample = _with_direction(reading.sample)
-                self._record(None, reading, True, sample, self._earned(sample))
+            if network.sample_log or network.dispatcher.is_local:
+                earned = self._earned(sample)
+                self._record(None, reading, True, sample, earned)
+                network.dispatcher.begin(number, earned)
 
     def plan(self) -> float:
         plant, moment = self._plant, self.clock.moment
@@ -92,6 +97,8 @@ class Station(Process):
         """Answer a poll. Before the loop's start nobody does, and the slot stays idle."""
         if time < self._start:
             self._network.event_log.count_event(time)
+        elif self._skips(time, slot):
+            return
         elif self._wants_to_send(time, slot):
             self._network.medium.poll(Request(self, time, slot))
         elif not self._node.time_triggered:
@@ -113,6 +120,7 @@ class Station(Process):
             self._owed, self._ask_at, self._failures = None, math.inf, 0
             fresh = reading.sample if reading and reading.time == start else None
             sample = _with_direction(plant.update(start, fresh))
+            self._held = sample
             location, earned = int(node.locate(sample.direction)), self._earned(sample)
         else:
             self._fail(start, end + network.medium.loss_notice)
@@ -147,6 +155,17 @@ class Station(Process):
         if self._decided:
             self._record(None, self._decided, False)
         self._plant.stop(horizon)
+
+    def _skips(self, time: float, slot: int) -> bool:
+        """Whether the policy lets the loop skip this poll, and its trigger does not fire now."""
+        if self._held is None or not self._network.dispatcher.may_skip(self.number, slot):
+            return False
+        reading = self._plant.read(time, noisy=True)
+        if _fires(self._node.loop, reading.sample, self._held):
+            self._decided = reading
+            return False
+        self._record(slot, reading, None)
+        return True
 
     def _wants_to_send(self, time: float, slot: int | None) -> bool:
         """Ask the rule, unless a packet of its choosing waits. Silence restarts the period."""
@@ -249,6 +268,17 @@ class Station(Process):
             self._network.event_log.misses.extend(
                 (self.number, time, CAUSES[cause], -slack, served)
             )
+
+
+def _fires(loop: ControlLoop, state: Scaled, held: Scaled) -> bool:
+    """Whether F > 0 for this state and the sample in force, and their gap is past the deadband."""
+    if (log := max(state.log, held.log)) == -math.inf:
+        return False
+    now, then = state.over(log), held.over(log)
+    if loop.deadband and Scaled.of(now - then, log).log <= math.log(loop.deadband):
+        return False
+    both = np.concatenate([now, then])
+    return bool(both @ loop.Q @ both > 0)
 
 
 def _with_direction(sample: Scaled) -> Scaled:

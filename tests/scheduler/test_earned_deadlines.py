@@ -11,13 +11,21 @@ from tests.scheduler.deadlines import crowd, drive, holds
 from tests.scheduler.toys import SETTLING, SLOT, Rules, problem, steady
 
 
+def next_used(policy, slot):
+    """The next poll that a loop uses while its trigger is quiet."""
+    poll = policy.next_poll(slot)
+    while hasattr(policy, "may_skip") and policy.may_skip(poll.loop, poll.slot):
+        poll = policy.next_poll(poll.slot + 1)
+    return poll
+
+
 def play(made, policy, rng, slots, loss=0.0):
     """Samples earn random deadlines. Returns the polls with their fates, and the late ones."""
     rules = [Rules(task, 1) for task in made.tasks]
     states = [(own.start[0], 0) for own in rules]
     dues = [own.window[1] if own.start[0] is None else own.lower[own.initial] for own in rules]
     polls, late = [], []
-    slot, loop = policy.next_poll(0)
+    slot, loop = next_used(policy, 0)
     while slot < slots:
         late += [(slot, other) for other, due in enumerate(dues) if slot > due]
         location, since = states[loop]
@@ -30,7 +38,7 @@ def play(made, policy, rng, slots, loss=0.0):
             policy.on_deadline(loop, earned)
         policy.on_update(Update(loop, slot * SLOT, slot, target if delivered else None))
         polls.append((slot, loop, delivered))
-        slot, loop = policy.next_poll(slot + 1)
+        slot, loop = next_used(policy, slot + 1)
     return polls, late
 
 
@@ -90,7 +98,7 @@ def test_the_first_deadline_postpones_the_first_poll(build):
     schedule = build(made)
     first = schedule.verdict.certificate["loops"][0]["lane"][0]
     expected = 23 if build is schedule_regional else first + (23 - first) // 4 * 4
-    assert schedule.new_policy().next_poll(0) == (expected, 0)
+    assert next_used(schedule.new_policy(), 0) == (expected, 0)
 
 
 @pytest.mark.parametrize("build", [schedule_periodic, schedule_regional, schedule_local])

@@ -43,10 +43,11 @@ def constants(program: Program) -> list[Member]:
             real("smallest", tables.smallest, "a sample below this may have underflowed"),
             real("transform", tables.transform, "y = transform x / max |x|"),
             real("forms", tables.forms, "by span, end and choice: a quadratic form in y"),
+            real("trigger", tables.trigger, "a quadratic form in [state - sample; sample]"),
+            *[real("deadband", tables.deadband, "")] * (tables.deadband > 0),
         ]
         if tables.band_forms is not None:
             found += [
-                real("deadband", tables.deadband, ""),
                 real("limit_share", 1 - LIMIT_MARGIN, "covers the rounding of the limit"),
                 real("band_forms", tables.band_forms, "bounds on the squared error"),
             ]
@@ -91,7 +92,8 @@ def variables(program: Program) -> list[Member]:
             found.append(member("joined", np.bool_, "whether a sample has arrived"))
     if tables := program.deadlines:
         found += [
-            member("products", real, "those of y, for the last sample", tables.forms.shape[3]),
+            member("sample", real, "the last one sent", n),
+            member("products", real, "those of y, for that sample", tables.forms.shape[3]),
             *[member("limit", real, "the squared deadband, scaled")]
             * (tables.band_forms is not None),
             member("age", np.uint32, "the slots from that sample to the next own slot"),
@@ -121,6 +123,7 @@ def operations(program: Program) -> dict[str, int]:
         spans = tables.spans_in_a_slot(max(program.gaps))
         products = tables.forms.shape[3]
         step = spans * sets * 2 * choices * 2 * products + n + 2 * n * n + products + 3
+        step += 8 * n * n + 9 * n + 2  # The trigger.
     found = {"step": step, "input": 2 * m * n}
     if observer := program.observer:
         q = len(observer.C)

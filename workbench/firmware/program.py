@@ -1,30 +1,21 @@
 """What one loop's node does under a certificate: its slots, its rule and its observer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-
-import numpy as np
 
 from abstraction.embedded.deadlines import LONGEST, DeadlineTables, deadline_tables
 from abstraction.embedded.observer import SampledObserver, sampled_observer
 from abstraction.embedded.precision import Precision
 from abstraction.embedded.silence import SilenceTables, silence_tables
 from abstraction.numerics.errors import LoopError
-from abstraction.timing.deadlines import Deadlines, prove_deadlines
-from scheduler.ticks import ticks_down
-from workbench.pipeline.deadlines import deadlines_of
+from abstraction.timing.deadlines import Deadlines
 from workbench.pipeline.gain_check import Entry, Gaps, gaps_of
+from workbench.pipeline.node_deadlines import node_deadlines
 from workbench.pipeline.periods import has_performance_trigger, sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
 from workbench.scenario import Loop
-from workbench.workers import one_thread
-
-MOST_FORM_BYTES = 2**17
-"""If the simulator's forms take more than this as doubles, a node gets `_FEWER` of them."""
-_FEWER = (48, 2)
-"""Spans, and choices in each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,35 +76,11 @@ def program_of(
         if record.stays_silent and (proof := entry["gain"]["proof"])["silence"]:
             silence = silence_tables(control, sampling_of(scenario), proof, precision)
     elif record.uses_deadlines:
-        # The table rests on the automaton's MIET, which may be a slot longer than the forms' own.
-        least = ticks_down(setting.automata[loop.name].miet, scenario.slot)
-        simulated, own = (
-            replace(each, least=max(each.least, least), slots=np.maximum(each.slots, least))
-            for each in _deadlines(setting, loop, precision)
-        )
-        deadlines = deadline_tables(own, precision)
+        simulated = node_deadlines(setting, loop)
+        own = node_deadlines(setting, loop, precision.dtype)
+        deadlines = deadline_tables(own, control.Q, precision)
     observer = sampled_observer(control, scenario.slot) if control.observer else None
     first = [*entry["path"], *entry["lane"]][0] if loop.start > 0 else 0
     return Program(
         loop, prefix, precision, first, lead, cycle, silence, deadlines, simulated, observer
     )
-
-
-def _deadlines(setting: Setting, loop: Loop, precision: Precision) -> tuple[Deadlines, Deadlines]:
-    """The same spans and choices as doubles, and for the node's type."""
-    scenario, control = setting.scenario, loop.control
-    full = deadlines_of(scenario, loop, setting.resources)
-    spans, choices = (None, full.forms.shape[2]) if full.nbytes <= MOST_FORM_BYTES else _FEWER
-
-    def proved(dtype: type) -> Deadlines:
-        if spans is None and dtype is np.float64:
-            return full
-        with one_thread():
-            return setting.resources.proofs.recall(
-                ("deadlines", control.key, scenario.slot, spans, dtype.__name__),
-                lambda: prove_deadlines(
-                    control, scenario.slot, spans=spans, choices=choices, dtype=dtype
-                ),
-            )
-
-    return proved(np.float64), proved(precision.dtype)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise, repeat
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -54,13 +54,9 @@ def record_decisions(
     """Simulate the scenario, and keep each loop's first decisions."""
     scenario = setting.scenario
     each = max(4, min(_MOST_EACH, _MOST_KEPT // len(programs)))
-    setting = _without_cones(setting, programs)
     schedule = schedule_of(setting, record)
     nodes = nodes_of(setting, record, schedule.verdict)
-    for number, (program, task) in enumerate(zip(programs, setting.problem.tasks, strict=True)):
-        nodes[number] = replace(
-            nodes[number], deadline=program.simulated, locate=_Always(task.initial)
-        )
+    nodes = [replace(n, deadline=p.simulated) for n, p in zip(nodes, programs, strict=True)]
     horizon = _slots_to_simulate(programs, scenario.horizon / scenario.slot, each) * scenario.slot
     samples = trace_of(
         scenario,
@@ -107,25 +103,6 @@ def _slots_to_simulate(programs: Sequence[Program], horizon: float, each: int) -
     return min(wanted, limit, max(program.slot_of(each) for program in programs))
 
 
-@dataclass(frozen=True)
-class _Always:
-    location: int
-
-    def __call__(self, direction: Floats) -> int:
-        return self.location
-
-
-def _without_cones(setting: Setting, programs: Sequence[Program]) -> Setting:
-    """A node stores no cones, so each sample counts as lying in the one with the least bound."""
-    tasks = []
-    for program, task in zip(programs, setting.problem.tasks, strict=True):
-        if program.simulated is not None:
-            first = None if program.joins else program.simulated.of(program.loop.x0)
-            task = replace(task, initial=int(task.automaton.lower.argmin()), first_deadline=first)
-        tasks.append(task)
-    return replace(setting, problem=replace(setting.problem, tasks=tuple(tasks)))
-
-
 def _decisions(program: Program, rows: pd.DataFrame, most: int) -> list[Decision]:
     """The first decisions, up to a state that the node's type cannot hold."""
     control, kind = program.loop.control, program.precision
@@ -145,17 +122,19 @@ def _decisions(program: Program, rows: pd.DataFrame, most: int) -> list[Decision
             each._replace(doubt=each.outcome == "silent" and not silent)
             for each, silent in zip(found, sure, strict=True)
         ]
-    return list(islice(_with_skipped(program, found), most)) if program.deadlines else found
+    return list(_with_doubts(program, found)) if program.deadlines else found
 
 
-def _with_skipped(program: Program, samples: list[Decision]) -> Iterator[Decision]:
-    """The simulator polls no slot that a loop skips. The last sample stands in for its state."""
+def _with_doubts(program: Program, decisions: list[Decision]) -> Iterator[Decision]:
+    """The decisions under deadlines, up to one that rounding in its trigger may decide."""
     assert program.deadlines is not None
-    count = 0
-    for sample, following in pairwise(samples):
-        yield sample
-        count, due = count + 1, sample.slot + program.deadlines.sure_deadline(sample.state)
-        while (slot := program.slot_of(count)) < following.slot:
-            count += 1
-            yield Decision(slot, "silent", program.slot_of(count) > due, sample.state)
-    yield from samples[-1:]
+    sample, due = None, 0
+    for count, each in enumerate(decisions):
+        if sample is not None and program.deadlines.is_tie(each.state, sample):
+            return
+        if each.outcome == "silent":
+            each = each._replace(doubt=program.slot_of(count + 1) > due)
+        else:
+            sample = each.state if each.outcome == "delivered" else None
+            due = each.slot + program.deadlines.sure_deadline(each.state)
+        yield each

@@ -130,5 +130,8 @@ def _rule(program: Program) -> str:
         return "it stays silent in those that its state and its credit allow."
     if program.deadlines:
         spans = counted(len(program.deadlines.slots), "span")
-        return f"it skips one if the next is within the deadline of its last sample ({spans})."
+        return (
+            f"it skips one if the next is within the deadline of its last sample ({spans}), and "
+            "its trigger does not fire in this one."
+        )
     return "it sends in all of them."

@@ -106,7 +106,9 @@ def test_a_bad_sample_leaves_the_input_as_it_was(precision):
         assert node.input([bad, bad], [1.0, 2.0]).tolist() == [1.0, 2.0]
 
 
-def first_send(name, precision, sample, later=(1.0, 1.0)):
+def first_send(name, precision, sample, later=None):
+    """While the state stays at the sample, the trigger is quiet and the deadline alone decides."""
+    later = sample if later is None else later
     entry = entries(exported("deadlines", "regional-local", precision))[name]
     node = Node(nodes("deadlines", "regional-local", precision), name, sample)
     slots = own_slots(entry, 1000)
