@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.numerics.digits import precision
+from abstraction.numerics.balls import precision
 
 BITS = 256
 

@@ -9,7 +9,7 @@ from abstraction.numerics.arrays import Floats, Ints
 from abstraction.numerics.display import at_least, html_table
 from abstraction.numerics.errors import AutomatonError
 from abstraction.timing.automaton import Automaton
-from abstraction.timing.proofs.balls import UNIT
+from abstraction.timing.proofs.enclosures import UNIT
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ from abstraction.gains.checker.histories import History, histories
 from abstraction.gains.checker.spans import Plant, worst_case
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.digits import precision
+from abstraction.numerics.balls import precision
 
 PRECISIONS = (128, 384, 1536)
 """In bits. The next is tried when one does not confirm the proof."""

@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb_mat
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.digits import precision
+from abstraction.numerics.balls import precision
 
 _BITS = 512
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats
-from abstraction.timing.proofs.balls import TINY, UNIT, Ball, eigen
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball, eigen
 from abstraction.timing.proofs.tube import Tubes
 
 _BLUR_SHARE = 2.0**-8

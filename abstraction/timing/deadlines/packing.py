@@ -8,8 +8,8 @@ from numpy.typing import DTypeLike
 
 from abstraction.numerics.arrays import Floats, frobenius, transposed
 from abstraction.timing.deadlines.evaluation import Stored
-from abstraction.timing.proofs.balls import Ball
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import Ball
 
 _LARGEST = 1e30
 """With |yᵢ| ≤ 1, no sum of such coefficients overflows, even in single precision."""

@@ -12,7 +12,7 @@ from scipy.linalg import eigh, expm, matrix_balance
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
-from abstraction.numerics.digits import precision
+from abstraction.numerics.balls import precision
 
 _SWEEPS = 3
 _STRENGTH = 1 - 1e-9

@@ -13,7 +13,7 @@ import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, frobenius
 from abstraction.timing.lmi.polytopes import Polytopes
-from abstraction.timing.proofs.balls import eigen, share
+from abstraction.timing.proofs.enclosures import eigen, share
 
 
 @dataclass(frozen=True, eq=False)

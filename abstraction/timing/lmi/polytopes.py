@@ -15,10 +15,10 @@ from scipy.special import exprel, factorial
 from abstraction.model import parts
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, frobenius, transposed
-from abstraction.numerics.digits import exact, precision
-from abstraction.timing.proofs.balls import UNIT, eigen, share
+from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import UNIT, eigen, share
 from abstraction.timing.proofs.flow import Flows
 from abstraction.timing.proofs.precise import System
 

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from abstraction.numerics.arrays import Floats, Ints, transposed
-from abstraction.timing.proofs.balls import UNIT
 from abstraction.timing.proofs.cones import Cones
+from abstraction.timing.proofs.enclosures import UNIT
 
 
 def coarsest_cover(n: int, most: int) -> Floats:

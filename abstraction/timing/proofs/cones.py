@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.numerics.arrays import Floats, Ints, transposed
-from abstraction.timing.proofs.balls import UNIT, share
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import UNIT, share
 
 _BORDER = 1e-11
 """More room, for a state next to a border that `locate` gives to the neighbouring cone."""

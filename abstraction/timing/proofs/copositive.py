@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, Ints, transposed
-from abstraction.timing.proofs.balls import UNIT, eigen
+from abstraction.timing.proofs.enclosures import UNIT, eigen
 
 EXACT_UP_TO = 8
 """The exact test visits 2ⁿ faces. Above this size a sufficient test takes its place."""

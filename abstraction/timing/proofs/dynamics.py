@@ -7,10 +7,10 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, frobenius, transposed
-from abstraction.numerics.digits import Matrix, exact, precision
+from abstraction.numerics.balls import Matrix, exact, precision
 from abstraction.numerics.errors import LoopError
 from abstraction.numerics.scaling import units
-from abstraction.timing.proofs.balls import UNIT, eigen, share
+from abstraction.timing.proofs.enclosures import UNIT, eigen, share
 from abstraction.timing.proofs.flow import Flow, Flows
 from abstraction.timing.proofs.precise import System, nearest, rounded
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, frobenius, transposed
-from abstraction.timing.proofs.balls import TINY, eigen
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.copositive import negative_on_simplex
 from abstraction.timing.proofs.dynamics import Dynamics, Form
+from abstraction.timing.proofs.enclosures import TINY, eigen
 from abstraction.timing.proofs.tube import Tubes
 
 _MULTIPLIER_TRIES = 5

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, Ints, frobenius
-from abstraction.numerics.digits import exact, precision
+from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.scaling import balancing
-from abstraction.timing.proofs.balls import TINY, UNIT, Ball
+from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
 from abstraction.timing.proofs.precise import PreciseFlow, System, nearest, rounded
 
 _TERMS = 28

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.digits import MOST_BITS, Matrix, exact, precision
+from abstraction.numerics.balls import MOST_BITS, Matrix, exact, precision
 from abstraction.numerics.errors import ProofError
-from abstraction.timing.proofs.balls import TINY, UNIT, Ball
+from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
 
 _FIRST_BITS = 128
 _ACCURACY = 1e-13

@@ -6,9 +6,9 @@ import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, Ints
 from abstraction.timing import rounding
-from abstraction.timing.proofs.balls import UNIT
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import UNIT
 from abstraction.timing.proofs.separation import images, separated
 from abstraction.timing.proofs.tube import overapproximate_grid
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.numerics.arrays import Flags, Floats, Ints
-from abstraction.timing.proofs.balls import UNIT
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import UNIT
 from abstraction.timing.proofs.tube import Tubes
 
 _SHORTEST_NORMAL = 1e-4

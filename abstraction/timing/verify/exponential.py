@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.digits import MOST_BITS, Matrix, exact, precision
+from abstraction.numerics.balls import MOST_BITS, Matrix, exact, precision
 from abstraction.timing.verify.model import floats
 
 _AGREEMENT = 1e-11

@@ -6,7 +6,7 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.digits import Matrix, exact, precision
+from abstraction.numerics.balls import Matrix, exact, precision
 
 _DEFINITE = 1e-15
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
-from abstraction.numerics.digits import precision
+from abstraction.numerics.balls import precision
 from abstraction.timing.verify.exponential import Exponential
 from abstraction.timing.verify.model import Model, floats
 

@@ -11,8 +11,8 @@ from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import attack_deadlines, prove_deadlines, proved_miet
 from abstraction.timing.deadlines.forms import Quadratic, bounding_forms
 from abstraction.timing.deadlines.packing import Packing
-from abstraction.timing.proofs.balls import Ball
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import Ball
 from abstraction.timing.proofs.tube import overapproximate
 from tests.abstraction.flat import changed
 from tests.abstraction.timing.deadlines.judge import judge

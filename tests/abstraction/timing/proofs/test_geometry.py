@@ -6,7 +6,7 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
-from abstraction.numerics.digits import exact, precision
+from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.copositive import negative_on_simplex
 from abstraction.timing.proofs.dynamics import Dynamics
 from abstraction.timing.proofs.flow import Flows

@@ -9,15 +9,15 @@ import pytest
 from scipy.optimize import nnls
 
 from abstraction.model.synthesis.balls import many_digits
-from abstraction.numerics.digits import exact, precision
+from abstraction.numerics.balls import exact, precision
 from abstraction.timing.automaton import Edges
 from abstraction.timing.build import abstract
 from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.locator import Locator
 from abstraction.timing.partition.kinds import Adaptive
-from abstraction.timing.proofs.balls import Ball, eigen
 from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import Ball, eigen
 from abstraction.timing.proofs.envelope import _negative_for_all_disturbances
 from abstraction.timing.proofs.precise import nearest
 from abstraction.timing.proofs.reachability import Reachability

@@ -216,7 +216,7 @@ def test_the_search_imports_only_the_types_of_the_abstraction():
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 imported |= {prefix + alias.name for alias in node.names}
     ours = {name.split(".")[2] for name in imported if name.startswith("abstraction.")}
-    assert ours == {"arrays", "automaton", "digits", "display", "errors", "loop", "verify"}
+    assert ours == {"arrays", "automaton", "balls", "display", "errors", "loop", "verify"}
 
 
 @pytest.mark.parametrize("period", [None, 0.002])
