@@ -1,10 +1,4 @@
-"""The cost and the tightness of the default abstraction.
-
-`python -m benchmarks.abstraction CHECKOUT` compares both with a checkout of an earlier commit.
-"""
-
-import sys
-from pathlib import Path
+"""The cost and the tightness of the default abstraction."""
 
 import numpy as np
 
@@ -14,8 +8,6 @@ from abstraction.model.triggers import L2Trigger
 from abstraction.timing.build import abstract
 from abstraction.timing.partition.kinds import Adaptive
 from abstraction.timing.verify import verify
-from benchmarks.__main__ import line
-from benchmarks.earlier import comparison_rows
 from benchmarks.harness import Row, isolated, timed
 from workbench.scenario import load_scenario
 
@@ -80,11 +72,3 @@ def run(startup: float) -> list[Row]:
     rows += plant_rows("Chain, n = 6, 256 cones", 6, 256, startup)
     sizes = [(2, 128), (3, 128), (4, 128), (5, 128), (6, 128), (8, 128), (2, 1280), (4, 1280)]
     return rows + [growth_row(n, regions, startup) for n, regions in sizes]
-
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2 or not Path(sys.argv[1], "workbench", "examples").is_dir():
-        sys.exit("Give the folder of a checkout of an earlier commit.")
-    found = comparison_rows(Path(sys.argv[1]).resolve())
-    print("| Figure | Measured | Target |\n|---|---|---|")
-    print(*(line(row, startup=np.nan) for row in found), sep="\n")

@@ -12,11 +12,11 @@ from flint import arb_mat
 from numpy.typing import ArrayLike
 
 from abstraction.model.parts import DEFAULT_CREDIT, Credit, Form
-from abstraction.model.synthesis.balls import ball, floats, many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.weights import weight_matrix
 from abstraction.numerics.arrays import Floats, checked_matrix
+from abstraction.numerics.balls import DESIGN_BITS, exact, floats, precision
 from abstraction.numerics.errors import LoopError
 
 
@@ -117,8 +117,8 @@ class L2Trigger:
         tight = (design.l2_gain or math.inf) <= (1 + 1e-6) * self.gamma / self.beta
         if tight or (precise := with_many_digits(A, B, E / self.gamma)) is None:
             return design
-        with many_digits():
-            return self._design(A, B, E, precise, floats(ball(B.T) * precise))
+        with precision(DESIGN_BITS):
+            return self._design(A, B, E, precise, floats(exact(B.T) * precise))
 
     def _design(self, A: Floats, B: Floats, E: Floats, P: arb_mat, K: Floats) -> Design:
         spare = (1 - self.beta**2) * np.eye(len(A))

@@ -13,7 +13,9 @@ import numpy as np
 from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
-from abstraction.stability.balls import blocks, exact, high_precision, is_positive
+from abstraction.numerics.balls import blocks, exact, is_positive, precision
+
+BITS = 256
 
 
 class _Fault(Exception):
@@ -27,9 +29,9 @@ def check_stability(loop: ControlLoop, certificate: dict[str, Any]) -> list[str]
     `deadband.bound`. `gain` claims the L2 gain `gain.value` from w to z, for every w.
     """
     try:
-        _need(loop.credit is None and loop.observer is None, "The trigger is not a quadratic form.")
+        _need(loop.form is not None and not loop.observer, "The trigger is not a quadratic form.")
         _need("decay" in certificate or "gain" in certificate, "The certificate claims nothing.")
-        with high_precision():
+        with precision(BITS):
             checker = _Checker(loop, certificate["basis"])
             if "decay" in certificate:
                 checker.decay(certificate["decay"], certificate.get("deadband"))
@@ -61,6 +63,16 @@ def _symmetric(value: Any, size: int) -> arb_mat:
     return exact(matrix)
 
 
+def _is_positive(M: arb_mat) -> bool:
+    return is_positive(M + M.transpose())
+
+
+def _used(M: arb_mat) -> arb_mat:
+    """A symmetric form without the variables that do not occur in it."""
+    kept = [i for i, row in enumerate(M.tolist()) if not all(entry.is_zero() for entry in row)]
+    return arb_mat([[M[i, j] for j in kept] for i in kept])
+
+
 def _form(middle: arb_mat, outer: arb_mat) -> arb_mat:
     return outer.transpose() * middle * outer
 
@@ -69,7 +81,11 @@ class _Checker:
     """The loop in the certificate's basis: dζ/dt = Aζ + Ew and F = ζᵀQζ."""
 
     def __init__(self, loop: ControlLoop, basis: Any) -> None:
-        self.loop, self.T, self.zero = loop, exact(basis), arb_mat(loop.states, loop.states)
+        self.loop, self.T, self.zero = (
+            loop,
+            exact(np.array(basis, float)),
+            arb_mat(loop.states, loop.states),
+        )
         T, inverse = self.T, self.T.inv()
         self.state, self.error = blocks([[T, self.zero]]), blocks([[self.zero, T]])
         self.sample = self.state + self.error
@@ -97,16 +113,16 @@ class _Checker:
             return
         excess = _number(deadband["excess"])
         _need(
-            is_positive(self.error.transpose() * self.error * excess - self.Q),
+            _is_positive(self.error.transpose() * self.error * excess - self.Q),
             "F may exceed the stated excess within the deadband.",
         )
         # V gains at most multiplier·excess·deadband² in a second, or at a check, and decays.
         multiplier = _number(max(node["multiplier"] for node in storage["nodes"]))
         lost = rate if loop.check_period is None else -(-rate * arb(loop.check_period)).expm1()
         level = multiplier * excess * arb(loop.deadband) ** 2 / lost
-        P = exact(storage["P"]) * _number(deadband["bound"]) ** 2
+        P = _symmetric(storage["P"], loop.states) * _number(deadband["bound"]) ** 2
         _need(
-            is_positive(P - self.T.transpose() * self.T * level),
+            _is_positive(P - self.T.transpose() * self.T * level),
             "The ultimate bound does not follow.",
         )
 
@@ -116,9 +132,9 @@ class _Checker:
         """dV/dt + rate·V + weight·(ζᵀ·output·ζ − gain²|w|²) < 0, and V never jumps up."""
         n, period, nodes = self.loop.states, self.loop.check_period, storage["nodes"]
         P, weight = _symmetric(storage["P"], n), _number(storage["weight"])
-        _need(is_positive(P), "P is not positive definite.")
+        _need(_is_positive(P), "P is not positive definite.")
         X = [_symmetric(node["X"], 2 * n) for node in nodes]
-        _need(all(is_positive(M, skip_zero_rows=True) for M in X), "An update may raise V.")
+        _need(all(_is_positive(_used(M)) for M in X), "An update may raise V.")
         _need(
             nodes[0]["time"] == 0 and not np.any(nodes[0]["X"][:n]),
             "V is not ξᵀPξ right after a sample.",
@@ -134,7 +150,7 @@ class _Checker:
             if gain is not None:
                 SE, spent = S[i] * self.E, exact(np.eye(self.E.ncols())) * (weight * gain**2)
                 M = blocks([[M, SE], [SE.transpose(), -spent]])
-            _need(is_positive(-M), f"V may fail to fall at node {i}.")
+            _need(_is_positive(-M), f"V may fail to fall at node {i}.")
 
         for i, (start, end) in enumerate(pairwise(times)):
             if start < end:
@@ -147,7 +163,7 @@ class _Checker:
                 f"Node {i + 1} is neither later than the one before, nor at a check.",
             )
             _need(
-                is_positive(X[i] + self.Q * multipliers[i + 1] - X[i + 1]),
+                _is_positive(X[i] + self.Q * multipliers[i + 1] - X[i + 1]),
                 f"V may rise at the check of node {i + 1}.",
             )
         if Fraction(times[-1]) * Fraction(period or 1) >= self.loop.heartbeat:

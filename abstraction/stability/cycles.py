@@ -7,7 +7,8 @@ from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.stability.balls import blocks, exact, high_precision
+from abstraction.numerics.balls import blocks, exact, precision
+from abstraction.stability.checker import BITS
 from abstraction.stability.results import Witness
 
 INSTANTS = 1024
@@ -31,7 +32,7 @@ def confirm_cycle(
     ]
     if sum(400 * n**3 + count * (8 * n * n + 200) for count in counts) > MAX_WORK:
         return None
-    with high_precision():
+    with precision(BITS):
         T, identity, zero = exact(basis), exact(np.eye(n)), arb_mat(n, n)
         inverse, frame = T.inv(), blocks([[T, zero], [zero, T]])
         top = [inverse * exact(loop.A) * T, -inverse * exact(loop.B) * exact(loop.K) * T]

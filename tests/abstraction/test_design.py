@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from abstraction.design import design_loop
-from abstraction.model.synthesis.riccati import solve_riccati
+from abstraction.model.synthesis.riccati import riccati_solution
 from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.numerics.balls import floats
 from abstraction.numerics.errors import LoopError
 from tests.abstraction.plants import TABUADA, report_loop
 
@@ -30,7 +31,7 @@ def test_the_l2_trigger_bounds_the_lyapunov_derivative():
     loop = report_loop()
     A, B, E, K = loop.A, loop.B, loop.E, loop.K
     half = np.zeros((5, 5))
-    half[:2] = solve_riccati(A, B, E, 100) @ np.hstack([A, -B @ K, E])
+    half[:2] = floats(riccati_solution(A, B, E, 100)) @ np.hstack([A, -B @ K, E])
     bound = np.diag([-(0.25**2)] * 2 + [0, 0, 100.0**2])
     bound[:4, :4] += loop.Q
     assert np.linalg.eigvalsh(bound - half - half.T)[0] > -1e-9

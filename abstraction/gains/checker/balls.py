@@ -4,28 +4,11 @@ from typing import Any
 
 from flint import arb, arb_mat
 
+from abstraction.numerics.balls import identity
+
 
 class Fault(Exception):
     """A claim of the proof that is malformed, false, or undecided at this precision."""
-
-
-def identity(size: int) -> arb_mat:
-    return arb_mat([[int(i == j) for j in range(size)] for i in range(size)])
-
-
-def blocks(rows: list[list[arb_mat]]) -> arb_mat:
-    """One matrix from rows of blocks."""
-    return arb_mat(
-        [
-            [entry for part in parts for entry in part]
-            for row in rows
-            for parts in zip(*(block.tolist() for block in row), strict=True)
-        ]
-    )
-
-
-def part(M: arb_mat, rows: slice, columns: slice) -> arb_mat:
-    return arb_mat([row[columns] for row in M.tolist()[rows]])
 
 
 def read_matrix(value: Any, rows: int, columns: int, name: str) -> arb_mat:
@@ -46,19 +29,6 @@ def read_form(value: Any, size: int, name: str) -> arb_mat:
     if any(value[i][j] != value[j][i] for i in range(size) for j in range(i)):
         raise Fault(f"{name} is not symmetric.")
     return M
-
-
-def is_positive(M: arb_mat) -> bool:
-    """Whether the symmetric matrix in the ball is positive definite: all its pivots are."""
-    rows = [row[: i + 1] for i, row in enumerate(M.tolist())]
-    while rows:
-        *column, pivot = rows.pop()
-        if not pivot > 0:
-            return False
-        for i, row in enumerate(rows):
-            factor = column[i] / pivot
-            rows[i] = [a - factor * b for a, b in zip(row, column, strict=False)]
-    return True
 
 
 def resolvent(R: arb_mat, P: arb_mat) -> arb_mat:

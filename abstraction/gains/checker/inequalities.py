@@ -5,20 +5,12 @@ from typing import Any
 
 from flint import arb_mat
 
-from abstraction.gains.checker.balls import (
-    Fault,
-    blocks,
-    identity,
-    is_positive,
-    part,
-    read_form,
-    read_matrix,
-)
+from abstraction.gains.checker.balls import Fault, read_form, read_matrix
 from abstraction.gains.checker.histories import History, histories
 from abstraction.gains.checker.spans import Plant, worst_case
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.balls import precision
+from abstraction.numerics.balls import blocks, identity, is_positive, part, precision
 
 PRECISIONS = (128, 384, 1536)
 """In bits. The next is tried when one does not confirm the proof."""

@@ -6,8 +6,16 @@ import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg import LinAlgWarning, solve_continuous_are
 
-from abstraction.model.synthesis.balls import ball, blocks, floats, many_digits, part, solve
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import (
+    DESIGN_BITS,
+    approximate_solution,
+    blocks,
+    exact,
+    floats,
+    part,
+    precision,
+)
 
 _MOST_STEPS = 48
 
@@ -35,15 +43,15 @@ def precise_solution(A: Floats, B: Floats, Q: Floats, R: Floats) -> arb_mat | No
     [I; P]. None if H has an eigenvalue on the imaginary axis, or that subspace has no such P.
     """
     n = len(A)
-    with many_digits():
+    with precision(DESIGN_BITS):
         try:
-            G = ball(B) * solve(ball(R), ball(B.T))
-            sign = _sign(blocks([[ball(A), -G], [-ball(Q), -ball(A.T)]]))
+            G = exact(B) * approximate_solution(exact(R), exact(B.T))
+            sign = _sign(blocks([[exact(A), -G], [-exact(Q), -exact(A.T)]]))
             if sign is None:
                 return None
-            kernel = sign + ball(np.eye(2 * n))
+            kernel = sign + exact(np.eye(2 * n))
             left, right = (part(kernel, slice(None), half) for half in (slice(n), slice(n, None)))
-            P = -solve(right.transpose() * right, right.transpose() * left)
+            P = -approximate_solution(right.transpose() * right, right.transpose() * left)
         except ZeroDivisionError:
             return None
         P = ((P + P.transpose()) / 2).mid()
@@ -58,13 +66,13 @@ def precise_solution(A: Floats, B: Floats, Q: Floats, R: Floats) -> arb_mat | No
 
 def _sign(H: arb_mat) -> arb_mat | None:
     """Newton's iteration H ← (H + H⁻¹)/2, with H scaled to a determinant of 1 before each step."""
-    identity = ball(np.eye(H.nrows()))
+    identity = exact(np.eye(H.nrows()))
     for _ in range(_MOST_STEPS):
         determinant = abs(H.det().mid())
         if not determinant > 0:
             return None
         H = (H / determinant ** (arb(1) / H.nrows())).mid()
-        inverse = solve(H, identity)
+        inverse = approximate_solution(H, identity)
         change = np.abs(floats(H - inverse)).max()
         H = ((H + inverse) / 2).mid()
         if change < 1e-60:

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.model.synthesis.balls import ball, floats, many_digits, solve
 from abstraction.model.synthesis.care import float_solution, precise_solution
 from abstraction.model.synthesis.discrete import suits_discrete_time
 from abstraction.model.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.model.synthesis.placement import checked_poles, placing_gain
 from abstraction.model.synthesis.riccati import check_stabilisable
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import DESIGN_BITS, approximate_solution, exact, floats, precision
 from abstraction.numerics.errors import LoopError
 
 
@@ -20,8 +20,8 @@ def optimal_gain(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats | None:
     check_stabilisable(A, B)
     if (precise := precise_solution(A, B, Q, R)) is None:
         return None
-    with many_digits():
-        K = floats(solve(ball(R), ball(B.T) * precise))
+    with precision(DESIGN_BITS):
+        K = floats(approximate_solution(exact(R), exact(B.T) * precise))
     return K if is_stable(A - B @ K) else None
 
 

@@ -13,16 +13,17 @@ import math
 import numpy as np
 from flint import arb, arb_mat
 
-from abstraction.model.synthesis.balls import (
-    ball,
-    blocks,
-    floats,
-    is_positive_definite,
-    many_digits,
-    part,
-    solve,
-)
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import (
+    DESIGN_BITS,
+    approximate_solution,
+    blocks,
+    exact,
+    floats,
+    is_positive,
+    part,
+    precision,
+)
 
 
 def proved_gain(
@@ -30,26 +31,28 @@ def proved_gain(
 ) -> float | None:
     """γ/β if that can be proved, or else a larger gain that can. None if none can."""
     n = len(A)
-    with many_digits():
+    with precision(DESIGN_BITS):
         P = (P + P.transpose()) / 2  # V and F depend on the symmetric parts alone.
-        if not is_positive_definite(P):
+        if not is_positive(P):
             return None
         multiplier = 1 - arb(1 - beta**2) / (4 + 4 * float((K**2).sum()))
-        PA, PE, PBK = P * ball(A), P * ball(E) / gamma, P * ball(B) * ball(K)
+        PA, PE, PBK = P * exact(A), P * exact(E) / gamma, P * exact(B) * exact(K)
         # λF − max over w of (dV/dt − γ²|w|²), as a form in [ξ; x].
-        form, state, sample = multiplier * (ball(Q) + ball(Q.T)) / 2, slice(n), slice(n, None)
+        form, state, sample = multiplier * (exact(Q) + exact(Q.T)) / 2, slice(n), slice(n, None)
         first = part(form, state, state) - PA - PA.transpose() - PE * PE.transpose()
         mixed, last = part(form, state, sample) + PBK, part(form, sample, sample)
 
         def holds(gain: float) -> bool:
-            decay = ball(np.eye(n)) * (arb(gamma) / gain) ** 2
-            return is_positive_definite(blocks([[first - decay, mixed], [mixed.transpose(), last]]))
+            decay = exact(np.eye(n)) * (arb(gamma) / gain) ** 2
+            return is_positive(blocks([[first - decay, mixed], [mixed.transpose(), last]]))
 
         if holds(gamma / beta):
             return gamma / beta
-        if not is_positive_definite(last):
+        if not is_positive(last):
             return None
-        b = np.linalg.eigvalsh(floats(first - mixed * solve(last, mixed.transpose())))[0]
+        b = np.linalg.eigvalsh(
+            floats(first - mixed * approximate_solution(last, mixed.transpose()))
+        )[0]
         guesses = [gamma / math.sqrt(b) * (1 + 10.0**-k) for k in (9, 6, 3, 1)] if b > 0 else []
         return next((max(gain, gamma / beta) for gain in guesses if holds(gain)), None)
 
@@ -59,6 +62,6 @@ def storage_above(P: arb_mat, gamma: float) -> Floats:
 
     Rounding moves an entry by at most 2⁻⁵²√(SᵢᵢSⱼⱼ), and n times that on the diagonal outweighs it.
     """
-    with many_digits():
+    with precision(DESIGN_BITS):
         S = floats(P / gamma / gamma)
     return S + np.diag(np.diag(S)) * (len(S) + 2) * 2.0**-52

@@ -9,9 +9,16 @@ import numpy as np
 from flint import arb, arb_mat, arb_poly
 from numpy.typing import ArrayLike
 
-from abstraction.model.synthesis.balls import ball, blocks, floats, many_digits, solve
 from abstraction.model.synthesis.modes import pole_text, unreachable_poles
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import (
+    DESIGN_BITS,
+    approximate_solution,
+    blocks,
+    exact,
+    floats,
+    precision,
+)
 from abstraction.numerics.errors import LoopError
 
 
@@ -49,7 +56,7 @@ def placing_gain(A: Floats, B: Floats, poles: list[complex]) -> Floats | None:
     """A K that gives A − BK these eigenvalues. None if B does not reach every mode."""
     if unreachable_poles(A, B):
         return None
-    with many_digits():
+    with precision(DESIGN_BITS):
         wanted = arb_poly([1])
         for pole in poles:
             real, imaginary = arb(pole.real), arb(pole.imag)
@@ -79,10 +86,10 @@ def _candidates(A: Floats, B: Floats, poles: list[complex], wanted: arb_poly) ->
             starts.append(K)
     gains = []
     for start in starts * (1 if m == 1 else 4):
-        mix = ball(random.normal(size=(m, 1)) / sizes)
+        mix = exact(random.normal(size=(m, 1)) / sizes)
         with contextlib.suppress(ZeroDivisionError):
-            row = _ackermann(ball(A) - ball(B) * ball(start), ball(B) * mix, wanted)
-            gains.append(floats(ball(start) + mix * row))
+            row = _ackermann(exact(A) - exact(B) * exact(start), exact(B) * mix, wanted)
+            gains.append(floats(exact(start) + mix * row))
     yield from sorted(gains, key=lambda K: np.abs(sizes * K).max())
 
 
@@ -104,7 +111,7 @@ def _ackermann(A: arb_mat, b: arb_mat, wanted: arb_poly) -> arb_mat:
     columns = [b]
     for _ in range(n - 1):
         columns.append(A * columns[-1])
-    last = solve(blocks([columns]).transpose(), ball(np.eye(n)[:, -1:])).transpose()
+    last = approximate_solution(blocks([columns]).transpose(), exact(np.eye(n)[:, -1:])).transpose()
     row = 0 * last
     for coefficient in reversed(wanted.coeffs()):
         row = row * A + coefficient * last
@@ -115,5 +122,5 @@ def _fits(A: Floats, B: Floats, K: Floats, wanted: arb_poly) -> bool:
     """Whether K, as rounded, gives each coefficient of the polynomial to four digits."""
     if not np.isfinite(K).all():
         return False
-    found = (ball(A) - ball(B) * ball(K)).charpoly().coeffs()
+    found = (exact(A) - exact(B) * exact(K)).charpoly().coeffs()
     return all(abs(a - b) < 1e-4 * b for a, b in zip(found, wanted.coeffs(), strict=True))

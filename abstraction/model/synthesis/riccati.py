@@ -5,22 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb_mat
 
-from abstraction.model.synthesis.balls import ball, floats, is_positive_definite, many_digits
 from abstraction.model.synthesis.care import float_solution, precise_solution
 from abstraction.model.synthesis.modes import is_stable, unreachable_poles
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import DESIGN_BITS, exact, is_positive, precision
 from abstraction.numerics.errors import LoopError
 
 Solver = Callable[[Floats, Floats, Floats], arb_mat | None]
 
 
-def solve_riccati(A: Floats, B: Floats, E: Floats, gamma: float) -> Floats:
-    """Solve PA + AᵀP − PBBᵀP + PEEᵀP/γ² + I = 0 for P ≻ 0 with A − BBᵀP stable."""
-    return floats(riccati_solution(A, B, E, gamma))
-
-
 def riccati_solution(A: Floats, B: Floats, E: Floats, gamma: float) -> arb_mat:
-    """That P, from floats where they suffice, and else with many digits."""
+    """P ≻ 0 with PA + AᵀP − PBBᵀP + PEEᵀP/γ² + I = 0 and A − BBᵀP stable, for the l2 trigger."""
     if (P := _in_floats(A, B, E / gamma)) is not None:
         return P
     check_stabilisable(A, B)
@@ -66,7 +61,7 @@ def with_many_digits(A: Floats, B: Floats, scaled_E: Floats) -> arb_mat | None:
 
 def _in_floats(A: Floats, B: Floats, scaled_E: Floats) -> arb_mat | None:
     P = float_solution(*_equation(A, B, scaled_E))
-    return None if P is None else _definite(ball(P))
+    return None if P is None else _definite(exact(P))
 
 
 def _solver(A: Floats, B: Floats) -> Solver | None:
@@ -82,5 +77,5 @@ def _equation(A: Floats, B: Floats, scaled_E: Floats) -> tuple[Floats, Floats, F
 
 def _definite(P: arb_mat | None) -> arb_mat | None:
     """Below the least γ the equation may still have a solution, but an indefinite one."""
-    with many_digits():
-        return P if P is not None and is_positive_definite(P) else None
+    with precision(DESIGN_BITS):
+        return P if P is not None and is_positive(P) else None

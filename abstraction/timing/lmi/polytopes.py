@@ -43,12 +43,11 @@ class Polytopes:
         return Polytopes(-self.vertices, self.margins)
 
 
-def squared_reach(loop: ControlLoop, times: Floats) -> Floats:
-    """c(t) = tW·λmax(EᵀE)·∫₀ᵗ exp(s·λmax(A + Aᵀ)) ds, so that |Ω(t)|² ≤ c(t)|x|². It grows."""
-    return _squared_reach(loop.W * _norm(loop.E) ** 2, _growth(loop.A), times)
+def squared_reach(strength: float, growth: float, times: Floats) -> Floats:
+    """c(t) = t·strength·∫₀ᵗ exp(s·growth) ds, which grows with t.
 
-
-def _squared_reach(strength: float, growth: float, times: Floats) -> Floats:
+    With strength = W·λmax(EᵀE) and growth = λmax(A + Aᵀ), it gives |Ω(t)|² ≤ c(t)|x|².
+    """
     exponents = growth * times
     return strength * times**2 * exprel(exponents + 4 * UNIT * np.abs(exponents)) * _FUNCTIONS
 
@@ -176,7 +175,7 @@ class ConeForm:
         radii = np.zeros(len(times))
         if self._size > n:
             later = reach_times * (1 + 4 * UNIT)
-            radii = np.sqrt(_squared_reach(plant.strength, plant.growth, later))
+            radii = np.sqrt(squared_reach(plant.strength, plant.growth, later))
             Y[:, :n, n:] = (radii * self._z_scale)[:, None, None] * np.eye(n)
         pace, instant = frobenius(flow.derivative), 4 * UNIT * times
         rate_doubt = flow.derivative_error * length + pace * self._X_error

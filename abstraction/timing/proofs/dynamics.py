@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from flint import arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, frobenius, transposed
-from abstraction.numerics.balls import Matrix, exact, precision
+from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.errors import LoopError
 from abstraction.numerics.scaling import units
 from abstraction.timing.proofs.enclosures import UNIT, eigen, share
@@ -140,7 +141,7 @@ class Dynamics:
         return Flows(self._adjoint)
 
 
-def _trigger_blocks(Q: Floats) -> tuple[Matrix, Matrix, Matrix]:
+def _trigger_blocks(Q: Floats) -> tuple[arb_mat, arb_mat, arb_mat]:
     """M, C and F₀ of the symmetric part of Q, with no rounding in the sums."""
     n = len(Q) // 2
     M, cross, back, last = (

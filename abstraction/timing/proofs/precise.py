@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb, arb_mat
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import MOST_BITS, Matrix, exact, precision
+from abstraction.numerics.balls import MOST_BITS, exact, precision
 from abstraction.numerics.errors import ProofError
 from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
 
@@ -15,7 +16,7 @@ _ACCURACY = 1e-13
 _MOST_ENTRIES = 200_000
 
 
-def rounded(matrix: Matrix) -> Ball:
+def rounded(matrix: arb_mat) -> Ball:
     """The nearest floats, with radii that hold the rounding too."""
     entries, shape = matrix.entries(), (matrix.nrows(), matrix.ncols())
     mid = np.array([float(entry) for entry in entries]).reshape(shape)
@@ -23,7 +24,7 @@ def rounded(matrix: Matrix) -> Ball:
     return Ball(mid, (rad + 2 * UNIT * np.abs(mid)) * (1 + 8 * UNIT) + TINY)
 
 
-def nearest(matrix: Matrix) -> Floats:
+def nearest(matrix: arb_mat) -> Floats:
     """The floats of a matrix that is known so well that rounding them is the only error."""
     ball = rounded(matrix)
     if (ball.rad > 2.001 * UNIT * np.abs(ball.mid) + 2 * TINY).any():
@@ -41,16 +42,16 @@ class System:
     φ(s) > 0 of mean 1 that keeps the trace small. A mode that has died out then stops adding to it.
     """
 
-    A: Matrix
-    P: Matrix
-    B: Matrix
-    S: Matrix
-    L: Matrix
-    inverse_L: Matrix
+    A: arb_mat
+    P: arb_mat
+    B: arb_mat
+    S: arb_mat
+    L: arb_mat
+    inverse_L: arb_mat
     weighted: bool = False
 
 
-_Parts = tuple[Matrix, Matrix, Matrix]
+_Parts = tuple[arb_mat, arb_mat, arb_mat]
 
 
 class PreciseFlow:
@@ -95,8 +96,6 @@ class PreciseFlow:
 
     def _joined(self, first: float, second: float) -> _Parts:
         """Γ = (1 + p)Γ₁ + (1 + 1/p)E₁Γ₂E₁ᵀ. The plain Gramian has p = t₂/t₁; any p > 0 is a φ."""
-        from flint import arb
-
         (E, D, G), (next_E, next_D, next_G) = self._at(first), self._at(second)
         if G.ncols():
             later, p = E * next_G * E.transpose(), arb(second) / arb(first)
@@ -115,10 +114,8 @@ class PreciseFlow:
         return E, D, G
 
 
-def _exponential(A: Matrix, B: Matrix, C: Matrix, time: float) -> tuple[Matrix, Matrix]:
+def _exponential(A: arb_mat, B: arb_mat, C: arb_mat, time: float) -> tuple[arb_mat, arb_mat]:
     """The two upper blocks of exp([A, B; 0, C]·time)."""
-    from flint import arb_mat
-
     n, m = B.nrows(), B.ncols()
     top = [left + right for left, right in zip(A.tolist(), B.tolist(), strict=True)]
     rows = (arb_mat(top + [[0] * n + row for row in C.tolist()]) * time).exp().tolist()[:n]

@@ -1,10 +1,11 @@
 """Tables of a matrix exponential, with more digits where double precision loses them."""
 
 import numpy as np
+from flint import arb_mat
 from scipy.linalg import expm
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import MOST_BITS, Matrix, exact, precision
+from abstraction.numerics.balls import MOST_BITS, exact, precision
 from abstraction.timing.verify.model import floats
 
 _AGREEMENT = 1e-11
@@ -20,7 +21,7 @@ class Exponential:
     Only the first `rows` rows are compared, each relative to its greatest entry.
     """
 
-    def __init__(self, H: Matrix, rows: int, longest: float) -> None:
+    def __init__(self, H: arb_mat, rows: int, longest: float) -> None:
         self._exact, self._H, self._rows = H, floats(H), rows
         speed = np.abs(np.linalg.eigvals(self._H[:rows, :rows])).max()
         shortest = longest / max(speed * longest, 1.0)
@@ -45,7 +46,7 @@ class Exponential:
 
     def _in_balls(self, width: float, count: int, bits: int = _FIRST_BITS) -> Floats:
         with precision(bits):
-            flows: list[Matrix] = [exact(np.eye(len(self._H))), (self._exact * width).exp()]
+            flows: list[arb_mat] = [exact(np.eye(len(self._H))), (self._exact * width).exp()]
             while len(flows) <= count:
                 flows += [flow * flows[-1] for flow in flows[1:]]
             last = flows[-1].entries()

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import Matrix, exact, precision
+from abstraction.numerics.balls import exact, precision
 
 _DEFINITE = 1e-15
 
@@ -20,15 +21,13 @@ class Model:
     than their rounding, which would show events that are not there.
     """
 
-    H: Matrix
+    H: arb_mat
     Q: Floats
     T: Floats
     inverse_T: Floats
 
     @classmethod
     def of(cls, loop: ControlLoop) -> "Model":
-        from flint import arb, arb_mat
-
         n, inputs = loop.E.shape
         with precision():
             to_state = exact(np.eye(2 * n) + np.eye(2 * n, k=n))
@@ -50,7 +49,7 @@ class Model:
         return states / np.linalg.norm(states @ self.T.T, axis=-1, keepdims=True)
 
 
-def floats(matrix: Matrix) -> Floats:
+def floats(matrix: arb_mat) -> Floats:
     """The floats nearest to a matrix of balls."""
     return np.reshape([float(entry) for entry in matrix.entries()], (matrix.nrows(), -1))
 

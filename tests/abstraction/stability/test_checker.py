@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from abstraction.stability import analyse, check_stability
-from abstraction.stability.balls import exact, high_precision, is_positive
 from tests.abstraction.flat import changed
 from tests.abstraction.stability.loops import relative, tabuada
 
@@ -81,10 +80,3 @@ def test_a_check_must_fall_on_a_multiple_of_the_period():
 
 def test_a_certificate_must_claim_something():
     assert check_stability(LOOPS["riccati"], {"basis": proof("riccati")["basis"]})
-
-
-def test_definiteness_is_decided_below_the_precision_of_floats():
-    with high_precision():
-        assert is_positive(exact([[1, 1], [1, 1 + 2**-52]]))
-        assert not is_positive(exact([[1, 1], [1, 1]]))
-        assert not is_positive(exact([[0, 1e-300], [1e-300, 1]]), skip_zero_rows=True)

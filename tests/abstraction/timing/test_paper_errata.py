@@ -22,6 +22,11 @@ GROWTH = np.linalg.eigvalsh(LOOP.A + LOOP.A.T)[-1]
 MIET = 0.046497
 
 
+def reach(loop, times):
+    plant = Plant(loop)
+    return squared_reach(plant.strength, plant.growth, times)
+
+
 def integral(loop, time):
     """∫₀ᵗ e^{As} ds"""
     return expm(time * np.block([[loop.A, np.eye(2)], [np.zeros((2, 4))]]))[:2, 2:]
@@ -96,7 +101,7 @@ def test_the_reach_of_the_disturbance_grows_with_the_root_of_w():
     assert printed == pytest.approx(0.00049, abs=1e-5)
     assert np.linalg.norm(moved) == pytest.approx(0.0151, abs=1e-4)
 
-    assert moved @ moved <= squared_reach(LOOP, time)[0]
+    assert moved @ moved <= reach(LOOP, time)[0]
     dynamics = Dynamics(LOOP)
     G = dynamics.T @ dynamics.reach(dynamics.flow(time), time)[0]
     assert 0.9 < np.linalg.norm(np.linalg.solve(G, moved)) <= 1
@@ -105,7 +110,7 @@ def test_the_reach_of_the_disturbance_grows_with_the_root_of_w():
 def test_a_skew_plant_takes_the_limit_where_the_report_divides_by_zero():
     skew, nearly = (oscillator(damping, E=[[0], [2]], W=0.01) for damping in (0.0, 1e-7))
     assert np.linalg.eigvalsh(skew.A + skew.A.T)[-1] == 0
-    assert squared_reach(skew, np.array([0.5])) == pytest.approx(0.01 * 4 * 0.5**2)
+    assert reach(skew, np.array([0.5])) == pytest.approx(0.01 * 4 * 0.5**2)
     bounds = [lmi_bounds(loop, np.eye(2)[None], LmiOptions()) for loop in (skew, nearly)]
     np.testing.assert_allclose(*bounds, rtol=1e-3)
 

@@ -9,13 +9,13 @@ import pytest
 from scipy.linalg import expm
 
 from abstraction.design import design_loop
-from abstraction.model.synthesis.balls import ball
 from abstraction.model.synthesis.discrete import continuous_model
 from abstraction.model.synthesis.gain import lqr_gain, pole_gain
 from abstraction.model.synthesis.l2_gain import proved_gain
 from abstraction.model.synthesis.modes import is_stable
 from abstraction.model.synthesis.riccati import riccati_solution
 from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
+from abstraction.numerics.balls import exact
 from abstraction.numerics.errors import LoopError
 from tests.abstraction.plants import TABUADA
 from tests.published import CASES, PLANTS
@@ -95,7 +95,7 @@ def test_the_proof_of_a_design_sees_just_the_symmetric_parts():
     A, B = (np.array(TABUADA[key], dtype=float) for key in "AB")
     P, design = riccati_solution(A, B, B, 100), L2Trigger(100, 0.25).design(A, B, B, None)
     below = np.eye(4, k=-2)
-    turned = P + ball(np.array([[0.0, 5.0], [-5.0, 0.0]]))
+    turned = P + exact(np.array([[0.0, 5.0], [-5.0, 0.0]]))
     assert proved_gain(A, B, B, design.K, design.Q, turned, 100, 0.25) == 400
     assert proved_gain(A, B, B, design.K, design.Q + below - below.T, P, 100, 0.25) == 400
     assert proved_gain(A, B, B, design.K, design.Q - 8 * below, P, 100, 0.25) is None

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from abstraction.model.synthesis.balls import many_digits
-from abstraction.numerics.balls import exact, precision
+from abstraction.numerics.balls import DESIGN_BITS, exact, precision
 from abstraction.timing.automaton import Edges
 from abstraction.timing.build import abstract
 from abstraction.timing.lmi import LmiOptions
@@ -107,7 +106,7 @@ def test_a_design_in_another_thread_leaves_the_precision_of_a_proof_alone():
     began, done = threading.Event(), threading.Event()
 
     def design():
-        with many_digits():
+        with precision(DESIGN_BITS):
             began.set()
             done.wait()
 
