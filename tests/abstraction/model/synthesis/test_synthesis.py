@@ -85,10 +85,10 @@ def newton(A, G, P):
 def test_a_spoilt_design_proves_less_or_nothing():
     A, B = (np.array(TABUADA[key], dtype=float) for key in "AB")
     P, design = riccati_solution(A, B, B, 100), L2Trigger(100, 0.25).design(A, B, B, None)
-    assert proved_gain(A, B, B, design.K, design.Q, P, 100, 0.25) == 400
-    assert 200 < proved_gain(A, B, B, design.K, design.Q, P, 100, 0.5) <= 400
-    assert proved_gain(A, B, B, design.K / 2, design.Q, P, 100, 0.25) is None
-    assert proved_gain(A, B, B, design.K, design.Q - np.eye(4), P, 100, 0.25) is None
+    assert proved_gain(A, B, B, design.K, design.trigger.Q, P, 100, 0.25) == 400
+    assert 200 < proved_gain(A, B, B, design.K, design.trigger.Q, P, 100, 0.5) <= 400
+    assert proved_gain(A, B, B, design.K / 2, design.trigger.Q, P, 100, 0.25) is None
+    assert proved_gain(A, B, B, design.K, design.trigger.Q - np.eye(4), P, 100, 0.25) is None
 
 
 def test_the_proof_of_a_design_sees_just_the_symmetric_parts():
@@ -96,9 +96,9 @@ def test_the_proof_of_a_design_sees_just_the_symmetric_parts():
     P, design = riccati_solution(A, B, B, 100), L2Trigger(100, 0.25).design(A, B, B, None)
     below = np.eye(4, k=-2)
     turned = P + exact(np.array([[0.0, 5.0], [-5.0, 0.0]]))
-    assert proved_gain(A, B, B, design.K, design.Q, turned, 100, 0.25) == 400
-    assert proved_gain(A, B, B, design.K, design.Q + below - below.T, P, 100, 0.25) == 400
-    assert proved_gain(A, B, B, design.K, design.Q - 8 * below, P, 100, 0.25) is None
+    assert proved_gain(A, B, B, design.K, design.trigger.Q, turned, 100, 0.25) == 400
+    assert proved_gain(A, B, B, design.K, design.trigger.Q + below - below.T, P, 100, 0.25) == 400
+    assert proved_gain(A, B, B, design.K, design.trigger.Q - 8 * below, P, 100, 0.25) is None
 
 
 @pytest.mark.parametrize("name", ["triple-pole", "fourth-order"])
