@@ -12,6 +12,7 @@ from abstraction.gains.checker import check_gain
 from abstraction.gains.periods import least_gain, longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
+from tests.abstraction.flat import changed as changed_loop
 from tests.abstraction.gains.loops import make_loop, observed, proved, published, servo
 
 
@@ -53,7 +54,7 @@ def test_a_lower_gain_is_rejected(case):
 
 @pytest.mark.parametrize("key", ["A", "B", "E", "K"])
 def test_a_changed_plant_is_rejected(case, key):
-    assert check_gain(replace(case[0], **{key: 1.01 * getattr(case[0], key)}), *case[1:])
+    assert check_gain(changed_loop(case[0], **{key: 1.01 * getattr(case[0], key)}), *case[1:])
 
 
 @pytest.mark.parametrize("change", [{"delay": 0.005}, {"delay": 1.0}, {"slot": 0.0041}])
