@@ -48,7 +48,8 @@ def export(
     ------
     InputError
         If the scenario has a mistake or the model is too large. For `c`, also if nodes cannot run
-        the policy on their own, or it is not certified. The message says what to use.
+        the policy on their own, it is not certified, or a loop's message is too long for the
+        payload. The error says what to use.
 
     Examples
     --------

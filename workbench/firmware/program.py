@@ -10,6 +10,7 @@ from abstraction.embedded.precision import Precision
 from abstraction.embedded.silence import SilenceTables, silence_tables
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import Deadlines
+from workbench.firmware.message import Message, message_of
 from workbench.pipeline.gain_check import Entry, Gaps, gaps_of
 from workbench.pipeline.node_deadlines import node_deadlines
 from workbench.pipeline.periods import has_performance_trigger, sampling_of
@@ -37,6 +38,7 @@ class Program:
     simulated: Deadlines | None
     """The node's deadlines in double precision, for the simulator."""
     observer: SampledObserver | None
+    message: Message
 
     @property
     def joins(self) -> bool:
@@ -81,6 +83,17 @@ def program_of(
         deadlines = deadline_tables(own, control.Q, precision)
     observer = sampled_observer(control, scenario.slot) if control.observer else None
     first = [*entry["path"], *entry["lane"]][0] if loop.start > 0 else 0
+    message = message_of(scenario, loop, precision)
     return Program(
-        loop, prefix, precision, first, lead, cycle, silence, deadlines, simulated, observer
+        loop,
+        prefix,
+        precision,
+        first,
+        lead,
+        cycle,
+        silence,
+        deadlines,
+        simulated,
+        observer,
+        message,
     )

@@ -18,6 +18,7 @@ from workbench.firmware.program import Program, program_of
 from workbench.firmware.recording import Decision, observer_run, record_decisions
 from workbench.firmware.structs import checksum, size_of
 from workbench.firmware.syntax import comment, identifiers, initializer, literal
+from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.policies import Choice, PolicyRecord, resolve
 from workbench.pipeline.schedule import decide
 from workbench.progress import Progress, span, step
@@ -62,9 +63,11 @@ def c_sources(
     """By file name: `etc.h`, a header and a source for each loop, `selftest.c` and the certificate.
 
     Raises `InputError`, with the reason and what to use, unless nodes can run the policy and it is
-    certified for this scenario.
+    certified for this scenario, and each message fits its slot.
     """
     kind, record = PRECISIONS[choose(precision, PRECISIONS, "precision")], _record(scenario, policy)
+    if misfit := payload_misfit(scenario):
+        raise InputError(Mistake("No C is written. {} {}".format(*misfit), file_of(scenario)))
     setting, verdict = decide(scenario, record, cache, span(progress, 0, 0.5))
     if verdict.status != "certified" or verdict.certificate is None:
         raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
@@ -81,6 +84,7 @@ def c_sources(
     shared = {
         "real": _REALS[kind.name],
         "floor": kind.floor,
+        "reals": _REALS,
         "payload": scenario.payload,
         "slot": float(scenario.slot),
         "hash": digest,
@@ -125,6 +129,7 @@ def _node(
     constants, variables = layout.constants(program), layout.variables(program)
     sizes, (n, m) = (size_of(constants), size_of(variables)), program.loop.control.B.shape
     acknowledged = program.silence is not None and program.silence.covers_loss
+    wire = PRECISIONS["single"] if program.message.is_rounded else program.precision
     run = observer_run(program, shared["slot"])
     # Where the run holds nothing of a loop, C still needs a row. It is the state given to `init`.
     rows = decisions or [Decision(0, "delivered", False, np.zeros(n))]
@@ -136,9 +141,10 @@ def _node(
         "facts": [
             *shared["facts"],
             *wording.node_facts(program, statement, decisions, sizes),
-            *wording.frame_facts(program, shared["payload"]),
+            wording.message_fact(program, shared["payload"]),
         ],
-        "assumptions": shared["assumptions"] + wording.node_assumptions(program, acknowledged),
+        "assumptions": shared["assumptions"]
+        + wording.node_assumptions(program, acknowledged, shared["payload"]),
         "n": n,
         "m": m,
         "joins": program.joins,
@@ -161,6 +167,9 @@ def _node(
         "untested": wording.untested(program, decisions),
         "record": [_row(program, each) for each in rows],
         "input_margin": program.precision.margin(2 * input_depth(n)),
+        "message": program.message,
+        "message_margin": wire.margin(2 * input_depth(n)),
+        "message_floor": wire.floor,
         "observer_run": run,
     }
 

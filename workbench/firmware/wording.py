@@ -1,13 +1,15 @@
 """What the headers say: the facts of a node, and the terms on which its certificate holds."""
 
+import math
 from collections.abc import Sequence
 
 from scheduler.problem import Verdict
-from scheduler.wording import counted
+from scheduler.wording import counted, listed
 from workbench.firmware.layout import operations
 from workbench.firmware.program import Program
 from workbench.firmware.recording import Decision
 from workbench.pipeline.assumptions import frame_time_warning
+from workbench.pipeline.payloads import FLOAT_BYTES
 from workbench.pipeline.wording import duration
 from workbench.scenario import Scenario
 
@@ -27,10 +29,10 @@ def network_assumptions(scenario: Scenario, verdict: Verdict) -> list[str]:
     return [
         *proved,
         *filter(None, [frame_time_warning(scenario)]),
-        "All nodes agree on the number and the start of each slot. A frame fits into its slot and "
-        "is never sent again by itself, and no other traffic takes a reserved slot.",
+        "All nodes agree on the number and the start of each slot. A message fits into its slot "
+        "and is never sent again by itself, and no other traffic takes a reserved slot.",
         "The state is measured at the start of the slot, exactly but for rounding to etc_real, and "
-        "the controller gets those very numbers. Coarser numbers in a frame are not covered.",
+        "the controller gets those very numbers or their input. Coarser numbers are not covered.",
         "The input is -Kx. Its rounding to etc_real is covered in each decision, but is not "
         "counted as a disturbance of the plant. Nor are an actuator's resolution and limits.",
         "Arithmetic is IEEE 754, rounded to nearest. Fused multiply-adds and flushing to zero are "
@@ -43,7 +45,9 @@ def node_facts(
 ) -> list[str]:
     """`sizes` are the bytes of the constants and of the sensor."""
     loop, work = program.loop, operations(program)
-    calls = f"{work['step']:,} in step, and {work['input']:,} in input"
+    calls = (
+        f"{work['step']:,} in step, and {work['input']:,} in input, or in pack and unpack together"
+    )
     if program.observer:
         calls += (
             f"; {work['observe']:,} in each of {counted(program.observer.steps, 'call')} of observe"
@@ -82,22 +86,33 @@ def untested(program: Program, decisions: Sequence[Decision]) -> str:
     return ""
 
 
-def frame_facts(program: Program, payload: int | None) -> list[str]:
-    """A sentence if the scenario's frames have no room for a sample."""
-    width = program.precision.dtype().itemsize
-    sample, inputs = (width * count for count in program.loop.control.B.shape)
-    if payload is None or sample <= payload:
-        return []
-    remedy = "Raise the payload or lengthen the slot, and export again."
-    if inputs <= payload:
-        remedy = f"Compute the input at the sensor and send that, in {inputs} bytes."
-    elif program.loop.control.B.shape[1] * 4 <= payload:
-        remedy = "Export in single precision, compute the input at the sensor, and send that."
-    return [f"Frame: a sample takes {sample} bytes, and the payload is {payload}. {remedy}"]
+def message_fact(program: Program, payload: int | None) -> str:
+    message = program.message
+    numbers = counted(message.count, "float" if message.width == FLOAT_BYTES else "double")
+    content = "the input -Kx" if message.has_inputs else "the state"
+    found = f"Message: {content}, as {numbers} in {message.size} bytes, lowest byte first."
+    if payload is None:
+        return f"{found} The scenario gives no payload, so check that a slot holds them."
+    frames = counted(math.ceil(message.size / payload), "frame")
+    found += f" That takes {frames} with the payload of {counted(payload, 'byte')}."
+    return found + " Send what pack gives, and not the state itself." * (
+        message.has_inputs or message.is_rounded
+    )
 
 
-def node_assumptions(program: Program, acknowledged: bool) -> list[str]:
+def node_assumptions(program: Program, acknowledged: bool, payload: int | None) -> list[str]:
     found = []
+    if program.message.is_rounded:
+        found.append(
+            "Doubles do not fit the slot, so a message rounds each number to a float: by at most "
+            "6e-8 of its size, from 1.2e-38 to 3.4e38. Neither the guarantee nor the margins of "
+            "the decisions cover that. In single precision the margins do."
+        )
+    if payload is not None and program.message.size > payload:
+        found.append(
+            "A message takes several frames of one slot. It counts as lost unless all arrive, and "
+            "the scenario's loss is that of whole messages."
+        )
     if acknowledged:
         found.append("The sensor learns the fate of each packet before its next own slot.")
     if program.observer:
@@ -110,8 +125,8 @@ def node_assumptions(program: Program, acknowledged: bool) -> list[str]:
 
 def _idealised(program: Program) -> str:
     """What the proof takes as exact, and a node only comes near."""
-    exact = "an input of exactly -Kx"
-    return f"{exact} and a continuous observer" if program.observer else exact
+    observer = ["a continuous observer"] * (program.observer is not None)
+    return listed(["an exact model", "an input of exactly -Kx", *observer])
 
 
 def _signals(named: Sequence[tuple[str, str]]) -> str:

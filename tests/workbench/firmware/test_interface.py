@@ -205,16 +205,9 @@ def test_the_header_states_the_slot_the_terms_and_the_memory():
     assert "#define ETC_SLOT_SECONDS 0.005\n" in files["etc.h"]
 
 
-def test_the_header_says_when_a_sample_does_not_fit_into_a_frame():
-    files = exported("can-bus", "regional")
-    assert "a sample takes 16 bytes, and the payload is 8. Compute" in files["etc_brake.h"]
-    assert "Export in single precision" in files["etc_reactor.h"]
-    assert "Frame:" not in exported("can-bus", "regional", "single")["etc_brake.h"]
-
-
 def test_the_main_loops_of_the_manual_compile(tmp_path):
     page = Path(__file__).parents[3] / "docs" / "firmware.md"
     blocks = re.findall(r"^```c\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    write(exported("can-bus", "regional", "single") | {"main.c": "\n".join(blocks)}, tmp_path)
+    write(exported("can-bus", "regional") | {"main.c": "\n".join(blocks)}, tmp_path)
     assert len(blocks) == 2
     cc(tmp_path, "-c", "main.c")
