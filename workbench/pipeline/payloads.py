@@ -37,20 +37,24 @@ def payload_misfit(scenario: Scenario) -> tuple[str, str] | None:
         f"{listed([loop.name for loop in long])}. With {FLOAT_BYTES} bytes for each number, "
         f"{'it' if len(long) == 1 else 'the longest'} takes {needed}."
     )
-    return finding, _remedy(scenario, needed)
+    keys = fitting_channel(scenario)
+    frames = math.ceil(needed / keys.get("payload", scenario.payload or 1))
+    settings = " and ".join(f"{key} = {value:.14g}" for key, value in keys.items())
+    several = f", so that a slot holds {frames} frames" * (frames > 1)
+    return finding, f"In [channel], set {settings}{several}."
 
 
-def _remedy(scenario: Scenario, needed: int) -> str:
-    """The keys of [channel] with which a slot carries so many bytes in the fewest frames."""
+def fitting_channel(scenario: Scenario) -> dict[str, float]:
+    """The keys of [channel] to change, so that a slot carries each message in the fewest frames."""
+    needed = max(map(least_bytes, scenario.loops))
     payload = next(size for size in range(needed, 0, -1) if _is_allowed(scenario, size))
     frames = math.ceil(needed / payload)
     payload = math.ceil(needed / frames)
-    keys = [f"payload = {payload}"] * (payload != scenario.payload)
+    keys: dict[str, float] = {} if payload == scenario.payload else {"payload": payload}
     time = frames * _frame(scenario, payload)
     if (frames > 1) if scenario.slot_from_bit_rate else (scenario.slot < time):
-        keys.append(f"slot = {time:.14g}")
-    several = f", so that a slot holds {frames} frames" * (frames > 1)
-    return f"In [channel], set {' and '.join(keys)}{several}."
+        keys["slot"] = float(f"{time:.14g}")
+    return keys
 
 
 def _is_allowed(scenario: Scenario, payload: int) -> bool:

@@ -112,7 +112,7 @@ def test_the_estimate_starts_at_the_sample_that_is_in_force():
 
 def test_the_guarantee_names_what_it_takes_as_exact():
     files = exported("delayed", "regional")
-    assert "Guarantee, for an input of exactly -Kx: " in files["etc_mixer.h"]
+    assert "Guarantee, for an exact model and an input of exactly -Kx: " in files["etc_mixer.h"]
     assert "exactly -Kx and a continuous observer: " in files["etc_observed.h"]
 
 
