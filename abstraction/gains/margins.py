@@ -1,0 +1,166 @@
+"""How much more or less gain, and how much more delay, a sampled loop stands under its losses.
+
+Each margin is the last stable value of a scan away from the nominal loop. It is computed in
+floating point, and a range of instability that is narrower than a step may be passed over.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm, matrix_balance
+
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.switched import Step, is_stable
+from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
+
+MOST_GAIN = 100.0
+"""The scan of the gain ends at this factor."""
+_MOST_IN_FLIGHT = {False: 48, True: 12}
+"""The scan of the delay ends at this many numbers in flight: without losses, and with them."""
+_MOST_VALUES = 150
+_PRECISION = 0.01
+_MOST_HALVINGS = 14
+
+Steps = Callable[[Sequence[float], float, float], list[Step]]
+"""From a cycle of gaps, a factor on the gain and a further delay, to the step over each gap."""
+
+
+class Margins(NamedTuple):
+    """Each holds alone, and errs low. They are 1 and 0 if the loop itself is not found stable."""
+
+    gain: float
+    """The actuator's gain may be multiplied or divided by up to this."""
+    delay: float
+    """The input may reach the plant later by up to this many seconds."""
+
+
+def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margins:
+    """The margins of a loop that sends after each of these gaps in slots, again and again."""
+    stable = _stability_test(loop, sampling)
+    times = [gap * sampling.slot for gap in gaps]
+    if not stable(times, 1.0, 0.0):
+        return Margins(1.0, 0.0)
+
+    def stands_gain(excess: float) -> bool:
+        return stable(times, 1 + excess, 0.0) and stable(times, 1 / (1 + excess), 0.0)
+
+    lossy = sampling.loss > 0 or sampling.max_losses is not None
+    in_flight = max(3, _MOST_IN_FLIGHT[lossy] // loop.B.shape[1])
+    delays = _rising(min(times) / 4, in_flight * float(np.mean(times)), _longest_step(loop))
+    return Margins(
+        1 + _last_stable(stands_gain, np.geomspace(1, MOST_GAIN, 30)[1:] - 1),
+        _last_stable(lambda delay: stable(times, 1.0, delay), delays),
+    )
+
+
+def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
+    """The period, of at most `most` slots, up to which the loop is found stable."""
+    stable = _stability_test(loop, sampling)
+
+    def stands(slots: float) -> bool:
+        return stable([max(math.floor(slots), 1) * sampling.slot], 1.0, 0.0)
+
+    step = max(1.0, most / 48)
+    return math.floor(_last_stable(stands, _rising(step, most, step)))
+
+
+def _stability_test(
+    loop: ControlLoop, sampling: Sampling
+) -> Callable[[Sequence[float], float, float], bool]:
+    """Takes the arguments of `Steps`, and says whether that loop is stable under the losses."""
+    steps = _steps_of(loop, sampling.delay)
+
+    def stable(gaps: Sequence[float], factor: float, extra: float) -> bool:
+        with np.errstate(all="ignore"):
+            return is_stable(steps(gaps, factor, extra), sampling)
+
+    return stable
+
+
+def _steps_of(loop: ControlLoop, delay: float) -> Steps:
+    """The steps of s = [p; v₁; v₂; …], where vⱼ is the input that the j-th last sample leaves.
+
+    The factor and the further delay act on the plant alone: an observer knows of neither.
+    """
+    n, m = loop.sampled.held.start, len(loop.sampled.message)
+    whole = matrix_balance(np.vstack([loop.sampled.F[:n], loop.sampled.message]), permute=False)[0]
+    message, real = whole[n:, :n], (np.arange(n) < loop.states)[:, None]
+    F = np.zeros((n + 2 * m, n + 2 * m))
+    F[:n] = np.hstack([whole[:n, :n], whole[:n, n:] * real, whole[:n, n:] * ~real])
+
+    @cache
+    def flow(time: float) -> Floats:
+        return np.asarray(expm(F * time)[:n])
+
+    def inputs(gap: float, ages: Sequence[float], lag: float, column: int) -> Floats:
+        """What v₀, v₁, … add to p. Each acts from its own arrival until the next one's."""
+        spans = [min(max(gap + age - lag, 0.0), gap) for age in ages]
+        since = [flow(time)[:, column : column + m] for time in (0.0, *spans)]
+        return np.hstack(list(np.diff(since, axis=0)))
+
+    def steps(gaps: Sequence[float], factor: float, extra: float) -> list[Step]:
+        depth = _depth(gaps, delay + extra)
+        size, found = n + depth * m, []
+        unit = np.eye(size)
+        # A sample puts a new v₀ before the others: its message, or v₁ again if its packet is lost.
+        jumps = [np.vstack([unit[:n], v, unit[n:]]) for v in (message @ unit[:n], unit[n : n + m])]
+        for phase, gap in enumerate(gaps):
+            ages = [0.0, *accumulate(gaps[(phase - j) % len(gaps)] for j in range(1, depth + 1))]
+            M = np.eye(size, size + m)
+            M[:n, :n] = flow(gap)[:, :n]
+            M[:n, n:] = factor * inputs(gap, ages, delay + extra, n)
+            if loop.observer is not None:
+                M[:n, n:] += inputs(gap, ages, delay, n + m)
+            found.append(Step(M @ jumps[0], M @ jumps[1]))
+        return found
+
+    return steps
+
+
+def _depth(gaps: Sequence[float], delay: float) -> int:
+    """The least number of gaps in a row that always lasts as long as the delay."""
+    depth, spans = 1, list(gaps)
+    while min(spans) < delay:
+        spans = [span + gaps[(i + depth) % len(gaps)] for i, span in enumerate(spans)]
+        depth += 1
+    return depth
+
+
+def _longest_step(loop: ControlLoop) -> float:
+    """A tenth of the period of the fastest lightly damped mode, which a delay turns by 36°."""
+    F, held = loop.sampled.F, loop.sampled.held
+    poles = np.linalg.eigvals(np.array([F, F + F[:, held] @ loop.sampled.message])).ravel()
+    ringing = np.abs(poles.imag[np.abs(poles.imag) > 2 * np.abs(poles.real)])
+    return 0.2 * math.pi / float(ringing.max()) if len(ringing) else math.inf
+
+
+def _rising(first: float, last: float, longest: float) -> Iterator[float]:
+    """Values up to `last`, in steps of `first` and then of a quarter, but at most `longest`."""
+    value = 0.0
+    for _ in range(_MOST_VALUES):
+        if value >= last:
+            return
+        value = min(value + min(max(first, value / 4), longest), last)
+        yield value
+
+
+def _last_stable(stable: Callable[[float], bool], values: Iterable[float]) -> float:
+    """A stable value just below the first of these that is not, or else the last. 0 is stable."""
+    low = 0.0
+    for high in map(float, values):
+        if not stable(high):
+            break
+        low = high
+    else:
+        return low
+    for _ in range(_MOST_HALVINGS):
+        if high - low <= _PRECISION * low:
+            break
+        middle = (low + high) / 2
+        low, high = (middle, high) if stable(middle) else (low, middle)
+    return low
