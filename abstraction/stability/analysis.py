@@ -69,8 +69,8 @@ def _analyse(model: Model) -> Stability:
     bound = certificate["deadband"]["bound"] if loop.deadband else None
     if not decay and loop.W:
         reason = (
-            f"The L2 gain from w to z is at most {value:g} {ASSUMED}, but it is not proved that "
-            f"the state decays under every lasting disturbance with |w|² ≤ {loop.W:g}|x|²."
+            "It is not proved that the state decays under every lasting disturbance with "
+            f"|w|² ≤ {loop.W:g}|x|². {_gain_if_served(value)}"
         )
         return Stability("unknown", reason, value, None, certificate)
     return Stability("proved", _guarantee(loop, value, bound), value, bound, certificate)
@@ -120,7 +120,14 @@ def _guarantee(loop: ControlLoop, gain: float | None, bound: float | None) -> st
     reason = f"Stable {ASSUMED}: the state tends to 0{condition}"
     if gain is None:
         return f"{reason}; no gain from w to z was found." if loop.E.any() else f"{reason}."
-    return f"{reason}, and the L2 gain from w to z is at most {gain:g} for every w."
+    return f"{reason}. {_gain_if_served(gain)}"
+
+
+def _gain_if_served(gain: float | None) -> str:
+    return (
+        f"The L2 gain from w to z is at most {gain:g} on a channel of the loop's own that serves "
+        "each event at once. No schedule keeps that gain, since its deadlines need a small w."
+    )
 
 
 def _divergence(loop: ControlLoop, witness: Witness) -> str:

@@ -26,7 +26,7 @@ def check_stability(loop: ControlLoop, certificate: dict[str, Any]) -> list[str]
     """The faults of a certificate; none if all that it claims holds for this loop.
 
     `decay` claims that ξ tends to 0 while |w|² ≤ W|x|² or, with a deadband, that it ends up within
-    `deadband.bound`. `gain` claims the L2 gain `gain.value` from w to z, for every w.
+    `deadband.bound`. `gain` claims the L2 gain `gain.value` from w to z, if none is late.
     """
     try:
         _need(loop.form is not None and not loop.observer, "The trigger is not a quadratic form.")

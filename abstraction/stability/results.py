@@ -41,7 +41,8 @@ class Stability:
     reason : str
         The finding and what it assumes, in a sentence.
     gain : float or None
-        A proved L2 gain from w to z, with the loop's weights, for every w.
+        A proved L2 gain from w to z, with the loop's weights, if no update is ever late. A
+        schedule ensures that only while |w|² ≤ W|x|², so it does not keep this gain.
     ultimate_bound : float or None
         With a deadband, "proved" means that |ξ| ends up within this, and not that it tends to 0.
     certificate : dict or None
