@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
-from abstraction.model.triggers import L2Trigger
+from abstraction.gains.margins import stable_period
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
 from scheduler.problem import Verdict
@@ -11,6 +12,8 @@ from scheduler.ticks import ticks_up
 from scheduler.wording import counted, listed
 from workbench.errors import InputError
 from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.margins import under_losses
+from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.periods import (
     gain_key,
     has_performance_trigger,
@@ -19,9 +22,10 @@ from workbench.pipeline.periods import (
     seconds,
 )
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
+from workbench.pipeline.remedies import performance_trigger, room_on_channel
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.tolerance import fitting_tolerance
 from workbench.pipeline.wording import duration
+from workbench.scenario import Loop
 
 MOST_UNASKED = 24
 """With more unlike loops than this, periods are searched only on request."""
@@ -38,45 +42,25 @@ def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
 
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     loops = setting.scenario.loops
-    if (baseline := _baseline(setting)) is None:
-        return "Co-design finds the tolerance that would fit." if record is BEST_PERIODIC else _ASK
+    if misfit := payload_misfit(setting.scenario):
+        return misfit[1]
+    by_periods = record is BEST_PERIODIC or all(map(has_performance_trigger, loops))
+    if (baseline := _baseline(setting, asked=by_periods)) is None:
+        return _ASK
     if baseline.status != "certified":
-        remedy = _relaxation(setting) if baseline.bottlenecks else ""
+        remedy = room_on_channel(setting) if baseline.bottlenecks else ""
         if record is BEST_PERIODIC or baseline.left_out:
             return remedy
         return f"{BEST_PERIODIC.name} has no certificate either. {baseline.reason} {remedy}".strip()
     if not record.follows_triggers:
         return f"{BEST_PERIODIC.name} is certified with {_periods(setting, baseline)}."
-    designed = [loop for loop in loops if isinstance(loop.trigger, L2Trigger)]
-    keep = ""
-    if len(designed) == 1 and designed[0].K.size <= 8:
-        keep = f", with K = {[[float(f'{k:.6g}') for k in row] for row in designed[0].K]},"
-    elif designed:
-        keep = ", with each loop's K or an lqr,"
-    blamed = verdict.status == "infeasible" and not all(map(has_performance_trigger, loops))
+    blamed = verdict.status == "infeasible" and not by_periods
     blame = "The trigger is to blame, not the channel: a" if blamed else "A"
-    advice = (
+    trigger = "" if by_periods else performance_trigger(setting, record)
+    return (
         f"{blame} fixed period would do. {BEST_PERIODIC.name} is certified with "
         f"{_periods(setting, baseline)}, and {_guarantee(baseline)}. Use that policy"
-    )
-    if not all(map(has_performance_trigger, loops)):
-        own = any(loop.requirement_given for loop in loops)
-        requirement = "" if own else " and requirement = { tolerance = 0.2 }"
-        advice += (
-            f', or write trigger = "performance"{requirement}{keep} '
-            "to use those slots only when they are needed"
-        )
-    return f"{advice}."
-
-
-def _relaxation(setting: Setting) -> str:
-    key = ("tolerance", sampling_of(setting.scenario), *map(gain_key, setting.scenario.loops))
-    tolerance = setting.resources.schedules.recall(key, lambda: fitting_tolerance(setting))
-    if tolerance is None:
-        return "No tolerance makes them fit with a margin of stability. Use a faster bus."
-    return (
-        f"They fit with requirement = {{ tolerance = {tolerance:g} }} for each loop that now asks "
-        "for more, or on a faster bus."
+        f"{f', or {trigger}' if trigger else ''}."
     )
 
 
@@ -107,8 +91,9 @@ def baseline_guarantee(setting: Setting) -> str:
     return "none" if baseline is None else baseline.guarantee
 
 
-def _baseline(setting: Setting) -> Verdict | None:
-    if len(set(map(gain_key, setting.scenario.loops))) > MOST_UNASKED:
+def _baseline(setting: Setting, *, asked: bool = False) -> Verdict | None:
+    """`asked` says that the periods have been searched already, however many they are."""
+    if not asked and len(set(map(gain_key, setting.scenario.loops))) > MOST_UNASKED:
         return None
     try:
         return schedule_of(setting, BEST_PERIODIC).verdict
@@ -124,12 +109,26 @@ def _periods(setting: Setting, baseline: Verdict) -> str:
         return f"periods of {least}" + f" to {most}" * (least != most)
     phrases = []
     for loop, found in zip(scenario.loops, baseline.loops, strict=True):
-        best = period_or_error(scenario, loop, setting.resources)
         slots = counted(round(found.period / scenario.slot), "slot")
-        if not isinstance(best, LoopError) and best.stable_slots:
-            slots += f"; stable up to about {duration(seconds(best.stable_slots, scenario.slot))}"
-        phrases.append(f"{loop.name} every {duration(found.period)} ({slots})")
+        stable = _stable_up_to(setting, loop)
+        phrases.append(f"{loop.name} every {duration(found.period)} ({slots}{stable})")
     return listed(phrases)
+
+
+def _stable_up_to(setting: Setting, loop: Loop) -> str:
+    """A clause on the period at which the loop turns unstable under its losses, if one is found."""
+    scenario, sampling = setting.scenario, sampling_of(setting.scenario)
+    best = period_or_error(scenario, loop, setting.resources)
+    if isinstance(best, LoopError) or not (slots := best.stable_slots):
+        return ""
+    if under := under_losses(sampling):
+        key = ("stable period", gain_key(loop), sampling)
+        slots = setting.resources.proofs.recall(
+            key, partial(stable_period, loop.control, sampling, slots)
+        )
+    if slots < 0.95 * best.slots:  # The proved period lies beyond a range that may be unstable.
+        return ""
+    return f"; stable up to about {duration(seconds(max(slots, best.slots), scenario.slot))}{under}"
 
 
 def _guarantee(baseline: Verdict) -> str:
@@ -138,4 +137,7 @@ def _guarantee(baseline: Verdict) -> str:
     if not all(each.gain_ideal > 0 for each in baseline.loops):
         return promise
     ratio = max(each.gain_bound / each.gain_ideal for each in baseline.loops)
-    return f"{promise}, within {math.ceil(100 * (ratio - 1) - 1e-6)}% of continuous feedback"
+    return (
+        f"{promise} (at most {math.ceil(100 * (ratio - 1) - 1e-6)}% above the worst case of "
+        "continuous feedback; a single run may differ by more)"
+    )

@@ -7,17 +7,23 @@ claim a scenario that the proof does not cover.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from scheduler.wording import listed
+from scheduler.wording import counted, listed
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
 from workbench.pipeline.gain_check import gain_loops
+from workbench.pipeline.payloads import least_bytes, slot_bytes
 from workbench.pipeline.periods import has_performance_trigger, sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.wording import duration
 from workbench.scenario import Loop, Scenario
 
 LOSS, DELAY = "packet loss", "actuation delay"
+MESSAGE_SIZE = "message size"
 COVERED_BY_GAINS = frozenset({LOSS, DELAY, "absolute disturbance"})
+_EXACT_MODEL = (
+    "The model is taken as exact: the proof does not cover a plant, a sensor or an actuator that "
+    "differs from it."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ def assumptions_of(scenario: Scenario, record: PolicyRecord) -> Assumptions:
             present -= COVERED_BY_GAINS - ({LOSS} if tangled else set())
         ignored[loop.name] = tuple(sorted(present))
     sentences = [*_of_deadlines(record, bool(held)) * mixed, *_of_gains(scenario, held, record)]
+    sentences += [_EXACT_MODEL, *_of_backoff(scenario, record), *_of_payload(scenario)]
     return Assumptions(by_gain, ignored, tuple(sentences), frame_time_warning(scenario))
 
 
@@ -67,6 +74,7 @@ def _departures(
     present = {
         LOSS: faults.loss_rate > 0 if limit is None else limit.at_most > 0,
         DELAY: faults.delay > 0,
+        MESSAGE_SIZE: not _fits(scenario, loop),
         "measurement noise": faults.noise > 0,
         "kicks": None in kicked or loop.name in kicked,
         "absolute disturbance": isinstance(loop.disturbance, AbsoluteDisturbance),
@@ -75,6 +83,30 @@ def _departures(
         and (record.triggers_send or by_rule),
     }
     return {name for name, holds in present.items() if holds}
+
+
+def _fits(scenario: Scenario, loop: Loop) -> bool:
+    room = slot_bytes(scenario)
+    return room is None or least_bytes(loop) <= room
+
+
+def _of_payload(scenario: Scenario) -> list[str]:
+    room = slot_bytes(scenario)
+    if room is None or not all(_fits(scenario, loop) for loop in scenario.loops):
+        return []
+    return [
+        f"A message fits the payload of {counted(room, 'byte')} in a slot: it carries the state, "
+        "or the inputs where the state is too long, in single precision if need be."
+    ]
+
+
+def _of_backoff(scenario: Scenario, record: PolicyRecord) -> list[str]:
+    if record.triggers_send or not isinstance(scenario.channel, Csma):
+        return []
+    return [
+        "The radio's random backoff must be off: each frame is taken to start with its slot, and "
+        "a wait before it is a delay that the proof does not cover."
+    ]
 
 
 def _of_deadlines(record: PolicyRecord, beside_gains: bool) -> list[str]:

@@ -11,6 +11,7 @@ from workbench.errors import InputError, InputWarning
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.gain_check import gain_loops
+from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.periods import automaton_at
 from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
 from workbench.pipeline.resources import Resources
@@ -63,7 +64,8 @@ def check_certificate(
     Warns
     -----
     InputWarning
-        If the given automata come from a method whose bounds could be false.
+        If the given automata come from a method whose bounds could be false, or if a rule of
+        silence has no guard against errors in the model, so that its firmware needs a new export.
 
     Examples
     --------
@@ -100,7 +102,24 @@ def check_certificate(
         if faults := _automaton_faults(scenario, {name: given[name] for name in timed}):
             return faults
         setting = setting_of(scenario, given, resources)
-    return certificate_faults(content, setting) or _uncovered(scenario, record)
+    if faults := certificate_faults(content, setting):
+        return faults
+    _warn_of_unguarded_silence(scenario, content)
+    return _uncovered(scenario, record)
+
+
+def _warn_of_unguarded_silence(scenario: Scenario, certificate: Mapping[str, Any]) -> None:
+    """The certificate must have passed its checker."""
+    record = POLICIES[certificate["policy"]]
+    held = gain_loops(scenario, every_loop=False) if record.stays_silent else []
+    proofs = {scenario.loops[n].name: certificate["loops"][n]["gain"]["proof"] for n in held}
+    if names := [name for name, each in proofs.items() if each["silence"] and "guard" not in each]:
+        message = (
+            f"The rule of silence of {listed(names)} has no guard against errors in the model, so "
+            "a plant that differs a little may diverge. Its firmware should be exported again: "
+            "see docs/upgrading.md."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _timed_loops(scenario: Scenario, record: PolicyRecord) -> list[str]:
@@ -114,7 +133,8 @@ def _uncovered(scenario: Scenario, record: PolicyRecord) -> list[str]:
     left_out = assumptions_of(scenario, record).left_out
     if not left_out:
         return []
-    return [f"It does not cover this scenario's {listed(left_out, 9)}. Without that, it holds."]
+    fault = f"It does not cover this scenario's {listed(left_out, 9)}. Without that, it holds."
+    return [" ".join([fault, *(payload_misfit(scenario) or ())])]
 
 
 def _automaton_faults(scenario: Scenario, automata: Mapping[str, Automaton]) -> list[str]:

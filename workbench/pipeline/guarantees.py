@@ -11,6 +11,8 @@ from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import listed
 from workbench.pipeline.assumptions import Assumptions, assumptions_of
 from workbench.pipeline.gain_check import Entry, longest_gap
+from workbench.pipeline.margins import thin_margins, with_margins
+from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of, seconds
 from workbench.pipeline.policies import POLICIES, PolicyRecord
 from workbench.pipeline.resources import Resources
@@ -43,14 +45,19 @@ def judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
         else:
             entry = certificate["loops"][number]
             found = _guarantee(setting, loop, entry, terms, stability, record.trusted)
+            if record.trusted and not terms.ignored[loop.name]:
+                found = with_margins(found, setting, author, loop, entry)
         loops.append(found)
     verdict = replace(
         verdict,
         guarantee=min((each.guarantee for each in loops), key=GUARANTEES.index),
         loops=tuple(loops),
+        warnings=(*verdict.warnings, *thin_margins(loops)),
     )
     if certificate is not None:
         verdict = _covering(verdict, terms)
+    if misfit := payload_misfit(scenario):
+        verdict = replace(verdict, reason=f"{misfit[0]} {verdict.reason}")
     if unstable := [name for name, each in stabilities.items() if each.status == "diverges"]:
         warning = f"Under its trigger, {listed(unstable)} can diverge though no update is late."
         verdict = replace(verdict, reason=f"{warning} {verdict.reason}")
@@ -123,13 +130,24 @@ def _timely(loop: Loop, stability: "Stability | None") -> LoopGuarantee:
     if stability is None or stability.status != "proved":
         return _unproved(loop, "Only its timing is proved.", stability)
     kind = "none" if control.deadband else "bounded"
-    bound = math.nan if stability.gain is None else stability.gain
-    return LoopGuarantee(loop.name, kind, gain_bound=bound, statement=stability.reason)
+    return LoopGuarantee(loop.name, kind, statement=_as_scheduled(loop, stability))
+
+
+def _as_scheduled(loop: Loop, stability: "Stability") -> str:
+    """The finding on a trigger without its gain, for which events must be served under every w."""
+    if stability.gain is None:
+        return stability.reason
+    W = loop.control.W
+    small = f"while |w|² ≤ {W:g}|x|²" if W else "without a disturbance"
+    finding = f"It is not proved that the state tends to 0 {small}."
+    if stability.status == "proved":
+        finding = f"Stable on an ideal channel: the state tends to 0 {small}."
+    return f"{finding} No gain is claimed, since a larger w can make an update late."
 
 
 def _unproved(loop: Loop, why: str, stability: "Stability | None") -> LoopGuarantee:
     if stability is not None and stability.status != "proved":
-        why = f"{why} {stability.reason}"
+        why = f"{why} {_as_scheduled(loop, stability)}"
     return LoopGuarantee(loop.name, statement=why)
 
 

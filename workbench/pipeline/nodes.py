@@ -8,6 +8,7 @@ from scheduler.ticks import ticks_down
 from sims.node import Node
 from workbench.pipeline.deadlines import deadlines_of
 from workbench.pipeline.gain_plans import Gain, cycle_entry, gain_proof
+from workbench.pipeline.node_deadlines import node_deadlines
 from workbench.pipeline.periods import has_performance_trigger, sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
@@ -28,8 +29,10 @@ def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[N
                 gaps, lead = tuple(gain["gaps"]), tuple(gain["lead"])
                 sampling = sampling_of(scenario)
                 options["rule"] = PerformanceRule(loop.control, sampling, gaps, lead, gain["proof"])
-        elif record.uses_deadlines:
+        elif record.uses_deadlines and record.coordinated:
             options["deadline"] = deadlines_of(scenario, loop, setting.resources)
+        elif record.uses_deadlines:
+            options["deadline"] = node_deadlines(setting, loop)
         nodes.append(
             Node(
                 loop.name,

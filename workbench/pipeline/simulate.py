@@ -162,7 +162,7 @@ def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
 
 
 def _with_guarantees(loops: pd.DataFrame, verdict: Verdict, record: PolicyRecord) -> pd.DataFrame:
-    names = ("guarantee", "period", "gain_bound", "gain_ideal")
+    names = ("guarantee", "period", "gain_bound", "gain_ideal", "gain_margin", "delay_margin")
     loops = loops.assign(
         **{name: [getattr(each, name) for each in verdict.loops] for name in names}
     )

@@ -1,4 +1,6 @@
-"""Times in the sentences of a verdict."""
+"""Times and margins in the sentences of a verdict."""
+
+from decimal import ROUND_FLOOR, Context
 
 
 def duration(seconds: float) -> str:
@@ -13,3 +15,8 @@ def duration(seconds: float) -> str:
         else (1, "s")
     )
     return f"{seconds * scale:.4g} {unit}"
+
+
+def rounded_down(value: float, digits: int = 3) -> float:
+    """A margin to so many digits, so that what is shown does not overstate it."""
+    return float(Context(digits, ROUND_FLOOR).create_decimal(repr(float(value))))

@@ -1,0 +1,88 @@
+"""The gain and delay margins of the loops in a certificate, and the warning where they are thin."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from abstraction.gains.margins import Margins, margins
+from abstraction.gains.sampling import Sampling
+from scheduler.problem import LoopGuarantee
+from scheduler.wording import listed
+from workbench.pipeline.gain_check import Entry, gaps_of
+from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.setting import Setting
+from workbench.pipeline.wording import duration, rounded_down
+from workbench.scenario import Loop
+from workbench.workers import one_thread
+
+THIN_GAIN = 1.2
+"""A gain margin below this factor is thin."""
+THIN_DELAY = 0.1
+"""A delay margin below this share of the period is thin."""
+
+
+def with_margins(
+    found: LoopGuarantee, setting: Setting, record: PolicyRecord, loop: Loop, entry: Entry
+) -> LoopGuarantee:
+    """The guarantee with its margins, if the loop is sampled in every slot of a fixed table."""
+    by_rule = has_performance_trigger(loop)
+    if record.triggers_send or "lane" not in entry or (record.uses_deadlines and not by_rule):
+        return found
+    sampling, gaps = sampling_of(setting.scenario), gaps_of(entry)[1]
+
+    def search() -> Margins:
+        with one_thread():
+            return margins(loop.control, sampling, gaps)
+
+    gain, delay = setting.resources.proofs.recall(
+        ("margins", gain_key(loop), sampling, gaps), search
+    )
+    silent = "gain" in entry and bool(entry["gain"]["proof"]["silence"])
+    sentence = _statement(Margins(gain, delay), sampling, silent)
+    return replace(
+        found, statement=f"{found.statement} {sentence}", gain_margin=gain, delay_margin=delay
+    )
+
+
+def under_losses(sampling: Sampling) -> str:
+    """The clause that follows "stable" on this channel. It is empty if nothing is lost."""
+    if sampling.guarantee == "mean-square":
+        return " in the mean square over the losses"
+    lossy = sampling.max_losses is not None and sampling.max_losses[0] > 0
+    return " under every allowed pattern of losses" * lossy
+
+
+def thin_margins(loops: Sequence[LoopGuarantee]) -> list[str]:
+    """A warning that names the loops whose margins are thin, the thinnest first, if any are."""
+    thin = sorted((each for each in loops if _thickness(each) < 1), key=_thickness)
+    if not thin:
+        return []
+    worst = thin[0]
+    gain, delay = rounded_down(100 * (worst.gain_margin - 1)), rounded_down(worst.delay_margin)
+    return [
+        f"The margins of {listed([each.loop for each in thin])} are thin: at its period of "
+        f"{duration(worst.period)}, {worst.loop} may be unstable with a gain that is off by more "
+        f"than {gain:g}%, or with more than {duration(delay)} of further delay."
+    ]
+
+
+def _thickness(loop: LoopGuarantee) -> float:
+    """The lesser margin, as a multiple of what counts as thin."""
+    if math.isnan(loop.gain_margin):
+        return math.inf
+    return min(
+        (loop.gain_margin - 1) / (THIN_GAIN - 1), loop.delay_margin / (THIN_DELAY * loop.period)
+    )
+
+
+def _statement(found: Margins, sampling: Sampling, silent: bool) -> str:
+    if found == (1, 0):
+        return "No gain margin and no delay margin were found on these slots."
+    condition = "If it sends in every reserved slot, it" if silent else "It"
+    return (
+        f"{condition} stays stable{under_losses(sampling)} with the actuator's gain multiplied or "
+        f"divided by up to {rounded_down(found.gain, 4):g} (the gain margin), or with up to "
+        f"{duration(rounded_down(found.delay))} of further delay (the delay margin). "
+        "These margins are computed, not proved."
+    )

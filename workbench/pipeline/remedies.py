@@ -1,0 +1,168 @@
+"""Changes that would bring a certificate. Each is named only after a trial has certified it."""
+
+import math
+import warnings
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from abstraction.gains.periods import Period, ideal_gain, required_gain
+from abstraction.model.triggers import L2Trigger
+from scheduler.wording import listed
+from sims.network.channels import Can
+from workbench.errors import InputError, InputWarning
+from workbench.pipeline.assumptions import assumptions_of
+from workbench.pipeline.checked import checked_plan
+from workbench.pipeline.periods import gain_key, period_or_error, sampling_of
+from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
+from workbench.pipeline.setting import Setting, periodic_setting, setting_at
+from workbench.scenario import Scenario
+
+Values = Mapping[str, Any]
+"""Changed keys of a scenario, as `Scenario.with_values` takes them."""
+
+_TOLERANCES = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
+_LAXEST = 100
+_CAN_RATES = (50e3, 125e3, 250e3, 500e3, 1e6)
+_BUSES_TRIED = 3
+
+
+def is_certified(setting: Setting, values: Values, record: PolicyRecord) -> bool:
+    """Whether the policy certifies the scenario with these changes, faults included."""
+    try:
+        scenario = _changed(setting.scenario, values)
+        if assumptions_of(scenario, record).left_out:
+            return False
+        if record.follows_triggers:
+            trial = setting_at(scenario, setting.refinements, setting.resources, None)
+        else:
+            trial = periodic_setting(scenario, setting.resources, None)
+        return checked_plan(trial, record).verdict.status == "certified"
+    except InputError:
+        return False
+
+
+def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
+    """A clause on how to write the `performance` trigger, or "" if that is not certified."""
+    loops = setting.scenario.loops
+    values: dict[str, Any] = {"trigger": "performance"}
+    words = 'write trigger = "performance"'
+    if not any(loop.requirement_given for loop in loops):
+        values["requirement"] = {"tolerance": 0.2}
+        words += " and requirement = { tolerance = 0.2 }"
+    gains = {
+        f"loop.{number}.K": [[float(f"{k:.6g}") for k in row] for row in loop.K]
+        for number, loop in enumerate(loops, 1)
+        if isinstance(loop.trigger, L2Trigger)
+    }
+    if gains:
+        K = next(iter(gains.values()))
+        short = len(gains) == 1 and len(K) * len(K[0]) <= 8
+        words += f", with K = {K}," if short else ", with the K that each loop has now,"
+    policy = record if record.stays_silent else REGIONAL
+    if not is_certified(setting, values | gains, policy):
+        return ""
+    under = f" under {policy.name}" * (policy is not record)
+    return f"{words} to use those slots{under} only when they are needed"
+
+
+def room_on_channel(setting: Setting) -> str:
+    """What makes the best fixed periods fit a channel that they overfill, and what does not."""
+
+    def search() -> str:
+        tolerance, bus = _tolerance(setting), _faster_bus(setting)
+        sentences = [] if tolerance else [_no_tolerance(setting)]
+        if works := ", or ".join(filter(None, [tolerance, bus])):
+            sentences.append(f"Under {BEST_PERIODIC.name} they fit {works}.")
+        return " ".join(sentences + [_no_bus(setting.scenario)] * (not works))
+
+    scenario = setting.scenario
+    bus = (scenario.channel, scenario.bit_rate, scenario.payload, sampling_of(scenario))
+    key = ("room", bus, *map(gain_key, scenario.loops))
+    return str(setting.resources.schedules.recall(key, search))
+
+
+def _changed(scenario: Scenario, values: Values) -> Scenario:
+    with warnings.catch_warnings():  # The user has had them from the scenario itself.
+        warnings.simplefilter("ignore", InputWarning)
+        return scenario.with_values(values)
+
+
+def _relaxed(scenario: Scenario, tolerance: float) -> Values:
+    """This tolerance for each loop that asks for more."""
+    return {
+        f"loop.{number}.requirement": {"tolerance": tolerance}
+        for number, loop in enumerate(scenario.loops, 1)
+        if required_gain(loop.control) < (1 + tolerance) * ideal_gain(loop.control)
+    }
+
+
+def _tolerance(setting: Setting) -> str:
+    """A clause with about the least round tolerance that is certified, or ""."""
+
+    def fits(tolerance: float) -> bool:
+        values = _relaxed(setting.scenario, tolerance)
+        return bool(values) and is_certified(setting, values, BEST_PERIODIC)
+
+    if not fits(_LAXEST):
+        return ""
+    tolerance = (*_TOLERANCES, _LAXEST)[bisect_left(_TOLERANCES, True, key=fits)]
+    return (
+        f"with requirement = {{ tolerance = {tolerance:g} }} for each loop that now asks for more"
+    )
+
+
+def _no_tolerance(setting: Setting) -> str:
+    """That a laxer requirement does not help, with what holds the periods back."""
+    laxest = _changed(setting.scenario, _relaxed(setting.scenario, _LAXEST))
+    held = [
+        loop.name
+        for loop in laxest.loops
+        if isinstance(found := period_or_error(laxest, loop, setting.resources), Period)
+        and found.limited_by == "stability"
+        and loop.control.requirement.gain is None
+    ]
+    finding = f"They do not fit even with a tolerance of {_LAXEST}"
+    if not held:
+        return f"{finding}."
+    return f"{finding}: the stability margin binds for {listed(held, 3)}."
+
+
+def _faster_bus(setting: Setting) -> str:
+    """A clause with the first faster bus that is certified, or ""."""
+    scenario = setting.scenario
+    periods = (period_or_error(scenario, loop, setting.resources) for loop in scenario.loops)
+    load = sum(1 / each.slots for each in periods if isinstance(each, Period))
+    for values in islice(_buses(scenario, max(0.9 * load, 1.01)), _BUSES_TRIED):
+        if is_certified(setting, values, BEST_PERIODIC):
+            keys = {key: values[key] for key in ("bit_rate", "slot") if key in values}
+            return "on a faster bus, with " + listed([f'{k} = "{v}"' for k, v in keys.items()])
+    return ""
+
+
+def _buses(scenario: Scenario, speed: float) -> Iterator[Values]:
+    """The round settings of the channel that are at least so many times as fast, slowest first."""
+    if scenario.bit_rate is None:
+        for rate in _round_numbers(speed / scenario.slot):
+            yield {"slot": f"{1e3 / rate:g} ms"}
+        return
+    least = speed * scenario.bit_rate
+    for rate in _CAN_RATES if isinstance(scenario.channel, Can) else _round_numbers(least):
+        if rate >= least:
+            values = {"bit_rate": f"{rate / 1e3:g} kbit/s", "payload": scenario.payload}
+            slot = {"slot": f"{1e3 * scenario.slot * scenario.bit_rate / rate:.12g} ms"}
+            yield values if scenario.slot_from_bit_rate else values | slot
+
+
+def _round_numbers(least: float) -> list[float]:
+    """1, 2 and 5 times a power of ten, from `least` on for about two decades."""
+    power = math.floor(math.log10(least))
+    numbers = (digit * 10.0 ** (power + more) for more in range(3) for digit in (1, 2, 5))
+    return [number for number in numbers if number >= least]
+
+
+def _no_bus(scenario: Scenario) -> str:
+    if isinstance(scenario.channel, Can) and scenario.bit_rate is not None:
+        return "No rate up to the 1 Mbit/s of classic CAN was found to hold them."
+    return "No faster bus that was tried holds them."
