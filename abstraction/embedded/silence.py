@@ -7,6 +7,8 @@ The proof needs three things of a node, with s = [state; held input] and the cre
    after a slot in which it sent.
 3. The credit is never negative. A lower credit is always sound.
 
+The `guard` and the heartbeat only take silence away.
+
 Depths and sizes are those of `precision`. For n states, m inputs and k = n + m:
 
 - The held input has the depth n + 3. The controller computes its own copy, perhaps in another
@@ -30,11 +32,14 @@ from typing import Any
 
 import numpy as np
 
+from abstraction.embedded.guard import GuardTables, guard_tables
 from abstraction.embedded.precision import Precision, Stored, input_depth, sum_depth
 from abstraction.gains.sampling import Sampling
+from abstraction.gains.trigger import heartbeat_slots, lacks_guard
 from abstraction.model.loop import ControlLoop
 from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.numerics.arrays import Floats, Ints
+from abstraction.numerics.errors import LoopError
 
 OUTCOMES = ("silent", "delivered", "lost")
 HOLD = 2 * len(OUTCOMES)
@@ -63,6 +68,11 @@ class SilenceTables:
     debt_margin: float
     surplus_margin: float
     credit_margin: float
+    guard: GuardTables
+    gaps: tuple[int, ...]
+    """The slots from each phase to the next."""
+    heartbeat: int | None
+    """Silence never lets more slots than this pass after the last delivered sample."""
 
     @property
     def covers_loss(self) -> bool:
@@ -74,8 +84,8 @@ class SilenceTables:
         This follows the rule with three times the margins: one is the node's own, one its
         rounding, and one ours. It says what a test may demand, and no guarantee rests on it.
         """
-        phase = history = 0
-        credit = debt = 0.0
+        phase = history = age = 0
+        credit = debt = budget = spent = 0.0
         run = list(run)
         joined = list(dropwhile(lambda row: row[1] == "lost", run))
         found = [False] * (len(run) - len(joined))
@@ -87,22 +97,28 @@ class SilenceTables:
                 else:
                     s, sizes, ended = last
                     if (later := self.successors[history, ended]) < 0:
-                        credit = 0.0
+                        credit = budget = 0.0
                     else:
                         starts = self.starts[phase, history, 2 * ended : 2 * ended + 2]
                         surplus = self._surplus(starts, state, s, sizes)
                         credit, history = self._credit(credit, surplus - debt), later
-                    credit = credit if count > self.unsure else 0.0
+                        budget = self.guard.sure_budget(budget - spent, s[: len(state)], state)
+                    credit, budget = (credit, budget) if count > self.unsure else (0.0, 0.0)
+                    age = self.gaps[phase] + (0 if OUTCOMES[ended] == "delivered" else age)
                     phase = phase + 1 if phase + 1 < len(self.starts) else self.restart
                     known = s[: len(state)] if OUTCOMES[ended] == "delivered" else known
                 own, held = self.precision.sizes(state), self.precision.sizes(known)
                 s = np.append(state, -self.K @ known)
                 sizes = np.append(own, self.precision.sizes(self.precision.sum_sizes(self.K, held)))
-                cost = 0.0
+                cost = error = 0.0
                 if state.any() or known.any():
                     cost = self._debt(self.starts[phase, history, HOLD], s, sizes)
-                found.append(count >= max(self.unsure, 1) and -np.inf < cost <= credit)
-                last, debt = (s, sizes, OUTCOMES.index(outcome)), cost if outcome == "silent" else 0
+                    error = self.guard.sure_error(s, sizes)
+                due = self.heartbeat is not None and age + self.gaps[phase] > self.heartbeat
+                covered = -np.inf < cost <= credit and error <= self.guard.pace * budget
+                found.append(count >= max(self.unsure, 1) and covered and not due)
+                last = s, sizes, OUTCOMES.index(outcome)
+                debt, spent = (cost, error) if outcome == "silent" else (0.0, 0.0)
         return found
 
     def _debt(self, start: int, s: Floats, sizes: Floats) -> float:
@@ -132,6 +148,8 @@ def silence_tables(
     loop: ControlLoop, sampling: Sampling, proof: dict[str, Any], precision: Precision
 ) -> SilenceTables:
     """The rule of a checked proof. Raises `LoopError` if it does not fit the type."""
+    if lacks_guard(proof):
+        raise LoopError("trigger", "This rule of silence has no guard. Schedule the loop again.")
     (n, m), restart = loop.B.shape, len(proof["lead"])
     successors = np.array([[-1 if i is None else i for i in row] for row in proof["successors"]])
     starts = np.zeros((len(proof["rule"]), len(successors), HOLD + 1), dtype=np.int64)
@@ -167,4 +185,7 @@ def silence_tables(
         debt_margin=precision.margin(sum_depth(d, sum_depth(1, d, k), k) + 3),
         surplus_margin=precision.margin(sum_depth(1, d, n + k) + 2),
         credit_margin=precision.margin(k + 6),
+        guard=guard_tables(proof["guard"], loop.K, precision),
+        gaps=(*proof["lead"], *proof["gaps"]),
+        heartbeat=heartbeat_slots(loop, sampling.slot),
     )

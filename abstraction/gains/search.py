@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
+from abstraction.gains.guard import design_guard
 from abstraction.gains.observed import estimate_rule
 from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import silence_rule
-from abstraction.gains.spans import NoStorage, SampledPlant
+from abstraction.gains.spans import NoStorage
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 
@@ -28,8 +29,8 @@ def prove(
     """A proof of `gain` as JSON data for `check_gain`, or None if none is found.
 
     From its first sample the loop waits the gaps `lead` once, and then the cycle `gaps` for ever,
-    all in slots. With `silence` the proof also holds the rule of the `performance` trigger, if
-    one is found: its entry "silence" says so.
+    all in slots. With `silence` the proof also holds the rule of the `performance` trigger and
+    its guard, if they are found: its entry "silence" says so.
 
     No gap may be shorter than the delay, except the first of `lead`. If that one is, the input of
     the first sample must be in force from the start.
@@ -42,10 +43,10 @@ def prove(
     if silence and sampling.allows_silence:
         with suppress(NoStorage, np.linalg.LinAlgError):
             general = loop.general_plant
+            guard = {"guard": design_guard(general, sampling, gaps)}
             if loop.observer is None:
-                calm = SampledPlant(general, sampling.slot, sampling.delay, gain, disturbed=False)
-                return written(storage, silence_rule(plant, graph, gaps, lead, storage, calm))
-            proof = written(*estimate_rule(general, sampling, graph, gaps, lead, gain))
+                return written(storage, silence_rule(plant, graph, gaps, lead, storage)) | guard
+            proof = written(*estimate_rule(general, sampling, graph, gaps, lead, gain)) | guard
             if not check_gain(loop, sampling, gaps, lead, proof):  # It is often ill-conditioned.
                 return proof
     return written(storage, None)

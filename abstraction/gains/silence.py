@@ -11,15 +11,12 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.losses import History
-from abstraction.gains.riccati import above
-from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, symmetric
-from abstraction.gains.storage import Storage, find_storage, next_phase
+from abstraction.gains.spans import SampledPlant, Span, cholesky, symmetric
+from abstraction.gains.storage import Storage, next_phase
 from abstraction.numerics.arrays import Floats
 
 FLOOR = 1e-6
 """R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""
-PRICE = 0.5
-"""The share of what silence adds to ∫|z|² without a disturbance that `_least_charge` counts."""
 KEPT = 0.98
 """The share of the surplus that is counted, so that the checker's supremum stays finite."""
 
@@ -32,41 +29,18 @@ def silence_rule(
     gaps: Sequence[int],
     lead: Sequence[int],
     storage: Storage,
-    calm: SampledPlant,
 ) -> Rule:
-    """For each phase and history: the form `hold`, and a matrix for each outcome's surplus.
-
-    `calm` is the plant without a disturbance.
-    """
-    costs = find_storage(calm, [History(0, 0, None, (0.0,))], gaps, lead)
-    if costs is None:
-        raise NoStorage
+    """For each phase and history: the form `hold`, and a matrix for each outcome's surplus."""
     rule = []
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = storage[next_phase(phase, gaps, lead)], []
-        (cost,), (later_cost,) = costs[phase], costs[next_phase(phase, gaps, lead)]
-        charge = _least_charge(calm, gap, cost, later_cost)
         for node, P in zip(graph, storage[phase], strict=True):
             hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
-            shift = (1 + PRICE) * P + PRICE * cost + plant.margin(gap)
-            hold = above(hold + shift, charge + shift) - shift
             row.append(
                 written(hold, surplus_matrices(plant, gap, node, later), plant.scale, plant.gain)
             )
         rule.append(row)
     return rule
-
-
-def _least_charge(calm: SampledPlant, gap: int, cost: Floats, later_cost: Floats) -> Floats:
-    """A form that `hold` is raised to, so that runs far from the worst case stay cheap too.
-
-    The gain does not need it. One part is what silence adds to ∫|z|² if no disturbance follows.
-    That can be negative where a disturbance that goes on makes silence dear, so the other part is
-    what the input's error u + Kp costs on its own.
-    """
-    n, silent = calm.states, calm.span(gap, False).back(later_cost)[0]
-    error = np.eye(len(cost))[n:] - calm.message
-    return symmetric(PRICE * (silent - cost) + error.T @ silent[n:, n:] @ error)
 
 
 def surplus_matrices(

@@ -35,7 +35,14 @@ def constants(program: Program) -> list[Member]:
             real("matrices", rule.matrices, "the certificate's rule of silence"),
             count("starts", rule.starts, "by phase and history: where each matrix begins"),
             count("successors", rule.successors, "by history and outcome; -1 is ruled out"),
+            real("error_weights", rule.guard.error_weights, "the guard's weight on each input"),
+            real("change_weights", rule.guard.change_weights, "the same, times its sigma"),
+            real("budget_leak", rule.guard.leak, "the part of the budget that outlasts a gap"),
+            real("pace", rule.guard.pace, "the part of it that one slot may spend"),
+            real("guard_margin", rule.guard.margin, "covers the guard's rounding"),
         ]
+        if rule.heartbeat is not None:
+            found.append(count("heartbeat", rule.heartbeat, "the most slots between samples"))
     if tables := program.deadlines:
         found += [
             count("least", tables.least, "the deadline that every sample has, in slots"),
@@ -76,6 +83,8 @@ def variables(program: Program) -> list[Member]:
         found += [
             member("credit", real, ""),
             member("debt", real, "at least what silence cost in the last own slot"),
+            member("budget", real, "what the guard still allows"),
+            member("error", real, "at least what silence took of it in the last own slot"),
             member(
                 "last", real, "that slot's state and held input, and the input's size", n + 2 * m
             ),
@@ -85,6 +94,8 @@ def variables(program: Program) -> list[Member]:
             member("held_known", np.bool_, "whether the held input is known"),
             member("held_zero", np.bool_, "whether it comes from a sample of zeros"),
         ]
+        if program.silence.heartbeat is not None:
+            found.append(member("age", np.uint64, "the slots since the last delivered sample"))
         if program.silence.unsure:
             found.append(member("unsure", np.uint8, "own slots until a burst's state is known"))
         if program.joins and program.silence.covers_loss:
@@ -117,7 +128,8 @@ def operations(program: Program) -> dict[str, int]:
         term = 8  # A product with its size, and the sizes of its factors.
         surplus = n * (term * (n + k) + 4) + 10
         debt = term * (k * (k + 1) // 2 + k) + 3
-        step = surplus + term * m * n + debt
+        guard = m * (3 * term * n + 14) + 10
+        step = surplus + term * m * n + debt + guard
     if tables := program.deadlines:
         sets, choices = 1 + (tables.band_forms is not None), tables.forms.shape[2]
         spans = tables.spans_in_a_slot(max(program.gaps))

@@ -29,6 +29,8 @@ def check_gain(
     faults = []
     try:
         _check_claims(sampling, list(gaps), list(lead), proof)
+        if "guard" in proof:
+            _check_guard(proof["guard"], loop.B.shape[1])
         for bits in PRECISIONS:
             try:
                 with precision(bits):
@@ -60,6 +62,25 @@ def _check_claims(sampling: Sampling, gaps: list[int], lead: list[int], proof: A
         raise Fault("The proof does not say whether it allows silence.")
     if proof["silence"] and not sampling.allows_silence:
         raise Fault("Silence is not covered while loops share a chain of bursts.")
+
+
+def _check_guard(guard: Any, inputs: int) -> None:
+    """The guard's own bound rests on these limits. The gain does not: a guard only adds sends.
+
+    With a leak and a pace of at most 1 no more is spent than was earned. The range of the numbers
+    keeps their products clear of underflow, in single precision too.
+    """
+    match guard:
+        case {"weights": list(weights), "sigma": sigma, "leak": leak, "pace": pace}:
+            limits = [(sigma, 1e15), *((number, 1) for number in (*weights, leak, pace))]
+            if len(weights) == inputs and all(
+                type(number) in (int, float) and 1e-15 <= number <= most for number, most in limits
+            ):
+                return
+    raise Fault(
+        "The guard needs a sigma from 1e-15 to 1e15, and from 1e-15 to 1 a leak, a pace and a "
+        "weight for each input."
+    )
 
 
 def _check_inequalities(loop: ControlLoop, sampling: Sampling, proof: dict[str, Any]) -> None:

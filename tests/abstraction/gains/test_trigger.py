@@ -121,6 +121,7 @@ def test_the_attack_catches_a_loosened_rule(name):
     *case, proof = proved(name, silence=True)
     entry = (proof := copy.deepcopy(proof))["rule"][0][0]
     entry["hold"] = (0.02 * np.array(entry["hold"]) - np.array(proof["storage"][0][0])).tolist()
+    proof["guard"]["sigma"] = 1e3
     assert not attack(*case, proof, silence=True, effort=0.3).passed
 
 

@@ -42,7 +42,7 @@ def library(files, flags=("-O2",)):
         if name.startswith("etc_") and name.endswith(".h"):
             p = name[:-2]
             probes.append(f'#include "{name}"')
-            for member in ("credit", "debt", "estimate"):
+            for member in ("credit", "debt", "budget", "error", "estimate"):
                 if f"etc_real {member}" in text:
                     probes.append(
                         f"const void *{p}_{member}(const {p}_sensor *s) {{ return &s->{member}; }}"

@@ -173,6 +173,7 @@ def test_the_worst_disturbance_comes_near_the_bound_and_passes_it_if_the_rule_is
 
     assert 0.85 < closeness(nodes("delayed", "regional", precision)) <= 1
     loosened = re.sub(r"\.share = [\d.]+", ".share = 50.0", files["etc_pendulum.c"])
+    loosened = re.sub(r"\.change_weights = \{\s*[\d.]+", ".change_weights = {1000.0", loosened)
     assert closeness(library(files | {"etc_pendulum.c": loosened})) > 1
 
 

@@ -63,6 +63,41 @@ def test_the_debt_is_never_too_low_and_the_credit_never_too_high(name, flags, pr
             assert sent or cost <= credit
             silences, tight = silences + (not sent), tight + (credit > allowed * Fraction(9, 10))
             outcome, known, cost = ("delivered", state, 0) if sent else ("silent", known, cost)
+    assert silences > 0
+    assert tight > 3
+
+
+@both
+@pytest.mark.parametrize("flags", BUILDS, ids=lambda flags: flags[-1])
+@pytest.mark.parametrize("name", ["pendulum", "mixer"])
+def test_the_guard_s_error_is_never_too_low_and_its_budget_never_too_high(name, flags, precision):
+    """A state may differ from the last one, or from the one in force, by little or by nothing."""
+    [K] = (exact(each.control.K) for each in named("delayed").loops if each.name == name)
+    entry = entries(exported("delayed", "regional", precision))[name]
+    guard, rng = entry["gain"]["proof"]["guard"], np.random.default_rng(0)
+    weights, sigma, leak = (exact(guard[key]) for key in ("weights", "sigma", "leak"))
+    limits = np.finfo(np.float32 if precision == "single" else np.float64)
+    ends, silences, tight = np.log10([float(limits.tiny), float(limits.max)]) / 2, 0, 0
+    for size in 10 ** np.concatenate([ends[0] + np.arange(-4, 8, 2), [0] * 6, ends[1] - [4, 2, 0]]):
+        known = last = size * rng.normal(size=K.shape[1])
+        node, left = Node(nodes("delayed", "regional", precision, flags), name, known), Fraction(0)
+        for slot in own_slots(entry, 10 * entry["period"])[:10]:
+            apart = 10 ** rng.uniform(-18, 0) if rng.random() < 0.7 else 1
+            state = (known, last)[rng.integers(2)] * (1 + apart * rng.normal(size=len(last)))
+            sent = node.step(slot, state)
+
+            change = sigma * weights * (K @ (exact(state) - exact(last)))
+            allowed, budget = leak * left + change @ change, Fraction(node.read("budget")[0])
+            assert 0 <= budget <= allowed
+            error = weights * (exact(node.input(known, np.zeros(len(K)))) + K @ exact(state))
+            bound = node.read("error")[0]
+            assert not np.isfinite(bound) or error @ error <= Fraction(bound)
+            assert sent or error @ error <= budget
+            silences, tight = silences + (not sent), tight + (budget > allowed * Fraction(9, 10))
+            last, known, left = (
+                state,
+                *((state, budget) if sent else (known, budget - error @ error)),
+            )
     assert silences > 3
     assert tight > 3
 

@@ -1,0 +1,78 @@
+"""The guard of the rule of silence: a budget for the input's error, from readings alone.
+
+Let v = −Kξ be the command in a reserved slot, Δv its change since the last one, and e = u − v the
+error of the held input in a silent slot. A loop that is silent is the loop that always sends, with
+e added to its command. For a diagonal W ≻ 0, the budget keeps at all times
+
+    Σ|We|² ≤ σ²·Σ|WΔv|².
+
+Take any linear plant on which always sending is stable, with the gain g from We to WΔv. If σg < 1,
+then ‖We‖ ≤ σ‖WΔv₀‖/(1 − σg), where v₀ is the command of always sending. So wherever that loop
+comes to rest, under a lasting load too, the silent one comes to the same rest.
+
+That holds for any W and σ. The model serves only to choose them. `trigger` keeps the budget.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from abstraction.gains.continuous import continuous_loop
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.spans import NoStorage, Span
+from abstraction.model.loop import GeneralPlant
+from abstraction.numerics.arrays import Floats
+
+RESERVE = 8
+"""1/σ is this many times the model's g. There silence adds at most a seventh to ‖WΔv‖."""
+LEAK = 0.98
+"""The part of the budget that outlasts a gap, so that an old push does not pay for ever."""
+PACE = 0.125
+"""The part of the budget that one slot may spend. Many small errors save more than a large one."""
+
+
+def design_guard(plant: GeneralPlant, sampling: Sampling, gaps: Sequence[int]) -> dict[str, Any]:
+    """The guard for the cycle `gaps`, as JSON data. Raises `NoStorage` if g is out of range."""
+    scale = np.exp2(np.round(np.log2(continuous_loop(plant).peaks)))
+    inputs = scale[len(plant.A) :]
+    inputs[:] = np.maximum(inputs, inputs.max() * 2.0**-40)
+    steps = {gap: _step(plant, scale, gap * sampling.slot, sampling.delay) for gap in set(gaps)}
+    low, high = 2.0**-16, 2.0**16
+    for _ in range(9):
+        middle = math.sqrt(low * high)
+        cycle = [steps[gap]._replace(R=steps[gap].R / middle**2) for gap in gaps]
+        low, high = (low, middle) if _is_bounded(cycle) else (middle, high)
+    if high == 2.0**16:
+        raise NoStorage
+    weights = (inputs.min() / inputs).tolist()
+    return {"weights": weights, "sigma": 1 / (RESERVE * high), "leak": LEAK, "pace": PACE}
+
+
+def _step(plant: GeneralPlant, scale: Floats, time: float, delay: float) -> Span:
+    """One gap of always sending, on [p; u; the last v]/`scale`, from e to Δv."""
+    (n, m), delay = plant.B.shape, min(delay, time)
+    F = np.vstack([np.hstack([plant.A, plant.B]), np.zeros((m, n + m))]) * scale / scale[:, None]
+    command = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((m, m))])
+    rest = expm(F * (time - delay))
+    motion = np.vstack([rest @ np.vstack([expm(F * delay)[:n], command]), command])
+    error, change = np.vstack([rest[:, n:], np.zeros((m, m))]), np.hstack([command, -np.eye(m)])
+    return Span(np.hstack([motion, 0 * error]), error @ error.T, change.T @ change)
+
+
+def _is_bounded(cycle: Sequence[Span]) -> bool:
+    """Whether the worst case over e stays finite, however often the cycle is repeated."""
+    try:
+        with np.errstate(all="ignore"):
+            span = reduce(Span.then, cycle)
+            for _ in range(32):
+                if np.abs(span.A).max() < 1e-3:
+                    break
+                span = span.then(span)
+            span.then(span)
+    except (NoStorage, np.linalg.LinAlgError):
+        return False
+    return True
