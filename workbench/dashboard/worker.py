@@ -126,19 +126,26 @@ def main(preload: str, niceness: int) -> None:
         os.nice(niceness)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the work prints must not enter the pipe.
+    # On Windows, loading a library such as NumPy's hangs while a thread waits on standard input.
+    # So the pipe is read only after the imports, and is not standard input for any later ones.
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    importlib.import_module(preload)
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     stop = threading.Event()
-    threading.Thread(target=_take_orders, args=(orders, stop), daemon=True).start()
-    importlib.import_module(preload)
+    threading.Thread(target=_take_orders, args=(pipe, orders, stop), daemon=True).start()
     with contextlib.suppress(BrokenPipeError):  # The parent has gone.
         while True:
             _send(answers, _carry_out(orders.get(), Reporter(answers, stop)))
     _kill_group(os.getpid())
 
 
-def _take_orders(orders: "queue.SimpleQueue[bytes]", stop: threading.Event) -> None:
+def _take_orders(
+    pipe: IO[bytes], orders: "queue.SimpleQueue[bytes]", stop: threading.Event
+) -> None:
     stopping = pickle.dumps(_STOP, protocol=pickle.HIGHEST_PROTOCOL)
-    with os.fdopen(os.dup(0), "rb") as pipe:
+    with pipe:
         while data := _read(pipe):
             if data == stopping:
                 stop.set()

@@ -107,3 +107,18 @@ def test_work_whose_server_has_gone_stops_without_a_traceback(capsys):
         order = pickle.dumps((workbench.schedule, {"scenario": "report"}))
         answer = worker._carry_out(order, worker.Reporter(answers, threading.Event()))
     assert (answer[0], capsys.readouterr().err) == ("stopped", "")
+
+
+def standard_input_is_idle(progress):
+    return os.path.samestat(os.fstat(0), os.stat(os.devnull))
+
+
+def test_no_thread_waits_on_standard_input_while_libraries_load(tmp_path, monkeypatch):
+    (tmp_path / "alone.py").write_text("import threading\nassert threading.active_count() == 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    child = worker.Worker("alone")
+    try:
+        child.begin(standard_input_is_idle, {})
+        assert child.receive(60)[:2] == ("done", True)
+    finally:
+        child.kill()
