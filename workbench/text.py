@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from workbench.errors import InputError
 
+EXACT_MODEL = "The model is taken as exact."
 # A spreadsheet may also start a cell after a semicolon or a tab, depending on its locale.
 _BEFORE_FORMULA = re.compile(r"(^|[;\t])(?=[\t\r\n]|\s*[=+\-@＝＋－＠'])")
 _GUARD = re.compile(r"(^|[;\t])'")

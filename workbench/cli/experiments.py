@@ -12,12 +12,12 @@ from workbench.cli.models import has_chosen_heartbeat, written
 from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
-from workbench.findings import best_choice, findings
+from workbench.findings import findings, first_ranked
 from workbench.pipeline.assumptions import frame_time_warning
 from workbench.pipeline.policies import POLICIES
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
-from workbench.text import choose
+from workbench.text import EXACT_MODEL, choose
 
 _SHOWN_ROWS = 40
 _COLUMNS = [
@@ -52,7 +52,9 @@ def compare(arguments: Namespace) -> Outcome:
     shown = summary[_COLUMNS].assign(**shares)
     # The scenario's own warnings have gone to standard error.
     first, *rest = (
-        each.text for each in findings(comparison) if each.text not in scenario.warnings
+        "Warning: " * (each.kind == "verdict") + each.text
+        for each in findings(comparison)
+        if each.text not in scenario.warnings
     )
     lines = [
         first,
@@ -69,9 +71,8 @@ def compare(arguments: Namespace) -> Outcome:
         advice = verdicts[row.policy].advice
         said = bool(advice) and any(advice in line for line in lines)
         lines.append(f"{row.policy}: {row.reason.removesuffix(advice * said).strip()}")
-    best = verdicts.get(best_choice(comparison) or "")
-    if best is not None:
-        lines += ["", f"Under {best_choice(comparison)}:", *guarantees(best)]
+    if leader := first_ranked(comparison):
+        lines += ["", f"Under {leader['policy']}:", *guarantees(verdicts[leader["policy"]])]
     lines += dict.fromkeys(each for verdict in verdicts.values() for each in verdict.assumptions)
     chosen = [loop for loop in scenario.loops if has_chosen_heartbeat(loop)]
     if chosen and any(POLICIES[name].follows_triggers for name in verdicts):
@@ -117,9 +118,11 @@ def codesign(arguments: Namespace) -> Outcome:
         lines.append("gamma/beta holds on an ideal channel, and only while |w|² ≤ W|x|².")
         if others := [loop.name for loop in scenario.loops if loop.control.l2_gain is None]:
             lines.append(f"It says nothing of {listed(others)}, with no l2 trigger to design.")
-    lines += filter(None, [frame_time_warning(scenario)])
+    if designs["tolerance"].notna().any():
+        lines.append("A tolerance compares worst cases with continuous feedback, and no given run.")
+    lines += filter(None, [EXACT_MODEL, frame_time_warning(scenario)])
     if arguments.out is not None:
-        lines.append(written(arguments.out, files))
+        lines.append(written(arguments.out, files, "codesign", scenario))
     return Outcome("\n".join(lines))
 
 
@@ -181,6 +184,8 @@ def sweep(arguments: Namespace) -> Outcome:
         if seeds > 1
         else "One seed gives no confidence intervals. Ask for more with --seeds.",
     ]
+    if (summary["verdict"] == "certified").any():
+        lines.append("Each point has a design of its own, for a model that is taken as exact.")
     if len(errors):
         lines.append(
             f"{len(errors)} of {len(result.runs)} runs failed. The first: {errors.iloc[0]}"

@@ -28,9 +28,9 @@ from workbench.errors import InputError
 from workbench.pipeline.guarantees import stabilities_of
 from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.resources import Resources
-from workbench.scenario import Loop
+from workbench.scenario import Loop, Scenario
 from workbench.storage.automata import automaton_files
-from workbench.storage.files import write_all
+from workbench.storage.folders import Files, write_run
 
 if TYPE_CHECKING:
     from abstraction.timing.verify import Violation
@@ -64,7 +64,7 @@ def abstract(arguments: Namespace) -> Outcome:
         for names in _alike(kinds)
     ]
     if arguments.out is not None:
-        parts.append(written(arguments.out, automaton_files(automata)))
+        parts.append(written(arguments.out, automaton_files(automata), "abstract", scenario))
     return Outcome("\n\n".join(parts))
 
 
@@ -87,7 +87,7 @@ def verify(arguments: Namespace) -> Outcome:
         else "No violation was found."
     )
     if arguments.out is not None:
-        parts.append(written(arguments.out, _verification_files(results)))
+        parts.append(written(arguments.out, _verification_files(results), "verify", scenario))
     return Outcome("\n\n".join(parts), 1 if found else 0)
 
 
@@ -100,13 +100,16 @@ def export(arguments: Namespace) -> Outcome:
         files = workbench.export(
             scenario, arguments.format, cache=not arguments.no_cache, progress=progress, **options
         )
-    return Outcome(written(arguments.out, files))
+    return Outcome(written(arguments.out, files, "export", scenario, arguments.format.casefold()))
 
 
-def written(folder: str, files: Mapping[str, str | bytes]) -> str:
-    """Write the files, and say so."""
-    write_all(folder, files)
-    return f"Wrote {listed(list(files))} to {folder}"
+def written(folder: str, files: Files, command: str, scenario: Scenario, variant: str = "") -> str:
+    """Write the files in place of those of an earlier run, and say so."""
+    removed = write_run(folder, files, command, scenario, variant=variant)
+    lines = [f"Removed {listed(removed)} of an earlier run from {folder}"] if removed else []
+    if files:
+        lines.append(f"Wrote {listed(list(files))} to {folder}")
+    return "\n".join(lines)
 
 
 def has_chosen_heartbeat(loop: Loop) -> bool:

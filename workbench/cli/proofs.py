@@ -19,7 +19,7 @@ from workbench.pipeline.wording import duration
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
-from workbench.text import choose
+from workbench.text import EXACT_MODEL, choose
 
 _SHOWN = 8
 _SCOPES = {
@@ -39,6 +39,7 @@ def schedule(arguments: Namespace) -> Outcome:
         setting, verdict = decide(scenario, policy, not arguments.no_cache, progress)
     certified = verdict.status == "certified"
     lines = [f"{policy}: {verdict.status}{scope_of(verdict.scope)}", verdict.reason]
+    lines += [f"Warning: {text}" for text in verdict.warnings]
     lines += _cut([_bottleneck(each) for each in verdict.bottlenecks])
     if verdict.certificate is not None:
         lines += [_SCOPES[verdict.scope]] if certified else []
@@ -47,12 +48,13 @@ def schedule(arguments: Namespace) -> Outcome:
         lines.append("The partitions that the scenario left open were refined for this proof.")
     if arguments.out is not None and verdict.certificate is None:
         lines.append("There is no certificate, so nothing was written.")
+        lines += filter(None, [written(arguments.out, {}, "schedule", scenario, policy)])
     elif arguments.out is not None and verdict.certificate is not None:
         text = certificates.certificate_text(verdict.certificate)
         files = {policy + certificates.SUFFIX: text.encode()}
         if POLICIES[policy].follows_triggers:
             files |= automaton_files(setting.automata)
-        lines.append(written(arguments.out, files))
+        lines.append(written(arguments.out, files, "schedule", scenario, policy))
     return Outcome("\n".join(lines), 0 if certified else 1)
 
 
@@ -94,10 +96,11 @@ def capacity(arguments: Namespace) -> Outcome:
             f"it holds for a slot of {row.ideal_slot!r} s, and for {row.ideal_copies} copies."
         )
     if covered := frame["policy"][(frame["left_out"] == "") & (frame["ideal_slot"] > 0)].tolist():
-        lines.append(f"The figures above 0 of {listed(covered, 9)} are certified.")
+        lines.append(f"The figures above 0 of {listed(covered, 9)} are certified. {EXACT_MODEL}")
     lines += filter(None, [frame_time_warning(scenario)])
     if arguments.out is not None:
-        lines.append(written(arguments.out, {"capacity.csv": table_bytes(frame, "csv")}))
+        files = {"capacity.csv": table_bytes(frame, "csv")}
+        lines.append(written(arguments.out, files, "capacity", scenario))
     return Outcome("\n".join(lines))
 
 
@@ -139,7 +142,7 @@ def _check(arguments: Namespace) -> Outcome:
     if faults:
         return Outcome("\n".join(["The certificate is rejected.", *_cut(faults)]), 1)
     trust = " It rests on the given automata, which `verify --automata` can put to the test."
-    lines = ["The certificate is valid." + trust * (arguments.automata is not None)]
+    lines = [f"The certificate is valid. {EXACT_MODEL}" + trust * (arguments.automata is not None)]
     return Outcome("\n".join(filter(None, [*lines, frame_time_warning(scenario)])))
 
 

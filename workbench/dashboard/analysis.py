@@ -1,13 +1,14 @@
 """The dashboard's main job: every policy's verdict first, and then its simulated run."""
 
 import functools
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from scheduler.problem import Verdict
 from workbench.dashboard.worker import Reporter
-from workbench.errors import InputError, Mistake
+from workbench.errors import InputError, InputWarning, Mistake
 from workbench.experiments.compare import comparison_of, usual_samples
 from workbench.experiments.comparison import Comparison
 from workbench.pipeline.advice import MOST_UNASKED, advised
@@ -99,19 +100,27 @@ def analyse(
     for number, record in enumerate(chosen):
         step(span(progress, 0.3, 0.45), number, len(chosen))(f"Proving {record.name}", 0)
         verdicts[record.name] = advised(schedule_of(setting, record).verdict, setting, record)
-        progress.interim((verdicts, len(chosen)))
+        progress.interim((verdicts, len(chosen), ""))
     runs, refused, samples = [], dict.fromkeys(refusal), usual_samples(len(designed.loops))
+
+    def announce(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, InputWarning):
+            progress.interim((verdicts, len(chosen), str(message)))
+
     for number, record in enumerate(() if refusal else chosen):
-        part = step(span(progress, 0.45, 1), number, len(chosen))
+        part = step(span(progress, 0.45, 0.9), number, len(chosen))
         try:
-            done = run(setting, record.name, record, samples, part)
+            with warnings.catch_warnings(action="always", category=InputWarning):
+                warnings.showwarning = announce
+                done = run(setting, record.name, record, samples, part)
         except InputError as error:
             refused |= dict.fromkeys(error.problems)
             continue
         verdicts[record.name] = advised(done.verdict, setting, record)
         runs.append(replace(done, verdict=verdicts[record.name]))
     baseline = "" if BEST_PERIODIC in chosen else _TOO_MANY
-    comparison = comparison_of(setting, runs, baseline) if runs else None
+    named, last = {record.name: record for record in chosen}, span(progress, 0.9, 1)
+    comparison = comparison_of(setting, named, runs, last, baseline) if runs else None
     return Outcome(designed, verdicts, comparison, tuple(refused))
 
 

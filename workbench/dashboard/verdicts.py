@@ -39,13 +39,17 @@ def assumed(verdicts: Mapping[str, Verdict]) -> Markup:
     return el("section", "panel assumed", el("h2", "", "What is assumed"), terms)
 
 
-def interim_markup(interim: tuple[Mapping[str, Verdict], int]) -> Markup:
-    """What stands at the top while the work goes on: the verdicts so far, of so many in all."""
-    verdicts, count = interim
+def interim_markup(interim: tuple[Mapping[str, Verdict], int, str]) -> Markup:
+    """What stands at the top while the work goes on: the verdicts so far, of so many in all.
+
+    Above them stands the warning of a run that will take long.
+    """
+    verdicts, count, warning = interim
     lead = el(
         "div",
         "lead",
         el("p", "setting", "The verdict. Messages and control cost follow from the simulation."),
         el("h1", "", verdict_headline(verdicts, complete=len(verdicts) == count)),
     )
-    return el("div", "stack", lead, verdict_cards(verdicts, count), assumed(verdicts))
+    banner = el("div", "banner", warning)
+    return el("div", "stack", banner, lead, verdict_cards(verdicts, count), assumed(verdicts))

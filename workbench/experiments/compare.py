@@ -1,5 +1,6 @@
 """The main job: one scenario under several policies."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 
@@ -7,9 +8,10 @@ import pandas as pd
 
 from workbench.errors import InputError
 from workbench.experiments.comparison import Comparison
+from workbench.experiments.trials import trials_of
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.advice import advised, baseline_guarantee, baseline_line
-from workbench.pipeline.policies import Policies, default_policies, resolve
+from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.resources import Resources
 from workbench.pipeline.results import TABLES
 from workbench.pipeline.schedule import prepare
@@ -79,10 +81,10 @@ def compare(
         setting = prepare(scenario, records.values(), Resources.open(cache), span(report, 0, 0.5))
         runs = []
         for number, (name, record) in enumerate(records.items()):
-            part = step(span(report, 0.5, 0.95), number, len(records))
+            part = step(span(report, 0.5, 0.9), number, len(records))
             done = run(setting, name, record, samples, part, record_samples=record_samples)
             runs.append(Run(name, advised(done.verdict, setting, record), done.trace))
-        comparison = comparison_of(setting, runs)
+        comparison = comparison_of(setting, records, runs, span(report, 0.9, 0.95))
         if policies is None and all(record.follows_triggers for record in records.values()):
             span(report, 0.95, 1)("Finding the best fixed periods", 0)
             line, guarantee = baseline_line(setting), baseline_guarantee(setting)
@@ -95,16 +97,24 @@ def usual_samples(loops: int) -> int:
     return min(SAMPLES, max(_SAMPLES_OF_ALL_LOOPS // loops, 20))
 
 
-def comparison_of(setting: Setting, runs: list[Run], baseline: str = "") -> Comparison:
-    """The runs, with their tables stacked."""
+def comparison_of(
+    setting: Setting,
+    records: Mapping[str, PolicyRecord],
+    runs: list[Run],
+    progress: Progress | None,
+    baseline: str = "",
+) -> Comparison:
+    """The runs, with their tables stacked and with the trials of those that are certified."""
+    verdicts = {each.policy: each.verdict for each in runs}
     recorded = {each.policy: each.trace.samples for each in runs if each.trace.samples is not None}
     return Comparison(
         scenario=setting.scenario,
         automata=dict(setting.automata),
-        verdicts={each.policy: each.verdict for each in runs},
+        verdicts=verdicts,
         summary=tidy(pd.DataFrame([each.summary() for each in runs])),
         baseline=baseline,
         samples=stacked(recorded, "policy") if recorded else None,
+        trials=trials_of(setting, records, verdicts, progress),
         **{
             name: stacked({each.policy: getattr(each.trace, name) for each in runs}, "policy")
             for name in TABLES

@@ -1,9 +1,10 @@
 """The result of a comparison, and its folder of files."""
 
-import json
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,19 @@ import pandas as pd
 from scheduler.problem import Bottleneck, LoopGuarantee, Verdict
 from workbench.errors import InputError
 from workbench.experiments.withdrawal import without_broken_claims
-from workbench.pipeline.results import TABLES, Results
+from workbench.pipeline.results import OPTIONAL_TABLES, TABLES, Results
 from workbench.storage import certificates
+from workbench.storage.automata import SUFFIX as AUTOMATON_SUFFIX
 from workbench.storage.automata import automaton_files, stored_automata
-from workbench.storage.files import file_names, write_all
+from workbench.storage.files import file_names
+from workbench.storage.folders import write_run
 from workbench.storage.manifests import (
     REMEDY,
+    check_files,
+    earlier_files,
     heading,
     load_tables,
+    manifest_bytes,
     reading,
     stored_scenario,
     table_files,
@@ -28,6 +34,7 @@ from workbench.version import read_record
 
 FORMAT = 1
 MANIFEST = "results.json"
+REPORT = "report.html"
 _BRIEF = (
     "policy",
     "verdict",
@@ -52,6 +59,8 @@ class Comparison(Results):
         The tables, each with a `policy` column.
     samples : DataFrame or None
         The state behind each decision to send, if `record_samples` asked for it.
+    trials : DataFrame or None
+        The certified policies' further runs, under a lasting load and under white noise.
     verdicts : dict of str to Verdict
         By policy.
     automata : dict of str to Automaton
@@ -85,16 +94,19 @@ class Comparison(Results):
         """The summary: a row for each policy."""
         return self.summary.copy()
 
-    def files(self, format: str = "csv") -> dict[str, bytes]:
+    def files(self, format: str = "csv", *, report: bool = False) -> dict[str, bytes]:
         """What `save` writes, by file name."""
-        frames = {name: getattr(self, name) for name in TABLES}
-        if self.samples is not None:
-            frames["samples"] = self.samples
+        frames = {name: getattr(self, name) for name in (*TABLES, *OPTIONAL_TABLES)}
+        frames = {name: frame for name, frame in frames.items() if frame is not None}
         files, shapes = table_files(frames, format)
         files |= automaton_files(self.automata)
         for policy, name in _certificate_names(list(self.verdicts)).items():
             if (certificate := self.verdicts[policy].certificate) is not None:
                 files[name] = certificates.certificate_text(certificate).encode()
+        if report:
+            from workbench.report.page import render_report
+
+            files[REPORT] = render_report(self).encode()
         manifest = {
             **heading(FORMAT, self.version, self.scenario),
             **shapes,
@@ -103,19 +115,14 @@ class Comparison(Results):
             "verdicts": {name: _verdict_record(each) for name, each in self.verdicts.items()},
             "automata": {name: automaton.key for name, automaton in self.automata.items()},
         }
-        return files | {MANIFEST: json.dumps(manifest, indent=1).encode()}
+        return files | {MANIFEST: manifest_bytes(manifest, files)}
 
     def save(self, folder: str | Path, format: str = "csv", *, report: bool = False) -> None:
         """Write all to `folder`, with `report.html` on request. A failure changes nothing."""
-        files: dict[str, str | bytes] = {**self.files(format)}
-        if report:
-            from workbench.report.page import render_report
-
-            files["report.html"] = render_report(self)
-        stale = _earlier_certificates(Path(folder)) - files.keys()
-        write_all(folder, files)
-        for name in stale:  # They refer to automata that have just been replaced.
-            (Path(folder) / name).unlink(missing_ok=True)
+        folder = Path(folder)
+        earlier = earlier_files(folder / MANIFEST, FORMAT, partial(_unlisted_files, folder))
+        files = self.files(format, report=report)
+        write_run(folder, files, "compare", self.scenario, earlier=earlier)
 
 
 def load_results(folder: str | Path) -> Comparison:
@@ -135,7 +142,7 @@ def load_results(folder: str | Path) -> Comparison:
     Raises
     ------
     InputError
-        If a file is missing or damaged, or has a newer format.
+        If a file is missing, damaged or from another run, or has a newer format.
 
     Examples
     --------
@@ -162,7 +169,9 @@ def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
         policy: _verdict(manifest["verdicts"][policy], folder / name)
         for policy, name in _certificate_names(list(manifest["verdicts"])).items()
     }
-    frames = load_tables(folder, manifest, [*TABLES, *{"samples"} & manifest["tables"].keys()])
+    optional = [name for name in OPTIONAL_TABLES if name in manifest["tables"]]
+    frames = load_tables(folder, manifest, [*TABLES, *optional])
+    check_files(folder, manifest, (manifest["table_format"], certificates.SUFFIX))
     texts = {"version": manifest["version"], "baseline": manifest.get("baseline", "")}
     texts["baseline_guarantee"] = manifest.get("baseline_guarantee", "none")
     return without_broken_claims(Comparison(scenario, automata, verdicts, **frames, **texts))
@@ -180,6 +189,7 @@ def _verdict_record(verdict: Verdict) -> dict[str, Any]:
         "assumptions": verdict.assumptions,
         "left_out": verdict.left_out,
         "advice": verdict.advice,
+        "warnings": verdict.warnings,
         # JSON has no NaN, and a number that is left out reads back as one.
         "loops": [{k: v for k, v in asdict(each).items() if v == v} for each in verdict.loops],
     }
@@ -202,6 +212,7 @@ def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
         left_out=tuple(record.get("left_out", ())),
         advice=record.get("advice", ""),
         loops=tuple(LoopGuarantee(**each) for each in record.get("loops", ())),
+        warnings=tuple(record.get("warnings", ())),
     )
 
 
@@ -209,9 +220,13 @@ def _certificate_names(policies: list[str]) -> dict[str, str]:
     return {policy: stem + certificates.SUFFIX for policy, stem in file_names(policies).items()}
 
 
-def _earlier_certificates(folder: Path) -> set[str]:
-    with suppress(InputError, KeyError, TypeError):
-        verdicts = read_record(folder / MANIFEST, "saved results", FORMAT)["verdicts"]
-        names = _certificate_names(list(verdicts))
-        return {name for policy, name in names.items() if verdicts[policy]["has_certificate"]}
-    return set()
+def _unlisted_files(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
+    """The certificates, the automata and the report of results that have no checksums."""
+    verdicts = manifest["verdicts"]
+    stems = file_names(list(manifest["automata"])).values()
+    names = [stem + AUTOMATON_SUFFIX for stem in stems]
+    for policy, name in _certificate_names(list(verdicts)).items():
+        names += [name] * bool(verdicts[policy]["has_certificate"])
+    with suppress(OSError):
+        names += [REPORT] * (b"ETC Workbench</title>" in (folder / REPORT).read_bytes())
+    return names

@@ -11,6 +11,7 @@ __all__ = [
     "Row",
     "best_choice",
     "findings",
+    "first_ranked",
     "headline",
     "promise_of",
     "summary_rows",
@@ -23,12 +24,15 @@ def findings(results: Results) -> list[Finding]:
     rows = summary_rows(results)
     costly = alarms.costly(results, rows)
     hints, idle = alarms.hints(results, rows), caveats.at_rest(results)
+    answer, *reasons = choice.answers(results, rows, choice.ranking(rows, costly))
     return [
         *alarms.divergence(rows),
         *(each for each in hints if each.level == "alarm"),
         *(Finding("cost", "alarm", text) for text in costly.values()),
         *(each for each in idle if each.level == "alarm"),
-        *choice.answers(results, rows, choice.ranking(rows, costly)),
+        answer,
+        *caveats.verdict_warnings(results),
+        *reasons,
         *(each for each in idle if each.level != "alarm"),
         *caveats.short_run(results),
         *(each for each in hints if each.level != "alarm"),
@@ -44,7 +48,12 @@ def headline(results: Results) -> str:
 
 
 def best_choice(results: Results) -> str | None:
-    """The policy to recommend, or None if no certified one held up in its run."""
+    """The policy to recommend, or None if the runs are no ground for that."""
+    first = first_ranked(results)
+    return first["policy"] if first and not choice.doubt(results, first) else None
+
+
+def first_ranked(results: Results) -> Row | None:
+    """The row of the certified policy that did best, even if it cannot be recommended."""
     rows = summary_rows(results)
-    ranked = choice.ranking(rows, alarms.costly(results, rows))
-    return ranked[0]["policy"] if ranked else None
+    return next(iter(choice.ranking(rows, alarms.costly(results, rows))), None)

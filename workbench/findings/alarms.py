@@ -7,6 +7,7 @@ from functools import cache
 from abstraction.stability import state_error_hint
 from workbench.findings.finding import Finding
 from workbench.findings.rows import Row, loop_figures
+from workbench.findings.trials import MANY_TIMES
 from workbench.findings.words import (
     about,
     counted,
@@ -18,10 +19,8 @@ from workbench.findings.words import (
 )
 from workbench.pipeline.results import Results
 
-MANY_TIMES = 5.0
-"""A policy's cost is an alarm from this multiple of another's."""
 MANY_TIMES_FOR_A_LOOP = 10.0
-"""The same for one loop's cost, which the sum over many loops may hide."""
+"""One loop's cost, which the sum over many may hide, is an alarm from this multiple."""
 
 
 def divergence(rows: Sequence[Row]) -> list[Finding]:

@@ -12,6 +12,7 @@ from workbench.findings.words import (
     about,
     duration,
     follows_triggers,
+    listed,
     loops_named,
     policy_label,
     sentence,
@@ -31,6 +32,18 @@ _SILENCE = (
     "every reserved slot."
 )
 _NO_MIET = f"It has no MIET, so {MIET_PERIODIC.label} just uses all those slots."
+
+
+def verdict_warnings(results: Results) -> list[Finding]:
+    """The verdicts' warnings, such as of a thin margin. Policies with the same one share it."""
+    labels = defaultdict(list)
+    for policy, verdict in results.verdicts.items():
+        for text in verdict.warnings:
+            labels[text].append(policy_label(policy))
+    return [
+        Finding("verdict", "warning", f"Under {listed(own, 6)}: {text}")
+        for text, own in labels.items()
+    ]
 
 
 def at_rest(results: Results) -> list[Finding]:

@@ -1,9 +1,9 @@
 """The best policy for a scenario, what it gains over the others, and what to try if none will do.
 
-Only a certified policy whose run neither diverged nor missed can be chosen. The kind of guarantee
-counts first, and then its scope. Among equals the least product of messages and control cost wins,
-so that a saving must outweigh what it costs. A near tie goes to fewer reserved slots, and then to
-the simpler rule.
+Only a certified policy whose run neither diverged nor missed can be chosen, and only if it held up
+under a lasting load and under white noise too. The kind of guarantee counts first, and then its
+scope. Among equals the least product of messages and control cost wins, so that a saving must
+outweigh what it costs. A near tie goes to fewer reserved slots, and then to the simpler rule.
 """
 
 import math
@@ -25,15 +25,18 @@ from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, 
 from workbench.pipeline.results import Results
 
 _TIE = 1.03
+_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP = 10, 2
+"""A run with fewer messages, in all or on average for a loop, is no ground for a choice."""
 
 
 def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
-    """The policies that can be recommended, from the best."""
+    """The certified policies whose runs hold up. The first is the best, unless it has a `doubt`."""
     left = [row for row in rows if _holds(row)]
 
-    def standing(row: Row) -> tuple[bool, int, bool]:
+    def standing(row: Row) -> tuple[bool, bool, int, bool]:
         any_state = row["scope"] == "any-state"
-        return row["policy"] not in costly, STRENGTH.get(row["guarantee"], 0), any_state
+        passed, cheap = bool(row["trial"] and row["trial"].passed), row["policy"] not in costly
+        return passed, cheap, STRENGTH.get(row["guarantee"], 0), any_state
 
     def price(row: Row) -> float:
         return (row["transmissions"] + 1) * (row["cost"] if priced else 1)
@@ -53,6 +56,24 @@ def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
     return ranked
 
 
+def doubt(results: Results, first: Row) -> str:
+    """Why the first of the ranking may not be called the best, or "" if it may."""
+    sent, label = first["transmissions"], first["label"]
+    if sent < max(_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP * len(results.scenario.loops)):
+        return (
+            f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message')} in this run, which is "
+            "too few to judge by. Simulate for longer, or with a disturbance such as bursts."
+        )
+    if results.trials is None:
+        return (
+            "These results have no runs under a lasting load and under white noise. Compute them "
+            "again."
+        )
+    if first["trial"] is None:
+        return f"{label} could not be run under a lasting load and under white noise."
+    return "" if first["trial"].passed else first["trial"].text
+
+
 def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
     """The choice, and its trade against the others and against the baseline that was not run."""
     unrun = [Finding("baseline", "answer", results.baseline)] * bool(results.baseline)
@@ -64,15 +85,24 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
     if not ranked:
         # Advice tells of the best fixed periods already.
         return [*_nothing(rows), *failing, *([] if _advice(rows) else unrun)]
-    best = ranked[0]
-    text = _choice(best, ranked[1:], rows)
+    best, why_not = ranked[0], doubt(results, ranked[0])
+    text = _undecided(ranked, rows, why_not) if why_not else _choice(best, ranked[1:], rows)
+    trials = [
+        Finding("trial", "answer", trial.text)
+        for row in ranked
+        if (trial := row["trial"]) and trial.text != why_not
+        if not trial.passed or (row is best and not why_not)
+    ]
     if STRENGTH.get(results.baseline_guarantee, 0) > STRENGTH.get(best["guarantee"], 0):
         text += " But a fixed period has the stronger guarantee."
+    pairs = [(best, ranked[1])] if why_not and len(ranked) > 1 else []
+    pairs += _further_pairs(ranked)
     return [
         Finding("choice", "answer", text),
+        *trials,
         *unrun,
         *_guarantees(ranked),
-        *(Finding("saving", "answer", _contrast(*pair)) for pair in _further_pairs(ranked)),
+        *(Finding("saving", "answer", _contrast(*pair)) for pair in pairs),
         *failing,
         *(
             Finding("advice", "answer", f"{row['label']} is not certified. {row['advice']}")
@@ -126,6 +156,12 @@ def _holds(row: Row) -> bool:
     # Under loss a certificate promises a joining loop its slot, and not that the packet arrives.
     excused = row["late_joins"] if row["losses"] else 0
     return row["verdict"] == "certified" and not (row["misses"] > excused or row["diverged"])
+
+
+def _undecided(ranked: Sequence[Row], rows: Sequence[Row], why: str) -> str:
+    if len(ranked) == 1:
+        return f"{_choice(ranked[0], (), rows)} {why}"
+    return f"No policy is called the best. {why}"
 
 
 def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:

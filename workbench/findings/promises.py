@@ -5,11 +5,14 @@ from collections.abc import Sequence
 
 from scheduler.problem import LoopGuarantee, Verdict
 from workbench.findings.words import counted, gain_at_most, listed, number
+from workbench.text import EXACT_MODEL
 
 STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
 """The kinds of guarantee, from the one that assumes least."""
 
 TIMING_ONLY = "Timing only"
+_OF_NO_RUN = "A given run may fall further behind continuous feedback than that."
+"""It follows a ratio of gains, which compares two worst cases and no two runs."""
 
 GUARANTEES = {
     "worst-case": "a gain proved for every disturbance",
@@ -48,11 +51,11 @@ def promise_of(verdict: Verdict) -> str:
     ]
     if verdict.scope == "initial-states":
         parts.append("This is proved from these initial states only.")
-    return " ".join(parts)
+    return " ".join([*parts, EXACT_MODEL])
 
 
 def gain_words(loops: Sequence[LoopGuarantee]) -> str:
-    """The proved gains, against those of the continuous loops where they are known."""
+    """The proved gains, against the worst cases of the continuous loops where they are known."""
     proved = [loop for loop in loops if math.isfinite(loop.gain_bound)]
     if not proved or len(proved) < len(loops):
         return ""
@@ -63,19 +66,23 @@ def gain_words(loops: Sequence[LoopGuarantee]) -> str:
     excess = max(math.ceil(100 * (ratio - 1) - 1e-6), 1)
     if len(proved) == 1:
         relative = f"within {excess}% of" if ratio < 2 else f"{number(ratio)} times"
-        return f"{bound}, {relative} the continuous loop's"
+        return f"{bound}, {relative} the continuous loop's worst case"
     relative = f"within {excess}% of" if ratio < 2 else f"at most {gain_at_most(ratio)} times"
-    return f"{relative} each continuous loop's"
+    return f"{relative} each continuous loop's worst case"
 
 
 def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
     gain = gain_words(loops)
     if kind == "worst-case":
-        return f"Stable, and for every disturbance the L2 gain is {gain or 'as required'}."
+        relative = f" {_OF_NO_RUN}" * ("continuous" in gain)
+        return (
+            f"Stable, with an L2 gain that is proved for every disturbance: "
+            f"{gain or 'as required'}.{relative}"
+        )
     if kind == "mean-square":
         return (
-            f"For every disturbance the L2 gain is {gain or 'as required'}, on average over the "
-            "random losses. A single run may do worse."
+            "On average over the random losses, an L2 gain is proved for every disturbance: "
+            f"{gain or 'as required'}. A single run may do worse."
         )
     if kind == "bounded":
         claim = (

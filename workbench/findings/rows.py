@@ -1,6 +1,7 @@
 """Each policy's figures as plain data, with the columns that older results lack filled in."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ import pandas as pd
 
 from scheduler.problem import LoopGuarantee, Verdict
 from workbench.findings.promises import STRENGTH, badge_of, promise_of
+from workbench.findings.trials import trials_by_policy
 from workbench.findings.words import policy_label
 from workbench.pipeline.results import Results
 
 Row = dict[str, Any]
 """One policy's row of the summary, with the words that `summary_rows` adds."""
 
+MARGINS = ("gain_margin", "delay_margin")
 _RUNAWAY = 1e3
 """Without a `diverged` column: a state whose RMS is this many times what set it going."""
 _UNRECORDED = "An ideal channel: no loss, delay, noise or kick, and polls take no channel time."
@@ -24,7 +27,7 @@ def summary_rows(results: Results) -> list[Row]:
     """The summary, with each verdict's words. `diverged` lists the loops that diverge."""
     texts = dict.fromkeys(("scope", "reason", "left_assumptions"), "")
     loops = loop_figures(results)
-    rows = []
+    trials, rows = trials_by_policy(results), []
     for row in results.summary.fillna(texts).to_dict("records"):
         policy = row["policy"]
         own = loops[loops["policy"] == policy]
@@ -33,9 +36,8 @@ def summary_rows(results: Results) -> list[Row]:
         joins = int(
             results.misses.loc[results.misses["policy"] == policy, "cause"].eq("join").sum()
         )
-        rows.append(
-            {**row, **verdict_row(policy, verdict), "diverged": diverged, "late_joins": joins}
-        )
+        found = {"diverged": diverged, "late_joins": joins, "trial": trials.get(policy)}
+        rows.append({**row, **verdict_row(policy, verdict), **found})
     return rows  # type: ignore[return-value]
 
 
@@ -52,9 +54,11 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "guarantee": verdict.guarantee,
         "reserved": verdict.reserved,
         "gain_bound": float(np.max(gains)) if gains else math.nan,
+        **{name: _least(getattr(loop, name) for loop in proved) for name in MARGINS},
         "periods": [loop.period for loop in proved if math.isfinite(loop.period)],
         "promise": promise_of(verdict),
         "assumptions": list(verdict.assumptions),
+        "warnings": list(verdict.warnings),
         "left_out": list(verdict.left_out),
         "advice": verdict.advice,
         "reason": verdict.reason.removesuffix(verdict.advice).rstrip(),
@@ -74,6 +78,11 @@ def loop_figures(results: Results) -> pd.DataFrame:
     size = np.array([sizes[name] for name in table["loop"]])
     typical = np.sqrt(table["state_energy"].to_numpy() / scenario.horizon)
     return table.assign(diverged=~(typical <= _RUNAWAY * size) & table["settling_time"].isna())
+
+
+def _least(margins: Iterable[float]) -> float:
+    """NaN unless every loop has one."""
+    return float(np.min([*margins] or [math.nan]))
 
 
 def _bounded(loop: LoopGuarantee, bounds: dict[str, float]) -> LoopGuarantee:

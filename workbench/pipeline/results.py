@@ -10,6 +10,9 @@ from workbench.scenario import Scenario
 from workbench.version import VERSION
 
 TABLES = ("summary", "loops", "transmissions", "states", "misses")
+OPTIONAL_TABLES = ("samples", "trials")
+LOAD, NOISE = "lasting load", "white noise"
+"""The disturbances of the table `trials`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,3 +36,5 @@ class Results:
     """The state behind each decision to send or to stay silent, if it was asked for."""
     baseline_guarantee: str = "none"
     """The kind of guarantee that the periods of `baseline` have."""
+    trials: pd.DataFrame | None = None
+    """The certified policies' further runs, under a lasting load and under white noise."""

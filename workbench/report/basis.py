@@ -13,7 +13,8 @@ from workbench.scenario import Scenario
 _MOST_CHARACTERS = 2_000_000
 _RUN = (
     "Messages, cost, misses and settling time are counted in one simulated run, in which every "
-    "policy meets the same seed. They are no guarantee. All proofs are about the linear model."
+    "policy meets the same seed. They are no guarantee. All proofs are about the linear model, "
+    "which is taken as exact."
 )
 
 

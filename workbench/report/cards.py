@@ -7,6 +7,7 @@ from importlib.resources import files
 from scheduler.problem import Verdict
 from workbench.findings import Finding, Row, verdict_row
 from workbench.findings.promises import TIMING_ONLY
+from workbench.findings.rows import MARGINS
 from workbench.findings.words import (
     loops_named,
     policy_colour,
@@ -30,7 +31,7 @@ def findings_list(found: Sequence[Finding]) -> Markup:
 def around_cards(found: Sequence[Finding]) -> tuple[Markup, Markup]:
     """The findings to put above the cards, and those below. What a card says is left out."""
     kept = [each for each in found if (each.kind, each.level) != ("guarantee", "answer")]
-    above = [each for each in kept if each.level in ("alarm", "answer")]
+    above = [each for each in kept if each.level in ("alarm", "answer") or each.kind == "verdict"]
     return findings_list(above), findings_list([each for each in kept if each not in above])
 
 
@@ -60,7 +61,7 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
     proved = [
         el("div", "", el("dt", "", name), el("dd", column, el("span", "", written(row[column]))))
         for column, (name, written) in MEASURES.items()
-        if column in row
+        if column in row and (column not in MARGINS or math.isfinite(row[column]))
     ]
     return _framed(row, [], el("dl", "headlines"), el("dl", "details", *proved))
 
@@ -106,6 +107,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
     telling = {
         "losses": any(each["losses"] for each in rows),
         "settling_time": any(math.isfinite(each["settling_time"]) for each in rows),
+        **{name: any(math.isfinite(each[name]) for each in rows) for name in MARGINS},
     }
     details = [
         el("div", "", el("dt", "", name), value(column))
@@ -115,6 +117,8 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
     marks = earlier("verdict")
     marks += [el("span", "mark best", "Best")] * best
     marks += [el("span", "mark diverges", "Diverges")] * bool(row["diverged"])
+    if row["trial"] and not row["trial"].passed and not row["diverged"]:
+        marks.append(el("span", "mark diverges", "Fails a further run"))
     headlines = el("dl", "headlines", *map(headline, _HEADLINES))
     return _framed(row, marks, headlines, el("dl", "details", *details))
 
@@ -127,6 +131,8 @@ def _framed(row: Row, marks: Sequence[Markup], headlines: Markup, details: Marku
     if failed:
         verb = "diverges" if len(failed) == 1 else "diverge"
         promise.insert(0, el("p", "alarm", f"In this run {loops_named(failed)} {verb}."))
+    if "trial" not in row:  # With a run, the findings have these.
+        promise += [el("p", "finding warning", text) for text in row["warnings"]]
     why = [el("p", "", text) for text in (row["reason"], row["advice"]) if text]
     if row["assumptions"]:
         why.append(el("ul", "", *(el("li", "", text) for text in row["assumptions"])))

@@ -6,7 +6,7 @@ from typing import Any
 
 from workbench.figures.style import loop_colour
 from workbench.findings import summary_rows
-from workbench.findings.rows import loop_figures
+from workbench.findings.rows import MARGINS, loop_figures
 from workbench.findings.words import (
     at_least,
     counted,
@@ -23,7 +23,7 @@ MOST_LOOP_ROWS = 500
 
 
 def loop_table(results: Results, policies: Sequence[str]) -> Markup:
-    """A row for each loop: its MIET, and its traffic, cost, gain and period under each policy."""
+    """A row for each loop: its MIET, and its figures and proved bounds under each policy."""
     table = loop_figures(results)
     table = table[table["policy"].isin(policies)]
     figures = table.set_index(["policy", "loop"]).to_dict("index")
@@ -32,14 +32,17 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         del titles["misses"]
     shown = {policy: list(titles) for policy in policies}
     titles |= {"gain_bound": "Gain", "periods": "Period"}
+    titles |= {name: MEASURES[name][0] for name in MARGINS}
     for row in summary_rows(results):
         policy = row["policy"]
         if policy in shown and row["verdict"] == "certified":
             proved = row["loop_guarantees"]
             for each in proved:
                 figures[policy, each.loop].update(gain_bound=each.gain_bound, periods=[each.period])
+                figures[policy, each.loop] |= {name: getattr(each, name) for name in MARGINS}
             shown[policy] += ["gain_bound"] * any(math.isfinite(each.gain_bound) for each in proved)
             shown[policy] += ["periods"] * (not follows_triggers(policy))
+            shown[policy] += MARGINS * any(math.isfinite(each.gain_margin) for each in proved)
     columns = [(column, policy) for policy in policies for column in shown[policy]]
     groups = [
         el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))

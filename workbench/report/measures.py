@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from workbench.findings.words import duration, durations, gain_at_most, number, percent
+from workbench.findings.words import duration, durations, gain_at_most, number, outward, percent
 
 MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "transmissions": ("Messages", "{:,}".format),
@@ -23,4 +23,9 @@ MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Proved L2 gain",
         lambda gain: f"≤ {gain_at_most(gain)}" if math.isfinite(gain) else "none",
     ),
+    "gain_margin": (
+        "Gain margin",
+        lambda factor: "n/a" if math.isnan(factor) else f"{number(outward(factor, 3))}×",
+    ),
+    "delay_margin": ("Delay margin", lambda seconds: duration(outward(seconds, 3))),
 }

@@ -36,7 +36,9 @@ TIMELINE = (
 )
 LOOPS = (
     "Messages and control cost are of this run. The gain is proved, on the terms of the policy's "
-    "card. A MIET is a trigger's least possible time between events."
+    "card. The margins are computed for sending in every reserved slot: the factor by which the "
+    "actuator's gain may rise or fall, or the delay that may be added, before the loop is "
+    "unstable. A MIET is a trigger's least possible time between events."
 )
 
 _CONES = {

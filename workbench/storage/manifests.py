@@ -1,7 +1,8 @@
 """What every folder of saved results has: tables, and a JSON manifest that describes them."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from sims.network.channels import frame_time
 from workbench.errors import InputError
 from workbench.scenario import Scenario
+from workbench.storage.folders import Files, checksum, is_unchanged, unchanged_files
 from workbench.storage.tables import FORMATS, column_kinds, read_table, table_bytes
 from workbench.text import choose
 from workbench.version import read_record
@@ -59,6 +61,41 @@ def load_tables(
 ) -> dict[str, pd.DataFrame]:
     format = choose(manifest["table_format"], FORMATS, "table format")
     return {name: _table(folder / f"{name}.{format}", manifest["tables"][name]) for name in names}
+
+
+def manifest_bytes(manifest: Mapping[str, Any], files: Files) -> bytes:
+    """The manifest, with a checksum of each file that it describes."""
+    checksums = {name: checksum(content) for name, content in files.items()}
+    return json.dumps({**manifest, "checksums": checksums}, indent=1).encode()
+
+
+def check_files(folder: Path, manifest: Mapping[str, Any], suffixes: tuple[str, ...]) -> None:
+    """Refuse a file with one of these endings that is not the one which was saved."""
+    checksums = manifest.get("checksums", {})
+    for path in sorted(folder.glob("*")):
+        listed = path.name in checksums and path.name.endswith(suffixes)
+        if listed and not is_unchanged(path, checksums[path.name]):
+            raise InputError(
+                f"{path}: this file is from another run, or was changed after it was saved. "
+                "Put the original back, or compute the results again."
+            )
+
+
+def earlier_files(
+    path: Path, newest: int, others: Callable[[Mapping[str, Any]], Iterable[str]] = lambda _: ()
+) -> set[str]:
+    """The manifest at `path` and the files that it describes, but for any that were changed.
+
+    Where it has no checksums, these are its tables and the `others` that follow from it.
+    """
+    with suppress(InputError, AttributeError, KeyError, TypeError):
+        manifest = read_record(path, "a manifest", newest)
+        if "checksums" in manifest:
+            return {path.name, *unchanged_files(path.parent, manifest["checksums"])}
+        tables = (f"{name}.{manifest['table_format']}" for name in manifest["tables"])
+        present = {each.name for each in path.parent.glob("*") if each.is_file()}
+        return {path.name, *tables, *others(manifest)} & present
+    return set()
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from tests.published import CASES
 from tests.workbench.experiments.cases import command, integrator, integrators, saved, scalar
 from workbench.cli.arguments import values
 from workbench.cli.terminal import at_least, at_most, table
+from workbench.storage.folders import LEDGER
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def test_abstract_states_the_guarantee_the_heartbeat_and_the_traffic(tmp_path, c
     assert "at most 400" in drift
     assert "chosen" not in drift
     names = sorted(file.name for file in (tmp_path / "out").iterdir())
-    assert names == ["a.tsa.json", "b.tsa.json", "drift.tsa.json"]
+    assert names == [LEDGER, "a.tsa.json", "b.tsa.json", "drift.tsa.json"]
 
 
 @pytest.mark.parametrize(("sigma", "words"), [(0.05, "Stable on"), (1.1, "diverge")])
@@ -116,6 +117,7 @@ def test_export_keeps_every_file_in_its_folder(tmp_path, capsys, format):
     path, out = saved(scenario, tmp_path), tmp_path / "out"
     assert command(capsys, "export", path, "--format", format, "--out", out)[0] == 0
     written = {file.name: file.read_text("utf-8") for file in out.iterdir()}
+    del written[LEDGER]
     assert written == workbench.export(scenario, format)
     assert written
     assert set(tmp_path.iterdir()) == {path, out}

@@ -15,6 +15,7 @@ from tests.workbench.experiments.cases import INTERVAL, integrator, integrators
 from tests.workbench.figures.runs import case, paper, silent, stored
 from workbench.findings import best_choice, findings, headline, promise_of, summary_rows
 from workbench.findings.words import gain_at_most, listed, number
+from workbench.pipeline.results import LOAD, NOISE
 from workbench.report import cards
 
 
@@ -43,7 +44,9 @@ def made_up(**policies):
         table: pd.DataFrame([getattr(base, table).iloc[0].to_dict() | row for row in rows])
         for table in ("summary", "loops")
     }
-    return replace(base, verdicts=verdicts, **tables)
+    passed = {"loop": name, "copies": 1, "horizon": 9.0, "cost": 1.0, "periodic_cost": 1.0}
+    trials = [row | passed | {"disturbance": kind} for row in rows for kind in (LOAD, NOISE)]
+    return replace(base, verdicts=verdicts, trials=pd.DataFrame(trials), **tables)
 
 
 def test_a_diverging_loop_is_the_first_thing_said():
@@ -169,7 +172,9 @@ def test_a_performance_loop_is_held_against_the_best_and_the_users_period():
     results = silent()
     assert best_choice(results) == "regional"
     assert "for every disturbance" in said(results, "guarantee")
-    assert "within 20%" in said(results, "guarantee")
+    assert "within 20% of the continuous loop's worst case" in said(results, "guarantee")
+    assert "A given run may fall further behind" in said(results, "guarantee")
+    assert "The model is taken as exact" in said(results, "guarantee")
     today = results.summary.set_index("policy")["transmissions"]["periodic"]
     assert f"against {today:,})" in said(results, "saving")
 

@@ -11,6 +11,7 @@ import workbench
 from tests.workbench.figures.runs import MARKUP, case, paper, silent, stored
 from workbench.findings import headline
 from workbench.report import basis, cards
+from workbench.report.loop_table import loop_table
 from workbench.report.notebook import comparison_html
 from workbench.report.page import render_report
 from workbench.report.panels import automaton_facts, automaton_panels
@@ -84,3 +85,17 @@ def test_a_verdict_has_a_card_without_a_run():
     card = cards.verdict_card("regional", silent().verdicts["regional"])
     assert "Certified" in card
     assert "for every disturbance" in card
+
+
+def test_margins_and_warnings_are_shown_and_stored(tmp_path):
+    verdict = silent().verdicts["regional"]
+    loops = tuple(replace(each, gain_margin=1.0169, delay_margin=2e-4) for each in verdict.loops)
+    thin = replace(verdict, loops=loops, warnings=("The margin is thin.",))
+    replace(silent(), verdicts=silent().verdicts | {"regional": thin}).save(tmp_path)
+    results = workbench.load_results(tmp_path)
+    table = loop_table(results, ["regional"])
+    assert all(text in table for text in ("Gain margin", "1.01×", "Delay margin", "200 µs"))
+    page = render_report(results)
+    assert page.index("Under Regional: The margin is thin.") < page.index('<article class="card"')
+    assert "The margin is thin." in cards.verdict_card("regional", thin)
+    assert "The model is taken as exact." in cards.verdict_card("regional", thin)

@@ -33,7 +33,8 @@ _HELP = {
     "loop.x0": "Where the run starts. Only the performance trigger may start at rest.",
     "loop.trigger.kind": "When the loop sends. “Performance” sends only as the tolerance needs.",
     "loop.requirement.tolerance": "How much worse than continuous feedback the loop may reject its "
-    "worst disturbance: the proved L2 gain is at most 1 + tolerance times as large.",
+    "worst disturbance: the proved L2 gain is at most 1 + tolerance times as large. A given run "
+    "may fall further behind.",
     "loop.period": "The period at which you run the loop now. It gets a card of its own.",
     "loop.start": "At 0 the loop holds a fresh sample of x₀. Otherwise it is off until its first "
     "message, at most a join window later, when its state is x₀.",

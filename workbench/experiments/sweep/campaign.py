@@ -22,7 +22,7 @@ from workbench.experiments.sweep.estimates import summarise
 from workbench.experiments.sweep.grid import Grid, Point, read_grid
 from workbench.experiments.sweep.jobs import Common, Job, Row, carry_out, failure, forget
 from workbench.experiments.sweep.journal import Journal, digest
-from workbench.experiments.sweep.result import Sweep
+from workbench.experiments.sweep.result import MANIFEST, Sweep
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.simulate import FIGURES
@@ -73,6 +73,7 @@ def sweep(
         The seeds, or their number from the scenario's own on.
     out : str or Path, optional
         The folder for the tables. Each run is saved there as it ends, so the same call resumes.
+        If every run fails, the tables of an earlier sweep stay.
     format : str
         Of the tables: "csv" or "parquet".
     workers : int, optional
@@ -137,7 +138,10 @@ def sweep(
                 table.add(job, error)
     runs, keys = table.to_frame(), tuple(space.axes)
     result = Sweep(scenario, keys, summarise(runs, keys, len(space.seeds)), runs)
-    if out is not None:
+    if out is not None and (runs["error"] != "").all() and (Path(out) / MANIFEST).exists():
+        message = f"No run succeeded, so {out} keeps the tables of the earlier sweep."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    elif out is not None:
         result.save(out, format)
     return result
 

@@ -1,7 +1,6 @@
 """The result of a sweep, and its folder of files."""
 
 import html
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,8 +8,17 @@ import pandas as pd
 
 from workbench.experiments.sweep.estimates import CONFIDENCE
 from workbench.scenario import Scenario
-from workbench.storage.files import write_all
-from workbench.storage.manifests import heading, load_tables, reading, stored_scenario, table_files
+from workbench.storage.folders import write_run
+from workbench.storage.manifests import (
+    check_files,
+    earlier_files,
+    heading,
+    load_tables,
+    manifest_bytes,
+    reading,
+    stored_scenario,
+    table_files,
+)
 from workbench.version import VERSION
 
 FORMAT = 1
@@ -73,7 +81,9 @@ class Sweep:
             "confidence": CONFIDENCE,
             **shapes,
         }
-        write_all(folder, files | {MANIFEST: json.dumps(manifest, indent=1).encode()})
+        files[MANIFEST] = manifest_bytes(manifest, files)
+        earlier = earlier_files(Path(folder) / MANIFEST, FORMAT)
+        write_run(folder, files, "sweep", self.scenario, earlier=earlier)
 
 
 def load_sweep(folder: str | Path) -> Sweep:
@@ -91,7 +101,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     Raises
     ------
     InputError
-        If a file is missing or damaged, or has a newer format.
+        If a file is missing, damaged or from another run, or has a newer format.
 
     Examples
     --------
@@ -104,5 +114,6 @@ def load_sweep(folder: str | Path) -> Sweep:
     with reading(folder / MANIFEST, "a saved sweep", FORMAT) as manifest:
         scenario = stored_scenario(manifest)
         frames = load_tables(folder, manifest, ("sweep", "runs"))
+        check_files(folder, manifest, (manifest["table_format"],))
         keys = tuple(manifest["keys"])
         return Sweep(scenario, keys, frames["sweep"], frames["runs"], manifest["version"])

@@ -1,0 +1,200 @@
+"""Short further runs of the certified policies, under a lasting load and under white noise.
+
+A scenario's own disturbance may flatter a policy that saves messages. So each unlike loop runs
+alone and from rest, with the scenario's delay and no other fault, and its cost is set against that
+of sending at every chance. These runs prove nothing: they only keep a policy from being chosen.
+"""
+
+import copy
+import json
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduler.lanes import Lane, Reservation
+from scheduler.periodic import TablePolicy
+from scheduler.problem import Verdict
+from scheduler.protocol import Policy
+from scheduler.ticks import ticks_down
+from sims.absolute_disturbances import AbsoluteDisturbance, NoiseDisturbance, StepsDisturbance
+from sims.errors import PolicyError, SetupError
+from sims.faults import Faults
+from sims.motion.model import widths
+from sims.node import Node
+from sims.simulate import simulate
+from workbench.errors import InputError
+from workbench.pipeline.nodes import nodes_of
+from workbench.pipeline.periods import gain_key
+from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.results import LOAD, NOISE
+from workbench.pipeline.setting import Setting
+from workbench.progress import Progress, step
+from workbench.scenario import Loop
+from workbench.storage.tables import tidy
+from workbench.workers import one_thread
+
+MOST_LOOPS = 24
+"""No more unlike loops than this are tried."""
+_LENGTHS = {LOAD: (40, 400, 800), NOISE: (10, 120, 400)}
+"""A run lasts so many of the loop's slowest time constants, between two numbers of its periods.
+
+The load lasts longer, since the harm of a long silence may come well after the transient.
+"""
+_MOST_MESSAGES = 1500
+"""A policy with a far shorter period than the others ends its run after so many of its own."""
+_DRAWS_IN_A_PERIOD = 3
+_COLUMNS = {
+    **{"policy": object, "loop": object, "copies": int, "disturbance": object, "horizon": float},
+    **{"transmissions": int, "cost": float, "periodic_cost": float, "diverged": bool},
+}
+
+
+def trials_of(
+    setting: Setting,
+    records: Mapping[str, PolicyRecord],
+    verdicts: Mapping[str, Verdict],
+    progress: Progress | None,
+) -> pd.DataFrame:
+    """The table `trials`: a row for each certified policy, unlike loop and disturbance."""
+    certified = {name: each for name, each in verdicts.items() if each.status == "certified"}
+    alike: dict[Hashable, list[int]] = {}
+    for number, loop in enumerate(setting.scenario.loops if certified else ()):
+        alike.setdefault((_key(loop), loop.period), []).append(number)
+    groups, rows = list(alike.values())[:MOST_LOOPS], []
+    for done, numbers in enumerate(groups):
+        step(progress, done, len(groups))("Trying a lasting load and white noise", 0)
+        loops = {
+            name: _Alone.of(setting, records[name], verdict, numbers)
+            for name, verdict in certified.items()
+        }
+        longest = max(each.period for each in loops.values())
+        first = setting.scenario.loops[numbers[0]]
+        for name, alone in loops.items():
+            # A run that cannot be made has no row, and its policy is then not called the best.
+            with suppress(InputError, PolicyError, SetupError):
+                labels = {"policy": name, "loop": first.name, "copies": len(numbers)}
+                rows += [labels | figures for figures in _figures(alone, longest)]
+    return tidy(pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS))
+
+
+@dataclass(frozen=True)
+class _Alone:
+    """One loop under one policy, with the channel to itself."""
+
+    setting: Setting
+    record: PolicyRecord
+    verdict: Verdict
+    lead: tuple[int, ...]
+    gaps: tuple[int, ...]
+    """Its chances to send: `lead` once, and then `gaps` for ever. Without a table, its MIET."""
+    tabled: bool
+    """Whether the policy polls it at every one of these."""
+
+    @classmethod
+    def of(
+        cls, setting: Setting, record: PolicyRecord, verdict: Verdict, numbers: list[int]
+    ) -> "_Alone":
+        """For the one with the longest period among some equal loops."""
+        assert verdict.certificate is not None
+        number = max(numbers, key=lambda each: np.nan_to_num(verdict.loops[each].period))
+        entry, task = verdict.certificate["loops"][number], setting.problem.tasks[number]
+        scenario = copy.copy(setting.scenario)  # A new one would design the loop again.
+        vars(scenario)["loops"] = (scenario.loops[number],)
+        tasks = (replace(task, start=0.0, first_deadline=None),)
+        setting = replace(setting, scenario=scenario, problem=replace(setting.problem, tasks=tasks))
+        verdict = replace(verdict, certificate={**verdict.certificate, "loops": [entry]})
+        polled = record.trusted and not record.triggers_send
+        if polled and (gain := entry.get("gain")):
+            return cls(setting, record, verdict, tuple(gain["lead"]), tuple(gain["gaps"]), True)
+        if polled and not record.uses_deadlines and "lane" in entry:
+            gaps = Lane.through(entry["lane"], entry["period"]).gaps
+            return cls(setting, record, verdict, (), gaps, True)
+        miet = max(ticks_down(task.automaton.miet, scenario.slot), 1)
+        return cls(setting, record, verdict, (), (miet,), False)
+
+    @property
+    def loop(self) -> Loop:
+        return self.setting.scenario.loops[0]
+
+    @property
+    def period(self) -> float:
+        return self.setting.scenario.slot * sum(self.gaps) / len(self.gaps)
+
+    def run(
+        self, disturbance: AbsoluteDisturbance, horizon: float, *, periodic: bool
+    ) -> dict[str, Any]:
+        """The figures of a run under the policy or, if `periodic`, with every chance used."""
+        scenario, record = self.setting.scenario, self.record
+        gain = (self.verdict.certificate or {})["loops"][0].get("gain") or {}
+        silent = record.stays_silent and gain and gain["proof"]["silence"]
+        periodic = periodic or (self.tabled and not silent)
+        rule = None if periodic else (record, self.setting.problem.tasks[0].automaton.key)
+        run = partial(self._run, disturbance, horizon, periodic)
+        key = (
+            *("trial", _key(self.loop), scenario.slot, scenario.faults.delay, disturbance, horizon),
+            *(self.lead, self.gaps, rule, rule and json.dumps(gain)),
+        )
+        return self.setting.resources.proofs.recall(key, run) if record.trusted else run()
+
+    def _run(
+        self, disturbance: AbsoluteDisturbance, horizon: float, periodic: bool
+    ) -> dict[str, Any]:
+        scenario, rest = self.setting.scenario, np.zeros(self.loop.control.states)
+        if periodic:
+            node = Node("trial", self.loop.control, rest, time_triggered=True)
+        else:
+            [node] = nodes_of(self.setting, self.record, self.verdict)
+        node = replace(node, name="trial", x0=rest, start=0.0, disturbance=disturbance)
+        with one_thread():
+            policy = self._policy(periodic)
+            faults = Faults(delay=scenario.faults.delay)
+            trace = simulate([node], policy, slot=scenario.slot, horizon=horizon, faults=faults)
+        return {name: trace.loops[name].iloc[0] for name in ("transmissions", "cost", "diverged")}
+
+    def _policy(self, periodic: bool) -> Policy:
+        if not (periodic or self.tabled):
+            return self.record.build(self.setting).new_policy()
+        slots = list(accumulate((*self.lead, *self.gaps)))
+        path, cycle = slots[: len(self.lead)], slots[len(self.lead) :]
+        held = Reservation(tuple(path), Lane.through(cycle, sum(self.gaps)), cycle[0])
+        return TablePolicy([held], self.setting.problem)
+
+
+def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
+    """Both runs. They depend on the policy only where its work would be out of bounds."""
+    loop, slot = alone.loop, alone.setting.scenario.slot
+    plant, size = loop.control.general_plant, _size(loop)
+    slowest = 1 / max(-np.linalg.eigvals(plant.A - plant.B @ plant.K).real.max(), 1e-300)
+    # The entries differ, so that they do not cancel where w acts twice with opposite signs.
+    load = size / np.arange(1, widths(loop.control)[0] + 1)
+    disturbances = {
+        LOAD: StepsDisturbance(np.array([0.0]), load[None]),
+        NOISE: NoiseDisturbance(size, slot * math.ceil(longest / slot / _DRAWS_IN_A_PERIOD)),
+    }
+    for kind, disturbance in disturbances.items():
+        constants, fewest, most = _LENGTHS[kind]
+        periods = min(max(round(constants * slowest / longest), fewest), most)
+        horizon = min(periods * longest, _MOST_MESSAGES * alone.period)
+        own, periodic = (alone.run(disturbance, horizon, periodic=each) for each in (False, True))
+        yield own | {"disturbance": kind, "horizon": horizon, "periodic_cost": periodic["cost"]}
+
+
+def _size(loop: Loop) -> float:
+    """That of the loop's own disturbance, or else 1. Only with a deadband does it matter."""
+    own = loop.disturbance
+    if not (loop.control.deadband and isinstance(own, AbsoluteDisturbance)):
+        return 1.0
+    sizes = own.values if isinstance(own, StepsDisturbance) else getattr(own, "size", 1.0)
+    return float(np.abs(sizes).max()) or 1.0
+
+
+def _key(loop: Loop) -> Hashable:
+    control = loop.control
+    return control.key, control.deadband, control.heartbeat, gain_key(loop)
