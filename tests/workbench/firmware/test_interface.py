@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import workbench
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, cc, nodes, write
+from tests.workbench.pipeline.cases import case
 
 REST = np.zeros(2)
 CASES = [
@@ -211,3 +213,23 @@ def test_the_main_loops_of_the_manual_compile(tmp_path):
     write(exported("can-bus", "regional") | {"main.c": "\n".join(blocks)}, tmp_path)
     assert len(blocks) == 2
     cc(tmp_path, "-c", "main.c")
+
+
+def header_words(scenario, name):
+    return " ".join(workbench.export(scenario, "c")[name].replace("\n *", "").split())
+
+
+def test_a_header_states_no_gain_that_the_schedule_does_not_keep():
+    words = header_words(case("statements/own-gain"), "etc_p.h")
+    assert "|w|² ≤ W|x|²" in words
+    assert "for every w" not in words
+    assert "16.08" not in words
+
+
+@pytest.mark.parametrize("kind", ["csma", "can"])
+def test_a_header_says_that_the_model_is_exact_and_that_a_radio_does_not_back_off(kind):
+    data = named("own-period").to_dict()
+    data["channel"]["kind"] = kind
+    words = header_words(workbench.Scenario.from_dict(data), "etc_saddle.h")
+    assert "The model is taken as exact" in words
+    assert ("backoff must be off" in words) == (kind == "csma")
