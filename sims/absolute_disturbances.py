@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.checks import at_least, positive
 from sims.errors import SetupError
 from sims.keys import about

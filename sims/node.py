@@ -7,7 +7,7 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from abstraction.model.loop import ControlLoop
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.checks import at_least, positive, vector
 from sims.disturbances import Disturbance, RandomDisturbance
 from sims.errors import SetupError

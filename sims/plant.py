@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abstraction.numerics.arrays import Floats
 from scheduler.protocol import Cause
 from sims.absolute_disturbances import AbsoluteDisturbance
-from sims.arrays import Floats
 from sims.clock import Clock
 from sims.faults import Faults
 from sims.motion.absolute_trajectory import AbsoluteTrajectory

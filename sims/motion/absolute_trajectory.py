@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.flow import Flow
 from sims.motion.metrics import Metrics
 from sims.motion.signals import Signal, rows_at

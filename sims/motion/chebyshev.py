@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 
 TERMS = 24
 NODES = chebyshev.chebpts1(TERMS)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.flow import Flow
 
 FAR = 100.0

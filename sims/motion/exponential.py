@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion import chebyshev
 from sims.motion.model import Model
 

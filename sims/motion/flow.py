@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebint, chebvander
 
 from abstraction.model.loop import ControlLoop
-from sims.arrays import Flags, Floats
+from abstraction.numerics.arrays import Flags, Floats
 from sims.motion import chebyshev
 from sims.motion.exponential import tabulate
 from sims.motion.grid import grid_step

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.flow import Flow
 from sims.streams import Streams
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.chebyshev import crossing
 from sims.motion.divergence import IdealLoop
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

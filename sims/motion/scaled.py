@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 
 
 class Scaled(NamedTuple):

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.streams import Streams
 
 _PART = 1024

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.chebyshev import first_positive
 from sims.motion.flow import Flow
 from sims.motion.forcing import Forcing
