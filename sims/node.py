@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Protocol
 
 from numpy.typing import ArrayLike
 
@@ -11,20 +10,7 @@ from abstraction.numerics.arrays import Floats
 from sims.checks import at_least, positive, vector
 from sims.disturbances import Disturbance, RandomDisturbance
 from sims.errors import SetupError
-from sims.motion.model import has_trigger
-
-
-class SendRule(Protocol):
-    """Decides whether a loop uses a chance to send. One object serves one run."""
-
-    def sends(self, state: Floats, held: Floats) -> bool:
-        """Whether to send `state`, which the sensor has, while the input `held` is in force.
-
-        The first sample is sent whatever the answer.
-        """
-
-    def acknowledge(self, delivered: bool) -> None:
-        """Learn the fate of the packet that followed the last call of `sends`."""
+from sims.parts import Conditions, Motion, SendRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +39,8 @@ class Node:
     """Lets the loop stay silent in a poll, or at the end of its `period`."""
     deadline: Callable[[Floats, float], int] | None = None
     """The slots that a sample earns, from its direction and the logarithm of its norm."""
+    motion: Callable[["Node", Conditions], Motion] | None = None
+    """Makes the loop's motion for a run, in place of the exact linear one."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", at_least("start", self.start, 0))
@@ -66,14 +54,19 @@ class Node:
         object.__setattr__(self, "x0", x0)
         if self.period is not None:
             object.__setattr__(self, "period", positive("period", self.period))
-        if has_trigger(self.loop) and self.loop.observer is not None:
+        if self.has_form and self.loop.observer is not None:
             raise SetupError(
                 "observer",
                 f'The loop {self.name!r} has an observer. Give it the trigger "performance".',
             )
-        if has_trigger(self.loop) and self.rule is not None and not self.time_triggered:
+        if self.has_form and self.rule is not None and not self.time_triggered:
             raise SetupError(
                 "trigger",
                 f"The loop {self.name!r} has both a trigger and a rule for silence. "
                 'Make it time-triggered, or give it the trigger "performance".',
             )
+
+    @property
+    def has_form(self) -> bool:
+        """Whether the loop's trigger is a function F, which fires at times of its own."""
+        return self.loop.form is not None

@@ -1,7 +1,8 @@
-"""Run loops on a shared channel under a policy."""
+"""Run loops, and other senders, on a shared channel under a policy."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,10 @@ from sims.clock import Clock
 from sims.disturbances import Disturbance
 from sims.errors import SetupError
 from sims.faults import Faults
-from sims.motion.divergence import IdealLoop
-from sims.motion.flow import Flow
+from sims.linear import LinearMotion
 from sims.motion.grid import grid_step
-from sims.motion.metrics import Metrics
-from sims.motion.model import Model, has_trigger
-from sims.motion.scaled import Scaled
+from sims.motion.model import Model
+from sims.motion.signals import Signal
 from sims.network.channels import Channel, Fcfs
 from sims.network.dispatcher import Dispatcher
 from sims.network.event_log import MAX_EVENTS, EventLog
@@ -28,9 +27,10 @@ from sims.network.medium import Medium
 from sims.network.sample_log import SampleLog
 from sims.network.station import Network, Station
 from sims.node import Node
+from sims.parts import Conditions, Motion
 from sims.plant import Plant
 from sims.streams import Streams
-from sims.trace import Trace, control_figures, state_table, traffic_figures
+from sims.trace import Trace, state_table, traffic_figures
 
 __all__ = ["Node", "Trace", "simulate", "steps_of"]
 
@@ -39,6 +39,17 @@ MAX_STEPS = 10**9
 """Panels of the loops' time grids, over the whole run."""
 MAX_STATE_ROWS = 20_000_000
 _REPORTS = 50
+
+
+class Traffic(Protocol):
+    """A sender that is no loop. Its frames stand in `Trace.transmissions`, under its name."""
+
+    name: str
+
+    def attach(
+        self, number: int, streams: Streams, losses: Losses, network: Network
+    ) -> Callable[[int, float], None]:
+        """Start a `Sender` for one run, and return what a poll calls with its slot and time."""
 
 
 def simulate(
@@ -56,17 +67,20 @@ def simulate(
     record_samples: bool = False,
     bit_rate: float | None = None,
     payload: int | None = None,
+    traffic: Sequence[Traffic] = (),
 ) -> Trace:
     """Simulate the time [0, horizon) on a channel that one transmission holds for `slot`.
 
     `samples` is the number of evenly spaced instants at which states and inputs are kept, and
     `progress` is told the share that is done. A joining loop misses after `join_window` seconds.
     `record_samples` fills `Trace.samples`. The times of 802.15.4 follow `bit_rate` and `payload`.
+    `traffic` has senders that are no loops, which the policy knows by the numbers after the loops'.
     Raises `SetupError` or `PolicyError`.
     """
     slot, horizon = positive("slot", slot), positive("horizon", horizon)
     seed, samples, faults = whole("seed", seed, 0), whole("samples", samples, 0), faults or Faults()
-    _check_members(nodes, faults)
+    names = [node.name for node in nodes] + [other.name for other in traffic]
+    _check_members(nodes, names, faults)
     _check_size(nodes, slot, horizon, samples)
 
     clock = Clock(slot)
@@ -75,24 +89,28 @@ def simulate(
         medium,
         (channel or Fcfs()).access(medium, bit_rate, payload),
         dispatcher,
-        EventLog([node.name for node in nodes], horizon),
+        EventLog(names, horizon),
         SampleLog(nodes) if record_samples else None,
         faults.retries,
         positive("join_window", join_window),
     )
-    instants, batch = np.linspace(0, horizon, samples), min(2**15, 2**23 // len(nodes))
-    plants = []
-    for node, ideal in zip(nodes, _ideal_loops(nodes, slot), strict=True):
-        metrics = Metrics(ideal, Scaled.of(np.array(node.x0)).log, instants, horizon, batch)
-        plants.append(Plant(node, metrics, Streams(seed, node.name), clock, faults))
-    _check_steps(nodes, plants, horizon)
-    stations, shared_draws = [], faults.losses(Streams(seed).open("loss"))
-    for number, (node, plant) in enumerate(zip(nodes, plants, strict=True)):
-        streams, shared = Streams(seed, node.name), faults.burst_chain == "shared"
-        draws = shared_draws if shared else faults.losses(streams.open("loss"))
-        losses = Losses(faults, draws, plant.signal, node.start)
-        stations.append(Station(number, node, plant, streams, losses, network))
+    run = Conditions(clock, horizon, seed, faults, np.linspace(0, horizon, samples), len(nodes))
+    motions = [(node.motion or LinearMotion)(node, run) for node in nodes]
+    _check_steps(nodes, motions, horizon)
+    shared = faults.losses(Streams(seed).open("loss")) if faults.burst_chain == "shared" else None
+
+    def link(name: str, signal: Signal | None, start: float) -> tuple[Streams, Losses]:
+        streams = Streams(seed, name)
+        return streams, Losses(faults, shared or faults.losses(streams.open("loss")), signal, start)
+
+    plants, stations = [], []
+    for number, (node, motion) in enumerate(zip(nodes, motions, strict=True)):
+        plants.append(Plant(node, motion, run))
+        streams, losses = link(node.name, motion.signal, node.start)
+        stations.append(Station(number, node, plants[-1], streams, losses, network))
         dispatcher.polled.append(stations[-1].poll)
+    for number, other in enumerate(traffic, len(nodes)):
+        dispatcher.polled.append(other.attach(number, *link(other.name, None, 0.0), network))
 
     for report in range(1, _REPORTS + 1):
         clock.run((horizon - clock.tolerance(horizon) / 2) * report / _REPORTS)
@@ -100,17 +118,17 @@ def simulate(
             progress(report / _REPORTS)
 
     rows = []
-    for node, station, plant in zip(nodes, stations, plants, strict=True):
+    for motion, station, plant in zip(motions, stations, plants, strict=True):
         station.stop(horizon)
         counts = {"conflicts": station.conflicts, "abandoned": station.abandoned}
-        rows.append(counts | control_figures(node, plant))
+        rows.append(counts | motion.figures(plant.began or 0.0))
     sent, missed = network.event_log.frames()
-    left = medium.left_assumptions.union(*(plant.left_assumptions for plant in plants))
+    left = medium.left_assumptions.union(*(motion.left_assumptions for motion in motions))
     return Trace(
         transmissions=sent,
         misses=missed,
-        states=state_table(nodes, [plant.metrics for plant in plants]),
-        loops=traffic_figures(sent, missed).join(pd.DataFrame(rows)),
+        states=state_table(names[: len(nodes)], motions),
+        loops=traffic_figures(sent, missed).join(pd.DataFrame(rows), how="inner"),
         utilization=min(medium.busy_time / horizon, 1.0),
         left_assumptions=tuple(sorted(left)),
         samples=network.sample_log.frame() if network.sample_log else None,
@@ -128,24 +146,10 @@ def steps_of(
     return horizon / grid_step(loop, model, slot, absolute=absolute), changes
 
 
-def _ideal_loops(nodes: Sequence[Node], slot: float) -> Iterator[IdealLoop]:
-    """Each node's tables. Nodes with equal dynamics share them."""
-    known: dict[tuple[object, ...], IdealLoop] = {}
-    for node in nodes:
-        loop, absolute = node.loop, isinstance(node.disturbance, AbsoluteDisturbance)
-        # A relative disturbance is drawn on the trigger's grid, which every policy must share.
-        drawn = bool(loop.W) and not absolute
-        triggered = has_trigger(loop) and (drawn or not node.time_triggered)
-        key = loop.key, loop.general_plant.key, loop.deadband, triggered, absolute
-        if key not in known:
-            known[key] = IdealLoop(Flow(loop, absolute=absolute, triggered=triggered, slot=slot))
-        yield known[key]
-
-
-def _check_members(nodes: Sequence[Node], faults: Faults) -> None:
+def _check_members(nodes: Sequence[Node], names: list[str], faults: Faults) -> None:
     if not nodes:
         raise SetupError("loop", "There is no loop to simulate. Give at least one.")
-    [(name, count)] = Counter(node.name for node in nodes).most_common(1)
+    [(name, count)] = Counter(names).most_common(1)
     if count > 1:
         raise SetupError("name", f"{count} loops are called {name!r}. Give each its own name.")
     sizes = {node.name: node.loop.states for node in nodes}
@@ -185,8 +189,8 @@ def _check_size(nodes: Sequence[Node], slot: float, horizon: float, samples: int
         )
 
 
-def _check_steps(nodes: Sequence[Node], plants: Sequence[Plant], horizon: float) -> None:
-    paces = [plant.steps(horizon) / horizon for plant in plants]
+def _check_steps(nodes: Sequence[Node], motions: Sequence[Motion], horizon: float) -> None:
+    paces = [motion.steps / horizon for motion in motions]
     if sum(paces) * horizon > MAX_STEPS:
         raise SetupError(
             "simulation.horizon",

@@ -29,7 +29,7 @@ class IdealLoop:
         closed = model.A - model.B @ model.K
         self._closed, (self._scales, _) = matrix_balance(closed, permute=False, separate=True)
         K = model.K * self._scales
-        P = solve_continuous_lyapunov(self._closed.T, -K.T @ flow.loop.general_plant.R @ K)
+        P = solve_continuous_lyapunov(self._closed.T, -K.T @ model.R @ K)
         self._P = P / self._scales / self._scales[:, None]
 
     def sizes(self, states: Floats) -> Floats:

@@ -50,8 +50,9 @@ class Flow:
         self._motion = _series(motion, panels.units / panels.units[:n, None])
         self._orders = np.arange(float(self._motion.shape[1]))
         self._energies = [self._integral(self._form(plant.mT @ plant))]
-        if loop.weights is not None and not np.array_equal(loop.weights[0], np.eye(loop.states)):
-            self._energies.append(self._integral(self._form(plant.mT @ loop.weights[0] @ plant)))
+        Q = self.model.Q[: loop.states, : loop.states]
+        if not np.array_equal(Q, np.eye(loop.states)):
+            self._energies.append(self._integral(self._form(plant.mT @ Q @ plant)))
         if self.model.sampled:
             watched = panels.values[:, :, : 2 * n]
             self._trigger = self._table(watched.mT @ loop.Q @ watched)

@@ -19,8 +19,8 @@ class Metrics:
         self, ideal: IdealLoop, log_start: float, instants: Floats, horizon: float, batch: int
     ) -> None:
         flow = ideal.flow
-        self.log_energies = np.full(5, -math.inf)
-        """The logarithms of ∫|ξ|², ∫|u|², ∫|w|², and the weighted ∫ξᵀQξ and ∫uᵀRu."""
+        self.log_energies = np.full(4, -math.inf)
+        """The logarithms of ∫|ξ|², ∫|w|², and the weighted ∫ξᵀQξ and ∫uᵀRu."""
         self.log_peaks = np.full(4, -math.inf)
         """The logarithm of the greatest `IdealLoop.sizes` in each quarter of the loop's run."""
         self.log_disturbances = np.full(flow.disturbances, -math.inf)
@@ -89,12 +89,11 @@ class Metrics:
             starts *= flow.step
             starts[firsts] = times
         lengths = np.maximum(np.diff(starts, append=self._end), 0.0)
-        n, p, weights = flow.loop.states, flow.disturbances, flow.loop.weights
+        n, p = flow.loop.states, flow.disturbances
         states, inputs = rows[:, :n], rows[:, flow.states + flow.model.sampled : -p]
         plain, weighted = flow.energies(rows, lengths)
-        effort = _squares(inputs) if weights is None else (inputs @ weights[1] * inputs).sum(axis=1)
-        parts = [plain, _squares(inputs) * lengths, _squares(rows[:, -p:]) * lengths]
-        parts += [weighted, np.maximum(effort, 0.0) * lengths]
+        effort = np.maximum((inputs @ flow.model.R * inputs).sum(axis=1), 0.0)
+        parts = [plain, _squares(rows[:, -p:]) * lengths, weighted, effort * lengths]
         with np.errstate(divide="ignore", over="ignore"):
             added = np.log(np.add.reduceat(parts, firsts, axis=1)) + 2 * logs
             self.log_energies = np.logaddexp(self.log_energies, np.logaddexp.reduce(added, axis=1))

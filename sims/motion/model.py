@@ -1,8 +1,6 @@
-"""The matrices that the simulator integrates for one loop."""
+"""A sampled loop, split into the states that flow and the input that is held."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
@@ -20,23 +18,22 @@ class Model:
     B: Floats
     E: Floats
     K: Floats
+    Q: Floats
+    R: Floats
+    """The cost is ∫pᵀQp + uᵀRu."""
     sampled: int
     """The number of entries of x in z."""
 
     @staticmethod
     def of(loop: ControlLoop, *, absolute: bool, triggered: bool) -> "Model":
         """The model under a disturbance of absolute or relative size, with the trigger or not."""
-        plant, n = loop.general_plant, loop.states
-        if absolute:
-            E = plant.E[:, : widths(loop)[1]]
-        else:
-            E = np.pad(loop.E, ((0, len(plant.A) - n), (0, 0)))
-        return Model(plant.A, plant.B, E, plant.K, n if triggered and has_trigger(loop) else 0)
-
-
-def has_trigger(loop: ControlLoop) -> bool:
-    """Whether the loop has a trigger function F, which a `performance` loop has not."""
-    return loop.credit is None
+        whole, n = loop.sampled, loop.sampled.held.start
+        E = whole.E[:n, : widths(loop)[1] if absolute else loop.E.shape[1]]
+        return Model(
+            *(whole.F[:n, :n], whole.F[:n, n:], E if absolute or loop.E.any() else 0 * E),
+            *(-whole.message[:, :n], whole.weight[:n, :n], whole.weight[n:, n:]),
+            sampled=loop.states if triggered else 0,
+        )
 
 
 def widths(loop: ControlLoop) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The record of a run's transmissions and misses, and the limit on their number."""
 
+import math
 from array import array
 from typing import get_args
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from scheduler.protocol import Cause
 from sims.errors import SetupError
+from sims.network.medium import Request
 
 MAX_EVENTS = 10_000_000
 """Transmissions, failed attempts to win the channel, and polls that no packet answers."""
@@ -57,6 +59,22 @@ class EventLog:
                 f"past the limit of {MAX_EVENTS:,}. Shorten the horizon to "
                 f"{0.9 * (time + left / pace):.3g} s, or make the loops send less often.",
             )
+
+    def add(
+        self,
+        request: Request,
+        span: tuple[float, float],
+        fate: str,
+        cause: Cause,
+        location: float = math.nan,
+        slack: float = math.nan,
+        log_norm: float = math.nan,
+        deadline: float = math.nan,
+    ) -> None:
+        """Record a transmission. What follows `cause` is known only of a loop's sample."""
+        self.transmissions.extend((request.sender.number, *span, CAUSES[cause], location))
+        self.transmissions.extend((fate == "delivered", fate == "collided", request.conflict))
+        self.transmissions.extend((span[0] - request.time, slack, log_norm, deadline))
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The transmissions and the misses, each in the order of time."""

@@ -12,7 +12,7 @@ from sims.streams import Streams
 
 
 class Sender(Protocol):
-    """A loop as the medium sees it."""
+    """A loop, or any other source of frames, as the medium sees it."""
 
     number: int
     priority: float
@@ -36,6 +36,8 @@ class Request:
     slot: int | None = None
     conflict: bool = False
     withdrawn: bool = False
+    duration: float | None = None
+    """How long the frame holds the medium, if that is not one slot."""
 
     def mark_conflict(self) -> None:
         """Note that the channel was busy. A request counts once, however often it finds that."""
@@ -77,15 +79,15 @@ class Medium(Process):
         """Let a request wait for the medium. The least rank goes first, then the first loop."""
         self._push(request, rank, request.sender.number)
 
-    def reserve(self, start: float) -> float:
+    def reserve(self, request: Request, start: float) -> float:
         """Hold the medium for a transmission from `start`, and return its end."""
-        end = self.clock.snap(start + self.clock.slot)
+        end = self.clock.snap(start + (request.duration or self.clock.slot))
         self.free_at = max(self.free_at, end)
         return end
 
     def send(self, request: Request, start: float, *, collided: bool = False) -> None:
         """Begin a transmission."""
-        end = self.reserve(start)
+        end = self.reserve(request, start)
         self.busy_time += max(min(end, self._horizon) - max(start, self.quiet_at), 0.0)
         self.quiet_at = end
         fate = "delivered"

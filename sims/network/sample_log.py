@@ -10,7 +10,7 @@ import pandas as pd
 from sims.errors import SetupError
 from sims.motion.scaled import Scaled
 from sims.node import Node
-from sims.plant import Reading
+from sims.parts import Reading
 
 MAX_NUMBERS = 50_000_000
 _HEAD = ["loop", "time", "slot", "sent", "delivered", "deadline", "log_norm"]

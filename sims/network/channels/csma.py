@@ -161,7 +161,7 @@ class _Radios:
                 frame.mark_conflict()
                 self._collided.add(frame)
         self._last_frame = request
-        medium.reserve(start)
+        medium.reserve(request, start)
         yield clock.until(clock.moment(start, ARBITRATION))
         medium.send(request, start, collided=request in self._collided)
         self._collided.discard(request)

@@ -1,0 +1,172 @@
+"""The exact motion of a linear loop, with the events of its trigger and the figures of its run."""
+
+import math
+
+import numpy as np
+
+from abstraction.numerics.arrays import Floats
+from scheduler.protocol import Cause
+from sims.absolute_disturbances import AbsoluteDisturbance
+from sims.motion.absolute_trajectory import AbsoluteTrajectory
+from sims.motion.divergence import IdealLoop, has_diverged
+from sims.motion.flow import Flow
+from sims.motion.metrics import Metrics
+from sims.motion.model import widths
+from sims.motion.scaled import Scaled
+from sims.motion.trajectory import RelativeTrajectory, Trajectory
+from sims.node import Node
+from sims.parts import Conditions, Motion, Reading
+from sims.streams import Streams
+
+LOOKAHEAD = 4096
+"""The trigger is followed for about this many steps at a time."""
+_NOISE_PEAK = 4.0
+"""In standard deviations."""
+
+
+class LinearMotion(Motion):
+    """The flow of the node's sampled loop. Its state is p, and the held input u (see `Model`)."""
+
+    def __init__(self, node: Node, run: Conditions) -> None:
+        super().__init__()
+        self._loop, self._run, self._ideal = node.loop, run, _ideal_loop(node, run)
+        self._flow = flow = self._ideal.flow
+        self._x0 = Scaled.of(np.array(node.x0))
+        batch = min(2**15, 2**23 // run.loops)
+        self._metrics = Metrics(self._ideal, self._x0.log, run.instants, run.horizon, batch)
+        self._reach, streams = LOOKAHEAD * flow.step, Streams(run.seed, node.name)
+        self.has_events = node.has_form and not node.time_triggered
+        self.steps = run.horizon / flow.step
+        self._trajectory: Trajectory
+        if isinstance(node.disturbance, AbsoluteDisturbance):
+            self.signal = node.disturbance.signal(node.loop, run.clock.slot, streams)
+            self._trajectory = AbsoluteTrajectory(flow, self._metrics, self.signal)
+            self._reach /= max(self.signal.steps(self._reach) / LOOKAHEAD, 1.0)
+            self.steps += self.signal.steps(run.horizon)
+        else:
+            forcing = node.disturbance.forcing(flow, streams)
+            self._trajectory = RelativeTrajectory(flow, self._metrics, forcing)
+        self.steps *= len(flow.borders) - 1 if self.has_events else 1
+        self._jumps = [self._padded(np.array(node.x0))]
+        """The initial state, and the kicks so far."""
+        self._state, self._moving = Scaled.of(self._jumps[0]), False
+        self._input = Scaled.of(np.zeros(flow.model.B.shape[1]))
+        self._gain = -flow.model.K[:, -node.loop.states :]
+
+    def read(self, time: float) -> Reading:
+        state = self._trajectory.state_at(time) if self._moving else self._state
+        output = None
+        if (observer := self._loop.observer) is not None:
+            output = Scaled(observer.C @ state.direction[: self._loop.states], state.log).plain()
+            if isinstance(self._trajectory, AbsoluteTrajectory) and observer.D.any():
+                output += observer.D @ self._trajectory.disturbance(time)[widths(self._loop)[0] :]
+        return Reading(time, self._sensed(state), self._input.plain(), output)
+
+    def advance(self, time: float) -> Scaled:
+        if self._moving:
+            self._state = self._trajectory.end(time)
+        return self._sensed(self._state)
+
+    def kick(self, jump: Floats) -> None:
+        self._jumps.append(self._padded(jump))
+        self._state = self._state.plus(self._jumps[-1])
+
+    def message(self, sample: Scaled) -> Scaled:
+        return Scaled(self._gain.dot(sample.direction), sample.log)
+
+    def receive(self, message: Scaled) -> None:
+        self._input = message
+
+    def resume(self, time: float, sample: Scaled, log_sample: float, until: float) -> None:
+        self._moving = True
+        self._trajectory.begin(time, (self._state, sample, self._input), log_sample, until)
+
+    def next_event(self, time: float, armed: float, until: float) -> tuple[float, Cause | None]:
+        until, period = min(until, time + self._reach), self._loop.check_period
+        if period is None:
+            event = self._trajectory.first_event(time, until, self._loop.deadband)
+        else:
+            event = self._first_check(time, armed, until, period)
+        return (until, None) if event is None else (event, "event")
+
+    def figures(self, began: float) -> dict[str, float]:
+        """docs/simulation.md defines them."""
+        self._metrics.close()
+        (x0, log), log_energies = self._x0, self._metrics.log_energies
+        log_state, log_disturbance, *log_costs = log_energies
+        disturbed, log_supply = log_disturbance > -math.inf, log_disturbance
+        if self.signal and self.has_events and disturbed:
+            self.left_assumptions.add("absolute disturbance")
+        if (storage := self._loop.l2_storage) is not None and x0.any():
+            log_supply = np.logaddexp(log_supply, math.log(x0 @ storage @ x0) + 2 * log)
+        from_rest = not x0.any() and not self.left_assumptions & {"kicks", "measurement noise"}
+        with np.errstate(over="ignore", invalid="ignore"):
+            state, disturbance, *costs = np.exp(log_energies).tolist()
+            ratio = np.exp((log_state - log_supply) / 2)
+            gain = np.exp((np.logaddexp(*log_costs) - log_disturbance) / 2)
+        return {
+            "cost": sum(costs),
+            "settling_time": self._metrics.settled_at() - began,
+            "l2_gain": ratio if disturbed else math.nan,
+            "l2_bound": self._loop.l2_gain or math.nan,
+            "state_energy": state,
+            "disturbance_energy": disturbance,
+            "z_gain": gain if disturbed and from_rest else math.nan,
+            "diverged": self._diverged(),
+        }
+
+    def states(self) -> tuple[Floats, dict[str, Floats]]:
+        (times, values), n = self._metrics.samples(), self._loop.states
+        return times, {"x": values[:, :n], "u": values[:, n:]}
+
+    def _diverged(self) -> bool:
+        """Whether the state ended far beyond all that could have moved the continuous loop."""
+        ideal, peaks = self._ideal, self._metrics.log_peaks
+        jumps = [Scaled.of(jump) for jump in self._jumps]
+        with np.errstate(divide="ignore"):
+            reaches = [np.log(ideal.reach_of_jump(direction)) + log for direction, log in jumps]
+            if not has_diverged(peaks, max(reaches)):
+                return False
+            # A relative w grows with the state, so only its first size counts as a cause.
+            first = np.log(self._loop.W) / 2 + max(jump.log for jump in jumps)
+            log_w = self._metrics.log_disturbances if self.signal else first
+            reaches.extend(np.log(ideal.reach_of_disturbance) + log_w)
+            error = _NOISE_PEAK * self._run.faults.noise + self._loop.deadband
+            reaches.append(np.log(ideal.reach_of_error * error))
+        return has_diverged(peaks, np.logaddexp.reduce(reaches))
+
+    def _padded(self, state: Floats) -> Floats:
+        """A vector of ξ as one of p: the estimate has no part in it."""
+        return np.append(state, np.zeros(self._flow.states - len(state)))
+
+    def _sensed(self, state: Scaled) -> Scaled:
+        if self._loop.observer is None:
+            return state
+        return Scaled.of(state.direction[self._loop.states :], state.log)
+
+    def _first_check(self, time: float, armed: float, until: float, period: float) -> float | None:
+        """The first check that fires. Checks before F next exceeds 0 need no look."""
+        tolerance, count = self._run.clock.tolerance(until), 0
+        excess: float | None = time
+        while excess is not None:
+            count = max(count + 1, math.ceil((excess - tolerance - armed) / period))
+            check = max(armed + count * period, time)
+            if check > until + tolerance:
+                break
+            excess = self._trajectory.first_event(check, until + tolerance, self._loop.deadband)
+            if excess == check:
+                return check
+        return None
+
+
+def _ideal_loop(node: Node, run: Conditions) -> IdealLoop:
+    """The node's tables, which nodes with equal dynamics share."""
+    loop, absolute = node.loop, isinstance(node.disturbance, AbsoluteDisturbance)
+    # A relative disturbance is drawn on the trigger's grid, which every policy must share.
+    triggered = node.has_form and ((bool(loop.W) and not absolute) or not node.time_triggered)
+    key = loop.key, loop.sampled.key, triggered, absolute
+    if key not in run.tables:
+        flow = Flow(loop, absolute=absolute, triggered=triggered, slot=run.clock.slot)
+        run.tables[key] = IdealLoop(flow)
+    ideal: IdealLoop = run.tables[key]
+    return ideal
