@@ -1,8 +1,8 @@
 """Chebyshev series on [−1, 1]: fitting them, and finding where one first exceeds 0."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,10 +13,7 @@ TERMS = 24
 NODES = chebyshev.chebpts1(TERMS)
 _FIT = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
 _SQUARES = [k * k for k in range(2, TERMS)]
-
-
-class Curve(Protocol):
-    def __call__(self, s: float, /) -> float: ...
+Curve = Callable[[float], float]
 
 
 def fit(values: Floats) -> Floats:

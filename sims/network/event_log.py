@@ -66,15 +66,13 @@ class EventLog:
         span: tuple[float, float],
         fate: str,
         cause: Cause,
-        location: float = math.nan,
-        slack: float = math.nan,
-        log_norm: float = math.nan,
-        deadline: float = math.nan,
+        known: tuple[float | None, ...] = (None,) * 4,
     ) -> None:
-        """Record a transmission. What follows `cause` is known only of a loop's sample."""
-        self.transmissions.extend((request.sender.number, *span, CAUSES[cause], location))
-        self.transmissions.extend((fate == "delivered", fate == "collided", request.conflict))
-        self.transmissions.extend((span[0] - request.time, slack, log_norm, deadline))
+        """Record a transmission. `known` is a sample's location, slack, log_norm and deadline."""
+        location, *rest = [math.nan if each is None else each for each in known]
+        head = request.sender.number, *span, CAUSES[cause], location
+        flags = fate == "delivered", fate == "collided", request.conflict
+        self.transmissions.extend((*head, *flags, span[0] - request.time, *rest))
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The transmissions and the misses, each in the order of time."""

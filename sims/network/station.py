@@ -16,7 +16,8 @@ from sims.network.losses import Losses
 from sims.network.medium import Medium, Request
 from sims.network.sample_log import SampleLog
 from sims.node import Node
-from sims.plant import Plant, Reading
+from sims.parts import Reading, SendRule
+from sims.plant import Plant
 from sims.streams import Streams
 
 
@@ -130,15 +131,8 @@ class Station(Process):
                 self._announce_first(reading)
         if decided and node.rule:
             node.rule.acknowledge(delivered)
-        network.event_log.transmissions.extend(
-            (
-                *(self.number, start, end, CAUSES[cause]),
-                math.nan if location is None else location,
-                *(delivered, fate == "collided", request.conflict, start - request.time, slack),
-                math.nan if sample is None else sample.log,
-                math.nan if earned is None else earned * self.clock.slot,
-            )
-        )
+        known = (location, slack, sample and sample.log, earned and earned * self.clock.slot)
+        network.event_log.add(request, (start, end), fate, cause, known)
         if joining or not node.time_triggered:
             self.replan()
         network.dispatcher.report(Update(self.number, start, request.slot, location), earned)
@@ -173,7 +167,7 @@ class Station(Process):
         if rule is None or plant.began is None or self._decided:
             return True
         reading = plant.read(time, noisy=True)
-        if rule.sends(reading.state.copy(), reading.held.copy()):
+        if _asked(rule, reading):
             self._decided = reading
             return True
         self._network.event_log.count_event(time)
@@ -187,7 +181,7 @@ class Station(Process):
 
     def _announce_first(self, reading: Reading) -> None:
         if (rule := self._node.rule) is not None:
-            rule.sends(reading.state.copy(), reading.held.copy())
+            _asked(rule, reading)
             rule.acknowledge(True)
 
     def _earned(self, sample: Scaled) -> int | None:
@@ -268,6 +262,12 @@ class Station(Process):
             self._network.event_log.misses.extend(
                 (self.number, time, CAUSES[cause], -slack, served)
             )
+
+
+def _asked(rule: SendRule, reading: Reading) -> bool:
+    if hasattr(rule, "on_reading"):
+        rule.on_reading(reading)
+    return rule.sends(reading.state, reading.held.copy())
 
 
 def _fires(loop: ControlLoop, state: Scaled, held: Scaled) -> bool:
