@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
+from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 from scheduler.protocol import Cause
 from sims.absolute_disturbances import AbsoluteDisturbance
+from sims.disturbances import Disturbance
 from sims.motion.absolute_trajectory import AbsoluteTrajectory
 from sims.motion.divergence import IdealLoop, has_diverged
 from sims.motion.flow import Flow
+from sims.motion.grid import grid_step
 from sims.motion.metrics import Metrics
-from sims.motion.model import widths
+from sims.motion.model import Model, widths
 from sims.motion.scaled import Scaled
 from sims.motion.trajectory import RelativeTrajectory, Trajectory
 from sims.node import Node
@@ -157,6 +160,17 @@ class LinearMotion(Motion):
             if excess == check:
                 return check
         return None
+
+
+def steps_of(
+    loop: ControlLoop, disturbance: Disturbance, slot: float, horizon: float
+) -> tuple[float, float]:
+    """The work of a loop's motion apart from its messages: steps of its grid, and changes of w."""
+    changes, absolute = 0.0, isinstance(disturbance, AbsoluteDisturbance)
+    if isinstance(disturbance, AbsoluteDisturbance):
+        changes = disturbance.signal(loop, slot, Streams(0)).steps(horizon)
+    model = Model.of(loop, absolute=absolute, triggered=False)
+    return horizon / grid_step(loop, model, slot, absolute=absolute), changes
 
 
 def _ideal_loop(node: Node, run: Conditions) -> IdealLoop:

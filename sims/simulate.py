@@ -7,17 +7,12 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from abstraction.model.loop import ControlLoop
 from scheduler.protocol import JOIN_WINDOW, Policy
-from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.checks import positive, whole
 from sims.clock import Clock
-from sims.disturbances import Disturbance
 from sims.errors import SetupError
 from sims.faults import Faults
 from sims.linear import LinearMotion
-from sims.motion.grid import grid_step
-from sims.motion.model import Model
 from sims.motion.signals import Signal
 from sims.network.channels import Channel, Fcfs
 from sims.network.dispatcher import Dispatcher
@@ -32,7 +27,7 @@ from sims.plant import Plant
 from sims.streams import Streams
 from sims.trace import Trace, state_table, traffic_figures
 
-__all__ = ["Node", "Trace", "simulate", "steps_of"]
+__all__ = ["Node", "Trace", "simulate"]
 
 MAX_SLOTS = 10**9
 MAX_STEPS = 10**9
@@ -133,17 +128,6 @@ def simulate(
         left_assumptions=tuple(sorted(left)),
         samples=network.sample_log.frame() if network.sample_log else None,
     )
-
-
-def steps_of(
-    loop: ControlLoop, disturbance: Disturbance, slot: float, horizon: float
-) -> tuple[float, float]:
-    """The work of a loop's motion apart from its messages: steps of its grid, and changes of w."""
-    changes, absolute = 0.0, isinstance(disturbance, AbsoluteDisturbance)
-    if isinstance(disturbance, AbsoluteDisturbance):
-        changes = disturbance.signal(loop, slot, Streams(0)).steps(horizon)
-    model = Model.of(loop, absolute=absolute, triggered=False)
-    return horizon / grid_step(loop, model, slot, absolute=absolute), changes
 
 
 def _check_members(nodes: Sequence[Node], names: list[str], faults: Faults) -> None:

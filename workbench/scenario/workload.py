@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 
-from sims.simulate import steps_of
+from sims.linear import steps_of
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.scenario.limits import MAX_EVENTS
 from workbench.scenario.model import Scenario, file_of
