@@ -23,8 +23,8 @@ from sims.network.sample_log import SampleLog
 from sims.network.station import Network, Station
 from sims.node import Node
 from sims.parts import Conditions, Motion
-from sims.plant import Plant
 from sims.streams import Streams
+from sims.timeline import Timeline
 from sims.trace import Trace, state_table, traffic_figures
 
 __all__ = ["Node", "Trace", "simulate"]
@@ -98,11 +98,11 @@ def simulate(
         streams = Streams(seed, name)
         return streams, Losses(faults, shared or faults.losses(streams.open("loss")), signal, start)
 
-    plants, stations = [], []
+    timelines, stations = [], []
     for number, (node, motion) in enumerate(zip(nodes, motions, strict=True)):
-        plants.append(Plant(node, motion, run))
+        timelines.append(Timeline(node, motion, run))
         streams, losses = link(node.name, motion.signal, node.start)
-        stations.append(Station(number, node, plants[-1], streams, losses, network))
+        stations.append(Station(number, node, timelines[-1], streams, losses, network))
         dispatcher.polled.append(stations[-1].poll)
     for number, other in enumerate(traffic, len(nodes)):
         dispatcher.polled.append(other.attach(number, *link(other.name, None, 0.0), network))
@@ -113,10 +113,10 @@ def simulate(
             progress(report / _REPORTS)
 
     rows = []
-    for motion, station, plant in zip(motions, stations, plants, strict=True):
+    for motion, station, timeline in zip(motions, stations, timelines, strict=True):
         station.stop(horizon)
         counts = {"conflicts": station.conflicts, "abandoned": station.abandoned}
-        rows.append(counts | motion.figures(plant.began or 0.0))
+        rows.append(counts | motion.figures(timeline.began or 0.0))
     sent, missed = network.event_log.frames()
     left = medium.left_assumptions.union(*(motion.left_assumptions for motion in motions))
     return Trace(

@@ -17,8 +17,8 @@ from sims.network.medium import Medium, Request
 from sims.network.sample_log import SampleLog
 from sims.node import Node
 from sims.parts import Reading, SendRule
-from sims.plant import Plant
 from sims.streams import Streams
+from sims.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Network:
 
 
 class Station(Process):
-    """Connects a plant to the medium and the scheduler."""
+    """Connects a loop to the medium and the scheduler."""
 
     def __init__(
         self,
         number: int,
         node: Node,
-        plant: Plant,
+        timeline: Timeline,
         streams: Streams,
         losses: Losses,
         network: Network,
@@ -54,10 +54,10 @@ class Station(Process):
         self.conflicts = 0
         self.abandoned = 0
         self._node = node
-        self._plant = plant
+        self._timeline = timeline
         self._network = network
         self._start = self.clock.snap(node.start)
-        self._ask_at = self._start if plant.began is None else math.inf
+        self._ask_at = self._start if timeline.began is None else math.inf
         """When to ask for a reason other than the trigger: to join, or to retry."""
         self._owed: tuple[float, Cause] | None = None
         """The deadline of the update that the loop has asked for and not yet had."""
@@ -68,8 +68,8 @@ class Station(Process):
         self._task: tuple[Callable[[float], None], float] = (self._ask, math.inf)
         self._held: Scaled | None = None
         """The last sample that arrived."""
-        if plant.began is not None:
-            reading = plant.first_reading()
+        if timeline.began is not None:
+            reading = timeline.first_reading()
             self._held = sample = _with_direction(reading.sample)
             self._announce_first(reading)
             if network.sample_log or network.dispatcher.is_local:
@@ -78,15 +78,15 @@ class Station(Process):
                 network.dispatcher.begin(number, earned)
 
     def plan(self) -> float:
-        plant, moment = self._plant, self.clock.moment
-        if plant.cause and not plant.fired and plant.due <= self._ask_at:
-            self._task = self._fire, plant.due
+        timeline, moment = self._timeline, self.clock.moment
+        if timeline.cause and not timeline.fired and timeline.due <= self._ask_at:
+            self._task = self._fire, timeline.due
         else:
             self._task = self._ask, self._ask_at
-        asking, change = moment(self._task[1], REQUEST), plant.next_change()
+        asking, change = moment(self._task[1], REQUEST), timeline.next_change()
         if change < asking:
             change = self.clock.snap(change)
-            self._task = plant.change, change
+            self._task = timeline.change, change
             return moment(change, PLANT)
         return asking
 
@@ -106,21 +106,21 @@ class Station(Process):
             self.replan()
 
     def transmit(self, request: Request, start: float, end: float, fate: str) -> None:
-        network, node, plant = self._network, self._node, self._plant
-        cause, joining = self._cause(polled=request.slot is not None), plant.began is None
+        network, node, timeline = self._network, self._node, self._timeline
+        cause, joining = self._cause(polled=request.slot is not None), timeline.began is None
         network.event_log.count_event(start)
         self._withdraw()
         delivered, slack = fate == "delivered", self._slack(start)
         decided, self._decided = self._decided, None
         reading = decided
         if reading is None and (network.sample_log or (node.rule and joining)):
-            reading = plant.read(start, noisy=delivered)
+            reading = timeline.read(start, noisy=delivered)
         location = sample = earned = None
         if delivered:
             self._settle(slack, served=True)
             self._owed, self._ask_at, self._failures = None, math.inf, 0
             fresh = reading.sample if reading and reading.time == start else None
-            sample = _with_direction(plant.update(start, fresh))
+            sample = _with_direction(timeline.update(start, fresh))
             self._held = sample
             location, earned = int(node.locate(sample.direction)), self._earned(sample)
         else:
@@ -148,13 +148,13 @@ class Station(Process):
         self._settle(self._slack(horizon), served=False)
         if self._decided:
             self._record(None, self._decided, False)
-        self._plant.stop(horizon)
+        self._timeline.stop(horizon)
 
     def _skips(self, time: float, slot: int) -> bool:
         """Whether the policy lets the loop skip this poll, and its trigger does not fire now."""
         if self._held is None or not self._network.dispatcher.may_skip(self.number, slot):
             return False
-        reading = self._plant.read(time, noisy=True)
+        reading = self._timeline.read(time, noisy=True)
         if _fires(self._node.loop, reading.sample, self._held):
             self._decided = reading
             return False
@@ -163,10 +163,10 @@ class Station(Process):
 
     def _wants_to_send(self, time: float, slot: int | None) -> bool:
         """Ask the rule, unless a packet of its choosing waits. Silence restarts the period."""
-        rule, plant = self._node.rule, self._plant
-        if rule is None or plant.began is None or self._decided:
+        rule, timeline = self._node.rule, self._timeline
+        if rule is None or timeline.began is None or self._decided:
             return True
-        reading = plant.read(time, noisy=True)
+        reading = timeline.read(time, noisy=True)
         if _asked(rule, reading):
             self._decided = reading
             return True
@@ -176,7 +176,7 @@ class Station(Process):
         self._withdraw()
         self._settle(self._slack(time), served=False)
         self._owed, self._ask_at, self._failures = None, math.inf, 0
-        plant.rearm(time)
+        timeline.rearm(time)
         return False
 
     def _announce_first(self, reading: Reading) -> None:
@@ -208,9 +208,9 @@ class Station(Process):
         if not self._wants_to_send(time, None):
             return
         self._owed = self._deadline()
-        self._plant.fired = True
+        self._timeline.fired = True
         if self._request is None and self._ask_at == math.inf:
-            self._ask(time, self._plant.cause)
+            self._ask(time, self._timeline.cause)
 
     def _ask(self, time: float, cause: Cause | None = None) -> None:
         self._ask_at, cause = math.inf, cause or self._cause(polled=False)
@@ -230,24 +230,24 @@ class Station(Process):
             return
         self._failures = 0
         self.abandoned += 1
-        if self._plant.began is not None:
+        if self._timeline.began is not None:
             self._ask_at = math.inf
             if self._slack(time) <= 0:
                 self._owed = self._deadline()
-                if self._plant.due <= time + self.clock.tolerance(time):
-                    self._plant.rearm(time)
+                if self._timeline.due <= time + self.clock.tolerance(time):
+                    self._timeline.rearm(time)
 
     def _cause(self, *, polled: bool) -> Cause:
         if self._failures:
             return "retry"
-        if self._plant.began is None:
+        if self._timeline.began is None:
             return "join"
-        return "poll" if polled else self._plant.cause or "event"
+        return "poll" if polled else self._timeline.cause or "event"
 
     def _deadline(self) -> tuple[float, Cause]:
-        if self._plant.began is None:
+        if self._timeline.began is None:
             return self._start + self._network.join_window, "join"
-        return self._owed or (self._plant.due, self._plant.cause or "event")
+        return self._owed or (self._timeline.due, self._timeline.cause or "event")
 
     def _slack(self, time: float) -> float:
         """The time left until the deadline, or NaN for a loop that has none."""

@@ -12,7 +12,7 @@ from sims.parts import Conditions, Motion, Reading
 from sims.streams import Streams
 
 
-class Plant:
+class Timeline:
     """A loop as its station sees it. It knows when its trigger fires if nothing changes."""
 
     def __init__(self, node: Node, motion: Motion, run: Conditions) -> None:
