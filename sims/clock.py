@@ -1,4 +1,4 @@
-"""The simulation's clock: it treats nearly equal times as one, and orders what happens then."""
+"""The simulation's clock: nearly equal times are one instant, whose tasks have a fixed order."""
 
 import math
 from abc import ABC, abstractmethod

@@ -93,7 +93,6 @@ class LinearMotion(Motion):
         return (until, None) if event is None else (event, "event")
 
     def figures(self, began: float) -> dict[str, float]:
-        """docs/simulation.md defines them."""
         self._metrics.close()
         (x0, log), log_energies = self._x0, self._metrics.log_energies
         log_state, log_disturbance, *log_costs = log_energies

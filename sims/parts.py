@@ -92,10 +92,13 @@ class Motion(ABC):
 
     @abstractmethod
     def resume(self, time: float, sample: Scaled, log_sample: float, until: float) -> None:
-        """Go on, with the trigger set to `sample`. The last delivered one has the norm e^log."""
+        """Go on with the trigger set to `sample`, until `until` at the latest.
+
+        A relative w scales with e^`log_sample`, the norm of the last delivered sample.
+        """
 
     def next_event(self, time: float, armed: float, until: float) -> tuple[float, Cause | None]:
-        """The first event from `time` to `until`, or else a time up to which there is none."""
+        """The first event of a trigger set at `armed`, or a time up to which there is none."""
         return until, None
 
     @abstractmethod

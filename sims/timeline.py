@@ -13,7 +13,7 @@ from sims.streams import Streams
 
 
 class Timeline:
-    """A loop as its station sees it. It knows when its trigger fires if nothing changes."""
+    """Changes a loop's motion at the right times, and knows when the loop is next due to send."""
 
     def __init__(self, node: Node, motion: Motion, run: Conditions) -> None:
         self.began: float | None = None

@@ -21,7 +21,7 @@ _LOG_RANGE = 100.0
 
 @dataclass(frozen=True, slots=True)
 class _Steps:
-    """What does not depend on the state, for each step between two of `times`."""
+    """The disturbance and the transition matrix of each step between two of `times`."""
 
     times: list[float]
     w: Floats

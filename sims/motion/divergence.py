@@ -48,7 +48,7 @@ class IdealLoop:
 
     @cached_property
     def reach_of_error(self) -> float:
-        """Likewise for an error of at most 1 in every entry of the samples."""
+        """The greatest size that errors of at most 1 in the entries of samples can cause."""
         return float(self._reach(self.flow.model.B @ self.flow.model.K).sum())
 
     def _reach(self, inputs: Floats) -> Floats:

@@ -135,7 +135,7 @@ class Flow:
         return _series(self._packed(forms), self._pair_units)
 
     def _table(self, forms: Floats) -> tuple[Floats, Floats]:
-        """That series as one matrix, and a vector that picks its terms after the constant."""
+        """The series of zᵀSz as one matrix, and a vector that picks its non-constant terms."""
         series = self._form(forms)
         varying = np.minimum(np.arange(float(series.shape[1])), 1)
         return series.reshape(-1, len(self._pair_units)).T.copy(), varying

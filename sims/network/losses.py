@@ -53,7 +53,7 @@ class Losses:
             self._lost.popleft()
 
     def _is_better_later(self, time: float, window: int) -> bool:
-        """Whether a loss now would forbid one at the onset of a much larger disturbance."""
+        """Whether to save this loss for the onset of a much larger disturbance, which is near."""
         if self._signal is None:
             return False
         span = min(window - 1, _MOST_AHEAD) * (time - self._last_time)

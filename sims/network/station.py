@@ -117,7 +117,7 @@ class Station(Process):
             reading = timeline.read(start, noisy=delivered)
         location = sample = earned = None
         if delivered:
-            self._settle(slack, served=True)
+            self._note_miss(slack, served=True)
             self._owed, self._ask_at, self._failures = None, math.inf, 0
             fresh = reading.sample if reading and reading.time == start else None
             sample = _with_direction(timeline.update(start, fresh))
@@ -145,7 +145,7 @@ class Station(Process):
 
     def stop(self, horizon: float) -> None:
         """End the run. An update that is overdue then is a miss too."""
-        self._settle(self._slack(horizon), served=False)
+        self._note_miss(self._slack(horizon), served=False)
         if self._decided:
             self._record(None, self._decided, False)
         self._timeline.stop(horizon)
@@ -162,7 +162,7 @@ class Station(Process):
         return True
 
     def _wants_to_send(self, time: float, slot: int | None) -> bool:
-        """Ask the rule, unless a packet of its choosing waits. Silence restarts the period."""
+        """Ask the rule, unless its last packet is still waiting. Silence restarts the period."""
         rule, timeline = self._node.rule, self._timeline
         if rule is None or timeline.began is None or self._decided:
             return True
@@ -174,7 +174,7 @@ class Station(Process):
         self._record(slot, reading, None)
         self.losses.note(time, lost=False)
         self._withdraw()
-        self._settle(self._slack(time), served=False)
+        self._note_miss(self._slack(time), served=False)
         self._owed, self._ask_at, self._failures = None, math.inf, 0
         timeline.rearm(time)
         return False
@@ -256,7 +256,7 @@ class Station(Process):
             return math.nan
         return slack if abs(slack) > 2 * self.clock.tolerance(time) else 0.0
 
-    def _settle(self, slack: float, *, served: bool) -> None:
+    def _note_miss(self, slack: float, *, served: bool) -> None:
         if slack < 0:
             time, cause = self._deadline()
             self._network.event_log.misses.extend(
