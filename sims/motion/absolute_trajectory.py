@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.flow import Flow
 from sims.motion.metrics import Metrics
 from sims.motion.signals import Signal, rows_at
@@ -21,7 +21,7 @@ _LOG_RANGE = 100.0
 
 @dataclass(frozen=True, slots=True)
 class _Steps:
-    """What does not depend on the state, for each step between two of `times`."""
+    """The disturbance and the transition matrix of each step between two of `times`."""
 
     times: list[float]
     w: Floats

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
 
-from sims.arrays import Floats
+from abstraction.numerics.arrays import Floats
 from sims.motion.flow import Flow
 
 FAR = 100.0
@@ -29,7 +29,7 @@ class IdealLoop:
         closed = model.A - model.B @ model.K
         self._closed, (self._scales, _) = matrix_balance(closed, permute=False, separate=True)
         K = model.K * self._scales
-        P = solve_continuous_lyapunov(self._closed.T, -K.T @ flow.loop.general_plant.R @ K)
+        P = solve_continuous_lyapunov(self._closed.T, -K.T @ model.R @ K)
         self._P = P / self._scales / self._scales[:, None]
 
     def sizes(self, states: Floats) -> Floats:
@@ -48,7 +48,7 @@ class IdealLoop:
 
     @cached_property
     def reach_of_error(self) -> float:
-        """Likewise for an error of at most 1 in every entry of the samples."""
+        """The greatest size that errors of at most 1 in the entries of samples can cause."""
         return float(self._reach(self.flow.model.B @ self.flow.model.K).sum())
 
     def _reach(self, inputs: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebint, chebvander
 
 from abstraction.model.loop import ControlLoop
-from sims.arrays import Flags, Floats
+from abstraction.numerics.arrays import Flags, Floats
 from sims.motion import chebyshev
 from sims.motion.exponential import tabulate
 from sims.motion.grid import grid_step
@@ -50,8 +50,9 @@ class Flow:
         self._motion = _series(motion, panels.units / panels.units[:n, None])
         self._orders = np.arange(float(self._motion.shape[1]))
         self._energies = [self._integral(self._form(plant.mT @ plant))]
-        if loop.weights is not None and not np.array_equal(loop.weights[0], np.eye(loop.states)):
-            self._energies.append(self._integral(self._form(plant.mT @ loop.weights[0] @ plant)))
+        Q = self.model.Q[: loop.states, : loop.states]
+        if not np.array_equal(Q, np.eye(loop.states)):
+            self._energies.append(self._integral(self._form(plant.mT @ Q @ plant)))
         if self.model.sampled:
             watched = panels.values[:, :, : 2 * n]
             self._trigger = self._table(watched.mT @ loop.Q @ watched)
@@ -134,7 +135,7 @@ class Flow:
         return _series(self._packed(forms), self._pair_units)
 
     def _table(self, forms: Floats) -> tuple[Floats, Floats]:
-        """That series as one matrix, and a vector that picks its terms after the constant."""
+        """The series of zᵀSz as one matrix, and a vector that picks its non-constant terms."""
         series = self._form(forms)
         varying = np.minimum(np.arange(float(series.shape[1])), 1)
         return series.reshape(-1, len(self._pair_units)).T.copy(), varying

@@ -1,5 +1,6 @@
 """The record of a run's transmissions and misses, and the limit on their number."""
 
+import math
 from array import array
 from typing import get_args
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from scheduler.protocol import Cause
 from sims.errors import SetupError
+from sims.network.medium import Request
 
 MAX_EVENTS = 10_000_000
 """Transmissions, failed attempts to win the channel, and polls that no packet answers."""
@@ -57,6 +59,20 @@ class EventLog:
                 f"past the limit of {MAX_EVENTS:,}. Shorten the horizon to "
                 f"{0.9 * (time + left / pace):.3g} s, or make the loops send less often.",
             )
+
+    def add(
+        self,
+        request: Request,
+        span: tuple[float, float],
+        fate: str,
+        cause: Cause,
+        known: tuple[float | None, ...] = (None,) * 4,
+    ) -> None:
+        """Record a transmission. `known` is a sample's location, slack, log_norm and deadline."""
+        location, *rest = [math.nan if each is None else each for each in known]
+        head = request.sender.number, *span, CAUSES[cause], location
+        flags = fate == "delivered", fate == "collided", request.conflict
+        self.transmissions.extend((*head, *flags, span[0] - request.time, *rest))
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The transmissions and the misses, each in the order of time."""

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import workbench
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, cc, nodes, write
+from tests.workbench.pipeline.cases import case
 
 REST = np.zeros(2)
 CASES = [
@@ -112,7 +114,7 @@ def test_the_estimate_starts_at_the_sample_that_is_in_force():
 
 def test_the_guarantee_names_what_it_takes_as_exact():
     files = exported("delayed", "regional")
-    assert "Guarantee, for an input of exactly -Kx: " in files["etc_mixer.h"]
+    assert "Guarantee, for an exact model and an input of exactly -Kx: " in files["etc_mixer.h"]
     assert "exactly -Kx and a continuous observer: " in files["etc_observed.h"]
 
 
@@ -205,16 +207,29 @@ def test_the_header_states_the_slot_the_terms_and_the_memory():
     assert "#define ETC_SLOT_SECONDS 0.005\n" in files["etc.h"]
 
 
-def test_the_header_says_when_a_sample_does_not_fit_into_a_frame():
-    files = exported("can-bus", "regional")
-    assert "a sample takes 16 bytes, and the payload is 8. Compute" in files["etc_brake.h"]
-    assert "Export in single precision" in files["etc_reactor.h"]
-    assert "Frame:" not in exported("can-bus", "regional", "single")["etc_brake.h"]
-
-
 def test_the_main_loops_of_the_manual_compile(tmp_path):
     page = Path(__file__).parents[3] / "docs" / "firmware.md"
     blocks = re.findall(r"^```c\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    write(exported("can-bus", "regional", "single") | {"main.c": "\n".join(blocks)}, tmp_path)
+    write(exported("can-bus", "regional") | {"main.c": "\n".join(blocks)}, tmp_path)
     assert len(blocks) == 2
     cc(tmp_path, "-c", "main.c")
+
+
+def header_words(scenario, name):
+    return " ".join(workbench.export(scenario, "c")[name].replace("\n *", "").split())
+
+
+def test_a_header_states_no_gain_that_the_schedule_does_not_keep():
+    words = header_words(case("statements/own-gain"), "etc_p.h")
+    assert "|w|² ≤ W|x|²" in words
+    assert "for every w" not in words
+    assert "16.08" not in words
+
+
+@pytest.mark.parametrize("kind", ["csma", "can"])
+def test_a_header_says_that_the_model_is_exact_and_that_a_radio_does_not_back_off(kind):
+    data = named("own-period").to_dict()
+    data["channel"]["kind"] = kind
+    words = header_words(workbench.Scenario.from_dict(data), "etc_saddle.h")
+    assert "The model is taken as exact" in words
+    assert ("backoff must be off" in words) == (kind == "csma")
