@@ -1,4 +1,4 @@
-"""From a plant and a trigger, as the user gives them, to a checked `ControlLoop`."""
+"""From a plant, a controller and a trigger, as the user gives them, to a checked `ControlLoop`."""
 
 import math
 from dataclasses import replace
@@ -7,23 +7,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.model.loop import DEFAULT_TOLERANCE, MAX_STATES, ControlLoop, Requirement
-from abstraction.model.parts import Plant, StateFeedback
+from abstraction.model.feedback import GainDesign, lqr_weights, state_feedback
+from abstraction.model.loop import (
+    DEFAULT_DEVIATION,
+    DEFAULT_TOLERANCE,
+    MAX_STATES,
+    ControlLoop,
+    Requirement,
+)
+from abstraction.model.parts import Always, Plant
+from abstraction.model.synthesis.closed_loop import Operation, check_controller
 from abstraction.model.synthesis.discrete import continuous_model
-from abstraction.model.synthesis.gain import check_gain, lqr_gain, pole_gain
-from abstraction.model.synthesis.observer import design_observer
+from abstraction.model.synthesis.realisation import plant_matrices
 from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
+from abstraction.model.synthesis.systems import PlantModel
+from abstraction.model.synthesis.tuning import Tuning, controller_of
 from abstraction.model.synthesis.weights import weight_matrix
-from abstraction.model.triggers import Trigger
+from abstraction.model.triggers import DeltaTrigger, NoTrigger, Trigger
 from abstraction.numerics.arrays import Floats, checked_matrix
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.estimate import default_heartbeat
 
 
 def design_loop(
-    A: ArrayLike,
-    B: ArrayLike,
-    trigger: Trigger,
+    A: ArrayLike | None = None,
+    B: ArrayLike | None = None,
+    trigger: Trigger | None = None,
     *,
     E: ArrayLike | None = None,
     W: float = 0.0,
@@ -38,33 +47,56 @@ def design_loop(
     observer: ObserverDesign | None = None,
     heartbeat: float | None = None,
     check_period: float | None = None,
+    plant: PlantModel | None = None,
+    controller: Tuning | None = None,
+    design: str | None = None,
+    operation: Operation | None = None,
 ) -> ControlLoop:
     """Check a plant, design its gain, trigger and observer, and choose a heartbeat if it has none.
 
-    The result is in continuous time and has u = −Kx, whatever `dt` and `feedback` are.
+    The plant of the result is in continuous time, and a gain is that of u = −Kx, whatever `dt`
+    and `feedback` are. A digital loop is judged as it runs under `operation`.
     """
+    trigger, operation, dead_time = trigger or NoTrigger(), operation or Operation(), 0.0
+    if plant is not None:
+        _refuse_beside_plant(plant, controller, A=A, B=B, C=C, E=E, K=K, dt=dt)
+        (A, B, C, _), dead_time = plant_matrices(plant)
+        dt = plant.dt
     for key, time in (("heartbeat", heartbeat), ("check_period", check_period), ("dt", dt)):
         if time is not None and not 0 < time < math.inf:
             raise LoopError(key, f"{key} = {time:g} must be a finite time above 0 s.")
     deadband = float(getattr(trigger, "deadband", 0.0))
     if not 0 <= deadband < math.inf:
         raise LoopError("trigger.deadband", f"deadband = {deadband:g} must be at least 0.")
-    A, B, E = _plant(A, B, E, W, dt)
-    design = trigger.design(A, B, E, _gain(A, B, trigger, K, lqr, poles, feedback, dt))
-    if K is not None:
-        check_gain(A, B, design.K, positive=feedback == "positive", discrete=dt is not None)
+    if A is None or B is None:
+        raise LoopError("A", "The plant is missing. Give A and B, or plant.")
+    model = Plant(*_plant(A, B, E, W, dt), float(W))
+    C = None if C is None else checked_matrix("C", C, None, len(model.A))
+    if controller is not None:
+        sign = None if feedback == "negative" else feedback
+        _refuse_beside_controller(
+            K=K, lqr=lqr, poles=poles, observer=observer, feedback=sign, design=design
+        )
+        model = replace(model, C=C, dead_time=float(dead_time))
+        loop = _tuned_loop(model, controller, trigger, weights, requirement, operation)
+    else:
+        if dead_time:
+            raise LoopError(
+                "plant",
+                "State feedback cannot take a dead time. Give a controller, or remove the dead "
+                "time and add it to the loop's delay.",
+            )
+        if plant is not None and plant.num is not None and C is not None:
+            lqr, weights = _on_output(lqr, weights, C)
+        wish = GainDesign(K, lqr, poles, feedback, dt, design, C, observer, operation)
+        gain, rule = state_feedback(model, trigger, wish)
+        required = _checked_requirement(requirement, Requirement(DEFAULT_TOLERANCE))
+        loop = ControlLoop(
+            model, gain, rule, _output_weights(weights, lqr, *model.B.shape), required
+        )
     limits = {"heartbeat": heartbeat, "deadband": deadband}
     given: dict[str, Any] = {key: float(value) for key, value in limits.items() if value}
-    rule = replace(design.trigger, **given)
-    loop = ControlLoop(
-        Plant(A, B, E, float(W)),
-        StateFeedback(design.K),
-        rule,
-        _output_weights(weights, lqr, *B.shape),
-        _checked_requirement(requirement or Requirement()),
-    )
-    if C is not None or observer is not None:
-        loop = _with_observer(loop, trigger, C, observer, dt)
+    loop = replace(loop, trigger=replace(loop.trigger, **given))
     if (form := loop.form) is None:
         return loop
     if check_period is None:
@@ -75,6 +107,73 @@ def design_loop(
     if heartbeat is None:
         form = replace(form, heartbeat=float(default_heartbeat(replace(loop, trigger=form))))
     return replace(loop, trigger=form)
+
+
+def _refuse_beside_plant(plant: PlantModel, controller: Tuning | None, **keys: object) -> None:
+    remedies = dict.fromkeys("ABC", "plant takes the place of A, B and C. Keep one or the other.")
+    remedies["dt"] = (
+        "With plant, say whose step this is. Give dt within plant for a model in discrete time, "
+        'or within controller for a digital one. With design = "discrete", give it as period.'
+    )
+    if plant.num is not None:
+        own = "The states of a transfer function are not yours to know, so"
+        remedies["E"] = f"{own} w acts at its input. Remove E, or give A, B, C and E as matrices."
+        if controller is None:
+            remedies["K"] = (
+                f'{own} K has no meaning. Give PID gains as controller = {{ kind = "pid", '
+                "kp = ..., ki = ..., kd = ... }, or have a gain designed by lqr or poles."
+            )
+    for key, remedy in remedies.items():
+        if keys[key] is not None:
+            raise LoopError(key, remedy)
+
+
+def _refuse_beside_controller(**keys: object) -> None:
+    for key, value in keys.items():
+        if value is not None:
+            raise LoopError(
+                key, f"{key} is for state feedback, and this loop has a controller. Remove one."
+            )
+
+
+def _tuned_loop(
+    plant: Plant,
+    tuning: Tuning,
+    trigger: Trigger,
+    weights: Weights | None,
+    requirement: Requirement | None,
+    operation: Operation,
+) -> ControlLoop:
+    if not isinstance(trigger, DeltaTrigger | NoTrigger):
+        raise LoopError(
+            "trigger",
+            f"The {trigger.kind} trigger needs state feedback. Under a controller, use "
+            '{ kind = "delta", error = ... }, or remove the trigger to send in every period.',
+        )
+    if plant.C is None:
+        raise LoopError("C", "The controller needs an output. Add C, the q×n matrix of y = Cξ.")
+    rule = trigger.rule() if isinstance(trigger, DeltaTrigger) else Always()
+    controller = controller_of(tuning, plant)
+    check_controller(plant, controller, operation)
+    if weights is not None and weights.R is None:
+        weights = replace(weights, R=0.0)
+    return ControlLoop(
+        plant,
+        controller,
+        rule,
+        _output_weights(weights, None, len(plant.C), plant.B.shape[1]),
+        _checked_requirement(requirement, Requirement(deviation=DEFAULT_DEVIATION)),
+    )
+
+
+def _on_output(lqr: Lqr | None, weights: Weights | None, C: Floats) -> tuple[Lqr | None, Weights]:
+    """The states of a transfer function mean nothing to the user, so each Q weighs its output."""
+    if lqr is not None:
+        lqr = replace(lqr, Q=C.T @ weight_matrix("lqr.Q", lqr.Q, len(C)) @ C)
+    weights = weights or Weights()
+    if lqr is None or weights.Q is not None:
+        weights = replace(weights, Q=C.T @ weight_matrix("weights.Q", weights.Q, len(C)) @ C)
+    return lqr, weights
 
 
 def _plant(
@@ -104,47 +203,12 @@ def _plant(
     )
 
 
-def _gain(
-    A: Floats,
-    B: Floats,
-    trigger: Trigger,
-    K: ArrayLike | None,
-    lqr: Lqr | None,
-    poles: ArrayLike | None,
-    feedback: str,
-    dt: float | None,
-) -> Floats | None:
-    """The K of u = −Kx that the loop's own keys give."""
-    n, m = B.shape
-    if feedback not in ("negative", "positive"):
-        raise LoopError("feedback", 'Give "negative" for u = −Kx, or "positive" for u = +Kx.')
-    given = [key for key, value in (("K", K), ("lqr", lqr), ("poles", poles)) if value is not None]
-    if len(given) > 1:
-        raise LoopError(given[1], f"{' and '.join(given)} each set the gain. Keep one of them.")
-    if K is not None:
-        K = checked_matrix("K", K, m, n)
-        return checked_matrix("K", 0.0 - K, m, n) if feedback == "positive" else K
-    if given and getattr(trigger, "designs_gain", False):
-        raise LoopError(
-            given[0],
-            f"The {trigger.kind} trigger designs K itself. Remove {given[0]}, or keep it with "
-            'trigger = "performance".',
-        )
-    if lqr is not None:
-        return lqr_gain(A, B, *_lqr_weights(lqr, n, m))
-    return None if poles is None else pole_gain(A, B, poles, dt)
-
-
-def _lqr_weights(lqr: Lqr, n: int, m: int) -> tuple[Floats, Floats]:
-    return weight_matrix("lqr.Q", lqr.Q, n), weight_matrix("lqr.R", lqr.R, m, definite=True)
-
-
 def _output_weights(
     weights: Weights | None, lqr: Lqr | None, n: int, m: int
 ) -> tuple[Floats, Floats] | None:
     if weights is None and lqr is None:
         return None
-    Q, R = _lqr_weights(lqr or Lqr(), n, m)
+    Q, R = lqr_weights(lqr or Lqr(), n, m)
     if weights is not None:
         Q = Q if weights.Q is None else weight_matrix("weights.Q", weights.Q, n)
         R = R if weights.R is None else weight_matrix("weights.R", weights.R, m)
@@ -153,33 +217,17 @@ def _output_weights(
     return Q, R
 
 
-def _checked_requirement(requirement: Requirement) -> Requirement:
+def _checked_requirement(requirement: Requirement | None, usual: Requirement) -> Requirement:
+    requirement = requirement or usual
     given = {key: value for key, value in vars(requirement).items() if value is not None}
     if len(given) > 1:
-        raise LoopError("requirement", "Give the requirement a tolerance or a gain, not both.")
+        raise LoopError(
+            "requirement", f"Give the requirement a {' or a '.join(list(given)[:2])}, not both."
+        )
     for key, value in given.items():
         if not 0 < value < math.inf:
             raise LoopError(f"requirement.{key}", f"{key} = {value:g} must be finite and above 0.")
-    return requirement if given else Requirement(DEFAULT_TOLERANCE)
-
-
-def _with_observer(
-    loop: ControlLoop,
-    trigger: Trigger,
-    C: ArrayLike | None,
-    wish: ObserverDesign | None,
-    dt: float | None,
-) -> ControlLoop:
-    if loop.form:
-        raise LoopError(
-            "observer" if C is None else "C",
-            f"With the {trigger.kind} trigger the whole state is fed back. Remove C and observer, "
-            'or use trigger = "performance", which can send an observer\'s estimate.',
-        )
-    if C is None:
-        raise LoopError("C", "The observer needs C. Add the q×n matrix of y = Cξ.")
-    observer = design_observer(loop.A, loop.disturbance_input, C, wish or ObserverDesign(), dt)
-    return replace(loop, controller=StateFeedback(loop.K, observer))
+    return requirement if given else usual
 
 
 def _refuse_firing_at_once(loop: ControlLoop, trigger: Trigger) -> None:

@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from abstraction.model.triggers import DeltaTrigger as DeltaTrigger
     from abstraction.model.triggers import L2Trigger as L2Trigger
     from abstraction.model.triggers import PerformanceTrigger as PerformanceTrigger
     from abstraction.model.triggers import QuadraticTrigger as QuadraticTrigger
@@ -65,6 +66,7 @@ _NAMES = {
     "abstraction.timing.partition.kinds": ["Adaptive", "Uniform"],
     "abstraction.timing.traffic": ["Traffic", "traffic"],
     "abstraction.model.triggers": [
+        "DeltaTrigger",
         "L2Trigger",
         "PerformanceTrigger",
         "QuadraticTrigger",

@@ -9,7 +9,7 @@ import numpy as np
 
 from abstraction.model.controller import Controller
 from abstraction.model.parts import Credit, Delta, Form, Observer, Plant, Rule, StateFeedback
-from abstraction.model.sampled import SampledLoop, sampled_loop
+from abstraction.model.sampled import SampledLoop, content_of, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
 
@@ -54,6 +54,7 @@ class Requirement:
         metadata={
             "label": "Deviation",
             "help": "The output may differ from that with no network by this share of its gain.",
+            "default": f"{DEFAULT_DEVIATION} under a controller",
             "above": 0,
             "excludes": ("tolerance", "gain"),
         },
@@ -146,6 +147,12 @@ class ControlLoop:
         return self.controller if isinstance(self.controller, Controller) else None
 
     @property
+    def digital_gain(self) -> bool:
+        """Whether this is state feedback that has a step of its own, or a gain on the input."""
+        gain = self.controller
+        return isinstance(gain, StateFeedback) and not (gain.dt is None and gain.K_input is None)
+
+    @property
     def Q(self) -> Floats:
         """The matrix of the trigger's form, or zeros if it has none."""
         return self.form.Q if self.form else np.zeros((2 * self.states,) * 2)
@@ -179,13 +186,19 @@ class ControlLoop:
                 f"L2 gain from w to the state of at most {at_most(self.l2_gain)}, if no update is "
                 "late and only while |w|² ≤ W|x|²."
             )
-        if self.credit is not None:
-            return "The required gain is proved with the schedule, for the slots that it reserves."
+        if self.form is None:
+            what = "gain" if self.requirement.deviation is None else "deviation"
+            return (
+                f"The required {what} is proved with the schedule, for the slots that it reserves."
+            )
         return "No stability guarantee: the timing of this trigger is proved, its stability is not."
 
     @cached_property
     def key(self) -> str:
         """A hash of everything that the loop's timing depends on."""
+        if self.form is None and (self.credit is None or self.digital_gain):
+            parts = content_of([self.plant, self.controller, self.trigger, self.weights])
+            return hashlib.sha256(repr((parts, self.requirement)).encode()).hexdigest()
         matrices = [(M + 0.0).tolist() for M in (self.A, self.B, self.E, self.K, self.Q)]
         content = repr((matrices, self.W, self.heartbeat, self.check_period))
         if self.deadband:

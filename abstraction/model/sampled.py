@@ -68,12 +68,15 @@ class SampledLoop:
     @cached_property
     def key(self) -> str:
         """A hash of all its content."""
-        return hashlib.sha256(repr(_content(self)).encode()).hexdigest()
+        return hashlib.sha256(repr(content_of(self)).encode()).hexdigest()
 
 
-def _content(value: object) -> object:
+def content_of(value: object) -> object:
+    """Dataclasses and arrays as nested lists, whose `repr` has every digit."""
     if is_dataclass(value):
-        return [_content(getattr(value, each.name)) for each in fields(value)]
+        value = [getattr(value, each.name) for each in fields(value)]
+    if isinstance(value, list | tuple):
+        return [content_of(each) for each in value]
     return (value + 0.0).tolist() if isinstance(value, np.ndarray) else value
 
 

@@ -1,6 +1,7 @@
 """Triggers: the rules by which a loop decides to send.
 
-All but `performance` are a quadratic form F = [ξ; x]ᵀQ[ξ; x] in the state ξ and the last sample x.
+Those that fire at times of their own are a quadratic form F = [ξ; x]ᵀQ[ξ; x] in the state ξ and the
+last sample x. `performance` and `delta` decide in reserved slots.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.model.parts import DEFAULT_CREDIT, Credit, Form, Rule
+from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Delta, Form, Rule
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.weights import weight_matrix
@@ -273,6 +274,7 @@ class PerformanceTrigger:
     """
 
     kind: ClassVar[str] = "performance"
+    in_slots: ClassVar[bool] = True
     label: ClassVar[str] = "Performance (keeps the requirement)"
     share: float = field(
         default=DEFAULT_CREDIT.share,
@@ -298,9 +300,93 @@ class PerformanceTrigger:
         return Design(_given(K, self.kind), Credit(self.share, self.leak))
 
 
+@dataclass(frozen=True)
+class DeltaTrigger:
+    """Send-on-delta: sends in a reserved slot if the message has moved by more than a threshold.
+
+    The message is y or u under a `controller`, and −Kξ under state feedback. Each of its entries
+    is compared with that of the last message that was delivered.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        In the units of the message.
+    error : float, optional
+        In place of `threshold`, which then follows from it: how far any output may stray from the
+        run that sends in every reserved slot.
+
+    Raises
+    ------
+    InputError
+        From the `Loop` that takes it, unless exactly one of the two is given.
+
+    Examples
+    --------
+    >>> import workbench
+    >>> trigger = workbench.DeltaTrigger(error=0.05)
+    >>> loop = workbench.Loop("tank", plant="1/(s + 1)", controller="2 + 1/s", trigger=trigger)
+    >>> loop.trigger.error
+    0.05
+    """
+
+    kind: ClassVar[str] = "delta"
+    label: ClassVar[str] = "Send-on-delta"
+    in_slots: ClassVar[bool] = True
+    threshold: float | None = field(
+        default=None,
+        metadata={
+            "label": "Threshold",
+            "help": "The loop sends in a reserved slot if an entry of its message differs by more "
+            "than this from the last one delivered.",
+            "unit": "units of the message",
+            "default": "from error",
+            "example": 0.01,
+            "excludes": ("error",),
+        },
+    )
+    error: float | None = field(
+        default=None,
+        metadata={
+            "label": "Allowed error",
+            "help": "How far an output may stray from the run that always sends. The threshold "
+            "follows from it.",
+            "unit": "units of the output",
+            "above": 0,
+            "excludes": ("threshold",),
+        },
+    )
+
+    def rule(self) -> Delta:
+        """The trigger, which needs nothing of the loop."""
+        if (self.threshold is None) == (self.error is None):
+            raise LoopError(
+                "trigger",
+                "The delta trigger needs one of threshold and error, and not both. Give the error "
+                'that the output may have, as in { kind = "delta", error = 0.05 }.',
+            )
+        for key, value in (("threshold", self.threshold), ("error", self.error)):
+            if value is not None and not 0 <= value < math.inf:
+                raise LoopError(f"trigger.{key}", f"{key} = {value:g} must be at least 0.")
+        return Delta(self.threshold, self.error)
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        return Design(_given(K, self.kind), self.rule())
+
+
+@dataclass(frozen=True)
+class NoTrigger:
+    """Stands for the trigger of a loop that has none, and so sends in each reserved slot."""
+
+    kind: ClassVar[str] = "none"
+    in_slots: ClassVar[bool] = True
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        return Design(_given(K, self.kind), Always())
+
+
 TRIGGERS: dict[str, type[Trigger]] = {
     trigger.kind: trigger
-    for trigger in (L2Trigger, RelativeTrigger, QuadraticTrigger, PerformanceTrigger)
+    for trigger in (L2Trigger, RelativeTrigger, QuadraticTrigger, PerformanceTrigger, DeltaTrigger)
 }
 
 

@@ -1,36 +1,85 @@
 """What is wrong with a scenario that opens all the same."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from abstraction.model.loop import ControlLoop
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning, Mistake, loops_of
 from workbench.scenario.loop_tables import LoopEntry
 
 
 def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
-    """Keys that a loop's trigger does not use, and a gain that could not be proved."""
+    """Keys that have no effect or may be meant otherwise, and a gain that could not be proved."""
     found = []
     for index, entry in enumerate(entries):
         assert entry.control is not None
         control, values = entry.control, entry.values
+        trigger = values.get("trigger")
         place = Mistake("", loop=values["name"], loop_index=index)
         if "check_period" in values and control.check_period is None:
-            message = (
-                f"check_period has no effect: the {values['trigger'].kind} trigger decides in its "
-                "reserved slots. Remove it."
-            )
+            who = f"the {trigger.kind} trigger decides" if trigger else "the loop sends"
+            message = f"check_period has no effect: {who} in its reserved slots. Remove it."
             found.append(replace(place, message=message, key="check_period"))
-        promised = getattr(values["trigger"], "designs_gain", False) and control.E.any()
+        promised = getattr(trigger, "designs_gain", False) and control.E.any()
         if promised and control.l2_gain is None and not (control.check_period or control.deadband):
             message = (
                 "No L2 gain is proved: the design's rounding errors outweigh beta. Raise beta, or "
                 "choose units in which the states are of like size."
             )
             found.append(replace(place, message=message, key="trigger"))
+        for key, doubt in (
+            ("design", _time_of_design),
+            ("controller", _unused_method),
+            ("K", _pid),
+        ):
+            if message := doubt(control, values):
+                found.append(replace(place, message=message, key=key))
     return found
+
+
+def _time_of_design(control: ControlLoop, values: Mapping[str, Any]) -> str:
+    designed = [key for key in ("lqr", "poles", "observer") if key in values]
+    dt = values["plant"].dt if "plant" in values else values.get("dt")
+    if not (dt and designed) or "design" in values:
+        return ""
+    return (
+        f"The plant is in discrete time, but {' and '.join(designed)} will be taken in continuous "
+        'time. Add design = "discrete" for a design at the step dt, or design = "continuous".'
+    )
+
+
+def _unused_method(control: ControlLoop, values: Mapping[str, Any]) -> str:
+    if control.tuning is None or control.tuning.digital or not values["controller"].method:
+        return ""
+    return 'method has no effect without dt. Add dt = "period" or a time, or remove method.'
+
+
+def _pid(control: ControlLoop, values: Mapping[str, Any]) -> str:
+    """A K on just a state y, its slope, and an integral of y that was added after them."""
+    if "K" not in values or len(control.K) > 1 or np.count_nonzero(control.K) != 3:
+        return ""
+    A, K = control.A, control.K[0]
+    rates = {
+        i: int(np.flatnonzero(row)[0])
+        for i, row in enumerate(A)
+        if np.count_nonzero(row) == 1 == row.sum() and not control.B[i].any()
+    }
+    for integral, y in rates.items():
+        slope = rates.get(y, integral)
+        if integral > max(y, slope) and not A[:, integral].any() and K[[integral, y, slope]].all():
+            return (
+                "K looks like the gains of a PID. As state feedback, the sensor is taken to know "
+                "the exact integral and slope, so the result does not hold for a digital PID. For "
+                "one, remove the integral from the states, add C, and give controller = "
+                f'{{ kind = "pid", kp = {K[y]:g}, ki = {K[integral]:g}, '
+                f'kd = {K[slope]:g}, dt = "period" }}.'
+            )
+    return ""
 
 
 def shared_priorities(channel: Any, entries: Sequence[LoopEntry]) -> list[Mistake]:

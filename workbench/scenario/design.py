@@ -1,5 +1,6 @@
 """Design each distinct loop once, and let only our own error out of the numerics."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from abstraction.design import design_loop
 from abstraction.model.loop import ControlLoop
+from abstraction.model.synthesis.closed_loop import Operation, UnstableError
 from abstraction.model.triggers import QuadraticTrigger
 from abstraction.numerics.errors import LoopError
 from workbench.scenario.loop_keys import LOOP
@@ -31,9 +33,21 @@ class Designer:
     def __init__(self) -> None:
         self._failures: dict[str, LoopError] = {}
 
-    def design(self, values: Mapping[str, Any]) -> ControlLoop | None:
-        """The loop for these settings. None once so many have failed that more is no help."""
+    def design(self, values: Mapping[str, Any], delay: float | None) -> ControlLoop | None:
+        """The loop for these settings. None once so many have failed that more is no help.
+
+        Loops that differ in their period or `delay` share a design, unless it depends on those.
+        """
         settings = {key: values[key] for key in DESIGN_KEYS if key in values}
+        period = values.get("period")
+        if not (
+            period and (values.get("design") == "discrete" or _is_wide(values.get("K"), values))
+        ):
+            with contextlib.suppress(UnstableError):
+                return self._shared(settings | {"operation": Operation(None, 0.0)})
+        return self._shared(settings | {"operation": Operation(period, delay)})
+
+    def _shared(self, settings: dict[str, Any]) -> ControlLoop | None:
         content = repr(plain(settings))
         if (loop := _in_use.get(content)) is not None:
             return loop
@@ -44,21 +58,30 @@ class Designer:
                 return _in_use.setdefault(content, _guarded_design(settings))
             except LoopError as error:
                 self._failures[content] = error
-        raise LoopError(self._failures[content].key, self._failures[content].message)
+        failure = self._failures[content]
+        raise type(failure)(failure.key, failure.message)
+
+
+def _is_wide(K: Any, values: Mapping[str, Any]) -> bool:
+    """Whether K acts on the input too."""
+    A = values["plant"].A if "plant" in values else values["A"]
+    return K is not None and A is not None and K.shape[-1] > len(A)
 
 
 def _guarded_design(settings: dict[str, Any]) -> ControlLoop:
+    blamed = "plant" if "plant" in settings else "A"
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             loop = design_loop(**settings)
     except LoopError as error:
-        raise _with_hint(error, settings["trigger"]) from None
+        raise _with_hint(error, settings.get("trigger")) from None
     except (ArithmeticError, ValueError):  # LinAlgError is a ValueError.
-        raise LoopError("A", _BADLY_SCALED) from None
-    timed = loop.credit is not None or 0 < loop.heartbeat < np.inf
-    if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, loop.K, loop.Q))):
-        raise LoopError("A", _BADLY_SCALED)
+        raise LoopError(blamed, _BADLY_SCALED) from None
+    timed = loop.form is None or 0 < loop.heartbeat < np.inf
+    gain = loop.tuning.D if loop.tuning else loop.K
+    if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, gain, loop.Q))):
+        raise LoopError(blamed, _BADLY_SCALED)
     return loop
 
 

@@ -76,6 +76,8 @@ ALIASES = {
     "bitrate": "bit_rate",
     "ts": "dt",
     "threshold": "deadband",
+    "deadband": "threshold",
+    "delay": "dead_time",
 }
 """Words that are far in spelling from the key that they mean. They only guide the advice."""
 
@@ -108,9 +110,10 @@ def kinds_with(table: str, key: object) -> list[str]:
 
 
 def first_values(table: str, kind: str) -> dict[str, Any]:
-    """Values for the required keys of a kind, as far as they have an example."""
+    """Values for the keys that a kind needs, or needs one of, as far as they have an example."""
     keys = keys_of(KINDS[table][kind])
-    return {key.name: key.example for key in keys if key.required and key.example is not None}
+    needed = [key for key in keys if key.required or key.excludes]
+    return {key.name: key.example for key in needed if key.example is not None}
 
 
 def home_of(name: object) -> str | None:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abstraction.model.loop import ControlLoop
-from abstraction.model.triggers import Trigger
+from abstraction.model.parts import StateFeedback
+from abstraction.model.triggers import NoTrigger, Trigger
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive, Partition
 from sims.disturbances import DISTURBANCES
@@ -22,10 +23,12 @@ from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.names import name_and_unit
 from workbench.scenario.parameters import Parameters
 from workbench.scenario.saving import plain
+from workbench.scenario.setpoint import Setpoint
 from workbench.scenario.tables import Mistakes
 
 _DEFAULT_DISTURBANCE = DISTURBANCES[DEFAULT_KINDS["disturbance"]]()
 _DEFAULT_AT_REST = DISTURBANCES["bursts"]()
+_NONE = DISTURBANCES["none"]()
 _ALWAYS_HASHED = ("A", "B", "E", "W", "K", "trigger", "heartbeat", "check_period")
 """Stored certificates hold a hash of these in this order. Other keys count only where given."""
 
@@ -57,7 +60,7 @@ class Loop:
     trigger : trigger, dict or str
         When the loop sends. With `lqr`, `poles` or a `requirement` it defaults to "performance".
     weights, requirement : dict, optional
-        ``{"Q": ..., "R": ...}`` for the output z, and ``{"tolerance": ...}`` or ``{"gain": ...}``.
+        ``{"Q": ..., "R": ...}`` for the output z, and one of `tolerance`, `gain` and `deviation`.
     C, observer : optional
         The measured output, and ``{"poles": ...}`` or Kalman weights ``{"Q": ..., "R": ...}``.
     period, heartbeat, check_period, start : float or str, optional
@@ -70,6 +73,21 @@ class Loop:
         Names, which may end in a unit, as in "angle [rad]".
     parameters : dict, optional
         Named numbers for the formulas in any other argument.
+    plant : str, dict or system, optional
+        In place of A, B and C: a formula in s, ``{"num": ..., "den": ..., "dead_time": ...}``, or
+        a system of python-control or SciPy.
+    controller : str, dict or system, optional
+        In place of a gain: a controller from r − y to u, in those forms or as
+        ``{"kind": "pid", "kp": ..., "ti": ...}``. To add `side`, `dt` or `method` to a formula or
+        a system, write ``{"system": ..., "side": "sensor"}``.
+    design : {"continuous", "discrete"}, optional
+        In which time `lqr`, `poles` and `observer` are meant.
+    setpoint : dict, optional
+        ``{"times": ..., "values": ...}``: the steps of r in the simulator.
+    delay : float or str, optional
+        The loop's own delay, as a time or as in "1 slot".
+    outputs : list of str, optional
+        Names for the entries of y, as for `states`.
 
     Raises
     ------
@@ -83,13 +101,17 @@ class Loop:
     >>> spring = workbench.Loop("spring", A, B, poles=[-2, -2], parameters={"m": 1, "k": 3})
     >>> spring.K.round(6).tolist(), spring.trigger.kind
     ([[1.0, 4.0]], 'performance')
+    >>> pi = {"kind": "pid", "kp": 0.75, "ti": 60}
+    >>> oven = workbench.Loop("oven", plant="2*exp(-20*s)/(60*s + 1)", controller=pi)
+    >>> oven.control.plant.dead_time, oven.control.requirement.deviation
+    (20.0, 0.2)
     """
 
     def __init__(
         self,
         name: str,
-        A: ArrayLike,
-        B: ArrayLike,
+        A: ArrayLike | None = None,
+        B: ArrayLike | None = None,
         x0: ArrayLike | None = None,
         *,
         E: ArrayLike | None = None,
@@ -114,6 +136,12 @@ class Loop:
         states: Sequence[str] | Table | None = None,
         inputs: Sequence[str] | Table | None = None,
         parameters: Table | None = None,
+        plant: object = None,
+        controller: object = None,
+        design: str | None = None,
+        setpoint: Table | None = None,
+        delay: float | str | None = None,
+        outputs: Sequence[str] | Table | None = None,
     ) -> None:
         table = {key: value for key, value in locals().items() if key != "self"}
         mistakes = Mistakes()
@@ -128,12 +156,12 @@ class Loop:
         """A loop with the A, B and dt of a `StateSpace` of python-control or SciPy.
 
         The whole state is fed back, unless `settings`, which are those of `Loop`, have an
-        `observer` or ``C=True``. Then the sensor sees the model's own output.
+        `observer`, a `controller` or ``C=True``. Then the sensor sees the model's own output.
         """
         if not (hasattr(sys, "A") and hasattr(sys, "B")):
             message = (
                 f"A {type(sys).__name__} has no A and B. Give a state-space model, such as "
-                "control.ss(sys)."
+                "control.ss(sys), or use Loop(name, plant=sys, ...)."
             )
             raise InputError(Mistake(message, loop=name, key="sys"))
         step = getattr(sys, "dt", None)
@@ -143,7 +171,8 @@ class Loop:
                 raise InputError(Mistake(message, loop=name, key="sys"))
             settings["dt"] = step
         C = settings.get("C")
-        if C is True or (C is None and settings.get("observer") is not None):
+        measured = any(settings.get(key) is not None for key in ("observer", "controller"))
+        if C is True or (C is None and measured):
             settings["C"] = getattr(sys, "C", None)
         return cls(name, sys.A, sys.B, x0, **settings)
 
@@ -158,9 +187,15 @@ class Loop:
         return self._entry.control
 
     @property
-    def K(self) -> Floats:
-        """The gain of u = −Kx, given or designed. It has this sign whatever `feedback` is."""
-        return self.control.K.copy()
+    def K(self) -> Any:
+        """The gain of u = −Kx, given or designed. It has this sign whatever `feedback` is.
+
+        It has n + m columns if it acts on the input too, and is None under a `controller`.
+        """
+        gain = self.control.controller
+        if not isinstance(gain, StateFeedback):
+            return None
+        return np.hstack([gain.K] if gain.K_input is None else [gain.K, gain.K_input])
 
     @property
     def x0(self) -> Floats:
@@ -168,7 +203,8 @@ class Loop:
 
     @property
     def trigger(self) -> Trigger:
-        return self._entry.values["trigger"]
+        """Its `kind` is "none" for a loop with a `controller` that sends in every period."""
+        return self._entry.values.get("trigger", NoTrigger())
 
     @property
     def partition(self) -> Partition:
@@ -180,9 +216,19 @@ class Loop:
 
     @property
     def disturbance(self) -> Any:
-        """What the simulator applies. By default a loop at rest gets one that can move it."""
+        """What the simulator applies. By default a loop that nothing else moves gets bursts."""
         default = _DEFAULT_DISTURBANCE if self.x0.any() else _DEFAULT_AT_REST
-        return self._entry.values.get("disturbance", default)
+        return self._entry.values.get("disturbance", _NONE if self.setpoint else default)
+
+    @property
+    def setpoint(self) -> Setpoint | None:
+        """The steps of r: `times`, and a row of `values` for each."""
+        return self._entry.values.get("setpoint")
+
+    @property
+    def delay(self) -> float | str | None:
+        """The loop's own delay, in seconds or as "1.0 slots". `Scenario.delay_of` gives seconds."""
+        return self._entry.values.get("delay")
 
     @property
     def priority(self) -> int | None:
@@ -196,7 +242,8 @@ class Loop:
     @property
     def dt(self) -> float | None:
         """The step, if the plant was given in discrete time. `control` is continuous."""
-        return self._entry.values.get("dt")
+        values = self._entry.values
+        return values["plant"].dt if "plant" in values else values.get("dt")
 
     @property
     def feedback(self) -> str:
@@ -209,8 +256,8 @@ class Loop:
 
     @property
     def asks_performance(self) -> bool:
-        """Whether a `requirement` was given, or the trigger is `performance`."""
-        return self.requirement_given or self.control.credit is not None
+        """Whether a `requirement` was given, or the loop sends only in reserved slots."""
+        return self.requirement_given or self.control.form is None
 
     @property
     def states_named(self) -> tuple[tuple[str, str], ...]:
@@ -221,6 +268,12 @@ class Loop:
     def inputs_named(self) -> tuple[tuple[str, str], ...]:
         """The name and the unit of each input. Without `inputs` they are u1, u2 and so on."""
         return self._named("inputs", "u", self.control.B.shape[1])
+
+    @property
+    def outputs_named(self) -> tuple[tuple[str, str], ...]:
+        """The name and the unit of each entry of y. Without `outputs` they are y1, y2 and so on."""
+        C = getattr(self.control.observer, "C", self.control.plant.C)
+        return self._named("outputs", "y", 0 if C is None else len(C))
 
     def _named(self, key: str, letter: str, count: int) -> tuple[tuple[str, str], ...]:
         numbered = (f"{letter}{number}" for number in range(1, count + 1))
@@ -234,6 +287,8 @@ class Loop:
         """
         values = self._entry.values
         given = {key: plain(values[key]) for key in DESIGN_KEYS if key in values}
+        if self.control.digital_gain and self.period:
+            given["period"] = self.period
         hashed = [given.pop(key, None) for key in _ALWAYS_HASHED]
         content = json.dumps([*hashed, given] if given else hashed, sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]

@@ -1,7 +1,8 @@
 """The keys of [[loop]] and [defaults]. Those of its tables are the fields of their dataclasses."""
 
-from abstraction.model.loop import DEFAULT_TOLERANCE, Requirement
+from abstraction.model.loop import DEFAULT_DEVIATION, DEFAULT_TOLERANCE, Requirement
 from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
+from abstraction.model.synthesis.systems import CONTROLLERS, PlantModel
 from abstraction.model.triggers import TRIGGERS
 from abstraction.timing.partition.kinds import PARTITIONS
 from sims.disturbances import DISTURBANCES
@@ -10,8 +11,11 @@ from workbench.scenario.key import Key, simple
 from workbench.scenario.matrices.forms import read_columns, read_matrix
 from workbench.scenario.names import read_name, read_signal_names
 from workbench.scenario.numbers import read_time
+from workbench.scenario.setpoint import Setpoint
 
 _FEEDBACK = {"negative": "u = −Kx", "positive": "u = +Kx"}
+_DESIGNS = {"continuous": "Continuous time", "discrete": "Discrete time"}
+_OF_STATE_FEEDBACK = ("K", "lqr", "poles", "feedback", "design", "observer")
 _DURATION = simple(readers.read_duration)
 
 # A saved scenario lists its keys in this order.
@@ -23,12 +27,22 @@ LOOP = (
     Key("parameters", "Parameters of this loop",
         "Values for this loop's formulas. They go before those of [parameters].",
         simple(readers.read_assignments), "parameters", default="none"),
+    Key("plant", "Plant",
+        'In place of A, B and C: a formula such as "2*exp(-20*s)/(60*s + 1)", or a table.',
+        form="table", default="A, B and C", excludes=("A", "B", "C", "dt"), spec=PlantModel,
+        design=True),
+    Key("controller", "Controller",
+        "A controller from r − y to u, in place of a gain: a formula in s, or a table.",
+        form="table", default="linear", excludes=_OF_STATE_FEEDBACK, variants=CONTROLLERS,
+        design=True),
     Key("A", "A (n×n)",
-        "The n×n matrix of dξ/dt = Aξ + Bu + Ew.",
-        read_matrix, "matrix", required=True, example=[[0, 1], [0, 0]], design=True),
+        "The n×n matrix of dξ/dt = Aξ + Bu + Ew. A and B are needed unless there is a plant.",
+        read_matrix, "matrix", required=True, example=[[0, 1], [0, 0]], excludes=("plant",),
+        design=True),
     Key("B", "B (n×m)",
         "The n×m matrix through which the input u acts.",
-        read_columns, "matrix", required=True, example=[[0], [1]], design=True),
+        read_columns, "matrix", required=True, example=[[0], [1]], excludes=("plant",),
+        design=True),
     Key("E", "E (n×p)",
         "The n×p matrix through which the disturbance w acts. Without it, a requirement and a "
         "disturbance of absolute size take w to act at the input.",
@@ -42,15 +56,18 @@ LOOP = (
         simple(readers.read_disturbance_bound), unit="(units of w per unit of ξ)²", default="0",
         design=True),
     Key("K", "K (m×n)",
-        "A gain of your own, m×n. It must stabilise the plant.",
-        read_matrix, "matrix", default="designed", excludes=("lqr", "poles"), design=True),
+        "A gain of your own, m×n. It must stabilise the plant. With n + m columns it is that of "
+        "u = −K[ξ; u], where the second part is the input in force at the sample.",
+        read_matrix, "matrix", default="designed", excludes=("lqr", "poles", "controller"),
+        design=True),
     Key("x0", "Initial state x₀",
-        "The initial state. It may be zero or left out only with the performance trigger: for "
-        "the others the origin lies in no region.",
+        "The initial state. It may be zero or left out only with a controller, or the "
+        "performance or delta trigger: for the others the origin lies in no region.",
         read_matrix, "list", default="at rest", example=[1, 0]),
     Key("trigger", "Trigger",
         "When the loop sends. It may be left out with lqr, poles, feedback, dt, weights, "
-        "requirement, period or C.",
+        "requirement, period, design, plant or C. Under a controller it is delta, or left out to "
+        "send in every period.",
         form="table", default="performance", variants=TRIGGERS, design=True),
     Key("feedback", "Sign of K",
         "Whether a given K is written for u = −Kx or for u = +Kx.",
@@ -58,19 +75,29 @@ LOOP = (
         choices=_FEEDBACK, design=True),
     Key("lqr", "LQR design",
         "Designs the K that minimises ∫(ξᵀQξ + uᵀRu)dt.",
-        form="table", default="none", excludes=("K", "poles"), spec=Lqr, design=True),
+        form="table", default="none", excludes=("K", "poles", "controller"), spec=Lqr,
+        design=True),
     Key("poles", "Poles",
         'Designs K with these n eigenvalues of A − BK. Complex ones are text, as in "-2+3j".',
-        readers.read_poles, "list", "1/s", "none", excludes=("K", "lqr"), design=True),
+        readers.read_poles, "list", "1/s", "none", excludes=("K", "lqr", "controller"),
+        design=True),
+    Key("design", "Design in",
+        "Whether lqr, poles and observer are meant in continuous time, or in discrete time at the "
+        "step dt. For a plant in continuous time that step is the period.",
+        simple(readers.read_word, words=_DESIGNS, name="design"), "choice", default="continuous",
+        choices=_DESIGNS, design=True),
     Key("weights", "Performance output",
-        "The output z whose size is the cost: |z|² = ξᵀQξ + uᵀRu.",
+        "The output z whose size is the cost: |z|² = ξᵀQξ + uᵀRu. Under a controller, Q weighs "
+        "y − r, and R is 0 by default.",
         form="table", default="those of lqr, or identities", spec=Weights, design=True),
     Key("requirement", "Requirement",
-        "The L2 gain from w to z that must be proved, for every disturbance.",
-        form="table", default=f"tolerance {DEFAULT_TOLERANCE}", spec=Requirement, design=True),
+        "What must be proved for every disturbance: a gain from w to z, or a deviation.",
+        form="table", spec=Requirement, design=True,
+        default=f"tolerance {DEFAULT_TOLERANCE}; with a controller, deviation {DEFAULT_DEVIATION}",
+    ),
     Key("C", "C (q×n)",
-        "The sensor sees y = Cξ, runs an observer, and sends its estimate. It needs the "
-        "performance trigger.",
+        "The sensor sees y = Cξ. Without a controller it runs an observer and sends its "
+        "estimate, which needs the performance or delta trigger.",
         read_matrix, "matrix", default="the whole state is measured", design=True),
     Key("observer", "Observer",
         "How the observer is designed. It needs C.",
@@ -79,6 +106,9 @@ LOOP = (
     Key("period", "Today's period",
         "The period at which you run the loop today. It adds the policy periodic.",
         _DURATION, unit="s", default="none"),
+    Key("delay", "Delay of this loop",
+        'It takes the place of the delay in [faults]. It may be in slots, as in "1 slot".',
+        simple(readers.read_delay), unit="s", default="that of [faults]"),
     Key("heartbeat", "Heartbeat",
         "An update is forced this long after the last.",
         simple(readers.read_heartbeat), unit="s", default="chosen and reported", design=True),
@@ -93,8 +123,12 @@ LOOP = (
         "until its first transmission, at most join_window later, when its state is x0.",
         simple(read_time), unit="s", default="0"),
     Key("disturbance", "Disturbance",
-        "What the simulator applies. Left out, a loop that starts at rest gets bursts.",
+        "What the simulator applies. Left out, a loop that starts at rest gets bursts, unless it "
+        "has a setpoint.",
         form="table", default="random", variants=DISTURBANCES),
+    Key("setpoint", "Set-point",
+        "The steps of r that the simulator applies. It needs a controller.",
+        form="table", default="0", spec=Setpoint),
     Key("priority", "CAN priority",
         "The CAN identifier, from 0 to 2²⁹ − 1. The least goes first.",
         simple(readers.read_priority), "integer", default="last, in the order of the loops"),
@@ -104,5 +138,8 @@ LOOP = (
     Key("inputs", "Names of the inputs",
         "A name for each input, which may end in a unit.",
         simple(read_signal_names), "names", default="u1, u2, …"),
+    Key("outputs", "Names of the outputs",
+        "A name for each measured output, which may end in a unit.",
+        simple(read_signal_names), "names", default="y1, y2, …"),
 )
 # fmt: on

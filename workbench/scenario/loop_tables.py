@@ -6,7 +6,7 @@ from typing import Any
 
 from abstraction.model.loop import ControlLoop
 from abstraction.model.synthesis.settings import ObserverDesign
-from abstraction.model.triggers import PerformanceTrigger
+from abstraction.model.triggers import DeltaTrigger, PerformanceTrigger
 from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake, loops_of
@@ -24,13 +24,28 @@ from workbench.text import caseless, shown
 
 _MISSING = {
     "name": 'The name is missing. Add one, such as name = "pump".',
-    "A": "A is missing. Add the n×n matrix of dξ/dt = Aξ + Bu + Ew.",
+    "A": "A is missing. Add the n×n matrix of dξ/dt = Aξ + Bu + Ew, or give plant.",
     "B": "B is missing. Add the n×m matrix of dξ/dt = Aξ + Bu + Ew.",
     "x0": "x0 is missing. Add the initial state, a list of n numbers.",
     "trigger": 'The trigger is missing. Add one, like { kind = "l2", gamma = 100, beta = 0.25 }, '
     'or "performance" for a gain of your own.',
 }
-_IMPLY_PERFORMANCE = ("lqr", "poles", "feedback", "dt", "weights", "requirement", "period", "C")
+_NO_CONTROLLER = (
+    'The controller is missing. Add one, like { kind = "pid", kp = 1, ti = 10 }, or have state '
+    "feedback designed by lqr or poles."
+)
+_IMPLY_PERFORMANCE = (
+    "lqr",
+    "poles",
+    "feedback",
+    "dt",
+    "weights",
+    "requirement",
+    "period",
+    "C",
+    "design",
+    "plant",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +73,17 @@ class _Table:
 
 
 def read_loops(
-    tables: object, defaults: object, parameters: Parameters, files: MatrixFiles, mistakes: Mistakes
+    tables: object,
+    defaults: object,
+    parameters: Parameters,
+    files: MatrixFiles,
+    mistakes: Mistakes,
+    delay: float | None = None,
 ) -> list[LoopEntry]:
-    """Every loop, with the keys that it lacks taken from the defaults."""
+    """Every loop, with the keys that it lacks taken from the defaults.
+
+    `delay` is the channel's, if it is known.
+    """
     designer, in_defaults, in_loops = Designer(), Mistakes(), Mistakes()
     listed: list[Any] = []
     with in_loops.under("loop"):
@@ -80,7 +103,8 @@ def read_loops(
         name = values["name"] if usable(values, "name") else None
         if name is not None:
             _check_unique(name, index, names, found)
-        entries.append(LoopEntry(values, _assemble(values, designer, found), formulas, scope))
+        control = _assemble(values, designer, delay, found)
+        entries.append(LoopEntry(values, control, formulas, scope))
         for mistake in dict.fromkeys(found):
             placed = replace(mistake, loop=name, loop_index=index)
             if (mistake.key or "").partition(".")[0] in inherited.values.keys() - own.values.keys():
@@ -113,7 +137,9 @@ def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str
     """The loop's values and formulas. Its own way to get a gain replaces that of the defaults."""
     replaced = {name for key in LOOP if key.name in own.values for name in key.excludes}
     if getattr(own.values.get("trigger"), "designs_gain", False):
-        replaced |= {"lqr", "poles"}
+        replaced |= {"lqr", "poles", "controller"}
+    if "controller" in own.values and not isinstance(inherited.values.get("trigger"), DeltaTrigger):
+        replaced.add("trigger")
     values = {name: value for name, value in inherited.values.items() if name not in replaced}
     formulas = {
         name: formula
@@ -121,9 +147,9 @@ def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str
         if name in values and name not in own.values
     }
     values |= own.values
-    if "C" in values:
+    if "controller" not in values and values.keys() & {"C", "plant"}:
         values.setdefault("observer", ObserverDesign())
-    if any(name in values for name in _IMPLY_PERFORMANCE):
+    if "controller" not in values and values.keys() & _IMPLY_PERFORMANCE:
         values.setdefault("trigger", PerformanceTrigger())
     if usable(values, "parameters"):
         values["parameters"] = {name: scope.written.get(name) for name in values["parameters"]}
@@ -156,19 +182,28 @@ def _check_unique(
         )
 
 
-def _assemble(values: dict[str, Any], designer: Designer, mistakes: Mistakes) -> ControlLoop | None:
+def _assemble(
+    values: dict[str, Any], designer: Designer, delay: float | None, mistakes: Mistakes
+) -> ControlLoop | None:
     """Give the matrices in `values` their shapes, and design the loop if enough is in order."""
+    parts = ["plant"] if "plant" in values else ["A", "B"]
+    parts.append("controller" if "controller" in values else "trigger")
     for key, message in _MISSING.items():
-        if key not in values and not (key == "x0" and may_rest(values)):
+        if key not in values and key in ("name", *parts, *["x0"] * (not may_rest(values))):
             mistakes.add(key, message)
+    if "plant" in values and not values.keys() & {"controller", "K", "lqr", "poles"}:
+        mistakes.add("controller", _NO_CONTROLLER)
+        parts.append("controller")
     fit_shapes(values, mistakes)
     # These have no part in whether a gain exists.
     optional = ("W", "heartbeat", "weights", "requirement")
     needed = [key for key in DESIGN_KEYS if key in values and key not in optional]
     control = None
-    if usable(values, "A", "B", "trigger", *needed):
+    if usable(values, *parts, *needed):
+        sound = {key: values[key] for key in values if usable(values, key)}
+        own = sound.get("delay", delay)
         with mistakes.under():
-            control = designer.design({key: values[key] for key in values if usable(values, key)})
+            control = designer.design(sound, None if isinstance(own, str) else own)
     if control is not None and isinstance(steps := values.get("disturbance"), StepsDisturbance):
         try:
             steps.check(control, values["name"] if usable(values, "name") else None)

@@ -12,6 +12,7 @@ from workbench.errors import InputError
 from workbench.scenario.loop import Loop, table_in_scenario
 from workbench.scenario.overrides import apply_values
 from workbench.scenario.parameters import Parameters
+from workbench.scenario.readers import seconds_of
 from workbench.scenario.reading import FORMAT, in_file, read_scenario
 from workbench.scenario.saving import Formulas, as_table, plain, with_formulas
 from workbench.scenario.tables import Mistakes
@@ -132,6 +133,10 @@ class Scenario:
     def slot_from_bit_rate(self) -> bool:
         """Whether the slot is the time of one frame, and was not given itself."""
         return "slot" not in self._timing
+
+    def delay_of(self, loop: Loop) -> float:
+        """The seconds from a sample of this loop to its arrival: its own, or those of `faults`."""
+        return self.faults.delay if loop.delay is None else seconds_of(loop.delay, self.slot)
 
     @classmethod
     def from_dict(

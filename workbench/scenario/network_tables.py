@@ -109,9 +109,15 @@ def read_faults(value: object, files: MatrixFiles) -> GivenFaults:
 
 def check_kicks(kicks: Sequence[Kick], loops: Sequence[LoopEntry], mistakes: Mistakes) -> None:
     """Each kick must name a loop that exists, and fit the state of every loop that it hits."""
-    if not loops or not all(usable(loop.values, "name", "A") for loop in loops):
+    known = (
+        usable(loop.values, "name") and (loop.control or usable(loop.values, "A")) for loop in loops
+    )
+    if not loops or not all(known):
         return
-    states = {loop.values["name"]: len(loop.values["A"]) for loop in loops}
+    states = {
+        loop.values["name"]: len(loop.control.A if loop.control else loop.values["A"])
+        for loop in loops
+    }
     one_of_each_size = {n: name for name, n in states.items()}
     for number, kick in enumerate(kicks, 1):
         if kick.loop is not None and kick.loop not in states:

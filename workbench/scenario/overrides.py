@@ -16,6 +16,7 @@ from workbench.scenario.numbers import read_integer, read_positive
 from workbench.scenario.parameters import Parameters
 from workbench.scenario.readers import read_assignments
 from workbench.scenario.saving import as_table
+from workbench.scenario.systems import MODEL_KEYS, SYSTEM_KEYS, system_table
 from workbench.scenario.tables import Mistakes
 from workbench.text import choose, nearest
 
@@ -23,7 +24,8 @@ Table = dict[str, Any]
 Path = tuple[str, ...]
 
 _FOR_ALL_KINDS = tuple(key.name for key in TIMING)
-_ONLY_WHERE_USED = ("lqr", "observer")
+_SECOND_MEANINGS = (("loop", "delay"), ("loop", "setpoint"))
+_ONLY_WHERE_USED = ("lqr", "observer", *SYSTEM_KEYS)
 """A key of these tables passes over the loops that lack the table, unless all do."""
 
 
@@ -42,6 +44,12 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
                 changes.append((holders, path, key, value))
     # Whole tables go before their kinds, kinds before the rest, and all loops before one loop.
     changes.sort(key=lambda change: (len(change[1]), change[1][-1] != "kind", -len(change[0])))
+    rewritten = {
+        id(holder)
+        for holders, path, _, _ in changes
+        if path[0] == "controller" and path[-1] in ("controller", *MODEL_KEYS)
+        for holder in holders
+    }
     kept: dict[tuple[int, int], set[Path]] = {}
     for holders, path, key, value in changes:
         with mistakes.under(str(key)):
@@ -49,6 +57,8 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
                 _set_parameter(data, holders, path, value, values)
                 continue
             for holder in _concerned(holders, path):
+                if path == ("controller", "dt") and id(holder) not in rewritten:
+                    _keep_meaning(holder, value)
                 _set(data, holder, path, value)
                 if value is not None:
                     _drop_rivals(
@@ -74,7 +84,8 @@ def _drop_rivals(holder: Table, path: Path, keys: Mapping[str, Key], kept: set[P
 def _paths(keys: Mapping[str, Key]) -> dict[str, list[Path]]:
     """What each way to write a key may mean. The leading tables of a key may be dropped.
 
-    Of two meanings, the one in fewer tables wins, and then that of the trigger.
+    Of two meanings, the one in fewer tables wins, and then that of the trigger. A bare `delay`
+    is the channel's, and bare `times` and `values` are the disturbance's.
     """
     lists = tuple(f"{path}." for path, key in keys.items() if key.form == "tables" and key.spec)
     full = [
@@ -88,8 +99,8 @@ def _paths(keys: Mapping[str, Key]) -> dict[str, list[Path]]:
             meanings.setdefault(".".join(path[first:]), []).append(path)
     del meanings["kind"]
 
-    def rank(path: Path) -> tuple[int, bool]:
-        return len(path), "trigger" not in path
+    def rank(path: Path) -> tuple[int, bool, bool]:
+        return len(path), "trigger" not in path, path[:2] in _SECOND_MEANINGS
 
     return {
         word: [path for path in paths if rank(path) == min(map(rank, paths))]
@@ -110,6 +121,7 @@ def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[li
     for cut in range(len(words) - 1, 0, -1):  # A name may hold dots too.
         if loop := by_label.get(".".join(words[:cut])):
             own = {word: each for word, each in paths.items() if each[0][0] == "loop"}
+            own["delay"] = [("loop", "delay")]
             return [loop], _path(".".join(words[cut:]), own, data)[1:]
     if len(words) == 1:
         raise InputError(f"Name a loop and then its key, as in 'loop.1.{words[0] or 'W'}'.")
@@ -133,14 +145,18 @@ def _path(key: str, paths: Mapping[str, list[Path]], data: Table) -> Path:
 
 def _concerned(holders: list[Table], path: Path) -> list[Table]:
     """A trigger's key passes over the loops whose trigger is of another kind."""
-    if len(path) == 1 or path[-1] == "kind":
+    if len(path) == 1 or (path[-1] == "kind" and path[0] != "controller"):
         return holders
     if path[0] in _ONLY_WHERE_USED:
-        return [loop for loop in holders if loop.get(path[0]) is not None] or holders
+        users = [loop for loop in holders if loop.get(path[0]) is not None] or holders
+        kinds = kinds_with(*path) if path[0] in KINDS else []
+        return [each for each in users if _kind(system_table(each.get(path[0]))) in kinds] or users
     if path[0] != "trigger":
         return holders
     kinds = kinds_with(*path)
     loops = [loop for loop in holders if _kind(as_table(loop.get("trigger"))) in kinds]
+    if "delta" in kinds:
+        loops += [loop for loop in holders if loop.get("controller") and not loop.get("trigger")]
     if not loops:
         other = ", or write lqr.Q or weights.Q" if path[1] == "Q" else ""
         raise InputError(
@@ -162,6 +178,10 @@ def _set(data: Table, holder: Table, path: Path, value: Any) -> None:
         inner = table.get(name)
         if inner is None and value is None and name not in KINDS:
             return
+        if name in SYSTEM_KEYS:
+            inner = system_table(inner)
+        elif name == "trigger" and inner is None and holder.get("controller"):
+            inner = {"kind": "delta"}
         table[name] = {} if isinstance(inner, str) and name not in KINDS else as_table(inner)
         table = table[name]
     name = tables[-1] if tables else ""
@@ -176,6 +196,23 @@ def _set(data: Table, holder: Table, path: Path, value: Any) -> None:
         if name in ("partition", "disturbance") and _kind(table) not in kinds_with(name, key):
             _set_kind(table, name, kinds_with(name, key)[0])
         table[key] = value
+
+
+def _keep_meaning(loop: Table, value: Any) -> None:
+    """A new `controller.dt` must not turn coefficients in s into coefficients in z, or back."""
+    table = loop.get("controller")
+    if not isinstance(table, dict) or table.get("method") or not table.keys() & MODEL_KEYS:
+        return
+    steady, own = (
+        dt is None or str(dt).strip().lower() == "period" for dt in (value, table.get("dt"))
+    )
+    if own and not steady:
+        table["method"] = "tustin"
+    elif steady and not own:
+        raise InputError(
+            "This controller is in discrete time, for a step of its own. Give it in continuous "
+            "time first."
+        )
 
 
 def _set_parameter(
@@ -202,6 +239,8 @@ def _parameter_names(holders: list[Table]) -> list[str]:
 
 def _states(data: Table, loop: Table) -> int:
     scope = Parameters().updated(data.get("parameters"), Mistakes())
+    if "A" not in loop:
+        return 1
     with using_parameters(scope.updated(loop.get("parameters"), Mistakes()).values):
         return len(read_matrix(loop["A"], "A", MatrixFiles(None)))
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ def read_word(value: object, words: Collection[str], name: str) -> str:
 
 def read_word_or(value: object, words: Collection[str], otherwise: Callable[[Any], Any]) -> Any:
     """One of `words`, or else what `otherwise` reads."""
+    if isinstance(value, float) and value == math.inf and "inf" in words:
+        return "inf"
     if isinstance(value, str) and value.strip().lower() in words:
         return value.strip().lower()
     return otherwise(value)
@@ -119,6 +122,18 @@ def read_slots(value: object) -> float | None:
     if count < 0:
         raise InputError(f"{shown(value)} is out of range. Give at least 0 slots.")
     return count + 0.0
+
+
+def read_delay(value: object) -> float | str:
+    """A time in seconds, or text such as "1.5 slots" until the slot is known."""
+    return read_time(value) if (count := read_slots(value)) is None else f"{count!r} slots"
+
+
+def seconds_of(delay: float | str, slot: float) -> float:
+    """What `read_delay` gave, in seconds."""
+    if isinstance(delay, str):
+        return float(Fraction(delay.split()[0]) * Fraction(repr(slot)))
+    return delay
 
 
 def read_assignments(value: object) -> dict[Any, Any]:

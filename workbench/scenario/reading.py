@@ -13,7 +13,7 @@ from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
 from workbench.scenario.loop import checked_loop
-from workbench.scenario.loop_tables import read_loops
+from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.network_tables import (
     GivenFaults,
@@ -26,10 +26,12 @@ from workbench.scenario.network_tables import (
 )
 from workbench.scenario.numbers import read_integer
 from workbench.scenario.parameters import Parameters
+from workbench.scenario.readers import seconds_of
 from workbench.scenario.saving import as_table, formulas_in
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
 
 FORMAT = 1
+_TOO_LONG = f"The delay is too long: the limit is {MAX_TIME:g} s. Give fewer slots."
 
 
 def read_scenario(
@@ -61,8 +63,9 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     with using_parameters(parameters.values):
         tables = _read_tables(data, files, mistakes)
     listed, defaults = tables.get("loop", []), tables.get("defaults", {})
-    entries = read_loops(listed, defaults, parameters, files, mistakes)
     given = tables.get("faults", GivenFaults(Faults()))
+    delay = None if given is FAILED or given.delay_slots else given.faults.delay
+    entries = read_loops(listed, defaults, parameters, files, mistakes, delay)
     if given is not FAILED:
         check_kicks(given.faults.kicks, entries, mistakes)
     starts = [each.values["start"] if usable(each.values, "start") else 0.0 for each in entries]
@@ -75,6 +78,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         usual = min(max(starts, default=0) + DEFAULT_DURATION, MAX_TIME)
         horizon = simulation.get("horizon", usual)
         mistakes.extend(_too_many_slots(horizon, slot))
+    mistakes.extend(_too_long_delays(entries, slot) if slot else [])
     mistakes.raise_any()
     assert slot is not None
     cautions.extend([*shared_priorities(channel, entries), *loop_cautions(entries)])
@@ -82,8 +86,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     formulas = formulas_in(data, [TABLES[name] for name in ("channel", "simulation", "faults")])
     if given.delay_slots is not None:
         if given.delay_slots * slot > MAX_TIME:
-            message = f"The delay is too long: the limit is {MAX_TIME:g} s. Give fewer slots."
-            raise InputError(Mistake(message, key="faults.delay"))
+            raise InputError(Mistake(_TOO_LONG, key="faults.delay"))
         faults = replace(faults, delay=given.delay_slots * slot)
         formulas.setdefault("faults", {})["delay"] = as_table(data["faults"])["delay"]
     return {
@@ -128,6 +131,15 @@ def _check_format(value: object) -> None:
         )
     if version < 1:
         raise InputError(f"There is no format {version}. Write format = {FORMAT}.")
+
+
+def _too_long_delays(entries: list[LoopEntry], slot: float) -> list[Mistake]:
+    return [
+        Mistake(_TOO_LONG, loop=entry.values["name"], key="delay", loop_index=index)
+        for index, entry in enumerate(entries)
+        if usable(entry.values, "name", "delay")
+        and seconds_of(entry.values["delay"], slot) > MAX_TIME
+    ]
 
 
 def _too_many_slots(horizon: float, slot: float) -> list[Mistake]:

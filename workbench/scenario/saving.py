@@ -11,10 +11,14 @@ from workbench.errors import InputError
 from workbench.scenario.key import Key
 from workbench.scenario.keys import keys_in
 from workbench.scenario.matrices.forms import is_formula
+from workbench.scenario.systems import SYSTEM_KEYS, is_formula_in_s, system_table
 from workbench.text import shown
 
 Formulas = dict[Any, Any]
-"""The values that were written as formulas, nested as their tables are. Lists go by index."""
+"""The values that were written as formulas, nested as their tables are. Lists go by index.
+
+None marks a key that follows from a formula, and so is not saved.
+"""
 
 _ALWAYS_SAVED = {"loss", "retries", "delay", "noise", "kicks"}
 _ALWAYS_SAVED |= {"min_exponent", "max_exponent", "max_backoffs"}
@@ -62,7 +66,9 @@ def formulas_in(table: object, keys: Iterable[Key]) -> Formulas:
     for key in keys:
         if (value := given.get(key.name)) is None:
             continue
-        if key.form == "table":
+        if key.name in SYSTEM_KEYS:
+            found[key.name] = _formulas_of_system(system_table(value), key)
+        elif key.form == "table":
             found[key.name] = formulas_in(value, keys_in(key))
         elif key.form == "tables":
             tables = value if isinstance(value, list | tuple) else [value]
@@ -73,10 +79,24 @@ def formulas_in(table: object, keys: Iterable[Key]) -> Formulas:
     return {name: entry for name, entry in found.items() if entry}
 
 
+def _formulas_of_system(table: dict[Any, Any], key: Key) -> Formulas:
+    """A formula in s takes the place of the keys that it was read into."""
+    found = formulas_in(table, keys_in(key))
+    if is_formula_in_s(system := table.get("system")):
+        found |= dict.fromkeys({"num", "den", "dead_time", "method"} - table.keys())
+        found["system"] = system
+    return found
+
+
 def with_formulas(data: Any, formulas: Formulas) -> Any:
     """Fresh JSON `data`, changed in place so that each formula stands for its value."""
     for name, entry in formulas.items():
-        data[name] = with_formulas(data[name], entry) if isinstance(entry, dict) else plain(entry)
+        if entry is None:
+            data.pop(name, None)
+        elif isinstance(entry, dict):
+            data[name] = with_formulas(data[name], entry)
+        else:
+            data[name] = plain(entry)
     return data
 
 

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from abstraction.model.loop import MAX_STATES
-from abstraction.model.triggers import PerformanceTrigger
+from abstraction.model.synthesis.realisation import plant_matrices
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive
 from workbench.errors import InputError
 from workbench.scenario.limits import MAX_MAGNITUDE, too_large
 from workbench.scenario.matrices.forms import (
+    Columns,
     comma_hint,
     fit_columns,
     fit_matrix,
     fit_vector,
     shape_of,
 )
+from workbench.scenario.setpoint import Setpoint
 from workbench.scenario.tables import FAILED, Mistakes, usable
 from workbench.text import shown
 
@@ -25,12 +27,29 @@ from workbench.text import shown
 def may_rest(values: dict[str, Any]) -> bool:
     """Whether the loop may start at the origin, as far as its trigger is known."""
     trigger = values.get("trigger")
-    return trigger is FAILED or isinstance(trigger, PerformanceTrigger)
+    return trigger is FAILED or "controller" in values or getattr(trigger, "in_slots", False)
 
 
 def fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
     """Change `values` in place. One that does not fit becomes `FAILED`."""
+    if "plant" not in values:
+        return _fit_shapes(values, mistakes)
+    plant, values["plant"] = values["plant"], FAILED
+    if plant is not FAILED:
+        with mistakes.under():
+            model, values["plant"] = plant_matrices(plant)[0], plant
+            unfit = ("A", "B", "C") if plant.num is None else ("A", "B", "C", "E", "K")
+            given = {key: value for key, value in values.items() if key not in unfit}
+            fitted = given | {"A": model.A, "B": Columns(model.B, []), "C": model.C}
+            _fit_shapes(fitted, mistakes)
+            values.update({key: fitted[key] for key in given})
+    for key in "BE":  # The design refuses these, and says why.
+        if isinstance(columns := values.get(key), Columns):
+            values[key] = columns.array
+    return None
 
+
+def _fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
     def fit(key: str, shaper: Callable[[Any], Any]) -> None:
         if usable(values, key):
             given, values[key] = values[key], FAILED
@@ -49,9 +68,17 @@ def fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
     fit("x0", lambda x0: fit_vector(x0, n, why))
     fit("C", lambda C: _outputs(C, n))
     fit("states", lambda names: _counted(names, n, why))
+    if usable(values, "C"):
+        q = len(values["C"])
+        fit("outputs", lambda names: _counted(names, q, f"y has {q}"))
+        fit("setpoint", lambda setpoint: _of_width(setpoint, q))
+    elif "C" not in values and "controller" not in values and usable(values, "outputs"):
+        mistakes.add("outputs", "No output is measured. Add C, or name the states with states.")
+    if "controller" not in values and usable(values, "setpoint"):
+        mistakes.add("setpoint", "A set-point needs a controller. Give one, or remove setpoint.")
     if usable(values, "B"):
         m = values["B"].shape[1]
-        fit("K", lambda K: fit_matrix(K, m, n, f"B is {n}×{m}"))
+        fit("K", lambda K: fit_matrix(K, m, n + m * (K.size == m * (n + m)), f"B is {n}×{m}"))
         fit("inputs", lambda names: _counted(names, m, f"B is {n}×{m}"))
     if (partition := values.get("partition", Adaptive())) is not FAILED:
         with mistakes.under():
@@ -81,6 +108,12 @@ def _counted(names: tuple[str, ...], count: int, why: str) -> tuple[str, ...]:
     if len(names) != count:
         raise InputError(f"{shown(list(names))} has {len(names)} names. Give {count}, as {why}.")
     return names
+
+
+def _of_width(setpoint: Setpoint, outputs: int) -> Setpoint:
+    if (given := setpoint.values.shape[1]) != outputs:
+        raise InputError(f"It has {given} values in a row. Give {outputs}, one for each output.")
+    return setpoint
 
 
 def _nonzero(x0: Floats) -> Floats:

@@ -16,6 +16,7 @@ from workbench.scenario.limits import MAX_KICKS
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.saving import as_table
 from workbench.scenario.saving import plain as plain
+from workbench.scenario.systems import SYSTEM_KEYS, written_out
 from workbench.scenario.tables import Mistakes, Reader, read_table, usable
 from workbench.text import choose
 
@@ -75,6 +76,8 @@ def read_spec(
 
 
 def _read(key: Key, files: MatrixFiles, value: object) -> Any:
+    if key.name in SYSTEM_KEYS:
+        value = written_out(value, key.name, files)
     if key.read is not None:
         return key.read(value, key.name, files)
     if key.variants is not None:

@@ -72,6 +72,8 @@ def _advice(key: object, known: Collection[str]) -> tuple[str | None, str]:
     if key == "D" and "A" in known:
         return None, "The sensor knows u and can take Du out of y, so D plays no part. Remove it."
     word = ALIASES.get(key.lower(), key) if isinstance(key, str) else key
+    if word not in known and home_of(key):
+        word = key
     if isinstance(word, str) and word not in known and (home := home_of(word)):
         lookalike = next((name for name in known if name.lower() == str(word).lower()), None)
         if lookalike is None:

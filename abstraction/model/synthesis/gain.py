@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abstraction.model.synthesis.care import float_solution, precise_solution
+from abstraction.model.synthesis.closed_loop import UnstableError
 from abstraction.model.synthesis.discrete import suits_discrete_time
 from abstraction.model.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.model.synthesis.placement import checked_poles, placing_gain
@@ -50,10 +51,8 @@ def pole_gain(A: Floats, B: Floats, poles: ArrayLike, dt: float | None) -> Float
     return K
 
 
-def check_gain(A: Floats, B: Floats, K: Floats, *, positive: bool, discrete: bool) -> None:
-    """Raise `LoopError` unless A − BK is stable. The flags say how the user wrote the loop."""
-    if is_stable(A - B @ K):
-        return
+def unstable_gain(A: Floats, B: Floats, K: Floats, *, positive: bool, discrete: bool) -> LoopError:
+    """The error for an A − BK that is not stable. The flags say how the user wrote the loop."""
     law, other = ("u = +Kx", "negative") if positive else ("u = −Kx", "positive")
     hint = ""
     if not discrete and (suits_discrete_time(A, B, K) or suits_discrete_time(A, B, -K)):
@@ -63,14 +62,14 @@ def check_gain(A: Floats, B: Floats, K: Floats, *, positive: bool, discrete: boo
             f'its step, as in dt = "0.1 s"{sign}.'
         )
     if is_stable(A + B @ K):
-        raise LoopError(
+        return UnstableError(
             "K",
             f"K stabilises the plant only with the other sign. The control law here is {law}: "
             f'use K = {((K if positive else -K) + 0.0).tolist()}, or feedback = "{other}".{hint}',
         )
     if discrete:
-        hint = " This is for the continuous-time model that dt gives, which K must stabilise."
-    raise LoopError(
+        hint = " This is for the continuous-time model that dt gives."
+    return UnstableError(
         "K",
         f"K does not stabilise the plant: A {'+' if positive else '−'} BK has the eigenvalue "
         f"{pole_text(slowest_pole(A - B @ K))}.{hint} Give a stabilising K, or have one designed "

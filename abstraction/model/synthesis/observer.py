@@ -24,9 +24,7 @@ def design_observer(
     C = checked_matrix("C", C, None, n)
     if not 0 <= wish.noise < math.inf:
         raise LoopError("observer.noise", f"noise = {wish.noise:g} must be finite and at least 0.")
-    kalman = wish.Q is not None or wish.R is not None
-    if kalman + (wish.poles is not None) + (wish.L is not None) > 1:
-        raise LoopError("observer", "Give the observer only one of: poles, Q and R, or L.")
+    check_one_way(wish)
     try:
         check_stabilisable(A.T, C.T)
     except LoopError:
@@ -36,8 +34,7 @@ def design_observer(
             "y = Cξ. Add a row to C that sees it, or remove C and observer to send the state.",
         ) from None
     if wish.L is not None:
-        given = np.atleast_2d(wish.L)
-        L = checked_matrix("observer.L", given.T if len(given) == 1 < n else given, n, len(C))
+        L = observer_gain(wish.L, C)
     elif wish.poles is not None:
         L = _placed(A, C, checked_poles("observer.poles", wish.poles, n, dt))
     else:
@@ -51,6 +48,19 @@ def design_observer(
     return Observer(C, np.ascontiguousarray(L), wish.noise * np.eye(len(C)))
 
 
+def check_one_way(wish: ObserverDesign) -> None:
+    """Raise `LoopError` if the observer's gain is asked for in two ways."""
+    kalman = wish.Q is not None or wish.R is not None
+    if kalman + (wish.poles is not None) + (wish.L is not None) > 1:
+        raise LoopError("observer", "Give the observer only one of: poles, Q and R, or L.")
+
+
+def observer_gain(L: ArrayLike, C: Floats) -> Floats:
+    """A given L as an n×q matrix."""
+    given, (q, n) = np.atleast_2d(L), C.shape
+    return checked_matrix("observer.L", given.T if len(given) == 1 < n else given, n, q)
+
+
 def _placed(A: Floats, C: Floats, poles: list[complex]) -> Floats:
     if (transposed := placing_gain(A.T, C.T, poles)) is None:
         raise LoopError(
@@ -62,7 +72,8 @@ def _placed(A: Floats, C: Floats, poles: list[complex]) -> Floats:
     return transposed.T
 
 
-def _kalman(A: Floats, E: Floats, C: Floats, wish: ObserverDesign) -> Floats:
+def kalman_weights(E: Floats, C: Floats, wish: ObserverDesign) -> tuple[Floats, Floats]:
+    """The intensities of the noise on the states and on y."""
     n, p = E.shape
     R = weight_matrix(
         "observer.R", (wish.noise**2 or 1.0) if wish.R is None else wish.R, len(C), definite=True
@@ -72,10 +83,14 @@ def _kalman(A: Floats, E: Floats, C: Floats, wish: ObserverDesign) -> Floats:
         Q = E @ weight_matrix("observer.Q", wish.Q, p) @ E.T
     else:
         Q = weight_matrix("observer.Q", wish.Q, n)
-    if (transposed := optimal_gain(A.T, C.T, (Q + Q.T) / 2, R)) is None:
+    return (Q + Q.T) / 2, R
+
+
+def _kalman(A: Floats, E: Floats, C: Floats, wish: ObserverDesign) -> Floats:
+    if (transposed := optimal_gain(A.T, C.T, *kalman_weights(E, C, wish))) is None:
         raise LoopError(
             "observer.Q",
             "The process noise misses a mode that neither grows nor decays, so a Kalman filter "
-            f"would never correct it. Give Q as {n} positive numbers, or give poles.",
+            f"would never correct it. Give Q as {len(A)} positive numbers, or give poles.",
         )
     return transposed.T

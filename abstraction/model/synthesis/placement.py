@@ -22,17 +22,24 @@ from abstraction.numerics.balls import (
 from abstraction.numerics.errors import LoopError
 
 
-def checked_poles(key: str, value: ArrayLike, n: int, dt: float | None) -> list[complex]:
+def checked_poles(
+    key: str, value: ArrayLike, n: int, dt: float | None = None, *, discrete: bool = False
+) -> list[complex]:
     """n stable poles, of which the complex ones come in exactly conjugate pairs."""
     given = [complex(pole) for pole in np.asarray(value, dtype=complex).ravel()]
     if len(given) != n:
         raise LoopError(key, f"There are {len(given)} poles. Give {n}, one for each state.")
     for pole in given:
-        if not (np.isfinite(pole) and pole.real < 0):
+        if discrete and not abs(pole) < 1:
+            raise LoopError(
+                key,
+                f"The pole {pole_text(pole)} is not stable in discrete time. Give one inside the "
+                'unit circle, or remove design = "discrete".',
+            )
+        if not (discrete or (np.isfinite(pole) and pole.real < 0)):
             hint = ""
-            if dt and all(0 < abs(z) < 1 and (z.imag or z.real > 0) for z in given):
-                converted = [pole_text(complex(np.log(z)) / dt) for z in given]
-                hint = f" Poles are in continuous time, also with dt: ln(z)/dt gives {converted}."
+            if dt and all(abs(z) < 1 for z in given):
+                hint = ' If these poles are in discrete time, add design = "discrete".'
             raise LoopError(
                 key, f"The pole {pole_text(pole)} is not stable. Give a real part below 0.{hint}"
             )

@@ -6,7 +6,7 @@ From loose to tight:  a:b   + −   * / \\ and units   a leading sign   ^ and tr
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _DECIMAL_COMMA = (
 
 def evaluate_number(text: str, units: Units) -> Fraction | complex:
     """The value of a formula for one number. Each of its terms may end in one of the `units`."""
-    value = _evaluate(text, "number", units, MATRIX, _Parser.expression)
+    value = evaluate(text, "number", units, MATRIX, Parser.expression)
     if not is_scalar(value):
         raise InputError(f"{shown(text)} is a {arithmetic.size_of(value)} matrix. Give one number.")
     return value if isinstance(value, Fraction) else complex(value.item())
@@ -39,12 +39,18 @@ def evaluate_number(text: str, units: Units) -> Fraction | complex:
 
 def evaluate_matrix(text: str, size: Size = MATRIX) -> np.ndarray:
     """The value of a formula as a two-dimensional array, which may be complex."""
-    return arithmetic.as_array(_evaluate(text, "matrix", {}, size, _Parser.bare_rows))
+    return arithmetic.as_array(evaluate(text, "matrix", {}, size, Parser.bare_rows))
 
 
-def _evaluate(
-    text: str, what: str, units: Units, size: Size, rule: Callable[["_Parser"], Value]
-) -> Value:
+def evaluate(
+    text: str,
+    what: str,
+    units: Units,
+    size: Size,
+    rule: Callable[[Any], _Result],
+    grammar: "type[Parser] | None" = None,
+) -> _Result:
+    """What `rule` makes of the whole text. An error says that the text is not a `what`."""
     if len(text) > MAX_MATRIX_BYTES:
         raise InputError(f"The formula is too long: the limit is {MAX_MATRIX_BYTES} characters.")
     # Text copied from a PDF turns 3×10² into 3×102.
@@ -52,10 +58,11 @@ def _evaluate(
         raise InputError(f"{shown(lost[0])} is not a number. Write a power as in 3e2 or 3*10^2.")
     try:
         with np.errstate(all="ignore"):
-            parser = _Parser(text, units, size)
+            parser = (grammar or Parser)(text, units, size)
             value = rule(parser)
             parser.expect("")
-            arithmetic.as_array(value)  # A fraction may be beyond the floats.
+            if isinstance(value, Fraction):
+                float(value)  # It may be beyond the floats.
             return value
     except FormulaError as error:
         fault = str(error)
@@ -65,12 +72,16 @@ def _evaluate(
         fault = "it divides by 0. Give a finite number."
     except OverflowError:
         fault = "a part of it is too large. Give a finite number."
-    except (TypeError, ValueError):  # NumPy's word for an argument that a function cannot take.
+    except (
+        AttributeError,
+        TypeError,
+        ValueError,
+    ):  # NumPy's word for an argument that a function cannot take.
         fault = "a function in it gets a value of the wrong kind or size. Check its arguments."
     raise InputError(f"{shown(text)} is not a {what}: {fault}")
 
 
-class _Parser:
+class Parser:
     """Each rule of the grammar is a method, which consumes its tokens and returns their value."""
 
     def __init__(self, text: str, units: Units, size: Size) -> None:
@@ -110,8 +121,17 @@ class _Parser:
             )
         return FormulaError(f"{shown(token.text)} is out of place. Check the brackets and signs.")
 
-    def _counted(self, value: Value) -> Value:
-        self._work += 1 if isinstance(value, Fraction) else value.size
+    def _combined(self, sign: str, left: Value, right: Value) -> Value:
+        return arithmetic.combine(sign, left, right, self._size)
+
+    def _raised(self, base: Value, exponent: Value, entrywise: bool) -> Value:
+        return arithmetic.power(base, exponent, entrywise)
+
+    def _called(self, written: str, arguments: list[Value]) -> Value:
+        return functions.call(written, arguments, self._size)
+
+    def _counted(self, value: _Result) -> _Result:
+        self._work += getattr(value, "size", 1)
         if self._work > 10**6 + 8 * self._size.entries:
             raise FormulaError("it takes too much work. Simplify it, or give a file.")
         return value
@@ -185,7 +205,7 @@ class _Parser:
             if self._in_row and self._next.spaced and not self._tokens[self._at + 1].spaced:
                 break
             sign = self._take("+", "-") or ""
-            value = self._counted(arithmetic.combine(sign, value, self._product(), self._size))
+            value = self._counted(self._combined(sign, value, self._product()))
         return value
 
     def _product(self) -> Value:
@@ -202,9 +222,7 @@ class _Parser:
                     f"{sign} between arrays means one thing to NumPy and another to MATLAB. Write "
                     f"@ for the matrix product, or .{sign} to work entry by entry."
                 )
-            value = self._counted(
-                arithmetic.combine(sign.replace("×", "*"), value, right, self._size)
-            )
+            value = self._counted(self._combined(sign.replace("×", "*"), value, right))
 
     def _unit(self) -> Value:
         unit = self._next.text
@@ -237,7 +255,7 @@ class _Parser:
                 raise FormulaError("languages differ on this power of a power. Add brackets.")
             disputed = sign == "**" or self._next.text in ("+", "-")
             exponent = self._signed(self._primary)
-            value = self._counted(arithmetic.power(value, exponent, entrywise=sign != "^"))
+            value = self._counted(self._raised(value, exponent, entrywise=sign != "^"))
         return value
 
     def _primary(self) -> Value:
@@ -280,7 +298,7 @@ class _Parser:
         if name in functions.FUNCTIONS:
             if not self._take("("):
                 raise FormulaError(f"{name} is a function. Write {name}(...).")
-            return functions.call(written, self._nested(self._arguments, ")"), self._size)
+            return self._called(written, self._nested(self._arguments, ")"))
         if name.lower() in ("nan", "inf", "infinity"):
             raise FormulaError(f"{name} cannot be used. Give a finite number.")
         called = self._next.text == "(" and not self._next.spaced

@@ -4,6 +4,7 @@ import functools
 import os
 import re
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class MatrixFiles:
             return self._content(path, suffix, part, key, size)
         except InputError as error:
             raise InputError(f"In {shown(name)}: {error}") from None
+
+    def read_system(self, reference: str, key: str) -> dict[str, Any]:
+        """The keys of the `ss`, `tf`, `zpk` or `pid` object that `reference` names."""
+        raise InputError("Give a formula in s, or the matrices A, B and C.")
 
     def _read(
         self, path: Path, suffix: str, part: str | None, key: str, size: Size
