@@ -74,11 +74,9 @@ def longest_proved(
     loop: ControlLoop, sampling: Sampling, tried: Candidates, gain: float
 ) -> int | None:
     """The longest period found among `tried` at which `gain` is proved, or None."""
-    channels = dict.fromkeys([Sampling(sampling.slot, sampling.delay), sampling])
 
     def works(slots: int) -> bool:
-        """It is quick to rule a period out without loss."""
-        return all(checked_storage(loop, channel, [slots], [], gain) for channel in channels)
+        return checked_storage(loop, sampling, [slots], [], gain) is not None
 
     for step in tried.steps:
         if works(step.start):

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.gains.candidates import MAX_SLOTS, candidates, heartbeat_slots, longest_proved
+from abstraction.gains.candidates import (
+    MAX_SLOTS,
+    STABLE_SHARE,
+    candidates,
+    heartbeat_slots,
+    longest_proved,
+)
 from abstraction.gains.refusals import below_ideal, no_period, short_heartbeat
 from abstraction.gains.requirement import ideal_gain, least_gain, required_gain
 from abstraction.gains.sampling import Sampling
@@ -13,7 +19,15 @@ from abstraction.gains.stable import least_unstable
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
 
-__all__ = ["Period", "gain_curve", "ideal_gain", "least_gain", "longest_period", "required_gain"]
+__all__ = [
+    "STABLE_SHARE",
+    "Period",
+    "gain_curve",
+    "ideal_gain",
+    "least_gain",
+    "longest_period",
+    "required_gain",
+]
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,11 @@ from abstraction.numerics.errors import LoopError
 
 _AMPLE = 1e3
 """A margin of this many times the estimate of all rounding errors is not checked in the search."""
-_WIDER = 8
-"""Each retry multiplies the margin that is nearest to its rounding error by at least this."""
-_ATTEMPTS = 5
+_LEAST = 0.5
+"""A margin of less than this many times one rounding is widened without asking the checker."""
+_FIRST, _WIDER = 4.0, 8
+"""A retry has margins of at least `_FIRST` roundings, and `_WIDER` times the thinnest before."""
+_ATTEMPTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,13 @@ def checked_storage(
         except (NoStorage, np.linalg.LinAlgError):
             return None
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
-        if storage is not None:
+        if storage is not None and room > _LEAST:
             found = Found(plant, sampling, gaps, lead, window, graph, storage)
             if is_ample or not check_gain(loop, sampling, gaps, lead, found.written()):
                 return found
         elif is_ample:
             return None
-        plant = plant.with_floor(max(_WIDER * room, 1.0) * error)
+        plant = plant.with_floor(max(_WIDER * room, _FIRST) * error)
     return None
 
 

@@ -13,6 +13,8 @@ from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop, Requirement
 from abstraction.numerics.errors import LoopError
 
+_SAMPLES = 12
+"""At most this many periods are compared for the least gain."""
 _BLOCK = 45
 """Of the shorter slots, this many are bisected at a time: those of half a decade's numbers."""
 
@@ -107,7 +109,7 @@ def _laxer(loop: ControlLoop, sampling: Sampling, kind: str) -> str | None:
         return replace(loop, requirement=Requirement(**{kind: value}))
 
     tried = candidates(asking(1.0), sampling)
-    for step in reversed(tried.steps):
+    for step in tried.steps[:: -1 - len(tried.steps) // _SAMPLES]:
         gain = min(least / 1.01, 1e7 * (ideal or 1.0))
         if gain > ideal and checked_storage(loop, sampling, [step.start], [], gain):
             least = min(least, least_gain(loop, sampling, [step.start]))

@@ -190,7 +190,7 @@ def test_a_gain_below_the_ideal_on_a_hopeless_channel_gets_a_whole_remedy():
 
 def test_a_shorter_slot_is_found_though_the_shortest_ones_have_no_proof(monkeypatch):
     def coarse(loop, sampling, *others):
-        return sampling.slot > 0.05 and checked_storage(loop, sampling, *others)
+        return checked_storage(loop, sampling, *others) if sampling.slot > 0.05 else None
 
     monkeypatch.setattr("abstraction.gains.candidates.checked_storage", coarse)
     with pytest.raises(LoopError, match="met with a slot of"):
