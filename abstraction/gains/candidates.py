@@ -58,16 +58,17 @@ def candidates(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS) -> 
     edge = least_unstable(plant, sampling, math.ceil(cap / STABLE_SHARE) + 1)
     if (heartbeat := heartbeat_slots(loop, sampling)) < cap:
         cap, limit = int(heartbeat), "heartbeat"
-    high, unstable, beyond = cap, None, []
-    if edge is not None:
-        unstable = math.ceil(edge)
-        stable = int(STABLE_SHARE * edge) if loop.requirement.gain is None else unstable - 1
-        if stable <= cap:
-            high, limit = stable, "stability"
-        if loop.requirement.gain is not None and (grid := _grid(unstable + 1, cap, _FINE)):
-            fails = instability_test(plant, sampling)([step.start for step in grid])
-            beyond = [step for step, failed in zip(grid, fails, strict=True) if not failed]
-    return Candidates([*beyond, *_grid(low, high, _COARSE)], high, limit, cap, unstable)
+    if edge is None:
+        return Candidates(_grid(low, cap, _COARSE), cap, limit, cap, None)
+    unstable, margin = math.ceil(edge), int(STABLE_SHARE * edge)
+    stable = margin if loop.requirement.gain is None else unstable - 1
+    high, steps = min(stable, cap), _grid(low, min(margin, cap), _COARSE)
+    if loop.requirement.gain is not None:  # It gets all that a tolerance gets, and more.
+        later = _grid(unstable + 1, cap, _FINE)
+        fails = instability_test(plant, sampling)([step.start for step in later]) if later else []
+        later = [step for step, failed in zip(later, fails, strict=True) if not failed]
+        steps = [*later, *_grid(max(low, margin + 1), high, _COARSE), *steps]
+    return Candidates(steps, high, "stability" if stable <= cap else limit, cap, unstable)
 
 
 def longest_proved(

@@ -26,16 +26,16 @@ def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:
     of its result P obeys a Riccati equation too, X = G(P + X) − P, whose solution corrects it.
     """
     cycle = reduce(Span.then, (plant.span(gap, True) for gap in gaps))
-    P, room = _fixed_point(cycle), np.sqrt(plant.margin(min(gaps)).diagonal())
+    P, room = fixed_point(cycle), np.sqrt(plant.margin(min(gaps)).diagonal())
     for _ in range(3):
         G, M = cycle.back(P)
         if np.linalg.norm((G - P) / np.outer(room, room)) < 0.01:
             break
-        P = P + _fixed_point(Span(M, symmetric(resolvent(cycle.R, P) @ cycle.R), G - P))
+        P = P + fixed_point(Span(M, symmetric(resolvent(cycle.R, P) @ cycle.R), G - P))
     return P
 
 
-def _fixed_point(span: Span) -> Floats:
+def fixed_point(span: Span) -> Floats:
     """The P = G(P) that makes the loop stable: the span, doubled until A vanishes."""
     for _ in range(64):
         size = np.abs(span.A).max()

@@ -1,13 +1,13 @@
 """The search for a storage matrix for each phase of a table and each history of losses."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
 from abstraction.gains.barrier import Inequality, solve_inequalities
 from abstraction.gains.losses import History
-from abstraction.gains.riccati import earlier_storage, lossless_storage, mean_storage
+from abstraction.gains.riccati import earlier_storage, fixed_point, lossless_storage, mean_storage
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
 from abstraction.numerics.arrays import Floats
 
@@ -47,6 +47,7 @@ def find_storage(
             lossless = lossless_storage(plant, cycle) if lossless is None else lossless
             has_choices = any(len(node.chances) > 1 for node in graph)
             if has_choices:
+                _try_greedy_losses(plant, graph, cycle)
                 storage = _with_choices(plant, graph, cycle, (), lossless)
             else:
                 start = [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
@@ -90,6 +91,20 @@ def _confirm(
                 for weight, arrives, target in node.outcomes(chance):
                     slack -= weight * plant.span(gap, arrives).back(later[target])[0]
                 cholesky(slack)
+
+
+def _try_greedy_losses(plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int]) -> None:
+    """Raise `NoStorage` if losing every packet that may be lost breaks the gain. This is quick."""
+    spans: dict[tuple[int, int], Span] = {}
+    phase = history = 0
+    while (phase, history) not in spans:
+        node = graph[history]
+        if node.chances not in ((0.0,), (0.0, 1.0)):
+            return
+        [(_, arrives, target)] = node.outcomes(node.chances[-1])
+        spans[phase, history] = plant.span(gaps[phase], arrives)
+        phase, history = next_phase(phase, gaps, ()), target
+    fixed_point(reduce(Span.then, list(spans.values())[list(spans).index((phase, history)) :]))
 
 
 def _with_choices(
