@@ -52,18 +52,6 @@ def prove(
     return written(storage, None)
 
 
-def is_provable(
-    loop: ControlLoop,
-    sampling: Sampling,
-    gaps: Sequence[int],
-    *,
-    lead: Sequence[int] = (),
-    gain: float,
-) -> bool:
-    """Whether `prove` finds a proof. This is quicker, as it does not write one."""
-    return checked_storage(loop, sampling, gaps, lead, gain) is not None
-
-
 def start_term(proof: dict[str, Any], state: Floats, held: Floats) -> float:
     """V₀ in ∫|z|² ≤ gain²·∫|w|² + V₀, from the state and the input at the first sample.
 

@@ -78,13 +78,10 @@ def cholesky(P: Floats) -> Floats:
 class SampledPlant:
     """The spans of one plant at one gain, for each gap between samples.
 
-    The state is s/`scale`, so that its units do not matter, and storage is counted in γ². Unless
-    `disturbed`, w is 0 and storage is the plain cost to go.
+    The state is s/`scale`, so that its units do not matter, and storage is counted in γ².
     """
 
-    def __init__(
-        self, plant: GeneralPlant, slot: float, delay: float, gain: float, disturbed: bool = True
-    ) -> None:
+    def __init__(self, plant: GeneralPlant, slot: float, delay: float, gain: float) -> None:
         ideal = continuous_loop(plant)
         self.slot, self.delay, self.gain = slot, delay, gain
         self.states, inputs = plant.B.shape
@@ -98,7 +95,7 @@ class SampledPlant:
         used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
         # A lax requirement makes the weight tiny, and the exponential would lose its digits.
         self._unit = unit = 2.0 ** round(math.log2(used))
-        self._hamiltonian = np.block([[F, disturbed * unit * E @ E.T], [-weight / unit, -F.T]])
+        self._hamiltonian = np.block([[F, unit * E @ E.T], [-weight / unit, -F.T]])
         self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
         self.message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
         self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
