@@ -16,9 +16,11 @@ from abstraction.gains.losses import History, loss_graph, proved_window
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.arrays import Floats, Ints
 
+_MOST_DIRECT = 28
+"""Beyond this many states in all nodes, an iteration is tried before the moments are solved for."""
 _AVERAGED_STEPS = 40
 _MOST_PRODUCTS = 3000
-"""For each phase, the search among the patterns of losses gives up after about this many."""
+"""For each phase, the search among the patterns of losses gives up after this many small ones."""
 
 
 class Step(NamedTuple):
@@ -64,7 +66,40 @@ def _radius(M: Floats) -> float:
 def _moments_decay(
     steps: Sequence[Step], graph: Sequence[History], chances: Sequence[float]
 ) -> bool:
-    """With S the map of the second moments round the cycle, X = S(X) + I has a solution X ≻ 0."""
+    """With S the map of the second moments round the cycle, X − S(X) ≻ 0 has a solution X ≻ 0."""
+    X = None
+    if len(graph) * len(steps[0].lost) > _MOST_DIRECT:
+        X = _moments_by_iteration(steps, graph, chances)
+    if X is None:
+        X = _moments(steps, graph, chances)
+    return bool(np.isfinite(np.linalg.cholesky(X)).all())
+
+
+def _moments_by_iteration(
+    steps: Sequence[Step], graph: Sequence[History], chances: Sequence[float]
+) -> Floats | None:
+    """An X with X − S(X) within 1/2 of I, or None if GMRES does not find one soon."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    unit = np.array([np.eye(len(steps[0].lost))] * len(graph))
+
+    def decrease(entries: Floats) -> Floats:
+        X = entries.reshape(unit.shape)
+        for step in steps:
+            X, before = np.zeros_like(unit), X
+            for number, node in enumerate(graph):
+                for chance, delivered, after in node.outcomes(chances[number]):
+                    M = step.delivered if delivered else step.lost
+                    X[after] += chance * (M @ before[number] @ M.T)
+        return entries - X.ravel()
+
+    operator = LinearOperator((unit.size, unit.size), decrease, dtype=float)
+    X, failed = gmres(operator, unit.ravel(), atol=0.5, restart=300, maxiter=1)
+    return None if failed else X.reshape(unit.shape)
+
+
+def _moments(steps: Sequence[Step], graph: Sequence[History], chances: Sequence[float]) -> Floats:
+    """The X, with a matrix for each node, for which X − S(X) = I."""
     size, nodes = len(steps[0].lost), len(graph)
     rows, columns = _triangle(size)
     maps = []
@@ -79,7 +114,7 @@ def _moments_decay(
     solution = np.linalg.solve(np.eye(len(cycle)) - cycle, np.tile(1.0 * (rows == columns), nodes))
     X = np.zeros((nodes, size, size))
     X[:, rows, columns] = X[:, columns, rows] = solution.reshape(nodes, -1)
-    return bool(np.isfinite(np.linalg.cholesky(X)).all())
+    return X
 
 
 @cache
@@ -138,7 +173,7 @@ def _contracts(matrices: Floats, after: Ints, P: Floats, starts: int) -> bool:
     roots = np.linalg.cholesky(P).swapaxes(2, 3)
     phases, nodes = np.indices((len(matrices), starts)).reshape(2, -1)
     products = np.linalg.inv(roots[phases, nodes])
-    work = (_MOST_PRODUCTS + 30 * starts) * len(matrices)
+    work = (_MOST_PRODUCTS * min(1, 12 / P.shape[-1]) + 30 * starts) * len(matrices)
     while len(products) and work > 0:
         paths, fates = np.nonzero(after[nodes] >= 0)
         products = matrices[phases[paths], fates] @ products[paths]

@@ -13,7 +13,6 @@ from scheduler.wording import counted, listed
 from workbench.errors import InputError
 from workbench.pipeline.checked import schedule_of
 from workbench.pipeline.margins import under_losses
-from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.periods import (
     gain_key,
     has_performance_trigger,
@@ -22,7 +21,7 @@ from workbench.pipeline.periods import (
     seconds,
 )
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
-from workbench.pipeline.remedies import performance_trigger, room_on_channel
+from workbench.pipeline.remedies import performance_trigger, room_in_payload, room_on_channel
 from workbench.pipeline.setting import Setting
 from workbench.pipeline.wording import duration
 from workbench.scenario import Loop
@@ -42,8 +41,8 @@ def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
 
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     loops = setting.scenario.loops
-    if misfit := payload_misfit(setting.scenario):
-        return misfit[1]
+    if remedy := room_in_payload(setting, record):
+        return remedy
     by_periods = record is BEST_PERIODIC or all(map(has_performance_trigger, loops))
     if (baseline := _baseline(setting, asked=by_periods)) is None:
         return _ASK
@@ -119,7 +118,7 @@ def _stable_up_to(setting: Setting, loop: Loop) -> str:
     """A clause on the period at which the loop turns unstable under its losses, if one is found."""
     scenario, sampling = setting.scenario, sampling_of(setting.scenario)
     best = period_or_error(scenario, loop, setting.resources)
-    if isinstance(best, LoopError) or not (slots := best.stable_slots):
+    if isinstance(best, LoopError) or best.unstable_below or not (slots := best.stable_slots):
         return ""
     if under := under_losses(sampling):
         key = ("stable period", gain_key(loop), sampling)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from abstraction.gains.trigger import lacks_guard
 from abstraction.timing.automaton import Automaton
 from scheduler.wording import listed
 from workbench.errors import InputError, InputWarning
@@ -113,7 +114,7 @@ def _warn_of_unguarded_silence(scenario: Scenario, certificate: Mapping[str, Any
     record = POLICIES[certificate["policy"]]
     held = gain_loops(scenario, every_loop=False) if record.stays_silent else []
     proofs = {scenario.loops[n].name: certificate["loops"][n]["gain"]["proof"] for n in held}
-    if names := [name for name, each in proofs.items() if each["silence"] and "guard" not in each]:
+    if names := [name for name, each in proofs.items() if lacks_guard(each)]:
         message = (
             f"The rule of silence of {listed(names)} has no guard against errors in the model, so "
             "a plant that differs a little may diverge. Its firmware should be exported again: "

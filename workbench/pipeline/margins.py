@@ -59,11 +59,15 @@ def thin_margins(loops: Sequence[LoopGuarantee]) -> list[str]:
     if not thin:
         return []
     worst = thin[0]
-    gain, delay = rounded_down(100 * (worst.gain_margin - 1)), rounded_down(worst.delay_margin)
+    errors = []
+    if worst.gain_margin < THIN_GAIN:
+        share = rounded_down(100 * (1 - 1 / worst.gain_margin))
+        errors.append(f"a gain that is off by more than {share:g}%")
+    if worst.delay_margin < THIN_DELAY * worst.period:
+        errors.append(f"more than {duration(rounded_down(worst.delay_margin))} of further delay")
     return [
         f"The margins of {listed([each.loop for each in thin])} are thin: at its period of "
-        f"{duration(worst.period)}, {worst.loop} may be unstable with a gain that is off by more "
-        f"than {gain:g}%, or with more than {duration(delay)} of further delay."
+        f"{duration(worst.period)}, {worst.loop} may be unstable with {', or with '.join(errors)}."
     ]
 
 

@@ -14,6 +14,7 @@ from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning
 from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.checked import checked_plan
+from workbench.pipeline.payloads import fitting_channel, payload_misfit
 from workbench.pipeline.periods import gain_key, period_or_error, sampling_of
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
 from workbench.pipeline.setting import Setting, periodic_setting, setting_at
@@ -65,6 +66,19 @@ def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
         return ""
     under = f" under {policy.name}" * (policy is not record)
     return f"{words} to use those slots{under} only when they are needed"
+
+
+def room_in_payload(setting: Setting, record: PolicyRecord) -> str:
+    """How to make a message fit its slot, and whether that is enough. "" if all messages fit."""
+    scenario = setting.scenario
+    if (misfit := payload_misfit(scenario)) is None:
+        return ""
+    values = {"bit_rate": scenario.bit_rate, "payload": scenario.payload}
+    if not scenario.slot_from_bit_rate:
+        values["slot"] = scenario.slot
+    if is_certified(setting, values | fitting_channel(scenario), record):
+        return f"{misfit[1]} With that, {record.name} is certified."
+    return f"{misfit[1]} The messages then fit, but that alone brought no certificate."
 
 
 def room_on_channel(setting: Setting) -> str:

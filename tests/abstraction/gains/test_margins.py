@@ -103,3 +103,8 @@ def test_an_observer_does_not_know_of_the_error():
     found = margins(loop, Sampling(1e-3), [2])
     assert found.gain < 1.02 < 2 < margins(control(A, B, K=K), Sampling(1e-3), [2]).gain
     assert growth(loop, 1e-3, [2], [0], found.gain, 0) < 1 < growth(loop, 1e-3, [2], [0], 1.02, 0)
+
+
+def test_a_large_loop_has_the_mean_square_margin_of_its_weakest_part():
+    loop = control(np.zeros((16, 16)), np.eye(16), K=np.diag(np.linspace(1, 5, 16)))
+    assert just_below(margins(loop, Sampling(0.1, loss=0.3), [1]).gain - 1, 2 * 0.7 / 1.3 / 0.5 - 1)

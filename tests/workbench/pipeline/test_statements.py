@@ -9,6 +9,7 @@ import pytest
 
 import workbench
 from tests.abstraction.gains.test_margins import growth
+from tests.published import CASES
 from tests.workbench.pipeline.cases import case, on_its_slot
 
 
@@ -47,6 +48,7 @@ def test_thin_margins_are_stated_with_a_warning():
     assert "computed, not proved" in verdict.loops[0].statement
     [warning] = verdict.warnings
     assert "margins of drive are thin" in warning
+    assert "delay" not in warning
     assert warning in repr(verdict)
     assert not workbench.schedule(scenario, "best-periodic").warnings
 
@@ -91,7 +93,23 @@ def test_a_message_that_cannot_fit_is_not_certified_and_the_remedy_works():
     payload = int(re.search(r"payload = (\d+)", verdict.advice)[1])
     mended = workbench.schedule(scenario.with_values({"payload": payload}), "best-periodic")
     assert mended.status == "certified"
+    assert "With that, best-periodic is certified" in verdict.advice
     assert f"fits the payload of {payload} bytes" in words(mended)
+
+
+def test_a_payload_that_overfills_the_bus_is_not_called_enough():
+    scenario = crowd(14, {"kind": "can", "bit_rate": "125 kbit/s", "payload": 0})
+    assert "that alone brought no certificate" in workbench.schedule(scenario, "periodic").advice
+
+
+def test_silence_without_a_guard_checks_with_a_warning(recwarn):
+    folder = CASES.parent / "stored" / "92e8938" / "bursts"
+    scenario = workbench.load_results(folder).scenario
+    fresh = workbench.schedule(scenario, "regional-local").certificate
+    assert workbench.check_certificate(scenario, fresh) == []
+    assert not recwarn
+    with pytest.warns(workbench.InputWarning, match="should be exported again"):
+        assert not workbench.check_certificate(scenario, folder / "regional-local.certificate.json")
 
 
 @pytest.mark.parametrize(
