@@ -22,7 +22,9 @@ MOST_GAIN = 100.0
 """The scan of the gain ends at this factor."""
 _MOST_IN_FLIGHT = {False: 48, True: 12}
 """The scan of the delay ends at this many numbers in flight: without losses, and with them."""
-_MOST_VALUES = 150
+_RINGING_STEPS = 150
+"""It also ends after this many steps that ringing keeps short, once past an eighth of the gap."""
+_MOST_VALUES = 3000
 _PRECISION = 0.01
 _MOST_HALVINGS = 14
 
@@ -51,7 +53,9 @@ def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margi
 
     lossy = sampling.loss > 0 or sampling.max_losses is not None
     in_flight = max(3, _MOST_IN_FLIGHT[lossy] // loop.B.shape[1])
-    delays = _rising(min(times) / 4, in_flight * float(np.mean(times)), _longest_step(loop))
+    step = _longest_step(loop)
+    last = min(in_flight * float(np.mean(times)), max(_RINGING_STEPS * step, max(times) / 8))
+    delays = _rising(min(times) / 4, last, step)
     return Margins(
         1 + _last_stable(stands_gain, np.geomspace(1, MOST_GAIN, 30)[1:] - 1),
         _last_stable(lambda delay: stable(times, 1.0, delay), delays),

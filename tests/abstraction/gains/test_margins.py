@@ -108,3 +108,8 @@ def test_an_observer_does_not_know_of_the_error():
 def test_a_large_loop_has_the_mean_square_margin_of_its_weakest_part():
     loop = control(np.zeros((16, 16)), np.eye(16), K=np.diag(np.linspace(1, 5, 16)))
     assert just_below(margins(loop, Sampling(0.1, loss=0.3), [1]).gain - 1, 2 * 0.7 / 1.3 / 0.5 - 1)
+
+
+def test_ringing_does_not_end_the_scan_where_the_margin_would_look_thin():
+    loop = control([[0, 1], [-400, -0.2]], [[0], [1]], K=[[0.01, 0.01]])
+    assert margins(loop, Sampling(1.0), [80]).delay >= 10
