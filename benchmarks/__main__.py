@@ -8,7 +8,7 @@ import tempfile
 from benchmarks.harness import Row, startup_time
 
 AREAS = (
-    *("baselines", "abstraction", "lmi", "gains", "deadlines", "scheduling", "game"),
+    *("baselines", "abstraction", "lmi", "gains", "silence", "deadlines", "scheduling", "game"),
     *("simulation", "experiments", "dashboard", "firmware"),
 )
 

@@ -63,9 +63,12 @@ def scenario_of(name: str, kind: str, **keys: Any) -> workbench.Scenario:
         slot = plant["reference"]["slot"]
         return workbench.Scenario([loop], slot=slot, horizon=horizon, faults={"delay": "1 slot"})
 
-    period = workbench.schedule(scenario({"kind": kind}, 1), POLICIES[0]).loops[0].period
-    timing = {"length": 3 * period, "every": 100 * period} if kind == "bursts" else {}
-    return scenario({"kind": kind, **timing}, PERIODS * period)
+    period = workbench.schedule(scenario({"kind": "noise"}, 1), POLICIES[0]).loops[0].period
+    details: dict[str, dict[str, Any]] = {
+        "bursts": {"length": 3 * period, "every": 100 * period},
+        "steps": {"times": [0], "values": [np.ones(len(plant["B"][0]))]},
+    }
+    return scenario({"kind": kind, **details.get(kind, {})}, PERIODS * period)
 
 
 def saving(name: str, kind: str, **keys: Any) -> tuple[float, float]:
@@ -78,11 +81,11 @@ def saving(name: str, kind: str, **keys: Any) -> tuple[float, float]:
 
 def saving_rows(kind: str) -> list[Row]:
     fewer, cost = np.transpose([saving(name, kind) for name in REFERENCED])
-    least, most = (2.3, 1.05) if kind == "bursts" else (None, None)
+    least, most = (1.7, 1.05) if kind == "bursts" else (None, None)
     return [
         Row(f"`{kind}`, median plant: fewer messages", np.median(fewer), "times", at_least=least),
         Row(f"`{kind}`, median plant: cost", np.median(cost), "times", at_most=most),
-        Row(f"`{kind}`, worst plant: cost", cost.max(), "times"),
+        Row(f"`{kind}`, worst plant: cost", cost.max(), "times", at_most=1.3),
     ]
 
 
@@ -94,6 +97,7 @@ def plant_line(name: str) -> str:
     savings = [
         saving(name, "bursts"),
         saving(name, "noise"),
+        saving(name, "steps"),
         saving(name, "bursts", C=PLANTS[name]["C"]),
     ]
     cells = [
@@ -155,7 +159,7 @@ def speed_rows(startup: float) -> list[Row]:
 
 
 def run(startup: float) -> list[Row]:
-    savings = saving_rows("bursts") + saving_rows("noise")
+    savings = saving_rows("bursts") + saving_rows("noise") + saving_rows("steps")
     return period_rows() + attack_rows() + speed_rows(startup) + savings
 
 

@@ -142,7 +142,7 @@ def _slots(program: Program) -> str:
 
 def _rule(program: Program) -> str:
     if program.silence:
-        return "it stays silent in those that its state and its credit allow."
+        return "it stays silent in those that its credit and its guard allow."
     if program.deadlines:
         spans = counted(len(program.deadlines.slots), "span")
         return (
