@@ -83,7 +83,9 @@ def checked_storage(
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
         if storage is not None and room > _LEAST:
             found = Found(plant, sampling, gaps, lead, window, graph, storage)
-            if is_ample or not check_gain(loop, sampling, gaps, lead, found.written()):
+            if is_ample or not check_gain(
+                loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
+            ):
                 return found
         elif is_ample:
             return None

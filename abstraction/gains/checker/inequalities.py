@@ -17,7 +17,12 @@ PRECISIONS = (128, 384, 1536)
 
 
 def check_gain(
-    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int], proof: Any
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    proof: Any,
+    precisions: Sequence[int] = PRECISIONS,
 ) -> list[str]:
     """The first fault of `proof`, in a list that is empty if the proof holds.
 
@@ -31,7 +36,7 @@ def check_gain(
         _check_claims(sampling, list(gaps), list(lead), proof)
         if "guard" in proof:
             _check_guard(proof["guard"], loop.B.shape[1])
-        for bits in PRECISIONS:
+        for bits in precisions or PRECISIONS:
             try:
                 with precision(bits):
                     _check_inequalities(loop, sampling, proof)
