@@ -39,7 +39,7 @@ def peaks(rig: Rig) -> Any:
 
 
 def coarse(rig: Rig) -> tuple[float, float]:
-    """The rms of z against always sending, under pushes and in the last third of a calm run.
+    """Against always sending: the rms of z under pushes, and of the state late in a calm run.
 
     The sensors' range is ± twice the peaks. A state that no sensor resolves counts as its rounding.
     """

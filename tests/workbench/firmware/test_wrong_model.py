@@ -107,10 +107,12 @@ def test_silence_ends_before_the_heartbeat_in_the_node_and_the_simulator(loss, t
 def test_a_stored_rule_without_a_guard_checks_but_is_never_followed():
     stored = workbench.load_scenario(FOLDER / "format-1.toml")
     certificate = json.loads((FOLDER / "format-1.certificate.json").read_text("utf-8"))
-    assert workbench.check_certificate(stored, certificate, cache=False) == []
+    with pytest.warns(UserWarning, match="exported again"):
+        assert workbench.check_certificate(stored, certificate, cache=False) == []
     for loop, entry in zip(stored.loops, certificate["loops"], strict=True):
         gain, sampling = entry["gain"], sampling_of(stored)
-        assert lacks_guard(proof := gain["proof"])
+        proof = gain["proof"]
+        assert lacks_guard(proof)
         rule = PerformanceRule(loop.control, sampling, gain["gaps"], gain["lead"], proof)
         assert all(rule.sends(np.zeros(2), np.zeros(1)) for _ in range(5))
         with pytest.raises(LoopError, match="no guard"):
