@@ -31,7 +31,7 @@ from sims.node import Node
 from sims.simulate import simulate
 from workbench.errors import InputError
 from workbench.pipeline.nodes import nodes_of
-from workbench.pipeline.periods import gain_key
+from workbench.pipeline.periods import gain_key, has_performance_trigger
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.pipeline.setting import Setting
@@ -42,10 +42,10 @@ from workbench.workers import one_thread
 
 MOST_LOOPS = 24
 """No more unlike loops than this are tried."""
-_LENGTHS = {LOAD: (40, 400, 800), NOISE: (10, 120, 400)}
+_SHORT, _LONG = (10, 120, 300), (40, 400, 800)
 """A run lasts so many of the loop's slowest time constants, between two numbers of its periods.
 
-The load lasts longer, since the harm of a long silence may come well after the transient.
+The long one is for a load on a rule of silence, whose credit may do harm well after the transient.
 """
 _MOST_MESSAGES = 1500
 """A policy with a far shorter period than the others ends its run after so many of its own."""
@@ -179,7 +179,9 @@ def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
         NOISE: NoiseDisturbance(size, slot * math.ceil(longest / slot / _DRAWS_IN_A_PERIOD)),
     }
     for kind, disturbance in disturbances.items():
-        constants, fewest, most = _LENGTHS[kind]
+        constants, fewest, most = (
+            _LONG if kind == LOAD and has_performance_trigger(loop) else _SHORT
+        )
         periods = min(max(round(constants * slowest / longest), fewest), most)
         horizon = min(periods * longest, _MOST_MESSAGES * alone.period)
         own, periodic = (alone.run(disturbance, horizon, periodic=each) for each in (False, True))

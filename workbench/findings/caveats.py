@@ -41,7 +41,7 @@ def verdict_warnings(results: Results) -> list[Finding]:
         for text in verdict.warnings:
             labels[text].append(policy_label(policy))
     return [
-        Finding("verdict", "warning", f"Under {listed(own, 6)}: {text}")
+        Finding("verdict", "warning", f"{text} This is under {listed(own, 6)}.")
         for text, own in labels.items()
     ]
 

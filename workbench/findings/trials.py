@@ -1,6 +1,6 @@
 """What the further runs under a lasting load and under white noise say of each policy."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -56,14 +56,10 @@ def _trial(label: str, own: pd.DataFrame, loops: int) -> Trial:
                 f"{loops_named([worst['loop']])} {fault.format(number(float(worst[column])))}.",
             )
     text = f"{label} also held up in short runs under a lasting load and under white noise"
-    load, noise = (own.loc[own["disturbance"] == kind, "ratio"].max() for kind in _UNDER)
     if not own["cost"].equals(own["periodic_cost"]):
-        whose = "its worst loop" if loops > 1 else "it"
-        text += f", where {whose} cost {_times((load, noise))} times as much as periodic sending"
+        excess = math.ceil(100 * (own["ratio"].max() - 1))
+        more = f"up to {excess}% more" if excess > 0 else "no more"
+        text += f", where it cost {more} than periodic sending"
     if (tried := int(own["copies"].sum()) // len(_UNDER)) < loops:
         text += f". These runs cover only {tried:,} of the {counted(loops, 'loop')}"
     return Trial(True, f"{text}.")
-
-
-def _times(ratios: Sequence[float]) -> str:
-    return " and ".join(f"{ratio:.2f}" for ratio in ratios)

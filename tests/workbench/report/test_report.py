@@ -96,6 +96,6 @@ def test_margins_and_warnings_are_shown_and_stored(tmp_path):
     table = loop_table(results, ["regional"])
     assert all(text in table for text in ("Gain margin", "1.01×", "Delay margin", "200 µs"))
     page = render_report(results)
-    assert page.index("Under Regional: The margin is thin.") < page.index('<article class="card"')
+    assert page.index("thin. This is under Regional.") < page.index('<article class="card"')
     assert "The margin is thin." in cards.verdict_card("regional", thin)
     assert "The model is taken as exact." in cards.verdict_card("regional", thin)
