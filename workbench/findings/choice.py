@@ -94,7 +94,8 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
         if not trial.passed or (row is best and not why_not)
     ]
     if STRENGTH.get(results.baseline_guarantee, 0) > STRENGTH.get(best["guarantee"], 0):
-        text += " But a fixed period has the stronger guarantee."
+        text += " A" if why_not else " But a"
+        text += " fixed period has the stronger guarantee."
     pairs = [(best, ranked[1])] if why_not and len(ranked) > 1 else []
     pairs += _further_pairs(ranked)
     return [

@@ -30,7 +30,7 @@ _PATTERNS = {
     "compare": (*_PROOFS, "report.html"),
     "verify": ("gains.csv",),
     "codesign": ("best-*.toml",),
-    "export": ("*.c", "*.h", "*.xml", "*.tck", "*.dot"),
+    "export": ("*.c", "*.h", "certificate.json", "*.xml", "*.tck", "*.dot"),
 }
 """The names that could pass for a command's output, though a run need not write them."""
 
