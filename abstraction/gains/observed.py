@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from abstraction.gains.losses import History
+from abstraction.gains.lyapunov import Storage, find_storage, next_phase
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import Rule, surplus_matrices, written
 from abstraction.gains.spans import NoStorage, SampledPlant, cholesky, inverse, symmetric
-from abstraction.gains.storage import Storage, find_storage, next_phase
 from abstraction.model.loop import GeneralPlant
 from abstraction.numerics.arrays import Floats
 

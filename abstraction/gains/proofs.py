@@ -13,10 +13,10 @@ import numpy as np
 
 from abstraction.gains.checker import check_gain
 from abstraction.gains.losses import History, loss_graph, proved_window
+from abstraction.gains.lyapunov import Storage, find_storage, shortest_cycle
 from abstraction.gains.riccati import lossless_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
-from abstraction.gains.storage import Storage, find_storage, shortest_cycle
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError

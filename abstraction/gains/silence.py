@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.losses import History
+from abstraction.gains.lyapunov import Storage, next_phase
 from abstraction.gains.spans import SampledPlant, Span, cholesky, symmetric
-from abstraction.gains.storage import Storage, next_phase
 from abstraction.numerics.arrays import Floats
 
 FLOOR = 1e-6

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.claims import Fault
 from abstraction.gains.sampling import Sampling
 
 

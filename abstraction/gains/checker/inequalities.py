@@ -5,7 +5,7 @@ from typing import Any
 
 from flint import arb_mat
 
-from abstraction.gains.checker.balls import Fault, read_form, read_matrix
+from abstraction.gains.checker.claims import Fault, read_form, read_matrix
 from abstraction.gains.checker.histories import History, histories
 from abstraction.gains.checker.spans import Plant, worst_case
 from abstraction.gains.sampling import Sampling

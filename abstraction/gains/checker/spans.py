@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg.lapack import dgebal
 
-from abstraction.gains.checker.balls import Fault, resolvent
+from abstraction.gains.checker.claims import Fault, resolvent
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import blocks, identity, is_positive, part
 
