@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from abstraction.gains.lifted import PIECES, lifted_step
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.model.loop import ControlLoop, GeneralPlant
+from abstraction.model.loop import ControlLoop
+from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
@@ -104,12 +105,13 @@ def attack(
     )
 
 
-def _worst_frequency(plant: GeneralPlant, poles: NDArray[np.inexact]) -> float:
+def _worst_frequency(plant: SampledLoop, poles: NDArray[np.inexact]) -> float:
     """Of 0 and the continuous loop's resonances, the one at which w reaches z most, in rad/s."""
     frequencies = np.append(0.0, np.abs(poles.imag))
-    pencils = 1j * frequencies[:, None, None] * np.eye(len(poles)) - plant.A + plant.B @ plant.K
-    states = np.linalg.solve(pencils, plant.E[None].astype(complex))
-    costs = states.conj().transpose(0, 2, 1) @ (plant.Q + plant.K.T @ plant.R @ plant.K) @ states
+    n, unit = len(poles), np.eye(len(poles))
+    pencils = 1j * frequencies[:, None, None] * unit - plant.closed
+    s = np.vstack([unit, plant.message[:, :n]]) @ np.linalg.solve(pencils, plant.E[None, :n] + 0j)
+    costs = s.conj().transpose(0, 2, 1) @ plant.weight @ s
     return float(frequencies[np.argmax(np.linalg.eigvalsh(costs)[:, -1])])
 
 
@@ -132,8 +134,8 @@ class _Runs:
         effort: float,
     ) -> None:
         self.loop, self.sampling, self.table, self.proof = loop, sampling, (gaps, lead), proof
-        plant = loop.general_plant
-        poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
+        plant = loop.sampled
+        poles = np.linalg.eigvals(plant.closed)
         slowest = 1 / max(np.abs(poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
         turned = _worst_frequency(plant, poles) * max(gaps) * sampling.slot
         pieces = max(PIECES, min(math.ceil(1.5 * turned), MOST_VALUES // plant.E.shape[1]))
@@ -147,7 +149,7 @@ class _Runs:
             for arrives in (False, True)
         }
         self.lengths = np.concatenate([self.steps[gap, True].lengths for gap in self.waits])
-        self.states, self.size = len(plant.A), sum(plant.B.shape)
+        self.states, self.size = plant.held.start, plant.size
 
     def starts(self, random: np.random.Generator) -> list[Floats]:
         """Noise, and in each band the worst sinusoid for sending at the commonest gap."""

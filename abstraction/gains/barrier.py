@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import NoStorage, Span, cholesky, inverse, resolvent, symmetric
-from abstraction.numerics.arrays import Floats
+from abstraction.gains.spans import NoStorage, Span, cholesky, inverse, resolvent
+from abstraction.numerics.arrays import Floats, symmetric
 
 _SIZE_COST = 0.05
 """The weight of trace P, which keeps P bounded in directions that nothing else limits."""

@@ -52,7 +52,7 @@ def heartbeat_slots(loop: ControlLoop, sampling: Sampling) -> float:
 
 def candidates(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS) -> Candidates:
     """The periods to try, of at most `most` slots."""
-    plant, low = loop.general_plant, sampling.shortest_gap
+    plant, low = loop.sampled, sampling.shortest_gap
     settled = TIME_CONSTANTS * continuous_loop(plant).time_constant / sampling.slot
     cap, limit = min(most, max(low, int(min(settled, most)))), "cap"
     edge = least_unstable(plant, sampling, math.ceil(cap / STABLE_SHARE) + 1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 
-from abstraction.model.loop import GeneralPlant
+from abstraction.model.sampled import SampledLoop
 from abstraction.model.synthesis.modes import is_stable
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
@@ -29,9 +29,10 @@ class ContinuousLoop:
 
 
 @lru_cache(maxsize=256)
-def continuous_loop(plant: GeneralPlant) -> ContinuousLoop:
+def continuous_loop(plant: SampledLoop) -> ContinuousLoop:
     """Analyse the continuous loop. Raises `LoopError` if it is not stable."""
-    closed, (scale, _) = matrix_balance(plant.A - plant.B @ plant.K, permute=False, separate=True)
+    n, (_, B, K) = plant.held.start, plant.blocks
+    closed, (scale, _) = matrix_balance(plant.closed, permute=False, separate=True)
     poles = np.linalg.eigvals(closed)
     if poles.real.max() >= 0 and is_stable(closed):
         raise LoopError(
@@ -46,8 +47,8 @@ def continuous_loop(plant: GeneralPlant) -> ContinuousLoop:
             f"The continuous loop has a pole with the real part {poles.real.max():.3g}, so it is "
             "not stable and no period has a finite gain. Choose a K that stabilises the plant.",
         )
-    B, E, K = plant.B / scale[:, None], plant.E / scale[:, None], plant.K * scale
-    weight = plant.Q * np.outer(scale, scale) + K.T @ plant.R @ K
+    B, E, K = B / scale[:, None], plant.E[:n] / scale[:, None], K * scale
+    weight = plant.weight[:n, :n] * np.outer(scale, scale) + K.T @ plant.weight[n:, n:] @ K
     frequencies = _frequencies(poles)
     response = _response(closed, np.hstack([E, B]), frequencies)
     to_state, from_input = response[..., : E.shape[1]], np.abs(response[..., E.shape[1] :])
@@ -68,19 +69,19 @@ def continuous_loop(plant: GeneralPlant) -> ContinuousLoop:
     )
 
 
-def delay_margin(plant: GeneralPlant) -> float:
+def delay_margin(plant: SampledLoop) -> float:
     """The least delay of u = −Kp that makes the continuous loop unstable, or infinity.
 
     There an eigenvalue of K(jωI − A)⁻¹B has the modulus 1, and the delay turns it to −1. The
     frequencies are searched on a grid, so this explains a refusal but proves nothing.
     """
     continuous_loop(plant)
-    poles = np.linalg.eigvals(plant.A - plant.B @ plant.K)
+    (A, B, K), poles = plant.blocks, np.linalg.eigvals(plant.closed)
     sizes = np.abs(poles)
     grid = np.geomspace(sizes.min() / 1e3, sizes.max() * 1.001e3, 1500)
 
     def eigenvalues(frequencies: Floats) -> NDArray[np.complex128]:
-        return np.linalg.eigvals(plant.K @ _response(plant.A, plant.B, frequencies)).astype(complex)
+        return np.linalg.eigvals(K @ _response(A, B, frequencies)).astype(complex)
 
     outside = (np.abs(eigenvalues(grid)) > 1).sum(axis=1)
     margin = math.inf

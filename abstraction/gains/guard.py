@@ -24,7 +24,7 @@ from scipy.linalg import expm
 from abstraction.gains.continuous import continuous_loop
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, Span
-from abstraction.model.loop import GeneralPlant
+from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats
 
 RESERVE = 8
@@ -35,10 +35,10 @@ PACE = 0.125
 """The part of the budget that one slot may spend. Many small errors save more than a large one."""
 
 
-def design_guard(plant: GeneralPlant, sampling: Sampling, gaps: Sequence[int]) -> dict[str, Any]:
+def design_guard(plant: SampledLoop, sampling: Sampling, gaps: Sequence[int]) -> dict[str, Any]:
     """The guard for the cycle `gaps`, as JSON data. Raises `NoStorage` if g is out of range."""
     scale = np.exp2(np.round(np.log2(continuous_loop(plant).peaks)))
-    inputs = scale[len(plant.A) :]
+    inputs = scale[plant.held]
     inputs[:] = np.maximum(inputs, inputs.max() * 2.0**-40)
     steps = {gap: _step(plant, scale, gap * sampling.slot, sampling.delay) for gap in set(gaps)}
     low, high = 2.0**-16, 2.0**16
@@ -52,11 +52,10 @@ def design_guard(plant: GeneralPlant, sampling: Sampling, gaps: Sequence[int]) -
     return {"weights": weights, "sigma": 1 / (RESERVE * high), "leak": LEAK, "pace": PACE}
 
 
-def _step(plant: GeneralPlant, scale: Floats, time: float, delay: float) -> Span:
+def _step(plant: SampledLoop, scale: Floats, time: float, delay: float) -> Span:
     """One gap of always sending, on [p; u; the last v]/`scale`, from e to Δv."""
-    (n, m), delay = plant.B.shape, min(delay, time)
-    F = np.vstack([np.hstack([plant.A, plant.B]), np.zeros((m, n + m))]) * scale / scale[:, None]
-    command = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((m, m))])
+    n, m, delay = plant.held.start, len(plant.message), min(delay, time)
+    F, command = plant.F * scale / scale[:, None], plant.message * scale / scale[n:, None]
     rest = expm(F * (time - delay))
     motion = np.vstack([rest @ np.vstack([expm(F * delay)[:n], command]), command])
     error, change = np.vstack([rest[:, n:], np.zeros((m, m))]), np.hstack([command, -np.eye(m)])

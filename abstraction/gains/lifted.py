@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
-from abstraction.model.loop import GeneralPlant
+from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats
 
 PIECES = 6
@@ -26,34 +26,34 @@ class Step(NamedTuple):
 
 
 def lifted_step(
-    plant: GeneralPlant, time: float, delay: float, delivered: bool, pieces: int = PIECES
+    plant: SampledLoop, time: float, delay: float, delivered: bool, pieces: int = PIECES
 ) -> Step:
     """The step over `time` seconds. If the sample is delivered, u becomes −Kp after `delay`."""
-    (n, m), q = plant.B.shape, plant.E.shape[1]
+    size, q = plant.E.shape
     delay = min(delay, time)
     early = 0 if delay == 0 else max(1, min(pieces - (delay < time), round(pieces * delay / time)))
     lengths = [delay / early for _ in range(early)]
     lengths += [(time - delay) / (pieces - early) for _ in range(pieces - early)]
     flows = {length: _flow(plant, length) for length in set(lengths)}
-    unit = np.eye(n + m + pieces * q)
-    motion, cost = unit[: n + m], np.zeros_like(unit)
+    unit = np.eye(size + pieces * q)
+    motion, cost = unit[:size], np.zeros_like(unit)
     for i in range(pieces + 1):
         if delivered and i == early:
-            motion = np.vstack([motion[:n], -plant.K @ unit[:n]])
+            motion = np.vstack([motion[: plant.held.start], plant.message @ unit[:size]])
         if i < pieces:
-            start = np.vstack([motion, unit[n + m + i * q :][:q] / math.sqrt(lengths[i])])
+            start = np.vstack([motion, unit[size + i * q :][:q] / math.sqrt(lengths[i])])
             flow, gramian = flows[lengths[i]]
-            motion, cost = flow[: n + m] @ start, cost + start.T @ gramian @ start
+            motion, cost = flow[:size] @ start, cost + start.T @ gramian @ start
     return Step(motion, cost, np.array(lengths))
 
 
-def _flow(plant: GeneralPlant, time: float) -> tuple[Floats, Floats]:
+def _flow(plant: SampledLoop, time: float) -> tuple[Floats, Floats]:
     """The flow of [p; u; w] and the integral of |z|² along it: Van Loan's method, doubled."""
-    rows = np.hstack([plant.A, plant.B, plant.E])
+    rows = np.hstack([plant.F, plant.E])
     size = rows.shape[1]
     F = np.vstack([rows, np.zeros((size - len(rows), size))])
     F, (scale, _) = matrix_balance(F, permute=False, separate=True)
-    weight = block_diag(plant.Q, plant.R, np.zeros((plant.E.shape[1],) * 2))
+    weight = block_diag(plant.weight, np.zeros((plant.E.shape[1],) * 2))
     weight = weight * np.outer(scale, scale)
     doublings = max(0, math.frexp(np.linalg.norm(F, 1) * time)[1])
     short, largest = math.ldexp(time, -doublings), np.abs(weight).max() or 1.0

@@ -14,13 +14,13 @@ from abstraction.gains.losses import History
 from abstraction.gains.lyapunov import Storage, find_storage, next_phase
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import Rule, surplus_matrices, written
-from abstraction.gains.spans import NoStorage, SampledPlant, cholesky, inverse, symmetric
-from abstraction.model.loop import GeneralPlant
-from abstraction.numerics.arrays import Floats
+from abstraction.gains.spans import NoStorage, SampledPlant, cholesky, inverse
+from abstraction.model.sampled import SampledLoop
+from abstraction.numerics.arrays import Floats, symmetric
 
 
 def estimate_rule(
-    general: GeneralPlant,
+    sampled: SampledLoop,
     sampling: Sampling,
     graph: Sequence[History],
     gaps: Sequence[int],
@@ -28,12 +28,12 @@ def estimate_rule(
     gain: float,
 ) -> tuple[Storage, Rule]:
     """A storage, and its rule on [ξ̂; u]. Raises `NoStorage` if none is found."""
-    plant = SampledPlant(general, sampling.slot, sampling.delay, gain)
+    plant = SampledPlant(sampled, sampling.slot, sampling.delay, gain)
     n, scale = plant.states // 2, plant.scale
     to_state = np.eye(len(scale))  # From [e; ξ̂; u].
     to_state[:n, n : 2 * n] = np.diag(scale[n : 2 * n] / scale[:n])
     to_error = inverse(to_state)[:n]
-    shape, found = _error_weight(general, scale[:n]), None
+    shape, found = _error_weight(sampled, scale[:n]), None
     low, high = 1e-6, 1e2
     for _ in range(8):
         middle = math.sqrt(low * high)
@@ -61,11 +61,11 @@ def estimate_rule(
     return found, rule
 
 
-def _error_weight(general: GeneralPlant, scale: Floats) -> Floats:
+def _error_weight(sampled: SampledLoop, scale: Floats) -> Floats:
     """The inverse of the error's covariance under white noise, times its slowest rate."""
     n = len(scale)
-    A = general.A[n:, n:] * scale / scale[:, None]
-    E = (general.E[:n] - general.E[n:]) / scale[:, None]
+    A = sampled.F[n : 2 * n, n : 2 * n] * scale / scale[:, None]
+    E = (sampled.E[:n] - sampled.E[n : 2 * n]) / scale[:, None]
     covariance = symmetric(solve_continuous_lyapunov(A, -E @ E.T))
     covariance += np.diag(1e-6 * covariance.diagonal() + 1e-12 * covariance.trace())
     return symmetric(inverse(covariance)) * -np.linalg.eigvals(A).real.max()

@@ -66,7 +66,7 @@ def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS)
     if slots <= tried.high:
         stable = None if tried.unstable is None else tried.unstable - 1
         return Period(slots, gain, ideal, stable, tried.limit if slots == tried.high else "gain")
-    edge = least_unstable(loop.general_plant, sampling, tried.cap, start=slots)
+    edge = least_unstable(loop.sampled, sampling, tried.cap, start=slots)
     stable = None if edge is None else max(math.ceil(edge) - 1, slots)
     limits = {tried.cap: "cap", heartbeat: "heartbeat", stable: "stability"}
     return Period(slots, gain, ideal, stable, limits.get(slots, "gain"), tried.unstable)

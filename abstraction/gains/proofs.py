@@ -68,7 +68,7 @@ def checked_storage(
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
     if min([*lead[1:], *gaps]) < sampling.shortest_gap or not 1e-100 < gain < 1e100:
         return None
-    plant = sampled_plant(loop.general_plant, sampling.slot, sampling.delay, float(gain))
+    plant = sampled_plant(loop.sampled, sampling.slot, sampling.delay, float(gain))
     window = proved_window(sampling, len(plant.scale))
     graph, waits = loss_graph(sampling, window), {*lead, *gaps}
     for _ in range(_ATTEMPTS):

@@ -32,7 +32,7 @@ def no_period(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> LoopE
         loop, sampling, "gain" if loop.requirement.gain or not tried.steps else "tolerance"
     )
     if tried.unstable == low:
-        margin = delay_margin(loop.general_plant)
+        margin = delay_margin(loop.sampled)
         key = "delay" if low > 1 or sampling.delay >= margin else key
         if sampling.delay >= margin:
             sentences.append(f"Continuous feedback stands a delay of only {margin:.4g} s.")

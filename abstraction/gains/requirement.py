@@ -15,7 +15,7 @@ from abstraction.numerics.errors import LoopError
 def ideal_gain(loop: ControlLoop) -> float:
     """The L2 gain from w to z under continuous feedback."""
     try:
-        return continuous_loop(loop.general_plant).gain
+        return continuous_loop(loop.sampled).gain
     except LoopError:
         if loop.observer is None or np.linalg.eigvals(loop.A - loop.B @ loop.K).real.max() >= 0:
             raise

@@ -7,16 +7,8 @@ import numpy as np
 
 from abstraction.gains.losses import History
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import (
-    NoStorage,
-    SampledPlant,
-    Span,
-    cholesky,
-    inverse,
-    resolvent,
-    symmetric,
-)
-from abstraction.numerics.arrays import Floats
+from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, inverse, resolvent
+from abstraction.numerics.arrays import Floats, symmetric
 
 
 def lossless_storage(plant: SampledPlant, gaps: Sequence[int]) -> Floats:

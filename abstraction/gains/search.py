@@ -14,7 +14,6 @@ from abstraction.gains.sampling import Sampling
 from abstraction.gains.silence import silence_rule
 from abstraction.gains.spans import NoStorage
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.arrays import Floats
 
 
 def prove(
@@ -42,20 +41,10 @@ def prove(
 
     if silence and sampling.allows_silence:
         with suppress(NoStorage, np.linalg.LinAlgError):
-            general = loop.general_plant
-            guard = {"guard": design_guard(general, sampling, gaps)}
+            guard = {"guard": design_guard(loop.sampled, sampling, gaps)}
             if loop.observer is None:
                 return written(storage, silence_rule(plant, graph, gaps, lead, storage)) | guard
-            proof = written(*estimate_rule(general, sampling, graph, gaps, lead, gain)) | guard
+            proof = written(*estimate_rule(loop.sampled, sampling, graph, gaps, lead, gain)) | guard
             if not check_gain(loop, sampling, gaps, lead, proof):  # It is often ill-conditioned.
                 return proof
     return written(storage, None)
-
-
-def start_term(proof: dict[str, Any], state: Floats, held: Floats) -> float:
-    """V₀ in ∫|z|² ≤ gain²·∫|w|² + V₀, from the state and the input at the first sample.
-
-    With an observer the state is [ξ; ξ̂].
-    """
-    s = np.concatenate([state, held])
-    return float((s @ np.array(proof["storage"][0]) @ s).max())

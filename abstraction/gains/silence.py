@@ -12,8 +12,8 @@ import numpy as np
 
 from abstraction.gains.losses import History
 from abstraction.gains.lyapunov import Storage, next_phase
-from abstraction.gains.spans import SampledPlant, Span, cholesky, symmetric
-from abstraction.numerics.arrays import Floats
+from abstraction.gains.spans import SampledPlant, Span, cholesky
+from abstraction.numerics.arrays import Floats, symmetric
 
 FLOOR = 1e-6
 """R⁺ is replaced by (R + FLOOR·P⁻¹)⁻¹, which is smaller and does not magnify rounding."""

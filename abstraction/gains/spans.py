@@ -1,4 +1,4 @@
-"""The worst case over w of one span of time, as three matrices. Floating point, for the search.
+"""The greatest cost that a disturbance can cause over a span of time, in floating point.
 
 With s = [p; u], sup over w of ∫(|z|²/γ² − |w|²)dt + s₊ᵀPs₊ is sᵀG(P)s, where
 G(P) = Q + AᵀP(I − RP)⁻¹A. It is finite while every eigenvalue of RP is below 1.
@@ -10,11 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, expm, matrix_balance
+from scipy.linalg import expm, matrix_balance
 
 from abstraction.gains.continuous import continuous_loop
-from abstraction.model.loop import GeneralPlant
-from abstraction.numerics.arrays import Floats
+from abstraction.model.sampled import SampledLoop
+from abstraction.numerics.arrays import Floats, symmetric
 
 MARGIN = 1e-4
 """About the share of γ² that is given up to make every inequality strict."""
@@ -47,10 +47,6 @@ class Span(NamedTuple):
         return symmetric(self.Q + self.A.T @ P @ M), M
 
 
-def symmetric(M: Floats) -> Floats:
-    return (M + M.T) / 2
-
-
 def inverse(M: Floats) -> Floats:
     return np.asarray(np.linalg.inv(M), dtype=float)
 
@@ -81,23 +77,20 @@ class SampledPlant:
     The state is s/`scale`, so that its units do not matter, and storage is counted in γ².
     """
 
-    def __init__(self, plant: GeneralPlant, slot: float, delay: float, gain: float) -> None:
+    def __init__(self, plant: SampledLoop, slot: float, delay: float, gain: float) -> None:
         ideal = continuous_loop(plant)
         self.slot, self.delay, self.gain = slot, delay, gain
-        self.states, inputs = plant.B.shape
         self.scale = scale = np.ldexp(1.0, np.round(np.log2(ideal.peaks)).astype(int)).astype(float)
-        n, size = self.states, self.states + inputs
-        F = np.vstack([np.hstack([plant.A, plant.B]), np.zeros((inputs, size))])
-        F = F * scale / scale[:, None]
-        E = np.vstack([plant.E, np.zeros((inputs, plant.E.shape[1]))]) / scale[:, None]
-        weight = symmetric(block_diag(plant.Q, plant.R)) * np.outer(scale / gain, scale / gain)
+        self.states, size = plant.held.start, plant.size
+        F, E = plant.F * scale / scale[:, None], plant.E / scale[:, None]
+        weight = symmetric(plant.weight) * np.outer(scale / gain, scale / gain)
         weight += 2.0**-30 * np.diag(weight.diagonal())  # As the checker does.
         used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
         # A lax requirement makes the weight tiny, and the exponential would lose its digits.
         self._unit = unit = 2.0 ** round(math.log2(used))
         self._hamiltonian = np.block([[F, unit * E @ E.T], [-weight / unit, -F.T]])
         self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
-        self.message = np.hstack([-plant.K * scale[:n] / scale[n:, None], np.zeros((inputs,) * 2)])
+        self.message = plant.message * scale / scale[plant.held, None]
         self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
         self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
         self._flows: dict[float, Span] = {}
@@ -155,6 +148,6 @@ class SampledPlant:
 
 
 @lru_cache(maxsize=16)
-def sampled_plant(plant: GeneralPlant, slot: float, delay: float, gain: float) -> SampledPlant:
+def sampled_plant(plant: SampledLoop, slot: float, delay: float, gain: float) -> SampledPlant:
     """A `SampledPlant` whose spans are kept from one call to the next."""
     return SampledPlant(plant, slot, delay, gain)

@@ -7,11 +7,11 @@ from scipy.linalg import expm
 
 from abstraction.gains.continuous import continuous_loop
 from abstraction.gains.sampling import Sampling
-from abstraction.model.loop import GeneralPlant
+from abstraction.model.sampled import SampledLoop
 
 
 def least_unstable(
-    plant: GeneralPlant, sampling: Sampling, most: int, start: int = 1
+    plant: SampledLoop, sampling: Sampling, most: int, start: int = 1
 ) -> float | None:
     """The first unstable period from `start` to about `most`, to 1/64 of a slot, or None.
 
@@ -37,14 +37,13 @@ def least_unstable(
 
 
 def instability_test(
-    plant: GeneralPlant, sampling: Sampling
+    plant: SampledLoop, sampling: Sampling
 ) -> Callable[[Sequence[float]], list[bool]]:
     """A function that tells for each of some periods, in slots, whether the loop is unstable."""
-    (n, m), scale = plant.B.shape, continuous_loop(plant).peaks
-    F = np.block([[plant.A, plant.B], [np.zeros((m, n + m))]]) * scale / scale[:, None]
-    K = plant.K * scale[:n] / scale[n:, None]
+    n, scale = plant.held.start, continuous_loop(plant).peaks
+    F, message = plant.F * scale / scale[:, None], plant.message * scale / scale[n:, None]
     with np.errstate(all="ignore"):
-        arrival = np.vstack([expm(F * sampling.delay)[:n], np.hstack([-K, np.zeros((m, m))])])
+        arrival = np.vstack([expm(F * sampling.delay)[:n], message])
 
     def unstable(periods: Sequence[float]) -> list[bool]:
         rests = np.maximum(np.array(periods) * sampling.slot - sampling.delay, 0)

@@ -47,24 +47,6 @@ class Requirement:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class GeneralPlant:
-    """dp/dt = Ap + Bu + Ew and |z|² = pᵀQp + uᵀRu. A message sets u to −Kp."""
-
-    A: Floats
-    B: Floats
-    E: Floats
-    K: Floats
-    Q: Floats
-    R: Floats
-
-    @cached_property
-    def key(self) -> str:
-        """A hash of the six matrices."""
-        matrices = [(M + 0.0).tolist() for M in (self.A, self.B, self.E, self.K, self.Q, self.R)]
-        return hashlib.sha256(repr(matrices).encode()).hexdigest()
-
-
 class _Field(Generic[T]):
     """A field of one of the loop's parts, read under the same name. None if it has no such part."""
 
@@ -128,23 +110,6 @@ class ControlLoop:
     def sampled(self) -> SampledLoop:
         return sampled_loop(self.plant, self.controller, self.weights)
 
-    @cached_property
-    def general_plant(self) -> GeneralPlant:
-        """The loop whose gain is required. Its state is ξ, or [ξ; ξ̂] with an observer."""
-        A, B, E, K = self.A, self.B, self.disturbance_input, self.K
-        Q, R = self.weights or (np.eye(self.states), np.eye(B.shape[1]))
-        if self.observer is None:
-            return GeneralPlant(A, B, E, K, Q, R)
-        LC, LD, zero = self.observer.L @ self.observer.C, self.observer.L @ self.observer.D, 0 * A
-        return GeneralPlant(
-            np.block([[A, zero], [LC, A - LC]]),
-            np.vstack([B, B]),
-            np.block([[E, 0 * LD], [0 * E, LD]]),
-            np.hstack([0 * K, K]),
-            np.block([[Q, zero], [zero, zero]]),
-            R,
-        )
-
     @property
     def guarantee(self) -> str:
         """What timely updates are proved to give, in a sentence."""
@@ -165,5 +130,5 @@ class ControlLoop:
         if self.deadband:
             content += repr(self.deadband)
         if self.credit is not None:
-            content += repr((self.general_plant.key, self.requirement, self.credit))
+            content += repr((self.sampled.key, self.requirement, self.credit))
         return hashlib.sha256(content.encode()).hexdigest()

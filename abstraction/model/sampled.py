@@ -35,6 +35,18 @@ class SampledLoop:
         """The entries of s that a message replaces."""
         return slice(self.size - len(self.message), self.size)
 
+    @property
+    def blocks(self) -> tuple[Floats, Floats, Floats]:
+        """(A, B, K) for s = [p; u]: dp/dt = Ap + Bu, and the message is −Kp."""
+        n = self.held.start
+        return self.F[:n, :n], self.F[:n, n:], -self.message[:, :n]
+
+    @property
+    def closed(self) -> Floats:
+        """A − BK, the flow of p if the held value always equals the message."""
+        A, B, K = self.blocks
+        return A - B @ K
+
     @cached_property
     def key(self) -> str:
         """A hash of all its content."""

@@ -1,4 +1,4 @@
-"""Array types, the shape checker, and two helpers for stacks of matrices."""
+"""Array types, the shape checker, and helpers for stacks of matrices."""
 
 from typing import Any
 
@@ -36,6 +36,10 @@ def checked_matrix(key: str, value: ArrayLike, rows: int | None, columns: int | 
 def transposed(matrices: NDArray[Any]) -> NDArray[Any]:
     """Transpose each matrix of a stack."""
     return matrices.swapaxes(-1, -2)
+
+
+def symmetric(matrices: Floats) -> Floats:
+    return (matrices + transposed(matrices)) / 2
 
 
 def frobenius(matrices: Floats) -> Floats:

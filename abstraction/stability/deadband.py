@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from abstraction.stability.model import Model, Storage, padded, symmetric
+from abstraction.numerics.arrays import symmetric
+from abstraction.stability.model import Model, Storage, padded
 
 
 def ultimate_bound(model: Model, storage: Storage) -> dict[str, float]:

@@ -7,11 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.arrays import Floats, transposed
-
-
-def symmetric(M: Floats) -> Floats:
-    return (M + transposed(M)) / 2
+from abstraction.numerics.arrays import Floats, symmetric
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from abstraction.numerics.arrays import Floats
-from abstraction.stability.model import Model, Storage, Supply, padded, symmetric
+from abstraction.numerics.arrays import Floats, symmetric
+from abstraction.stability.model import Model, Storage, Supply, padded
 
 SLACK = 1e-4
 

@@ -170,8 +170,8 @@ class _Alone:
 def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
     """Both runs. They depend on the policy only where its work would be out of bounds."""
     loop, slot = alone.loop, alone.setting.scenario.slot
-    plant, size = loop.control.general_plant, _size(loop)
-    slowest = 1 / max(-np.linalg.eigvals(plant.A - plant.B @ plant.K).real.max(), 1e-300)
+    plant, size = loop.control.sampled, _size(loop)
+    slowest = 1 / max(-np.linalg.eigvals(plant.closed).real.max(), 1e-300)
     # The entries differ, so that they do not cancel where w acts twice with opposite signs.
     load = size / np.arange(1, widths(loop.control)[0] + 1)
     disturbances = {

@@ -126,7 +126,7 @@ def _curve(
         place = np.searchsorted(slots, best)
         slots = np.insert(slots, place, best)
         gains = np.insert(gains, place, _gain_at(control, sampling, best))
-    unstable = least_unstable(control.general_plant, sampling, int(slots[-1]) + 1)
+    unstable = least_unstable(control.sampled, sampling, int(slots[-1]) + 1)
     return slots, gains, required, best, unstable
 
 

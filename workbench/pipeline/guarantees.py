@@ -158,7 +158,7 @@ def stabilities_of(scenario: Scenario, resources: Resources) -> dict[str, "Stabi
         control = loop.control
         if has_performance_trigger(loop) or (control.l2_gain is not None and not control.deadband):
             continue
-        key = ("stability", control.key, control.general_plant.key, control.deadband)
+        key = ("stability", control.key, control.sampled.key, control.deadband)
         if key in tried or len(tried) < MOST_ANALYSED:
             from abstraction.stability import analyse  # Its imports take half a second.
 

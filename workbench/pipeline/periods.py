@@ -37,7 +37,7 @@ def gain_key(loop: Loop) -> Hashable:
     """Equal for loops that have the same periods and the same proofs."""
     control = loop.control
     heartbeat = control.heartbeat if has_performance_trigger(loop) else None
-    return control.general_plant.key, control.requirement, control.credit, heartbeat
+    return control.sampled.key, control.requirement, control.credit, heartbeat
 
 
 def period_or_error(

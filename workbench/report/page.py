@@ -75,7 +75,7 @@ def _loops(comparison: Results) -> list[Markup]:
     alike: dict[Hashable, list[str]] = {}
     for name in by_urgency(comparison):
         control = loops[name].control
-        design = control.key, control.general_plant.key, control.requirement, loops[name].period
+        design = control.key, control.sampled.key, control.requirement, loops[name].period
         alike.setdefault(design, []).append(name)
     policies = list(comparison.verdicts)
     policy = best_choice(comparison)

@@ -1,10 +1,8 @@
-"""Tests on matrices in ball arithmetic. Each passes only if it holds for the whole ball."""
+"""The matrices that a proof claims, read exactly, and the fault of a claim that does not hold."""
 
 from typing import Any
 
-from flint import arb, arb_mat
-
-from abstraction.numerics.balls import identity
+from flint import arb_mat
 
 
 class Fault(Exception):
@@ -29,20 +27,3 @@ def read_form(value: Any, size: int, name: str) -> arb_mat:
     if any(value[i][j] != value[j][i] for i in range(size) for j in range(i)):
         raise Fault(f"{name} is not symmetric.")
     return M
-
-
-def resolvent(R: arb_mat, P: arb_mat) -> arb_mat:
-    """(I − RP)⁻¹ for R, P ⪰ 0, after showing that every eigenvalue of RP is below 1.
-
-    Those eigenvalues are real and not negative, so a trace below 1 of any power shows it.
-    """
-    power = product = R * P
-    for _ in range(40):
-        trace: arb = power.trace()
-        if trace < 1:
-            unit = identity(R.nrows())
-            return (unit - product).solve(unit, nonstop=True)
-        if not trace < R.nrows():
-            break
-        power = power * power
-    raise Fault("A disturbance between two samples is not shown to have a bounded effect.")

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg.lapack import dgebal
 
-from abstraction.gains.checker.claims import Fault, resolvent
+from abstraction.gains.checker.claims import Fault
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import blocks, identity, is_positive, part
 
@@ -22,7 +22,25 @@ class Span(NamedTuple):
     Q: arb_mat
 
 
+def resolvent(R: arb_mat, P: arb_mat) -> arb_mat:
+    """(I − RP)⁻¹ for R, P ⪰ 0, after showing that every eigenvalue of RP is below 1.
+
+    Those eigenvalues are real and not negative, so a trace below 1 of any power shows it.
+    """
+    power = product = R * P
+    for _ in range(40):
+        trace: arb = power.trace()
+        if trace < 1:
+            unit = identity(R.nrows())
+            return (unit - product).solve(unit, nonstop=True)
+        if not trace < R.nrows():
+            break
+        power = power * power
+    raise Fault("A disturbance between two samples is not shown to have a bounded effect.")
+
+
 def joined(first: Span, second: Span) -> Span:
+    """The span of `first` followed by `second`."""
     X = resolvent(first.R, second.Q)
     return Span(
         second.A * X * first.A,

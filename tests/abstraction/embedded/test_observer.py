@@ -18,8 +18,7 @@ def loop_with(poles, A=((0, 1), (1, -0.5))):
 
 def motion(loop, observer, start):
     """Rows of [ξ; ξ̂; u] at each step of 200 slots."""
-    plant = loop.general_plant
-    step = expm(np.block([[plant.A, plant.B], [np.zeros((1, 5))]]) * SLOT / observer.steps)
+    step = expm(loop.sampled.F * SLOT / observer.steps)
     path = [np.array(start, dtype=float)]
     for _ in range(200 * observer.steps):
         path.append(step @ path[-1])

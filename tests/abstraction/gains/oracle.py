@@ -9,11 +9,11 @@ def lifted_gain(loop, sampling, gaps, delivered=None, steps=2):
 
     The delay must be a whole number of parts. z is integrated by Gauss's rule.
     """
-    plant = loop.general_plant
-    (n, m), q = plant.B.shape, plant.E.shape[1]
+    plant = loop.sampled
+    n, m, q = plant.held.start, len(plant.message), plant.E.shape[1]
     step, total = sampling.slot / steps, steps * sum(gaps)
-    F = np.vstack([np.hstack([plant.A, plant.B, plant.E]), np.zeros((m + q, n + m + q))])
-    weight = block_diag(plant.Q, plant.R, np.zeros((q, q)))
+    F = np.vstack([np.hstack([plant.F, plant.E]), np.zeros((q, n + m + q))])
+    weight = block_diag(plant.weight, np.zeros((q, q)))
     nodes, weights = np.polynomial.legendre.leggauss(4)
     inner = [expm(F * step * (x + 1) / 2) for x in nodes]
     gramian = sum(M.T @ weight @ M * a * step / 2 for M, a in zip(inner, weights, strict=True))
@@ -24,7 +24,7 @@ def lifted_gain(loop, sampling, gaps, delivered=None, steps=2):
     v, arrivals, rows = np.zeros((n + m + q, total * q)), {}, []
     for k in range(total):
         if k in samples:
-            arrivals[k + round(sampling.delay / step)] = -plant.K @ v[:n]
+            arrivals[k + round(sampling.delay / step)] = plant.message @ v[: n + m]
         if k in arrivals:
             v[n : n + m] = arrivals[k]
         v[n + m :] = np.eye(q, total * q, k * q) / np.sqrt(step)

@@ -22,16 +22,16 @@ def just_below(found, exact, share=0.02):
 
 def growth(loop, slot, gaps, lost, factor, delay, extra=0):
     """The spectral radius of a repeating pattern, slot by slot. The delays are in whole slots."""
-    plant, real = loop.general_plant, loop.states
-    n, m = plant.B.shape
-    B = np.hstack([factor * plant.B, plant.B])
+    (A, B, K), real = loop.sampled.blocks, loop.states
+    n, m = B.shape
+    B = np.hstack([factor * B, B])
     B[real:, :m] = B[:real, m:] = 0
-    flow = expm(slot * np.block([[plant.A, B], [np.zeros((2 * m, n + 2 * m))]]))[:n]
+    flow = expm(slot * np.block([[A, B], [np.zeros((2 * m, n + 2 * m))]]))[:n]
     unit = np.eye(n + m * (delay + extra + 1))
     p, past = unit[:n], np.split(unit[n:], delay + extra + 1)
     for k in range(math.lcm(len(gaps), len(lost))):
         for tick in range(gaps[k % len(gaps)]):
-            new = past[0] if tick or lost[k % len(lost)] else -plant.K @ p
+            new = past[0] if tick or lost[k % len(lost)] else -K @ p
             past = [new, *past[:-1]]
             p = flow @ np.vstack([p, past[delay + extra], past[delay]])
     return np.abs(np.linalg.eigvals(np.vstack([p, *past]))).max()

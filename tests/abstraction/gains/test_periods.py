@@ -42,7 +42,7 @@ def test_periods_reach_the_reference_and_are_checked(name):
 
 def test_the_two_published_limits():
     assert longest_period(servo(), Sampling(1e-6), most=10**7).stable_slots == 1_729_414
-    assert delay_margin(servo().general_plant) == pytest.approx(1.167144, abs=1e-6)
+    assert delay_margin(servo().sampled) == pytest.approx(1.167144, abs=1e-6)
 
 
 def test_a_lax_requirement_is_proved_up_to_the_limit_of_stability():

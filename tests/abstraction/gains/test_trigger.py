@@ -8,7 +8,7 @@ from abstraction.gains.attack import attack
 from abstraction.gains.lifted import lifted_step
 from abstraction.gains.periods import ideal_gain, longest_period
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.search import prove, start_term
+from abstraction.gains.search import prove
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.model.parts import DEFAULT_CREDIT, Credit
 from tests.abstraction.flat import changed
@@ -18,11 +18,11 @@ from tests.abstraction.gains.loops import make_loop, observed, proved
 def run(case, pushes, losing=lambda k: False, start=None):
     """For each gap: whether it was sent, and ∫(γ²|w|² − |z|²) + V₀ − credit so far."""
     loop, sampling, (gap,), _, proof = case
-    plant, rule = loop.general_plant, PerformanceRule(*case)
+    plant, rule = loop.sampled, PerformanceRule(*case)
     steps = [lifted_step(plant, gap * sampling.slot, sampling.delay, bool(i)) for i in (0, 1)]
-    n = len(plant.A)
+    n = plant.held.start
     s = np.zeros(len(steps[0].motion)) if start is None else start
-    supply, rows = start_term(proof, s[:n], s[n:]), []
+    supply, rows = (s @ np.array(proof["storage"][0]) @ s).max(), []
     for k, w in enumerate(pushes):
         if sent := rule.sends(s[n - loop.states : n], s[n:]):
             rule.acknowledge(not losing(k))

@@ -93,10 +93,10 @@ def test_under_bursts_a_packet_must_cross_before_any_silence():
 def test_the_observer_follows_the_continuous_one(precision, tolerance):
     scenario, u = named("delayed"), np.array([0.3])
     control = scenario.loops[3].control
-    plant, times = control.general_plant, scenario.slot * np.arange(400)
+    plant, times = control.sampled, scenario.slot * np.arange(400)
 
     def slope(t, p):
-        return plant.A @ p + plant.B @ u + plant.E[:, 0] * np.sin(3 * t)
+        return (plant.F @ [*p, *u] + plant.E[:, 0] * np.sin(3 * t))[:4]
 
     path = solve_ivp(slope, times[[0, -1]], [1, -1, 0, 0], t_eval=times, rtol=1e-10, atol=1e-12).y.T
     node = Node(nodes("delayed", "regional", precision), "observed", REST)
