@@ -1,9 +1,12 @@
-"""Storage for Riccati inequalities P ≻ Σ weight·G(P′), of which one P must meet several.
+"""A solver for Riccati inequalities P ≻ Σ weight·G(P′), where one P must meet several.
 
 They have no least solution, so no Riccati iteration finds one. Newton's method on their
-logarithmic barrier does, with P as its only unknown. A general solver would work on the Schur
-complements, which have twice the size.
+logarithmic barrier does, with P as its only unknown.
 """
+
+# Clarabel needs the Schur complements, which have twice the size, and a search for a period solves
+# dozens of these. With 3 to 5 states and 2 losses in any 6, one takes 16 to 29 ms of CPU here, and
+# 100 to 125 ms through CVXPY, of which 11 to 58 ms are Clarabel's.
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Each model of loss as a graph: what a loop knows of past losses, and what may happen next."""
+"""Each model of loss as a graph, whose nodes are the histories of recent losses."""
 
 import math
 from itertools import combinations

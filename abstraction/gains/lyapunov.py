@@ -1,4 +1,7 @@
-"""The search for a storage matrix for each phase of a table and each history of losses."""
+"""The search for a quadratic Lyapunov function, or storage, that proves a gain.
+
+It has a matrix for each phase of a table and each history of losses.
+"""
 
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -114,7 +117,10 @@ def _with_choices(
     lead: Sequence[int],
     lossless: Floats,
 ) -> Storage:
-    """Only histories with a choice are unknowns. The others pass their one span on."""
+    """Storage for a graph in which the chance of a loss is not always known.
+
+    Only the histories with several chances are unknowns. The others' storage follows from theirs.
+    """
     waits, size = [*lead, *gaps], len(lossless)
     choices = [i for i, node in enumerate(graph) if len(node.chances) > 1]
     groups = _groups(gaps, lead, MAX_UNKNOWNS // (len(choices) * size * (size + 1) // 2))

@@ -1,4 +1,4 @@
-"""Storage whose margin outweighs its rounding, so that the checker accepts it as a proof.
+"""The search for storage matrices that the checker accepts in spite of their rounding.
 
 A margin is first guessed from the continuous loop. The storage that is then found shows how large
 the rounding of the sampled loop is. Where that comes near the margin, the checker decides, and the

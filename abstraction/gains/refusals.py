@@ -11,6 +11,7 @@ from abstraction.gains.proofs import checked_storage
 from abstraction.gains.requirement import ideal_gain, least_gain, required_gain
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop, Requirement
+from abstraction.numerics.display import outward
 from abstraction.numerics.errors import LoopError
 
 _SAMPLES = 12
@@ -52,7 +53,7 @@ def below_ideal(loop: ControlLoop, sampling: Sampling) -> LoopError:
     """The error for a required gain that continuous feedback does not keep."""
     ideal = ideal_gain(loop)
     if not (remedy := _laxer(loop, sampling, "gain")):
-        wanted = _rounded_up((1 + DEFAULT_TOLERANCE) * ideal)
+        wanted = outward((1 + DEFAULT_TOLERANCE) * ideal, 3, up=True)
         relaxed = replace(loop, requirement=Requirement(gain=wanted))
         remedy = (
             f"No greater one was proved on this channel either, so gain = {wanted:g} was tried "
@@ -115,7 +116,7 @@ def _laxer(loop: ControlLoop, sampling: Sampling, kind: str) -> str | None:
             least = min(least, least_gain(loop, sampling, [step.start]))
     for factor in (1.001, 1.02, 1.5) if math.isfinite(least) else ():
         gain = factor * max(least, ideal)
-        value = _rounded_up(gain if kind == "gain" else max(gain / ideal - 1, 1e-3))
+        value = outward(gain if kind == "gain" else max(gain / ideal - 1, 1e-3), 3, up=True)
         if slots := longest_proved(loop, sampling, tried, required_gain(asking(value))):
             return (
                 f"The nearest requirement that was found to work is {kind} = {value:g}, at a "
@@ -184,9 +185,3 @@ def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:
     if loss := greatest(losses, lambda loss: _meets(loop, replace(sampling, loss=loss))):
         return f"It is met with loss = {loss:g}."
     return "It is met without loss."
-
-
-def _rounded_up(value: float) -> float:
-    """To three digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.ceil(value / unit) * unit:.3g}")

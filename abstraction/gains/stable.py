@@ -1,4 +1,4 @@
-"""The periods at which a loop that loses nothing is stable. None of this is a proof."""
+"""The periods at which a loop is stable without losses, computed and not proved."""
 
 from collections.abc import Callable, Sequence
 

@@ -11,18 +11,20 @@ if TYPE_CHECKING:
 _MOST_ROWS = 12
 
 
+def outward(value: float, digits: int, *, up: bool = False) -> float:
+    """A bound, cut to so many digits in the direction in which it still holds."""
+    rounding = ROUND_CEILING if up else ROUND_FLOOR
+    return float(Context(digits, rounding).create_decimal(repr(float(value))))
+
+
 def at_most(bound: float) -> str:
     """An upper bound to four digits, rounded up so that it still holds."""
-    return _rounded(bound, ROUND_CEILING)
+    return f"{outward(bound, 4, up=True):g}"
 
 
 def at_least(bound: float) -> str:
     """A lower bound to four digits, rounded down so that it still holds."""
-    return _rounded(bound, ROUND_FLOOR)
-
-
-def _rounded(value: float, rounding: str) -> str:
-    return f"{float(Context(4, rounding).create_decimal(repr(float(value)))):g}"
+    return f"{outward(bound, 4):g}"
 
 
 def html_table(title: str, table: "pd.DataFrame", remarks: Iterable[str] = ()) -> str:

@@ -3,12 +3,12 @@
 import math
 import warnings
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
+from abstraction.numerics.display import outward
 from abstraction.stability import riccati, semidefinite
 from abstraction.stability.checker import check_stability
 from abstraction.stability.deadband import ultimate_bound
@@ -76,11 +76,6 @@ def _analyse(model: Model) -> Stability:
     return Stability("proved", _guarantee(loop, value, bound), value, bound, certificate)
 
 
-def _rounded_up(value: float) -> float:
-    """To four digits, so that the figure that is shown is the one that is checked."""
-    return float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(float(value)))
-
-
 def _decay_claim(model: Model, storage: Storage | None) -> dict[str, Any] | None:
     if storage is None:
         return None
@@ -90,7 +85,7 @@ def _decay_claim(model: Model, storage: Storage | None) -> dict[str, Any] | None
             figures = ultimate_bound(model, storage)
         except np.linalg.LinAlgError:
             return None
-        claim["deadband"] = {**figures, "bound": _rounded_up(figures["bound"])}
+        claim["deadband"] = {**figures, "bound": outward(figures["bound"], 4, up=True)}
     return None if check_stability(model.loop, claim) else claim
 
 
@@ -99,7 +94,7 @@ def _gain_claim(model: Model, grids: list[semidefinite.Grid]) -> dict[str, Any] 
 
     def checked(storage: Storage | None) -> Iterator[dict[str, Any]]:
         if storage is not None:
-            gain = {**storage.to_json(), "value": _rounded_up(storage.gain)}
+            gain = {**storage.to_json(), "value": outward(storage.gain, 4, up=True)}
             claim = {"basis": model.T.tolist(), "gain": gain}
             if not check_stability(model.loop, claim):
                 yield claim

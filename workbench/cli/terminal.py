@@ -1,6 +1,5 @@
 """Text, tables and progress on the user's terminal."""
 
-import decimal
 import io
 import math
 import os
@@ -12,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, TextIO
 
+from abstraction.numerics import display
 from workbench.progress import Progress, bar
 
 _QUIET_SECONDS = 1.0
@@ -72,19 +72,13 @@ def cell(value: object) -> str:
 
 
 def at_least(bound: float) -> str:
-    """A lower bound to four digits, rounded down so that it still holds."""
-    return _rounded(bound, decimal.ROUND_FLOOR)
+    """A lower bound for a table. Digits beyond the twelfth are taken for rounding."""
+    return "-" if math.isnan(bound) else display.at_least(float(f"{bound:.12g}"))
 
 
 def at_most(bound: float) -> str:
-    """An upper bound to four digits, rounded up so that it still holds."""
-    return _rounded(bound, decimal.ROUND_CEILING)
-
-
-def _rounded(bound: float, direction: str) -> str:
-    if math.isnan(bound):
-        return "-"
-    return f"{float(decimal.Context(4, direction).create_decimal(f'{bound:.12g}')):g}"
+    """An upper bound for a table, likewise."""
+    return "-" if math.isnan(bound) else display.at_most(float(f"{bound:.12g}"))
 
 
 def percent(share: float) -> str:

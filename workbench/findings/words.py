@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from abstraction.numerics import display
 from workbench.pipeline.policies import REGIONAL, record_of
 from workbench.pipeline.results import Results
 
@@ -78,12 +78,8 @@ def durations(seconds: Sequence[float]) -> str:
 
 
 def outward(value: float, digits: int, *, up: bool = False) -> float:
-    """A proved bound, cut to a few digits in the direction in which it stays true."""
-    if not math.isfinite(value):
-        return value
-    return float(
-        Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.14g}")
-    )
+    """A bound cut so that it still holds. Digits beyond the fourteenth are taken for rounding."""
+    return display.outward(float(f"{value:.14g}"), digits, up=up)
 
 
 def at_least(seconds: float) -> str:

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from abstraction.gains.margins import Margins, margins
 from abstraction.gains.sampling import Sampling
+from abstraction.numerics.display import outward
 from scheduler.problem import LoopGuarantee
 from scheduler.wording import listed
 from workbench.pipeline.gain_check import Entry, gaps_of
 from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.wording import duration, rounded_down
+from workbench.pipeline.wording import duration
 from workbench.scenario import Loop
 from workbench.workers import one_thread
 
@@ -61,10 +62,10 @@ def thin_margins(loops: Sequence[LoopGuarantee]) -> list[str]:
     worst = thin[0]
     errors = []
     if worst.gain_margin < THIN_GAIN:
-        share = rounded_down(100 * (1 - 1 / worst.gain_margin))
+        share = outward(100 * (1 - 1 / worst.gain_margin), 3)
         errors.append(f"a gain that is off by more than {share:g}%")
     if worst.delay_margin < THIN_DELAY * worst.period:
-        errors.append(f"more than {duration(rounded_down(worst.delay_margin))} of further delay")
+        errors.append(f"more than {duration(outward(worst.delay_margin, 3))} of further delay")
     return [
         f"The margins of {listed([each.loop for each in thin])} are thin: at its period of "
         f"{duration(worst.period)}, {worst.loop} may be unstable with {', or with '.join(errors)}."
@@ -86,7 +87,7 @@ def _statement(found: Margins, sampling: Sampling, silent: bool) -> str:
     condition = "If it sends in every reserved slot, it" if silent else "It"
     return (
         f"{condition} stays stable{under_losses(sampling)} with the actuator's gain multiplied or "
-        f"divided by up to {rounded_down(found.gain, 4):g} (the gain margin), or with up to "
-        f"{duration(rounded_down(found.delay))} of further delay (the delay margin). "
+        f"divided by up to {outward(found.gain, 4):g} (the gain margin), or with up to "
+        f"{duration(outward(found.delay, 3))} of further delay (the delay margin). "
         "These margins are computed, not proved."
     )

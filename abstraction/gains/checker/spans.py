@@ -1,4 +1,4 @@
-"""Enclosures of the worst case over w between two samples, from the plant alone.
+"""The greatest cost that a disturbance can cause between two samples, in ball arithmetic.
 
 With s = [p; u], a span (A, R, Q) means that ∫(|z|² − γ²|w|²)dt ≤ sᵀQs − rᵀR⁺r for every w, where
 r = s₊ − As lies in the range of R.
@@ -101,7 +101,7 @@ class Plant:
         return self.known[gap][delivered]
 
     def _flow(self, time: arb) -> Span:
-        """While rate·time < 1 the Riccati equation cannot escape; `joined` covers the rest."""
+        """The span of a flow: one so short that the Riccati equation cannot escape, doubled."""
         doublings = 0
         while not self.rate * time < 0.5:
             time, doublings = time / 2, doublings + 1

@@ -15,14 +15,14 @@ from tests.abstraction.gains.loops import make_loop, proved, published
 @pytest.mark.parametrize("step", [0.01, 0.5, 1.5])
 def test_sigma_of_an_integrator_has_a_closed_form(step):
     """From e to Δv the transfer function is −kh(z − 1)/(z(z − 1 + kh)), which peaks at z = −1."""
-    guard = design_guard(make_loop([[0]], [[1]], [[1]]).general_plant, Sampling(step), [1])
+    guard = design_guard(make_loop([[0]], [[1]], [[1]]).sampled, Sampling(step), [1])
     assert 0.95 < guard["sigma"] * RESERVE * 2 * step / (2 - step) <= 1.001
 
 
 @pytest.mark.parametrize("name", ["pvtol", "REA1-batch-reactor", "drum-boiler"])
 def test_sigma_agrees_with_the_frequency_response(name):
     loop, sampling = published(name)
-    guard = design_guard(loop.general_plant, Sampling(sampling.slot), [15])
+    guard = design_guard(loop.sampled, Sampling(sampling.slot), [15])
     A, B, *_ = cont2discrete((loop.A, loop.B, loop.K, 0), 15 * sampling.slot)
     z, W = np.exp(1j * np.geomspace(1e-4, math.pi, 400))[:, None, None], np.array(guard["weights"])
     states = np.linalg.solve(z * np.eye(len(A)) - A + B @ loop.K, B + 0 * z)
