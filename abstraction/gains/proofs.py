@@ -1,4 +1,4 @@
-"""Storage whose margin outweighs its rounding, so that the checker accepts it as a proof.
+"""The search for storage matrices that the checker accepts in spite of their rounding.
 
 A margin is first guessed from the continuous loop. The storage that is then found shows how large
 the rounding of the sampled loop is. Where that comes near the margin, the checker decides, and the
@@ -13,19 +13,21 @@ import numpy as np
 
 from abstraction.gains.checker import check_gain
 from abstraction.gains.losses import History, loss_graph, proved_window
+from abstraction.gains.lyapunov import Storage, find_storage, shortest_cycle
 from abstraction.gains.riccati import lossless_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
-from abstraction.gains.storage import Storage, find_storage, shortest_cycle
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 
 _AMPLE = 1e3
 """A margin of this many times the estimate of all rounding errors is not checked in the search."""
-_WIDER = 8
-"""Each retry multiplies the margin that is nearest to its rounding error by at least this."""
-_ATTEMPTS = 5
+_LEAST = 0.5
+"""A margin of less than this many times one rounding is widened without asking the checker."""
+_FIRST, _WIDER = 4.0, 8
+"""A retry has margins of at least `_FIRST` roundings, and `_WIDER` times the thinnest before."""
+_ATTEMPTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ def checked_storage(
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
     if min([*lead[1:], *gaps]) < sampling.shortest_gap or not 1e-100 < gain < 1e100:
         return None
-    plant = sampled_plant(loop.general_plant, sampling.slot, sampling.delay, float(gain))
+    plant = sampled_plant(loop.sampled, sampling.slot, sampling.delay, float(gain))
     window = proved_window(sampling, len(plant.scale))
     graph, waits = loss_graph(sampling, window), {*lead, *gaps}
     for _ in range(_ATTEMPTS):
@@ -79,13 +81,15 @@ def checked_storage(
         except (NoStorage, np.linalg.LinAlgError):
             return None
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
-        if storage is not None:
+        if storage is not None and room > _LEAST:
             found = Found(plant, sampling, gaps, lead, window, graph, storage)
-            if is_ample or not check_gain(loop, sampling, gaps, lead, found.written()):
+            if is_ample or not check_gain(
+                loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
+            ):
                 return found
         elif is_ample:
             return None
-        plant = plant.with_floor(max(_WIDER * room, 1.0) * error)
+        plant = plant.with_floor(max(_WIDER * room, _FIRST) * error)
     return None
 
 

@@ -11,8 +11,11 @@ from abstraction.gains.proofs import checked_storage
 from abstraction.gains.requirement import ideal_gain, least_gain, required_gain
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop, Requirement
+from abstraction.numerics.display import outward
 from abstraction.numerics.errors import LoopError
 
+_SAMPLES = 12
+"""At most this many periods are compared for the least gain."""
 _BLOCK = 45
 """Of the shorter slots, this many are bisected at a time: those of half a decade's numbers."""
 
@@ -30,7 +33,7 @@ def no_period(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> LoopE
         loop, sampling, "gain" if loop.requirement.gain or not tried.steps else "tolerance"
     )
     if tried.unstable == low:
-        margin = delay_margin(loop.general_plant)
+        margin = delay_margin(loop.sampled)
         key = "delay" if low > 1 or sampling.delay >= margin else key
         if sampling.delay >= margin:
             sentences.append(f"Continuous feedback stands a delay of only {margin:.4g} s.")
@@ -50,7 +53,7 @@ def below_ideal(loop: ControlLoop, sampling: Sampling) -> LoopError:
     """The error for a required gain that continuous feedback does not keep."""
     ideal = ideal_gain(loop)
     if not (remedy := _laxer(loop, sampling, "gain")):
-        wanted = _rounded_up((1 + DEFAULT_TOLERANCE) * ideal)
+        wanted = outward((1 + DEFAULT_TOLERANCE) * ideal, 3, up=True)
         relaxed = replace(loop, requirement=Requirement(gain=wanted))
         remedy = (
             f"No greater one was proved on this channel either, so gain = {wanted:g} was tried "
@@ -107,13 +110,13 @@ def _laxer(loop: ControlLoop, sampling: Sampling, kind: str) -> str | None:
         return replace(loop, requirement=Requirement(**{kind: value}))
 
     tried = candidates(asking(1.0), sampling)
-    for step in reversed(tried.steps):
+    for step in tried.steps[:: -1 - len(tried.steps) // _SAMPLES]:
         gain = min(least / 1.01, 1e7 * (ideal or 1.0))
         if gain > ideal and checked_storage(loop, sampling, [step.start], [], gain):
             least = min(least, least_gain(loop, sampling, [step.start]))
     for factor in (1.001, 1.02, 1.5) if math.isfinite(least) else ():
         gain = factor * max(least, ideal)
-        value = _rounded_up(gain if kind == "gain" else max(gain / ideal - 1, 1e-3))
+        value = outward(gain if kind == "gain" else max(gain / ideal - 1, 1e-3), 3, up=True)
         if slots := longest_proved(loop, sampling, tried, required_gain(asking(value))):
             return (
                 f"The nearest requirement that was found to work is {kind} = {value:g}, at a "
@@ -182,9 +185,3 @@ def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:
     if loss := greatest(losses, lambda loss: _meets(loop, replace(sampling, loss=loss))):
         return f"It is met with loss = {loss:g}."
     return "It is met without loss."
-
-
-def _rounded_up(value: float) -> float:
-    """To three digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.ceil(value / unit) * unit:.3g}")

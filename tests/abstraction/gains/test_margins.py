@@ -22,16 +22,16 @@ def just_below(found, exact, share=0.02):
 
 def growth(loop, slot, gaps, lost, factor, delay, extra=0):
     """The spectral radius of a repeating pattern, slot by slot. The delays are in whole slots."""
-    plant, real = loop.general_plant, loop.states
-    n, m = plant.B.shape
-    B = np.hstack([factor * plant.B, plant.B])
+    (A, B, K), real = loop.sampled.blocks, loop.states
+    n, m = B.shape
+    B = np.hstack([factor * B, B])
     B[real:, :m] = B[:real, m:] = 0
-    flow = expm(slot * np.block([[plant.A, B], [np.zeros((2 * m, n + 2 * m))]]))[:n]
+    flow = expm(slot * np.block([[A, B], [np.zeros((2 * m, n + 2 * m))]]))[:n]
     unit = np.eye(n + m * (delay + extra + 1))
     p, past = unit[:n], np.split(unit[n:], delay + extra + 1)
     for k in range(math.lcm(len(gaps), len(lost))):
         for tick in range(gaps[k % len(gaps)]):
-            new = past[0] if tick or lost[k % len(lost)] else -plant.K @ p
+            new = past[0] if tick or lost[k % len(lost)] else -K @ p
             past = [new, *past[:-1]]
             p = flow @ np.vstack([p, past[delay + extra], past[delay]])
     return np.abs(np.linalg.eigvals(np.vstack([p, *past]))).max()
@@ -103,3 +103,13 @@ def test_an_observer_does_not_know_of_the_error():
     found = margins(loop, Sampling(1e-3), [2])
     assert found.gain < 1.02 < 2 < margins(control(A, B, K=K), Sampling(1e-3), [2]).gain
     assert growth(loop, 1e-3, [2], [0], found.gain, 0) < 1 < growth(loop, 1e-3, [2], [0], 1.02, 0)
+
+
+def test_a_large_loop_has_the_mean_square_margin_of_its_weakest_part():
+    loop = control(np.zeros((16, 16)), np.eye(16), K=np.diag(np.linspace(1, 5, 16)))
+    assert just_below(margins(loop, Sampling(0.1, loss=0.3), [1]).gain - 1, 2 * 0.7 / 1.3 / 0.5 - 1)
+
+
+def test_ringing_does_not_end_the_scan_where_the_margin_would_look_thin():
+    loop = control([[0, 1], [-400, -0.2]], [[0], [1]], K=[[0.01, 0.01]])
+    assert margins(loop, Sampling(1.0), [80]).delay >= 10

@@ -1,13 +1,16 @@
-"""The search for a storage matrix for each phase of a table and each history of losses."""
+"""The search for a quadratic Lyapunov function, or storage, that proves a gain.
+
+It has a matrix for each phase of a table and each history of losses.
+"""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
 from abstraction.gains.barrier import Inequality, solve_inequalities
 from abstraction.gains.losses import History
-from abstraction.gains.riccati import earlier_storage, lossless_storage, mean_storage
+from abstraction.gains.riccati import earlier_storage, fixed_point, lossless_storage, mean_storage
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
 from abstraction.numerics.arrays import Floats
 
@@ -47,6 +50,7 @@ def find_storage(
             lossless = lossless_storage(plant, cycle) if lossless is None else lossless
             has_choices = any(len(node.chances) > 1 for node in graph)
             if has_choices:
+                _try_greedy_losses(plant, graph, cycle)
                 storage = _with_choices(plant, graph, cycle, (), lossless)
             else:
                 start = [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
@@ -92,6 +96,20 @@ def _confirm(
                 cholesky(slack)
 
 
+def _try_greedy_losses(plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int]) -> None:
+    """Raise `NoStorage` if losing every packet that may be lost breaks the gain. This is quick."""
+    spans: dict[tuple[int, int], Span] = {}
+    phase = history = 0
+    while (phase, history) not in spans:
+        node = graph[history]
+        if node.chances not in ((0.0,), (0.0, 1.0)):
+            return
+        [(_, arrives, target)] = node.outcomes(node.chances[-1])
+        spans[phase, history] = plant.span(gaps[phase], arrives)
+        phase, history = next_phase(phase, gaps, ()), target
+    fixed_point(reduce(Span.then, list(spans.values())[list(spans).index((phase, history)) :]))
+
+
 def _with_choices(
     plant: SampledPlant,
     graph: Sequence[History],
@@ -99,7 +117,10 @@ def _with_choices(
     lead: Sequence[int],
     lossless: Floats,
 ) -> Storage:
-    """Only histories with a choice are unknowns. The others pass their one span on."""
+    """Storage for a graph in which the chance of a loss is not always known.
+
+    Only the histories with several chances are unknowns. The others' storage follows from theirs.
+    """
     waits, size = [*lead, *gaps], len(lossless)
     choices = [i for i, node in enumerate(graph) if len(node.chances) > 1]
     groups = _groups(gaps, lead, MAX_UNKNOWNS // (len(choices) * size * (size + 1) // 2))
