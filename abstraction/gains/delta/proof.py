@@ -1,0 +1,126 @@
+"""The search for a bound on how far send-on-delta lets a loop's outputs stray."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from abstraction.gains.checker.amplification import Amplification, Bounds, amplification
+from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.error_bound import MARGIN, claimed_guarantee, message_noise
+from abstraction.gains.checker.timeline import Timeline, timeline
+from abstraction.gains.sampling import Sampling
+from abstraction.gains.transitions import Transitions
+from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Delta
+from abstraction.numerics.arrays import Floats
+from abstraction.numerics.display import at_most
+from abstraction.numerics.errors import LoopError
+
+_ROOM = 1 + 1e-4
+"""For a machine on which the checker rounds otherwise."""
+_MOST_WORK = 2e10
+"""The multiplications after which a response is not enclosed more finely."""
+
+
+def prove_error_bound(
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    *,
+    lead: Sequence[int] = (),
+    noise: float = 0.0,
+    repeats: bool = False,
+) -> dict[str, Any] | str:
+    """A proof as JSON data for `check_error_bound`, or a sentence on why none is found.
+
+    The threshold is the trigger's, or the greatest that keeps its `error`. For a loop with another
+    trigger it is 1. `noise` bounds the error in each entry of a sample. With `repeats`, a slot that
+    follows a loss is always used, which lowers the bound under bursts.
+    """
+    gaps, lead, delta = (
+        [int(gap) for gap in gaps],
+        [int(gap) for gap in lead],
+        loop.delta or Delta(),
+    )
+    if not 0 <= noise < math.inf:
+        raise LoopError("noise", f"noise = {noise:g} must be finite and at least 0.")
+    try:
+        added = float(message_noise(loop, noise))
+        found, horizon, knots = _enclosed(
+            loop, sampling, timeline(loop, sampling, gaps, lead), repeats
+        )
+        stale = _stale(found.changes)
+    except (Fault, LoopError) as fault:
+        return str(fault)
+    L = float(found.outputs.given(stale).max()) * _ROOM
+    threshold = 1.0 if delta.threshold is None else float(delta.threshold)
+    if delta.threshold is None and delta.error is not None:
+        threshold = (delta.error / L * (1 - 1e-12) - added) / MARGIN
+        if not threshold > 0:
+            raise LoopError(
+                "trigger.error",
+                f"The sensor's noise of {noise:g} alone can move an output by up to "
+                f"{at_most(L * added)}, which leaves nothing of error = {delta.error:g}. "
+                "Allow a greater error, or lower the noise.",
+            )
+    return {
+        "error_bound": L * (threshold * MARGIN + added) * (1 + 1e-14),
+        "guarantee": claimed_guarantee(sampling),
+        "threshold": threshold,
+        "noise": float(noise),
+        "amplification": L,
+        "repeats": bool(repeats),
+        "gaps": gaps,
+        "lead": lead,
+        "horizon": horizon,
+        "knots": knots,
+        "stale": stale.tolist(),
+    }
+
+
+def _enclosed(
+    loop: ControlLoop, sampling: Sampling, line: Timeline, repeats: bool
+) -> tuple[Amplification, int, int]:
+    """The bounds, with a horizon and knots that grow until little of them is doubt."""
+    with np.errstate(all="ignore"):
+        M = Transitions(loop.sampled).monodromy(line)
+    radius = np.abs(np.linalg.eigvals(M)).max() if np.isfinite(M).all() else math.inf
+    if not radius < 1 - 1e-12:
+        raise Fault("The loop is not stable at this period. Shorten the period.")
+    horizon, knots = len(M) + 8 + math.ceil(-12 / math.log(max(radius, 0.1))), 2048
+    best, reason = None, ""
+    for _ in range(4):
+        try:
+            found = amplification(loop, sampling, line, horizon, knots, repeats)
+        except Fault as fault:
+            reason = str(fault)
+        else:
+            if found.doubt < (best[0].doubt if best else math.inf):
+                best = found, horizon, knots
+            if found.doubt < 0.02:
+                break
+        horizon, knots = horizon * 3 // 2, knots * 6
+        if min(horizon, 4 * knots) * len(M) ** 3 > _MOST_WORK:
+            break
+    if best is None or not np.isfinite(best[0].outputs.direct).all():
+        raise Fault(reason or "The response to an error is too large to be enclosed.")
+    return best
+
+
+def _stale(changes: Bounds) -> Floats:
+    """About the least bounds on stale messages that reproduce themselves."""
+    stale = np.zeros(changes.factors.shape[1:])
+    if not stale.size:
+        return stale
+    with np.errstate(all="ignore"):
+        for _ in range(5000):
+            needed = changes.given(stale).reshape(-1, *stale.shape).max(axis=0)
+            if (needed * _ROOM <= stale).all() and np.isfinite(stale).all():
+                return stale
+            stale = np.maximum.accumulate(needed * _ROOM**2, axis=0)
+    raise Fault(
+        "The message moves too far during the losses that the channel allows. "
+        "Shorten the period, or allow fewer losses in a row."
+    )
