@@ -87,7 +87,7 @@ def impulses(A: arb_mat, B: arb_mat, horizon: int, knots: int) -> Impulses:
         kept.append(xs[1:, :, n:].copy())
         strides += [stride] * len(powers)
         if len(strides) * start.middle.size > MAX_NUMBERS:
-            raise Fault("The response to an error is too long to be checked.")
+            raise Fault("The response to an error is too long to be checked. Lengthen the period.")
     residuals = (residuals + np.abs(x)) * UP + TINY
     theta, v = residuals[:, :n], residuals[:, n:]
     u = 1.01 * v

@@ -42,7 +42,7 @@ def passage(model: Model, phases: Sequence[Phase], remembered: int) -> Passage:
         [exact(rows) for rows in unit[size:].reshape(-1, held, len(unit))],
     )
     queue, past = others[:waiting], others[waiting : waiting + remembered]
-    kept = exact(np.diag(np.arange(size) < size - held) * 1.0)
+    kept = exact(np.diag(np.arange(size) < size - held).astype(float))
     placed = exact(np.eye(size)[:, -held:])
     flows, changes = [], []
     for phase in phases:
