@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_mat, fmpq
 
-from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.timeline import Event
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import exact, identity
