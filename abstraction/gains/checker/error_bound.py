@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker.amplification import amplification
-from abstraction.gains.checker.balls import Fault, read_matrix
+from abstraction.gains.checker.claims import Fault, read_matrix
 from abstraction.gains.checker.timeline import timeline
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb_mat
 
-from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.claims import Fault
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.balls import identity
 

@@ -10,7 +10,7 @@ and rest[row, j], a bound on the sum of all other effects. It gives factors[row,
 
 import numpy as np
 
-from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.histories import histories
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.arrays import Floats

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker.amplification import Amplification, Bounds, amplification
-from abstraction.gains.checker.balls import Fault
+from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.error_bound import MARGIN, claimed_guarantee, message_noise
 from abstraction.gains.checker.timeline import Timeline, timeline
 from abstraction.gains.sampling import Sampling

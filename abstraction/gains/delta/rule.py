@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.sampling import Sampling
+from abstraction.gains.trigger import heartbeat_slots
 from abstraction.model.loop import ControlLoop
 from abstraction.model.parts import StateFeedback
 from abstraction.numerics.arrays import Floats
@@ -31,7 +32,7 @@ class DeltaRule:
         self._controller = loop.controller
         self._threshold, self._repeats = proof["threshold"], proof.get("repeats", False)
         self._gaps = chain(lead, cycle(gaps))
-        self._heartbeat = loop.heartbeat / sampling.slot * (1 + 1e-9)
+        self._heartbeat = heartbeat_slots(loop, sampling.slot)
         self._message: Floats | None = None
         self._known: Floats | None = None
         self._gap = self._age = 0
@@ -49,7 +50,7 @@ class DeltaRule:
                 message -= feedback.K_input @ held
         self._message, self._gap = message, next(self._gaps)
         self._age += self._gap
-        if self._known is None or self._age > self._heartbeat:
+        if self._known is None or (self._heartbeat is not None and self._age > self._heartbeat):
             return True
         return not np.abs(message - self._known).max() <= self._threshold
 
