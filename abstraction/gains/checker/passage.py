@@ -16,7 +16,7 @@ from abstraction.numerics.balls import blocks, exact
 
 _FINER = 10
 """How often a span may be halved beyond that in which the flow is smooth."""
-_MOST_SPANS = 512
+_MOST_SPANS = 4096
 
 
 class Passage(NamedTuple):

@@ -50,12 +50,7 @@ def on_change(
     and p ← 0 in any other, where Δ is the change of the message from one slot to the next.
     """
     if sampling.max_losses is not None:
-        at_most, in_any = sampling.max_losses
-        # The slot itself is lost, which leaves one loss fewer for the window that ends with it.
-        factors = _windows(at_most, in_any, weights[:, :, in_any - 1 :], rest)
-        if at_most > 1:
-            factors[:, 1:] += _windows(at_most - 1, in_any, weights[:, :, : in_any - 1], 0 * rest)
-        return 1.0, factors
+        return 1.0, _runs(*sampling.max_losses, weights, rest)
     chances = [float(node.cases[0]["lost"]) + 2.0**-50 for node in histories(sampling, None)]
     onset, again = chances[0], chances[-1]
     # Silence can keep the chain in either state, unless a slot that follows a loss is always used.
@@ -65,6 +60,23 @@ def on_change(
     after_loss = share + (1 - share) * np.cumprod(np.full(weights.shape[2], memory))
     factors = weights @ after_loss + max(chances) * rest + again * np.eye(len(rest))
     return share, factors[:, None]
+
+
+def _runs(at_most: int, in_any: int, weights: Floats, rest: Floats) -> Floats:
+    """The factors for the n-th loss of a run, for n = 1, 2, … in turn.
+
+    The n − 1 slots before it are lost, the one before those is not, and the rest of the window that
+    ends with it has at most at_most − n losses.
+    """
+    factors, entries = _windows(at_most, in_any, weights[:, :, in_any - 1 :], rest), rest.shape[1]
+    for n in range(1, at_most + 1):
+        rows = slice((n - 1) * entries, n * entries)
+        for age in range(min(n - 1, weights.shape[2])):
+            factors[rows, n - 2 - age] += weights[rows, :, age]
+        if n < at_most:
+            others = weights[rows, :, n : in_any - 1]
+            factors[rows, n:] += _windows(at_most - n, in_any, others, 0 * rest[rows])
+    return factors
 
 
 def _windows(at_most: int, in_any: int, weights: Floats, rest: Floats) -> Floats:

@@ -27,7 +27,7 @@ def pid_loop(name, trigger=UNIT, **keys):
         own = [np.diag([0, -10 / td]), np.c_[[1, 10 / td]], np.c_[kp / ti, -10 * kp], 11 * own[3]]
     if dt := keys.get("dt"):
         own[:2] = np.diag(np.exp(np.diag(own[0]) * dt)), own[1] * dt
-        own[1][1:] = 1 - own[0][1:, 1:]
+        own[1][1:, 0] = 1 - np.diag(own[0])[1:]
     error = np.array([[1.0, -1.0]])
     controller = Controller(own[0], own[1] @ error, own[2], own[3] @ error, 0 * error, **keys)
     plant = Plant(A, B, 0 * B, C=C, dead_time=float(case.get("dead_time", 0)))
