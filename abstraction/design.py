@@ -16,11 +16,11 @@ from abstraction.model.loop import (
     Requirement,
 )
 from abstraction.model.parts import Always, Plant
-from abstraction.model.synthesis.closed_loop import Operation, check_controller
+from abstraction.model.synthesis.closed_loop import Operation, UnstableError, check_controller
 from abstraction.model.synthesis.discrete import continuous_model
 from abstraction.model.synthesis.realisation import plant_matrices
 from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
-from abstraction.model.synthesis.systems import PlantModel
+from abstraction.model.synthesis.systems import LinearController, PlantModel
 from abstraction.model.synthesis.tuning import Tuning, controller_of
 from abstraction.model.synthesis.weights import weight_matrix
 from abstraction.model.triggers import DeltaTrigger, NoTrigger, Trigger
@@ -154,7 +154,13 @@ def _tuned_loop(
         raise LoopError("C", "The controller needs an output. Add C, the q×n matrix of y = Cξ.")
     rule = trigger.rule() if isinstance(trigger, DeltaTrigger) else Always()
     controller = controller_of(tuning, plant)
-    check_controller(plant, controller, operation)
+    try:
+        check_controller(plant, controller, operation)
+    except UnstableError as error:
+        if controller.dt is None or not isinstance(tuning, LinearController) or tuning.method:
+            raise
+        hint = 'Its numbers are taken in discrete time. If they are in s, add method = "tustin".'
+        raise UnstableError(error.key, f"{error.message} {hint}") from None
     if weights is not None and weights.R is None:
         weights = replace(weights, R=0.0)
     return ControlLoop(

@@ -59,9 +59,15 @@ def state_feedback(plant: Plant, trigger: Trigger, wish: GainDesign) -> tuple[St
     on_input = None if gain is None or not gain[:, n:].any() else gain[:, n:].copy()
     design = trigger.design(A, B, plant.E, None if gain is None else gain[:, :n].copy())
     K, timed, step = design.K, isinstance(design.trigger, Form), wish.step
-    if timed and (step or on_input is not None):
+    if timed and on_input is not None:
         raise LoopError(
-            "design" if step else "K",
+            "K",
+            f"With the {trigger.kind} trigger K must be {len(K)}×{n}. Columns for the input need "
+            'trigger = "performance" or a delta trigger.',
+        )
+    if timed and step:
+        raise LoopError(
+            "design",
             f"The {trigger.kind} trigger fires at times of its own, and a digital gain is made for "
             'one step. Use trigger = "performance" or a delta trigger, which keep a period.',
         )

@@ -64,6 +64,7 @@ KINDS: Mapping[str, Mapping[str, Any]] = {
 }
 """The tables whose `kind` picks a dataclass. The fields of that class are their other keys."""
 DEFAULT_KINDS = {key.name: key.default for key in _WITH_KINDS if key.name != "trigger"}
+DEFAULT_KINDS["controller"] = "linear"
 """The kind of a table that names none. A trigger's table must name its kind."""
 ALIASES = {
     "γ": "gamma",

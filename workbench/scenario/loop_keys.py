@@ -33,7 +33,7 @@ LOOP = (
         design=True),
     Key("controller", "Controller",
         "A controller from r − y to u, in place of a gain: a formula in s, or a table.",
-        form="table", default="linear", excludes=_OF_STATE_FEEDBACK, variants=CONTROLLERS,
+        form="table", default="none", excludes=_OF_STATE_FEEDBACK, variants=CONTROLLERS,
         design=True),
     Key("A", "A (n×n)",
         "The n×n matrix of dξ/dt = Aξ + Bu + Ew. A and B are needed unless there is a plant.",

@@ -1,6 +1,6 @@
 """Read [[loop]] and [defaults]: each key alone, then the keys together, then the design."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,18 +72,23 @@ class _Table:
     formulas: Formulas
 
 
+DelayOf = Callable[[float | str | None], float | None]
+"""From a loop's own `delay` to the seconds that it runs with, or None if those are not known."""
+
+
+def _own_delay(delay: float | str | None) -> float | None:
+    return None if isinstance(delay, str) else delay
+
+
 def read_loops(
     tables: object,
     defaults: object,
     parameters: Parameters,
     files: MatrixFiles,
     mistakes: Mistakes,
-    delay: float | None = None,
+    delay_of: DelayOf = _own_delay,
 ) -> list[LoopEntry]:
-    """Every loop, with the keys that it lacks taken from the defaults.
-
-    `delay` is the channel's, if it is known.
-    """
+    """Every loop, with the keys that it lacks taken from the defaults."""
     designer, in_defaults, in_loops = Designer(), Mistakes(), Mistakes()
     listed: list[Any] = []
     with in_loops.under("loop"):
@@ -103,7 +108,7 @@ def read_loops(
         name = values["name"] if usable(values, "name") else None
         if name is not None:
             _check_unique(name, index, names, found)
-        control = _assemble(values, designer, delay, found)
+        control = _assemble(values, designer, delay_of, found)
         entries.append(LoopEntry(values, control, formulas, scope))
         for mistake in dict.fromkeys(found):
             placed = replace(mistake, loop=name, loop_index=index)
@@ -183,7 +188,7 @@ def _check_unique(
 
 
 def _assemble(
-    values: dict[str, Any], designer: Designer, delay: float | None, mistakes: Mistakes
+    values: dict[str, Any], designer: Designer, delay_of: DelayOf, mistakes: Mistakes
 ) -> ControlLoop | None:
     """Give the matrices in `values` their shapes, and design the loop if enough is in order."""
     parts = ["plant"] if "plant" in values else ["A", "B"]
@@ -201,9 +206,8 @@ def _assemble(
     control = None
     if usable(values, *parts, *needed):
         sound = {key: values[key] for key in values if usable(values, key)}
-        own = sound.get("delay", delay)
         with mistakes.under():
-            control = designer.design(sound, None if isinstance(own, str) else own)
+            control = designer.design(sound, delay_of(sound.get("delay")))
     if control is not None and isinstance(steps := values.get("disturbance"), StepsDisturbance):
         try:
             steps.check(control, values["name"] if usable(values, "name") else None)

@@ -1,5 +1,6 @@
 """The one way in: file-shaped data to the parts of a scenario, or to all of its mistakes."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -64,8 +65,8 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         tables = _read_tables(data, files, mistakes)
     listed, defaults = tables.get("loop", []), tables.get("defaults", {})
     given = tables.get("faults", GivenFaults(Faults()))
-    delay = None if given is FAILED or given.delay_slots else given.faults.delay
-    entries = read_loops(listed, defaults, parameters, files, mistakes, delay)
+    delay_of = partial(_known_delay, tables, given)
+    entries = read_loops(listed, defaults, parameters, files, mistakes, delay_of)
     if given is not FAILED:
         check_kicks(given.faults.kicks, entries, mistakes)
     starts = [each.values["start"] if usable(each.values, "start") else 0.0 for each in entries]
@@ -116,6 +117,19 @@ def _read_tables(data: Mapping[str, Any], files: MatrixFiles, mistakes: Mistakes
         with mistakes.under("channel"):
             read_channel({}, files)
     return tables
+
+
+def _known_delay(tables: dict[str, Any], given: Any, own: float | str | None) -> float | None:
+    """A loop's delay in seconds, as far as it is known before the loops are read."""
+    if given is FAILED or not usable(tables, "channel"):
+        return None
+    if own is None:
+        own = f"{given.delay_slots} slots" if given.delay_slots else given.faults.delay
+    if not isinstance(own, str):
+        return own
+    with contextlib.suppress(InputError):
+        return seconds_of(own, slot_of(*tables["channel"], [], Mistakes()))
+    return None
 
 
 def _as_it_is(value: object) -> object:

@@ -1,6 +1,7 @@
 """`plant` and `controller`: from a formula, a file or a library's object to the keys of a table."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from numbers import Real
@@ -9,12 +10,12 @@ from typing import Any
 from workbench.errors import InputError, Mistake
 from workbench.scenario.formulas.rational import evaluate_rational
 from workbench.scenario.matrices.files import MatrixFiles, names_file
-from workbench.scenario.numbers import plain_signs
-from workbench.scenario.objects import keys_of_object
+from workbench.scenario.matrices.objects import keys_of_object
+from workbench.scenario.numbers import plain_signs, read_time
 
 SYSTEM_KEYS = ("plant", "controller")
 MODEL_KEYS = ("num", "den", "A", "B", "C", "D")
-_OF_A_PID = {"kp", "ti", "td", "ki", "kd"}
+_OF_A_PID = {"kp", "ti", "td", "ki", "kd", "n", "b", "c", "Kp", "Ti", "Td", "Ki", "Kd"}
 
 
 def system_table(value: object) -> dict[Any, Any]:
@@ -37,7 +38,7 @@ def written_out(value: object, name: str, files: MatrixFiles) -> dict[Any, Any]:
     table = system_table(value)
     if (system := table.pop("system", None)) is not None:
         table = _with_system(table, _keys_of(system, name, files), name)
-    if name == "controller" and {str(key).lower() for key in table} & _OF_A_PID:
+    if name == "controller" and table.keys() & _OF_A_PID and not table.keys() & MODEL_KEYS:
         table.setdefault("kind", "pid")
     return table
 
@@ -51,7 +52,7 @@ def _keys_of(system: object, name: str, files: MatrixFiles) -> dict[str, Any]:
     if not isinstance(system, str):
         return keys_of_object(system)
     if names_file(system):
-        return keys_of_object(files.read_system(system, name))
+        return files.read_system(system, name)
     rational, variable = evaluate_rational(plain_signs(system))
     if rational.delay < 0:
         raise InputError("This looks into the future. Write a dead time with a minus: exp(-20*s).")
@@ -71,9 +72,12 @@ def _with_system(table: dict[Any, Any], own: dict[str, Any], name: str) -> dict[
     if name == "plant" and "kp" in own:
         raise InputError("This is a PID. Give it as the controller.")
     for key in table:
-        if key in MODEL_KEYS or (key in own and key not in ("dt", "kind", "method")):
+        if key in MODEL_KEYS or (key == "dead_time" and key in own):
             raise refuse(key, f"The system sets {key} already. Give it in one place.")
     step, given = own.pop("dt", None), table.get("dt")
+    if step is True and given is None:
+        message = "The system is in discrete time, but has no step. Give it, as in "
+        raise refuse("dt", message + "{ system = ..., dt = 0.1 }.")
     if "kp" in own:
         return own | ({"dt": step} if step else {}) | table | {"kind": "pid"}
     if not step:
@@ -86,7 +90,6 @@ def _with_system(table: dict[Any, Any], own: dict[str, Any], name: str) -> dict[
             "This system is in discrete time already, for one step. Give it in continuous time "
             'to have it discretised, or remove method and dt = "period".',
         )
-    if step is True and given is None:
-        message = "The system is in discrete time, but has no step. Give it, as in "
-        raise refuse("dt", message + "{ system = ..., dt = 0.1 }.")
+    if step is not True and given is not None and not math.isclose(read_time(given), step):
+        raise refuse("dt", f"This system is in discrete time for a step of {step:g} s. Remove dt.")
     return own | {"dt": step} | table

@@ -85,8 +85,12 @@ def plant_matrices(plant: PlantModel) -> tuple[StateSpace, float]:
         dead_time += steps * plant.dt  # Poles at z = 0 are a delay.
         plant = replace(plant, num=tuple(num), den=tuple(den[: len(den) - steps]))
     model = state_space("plant", plant)
-    if model.D.any():
-        cause = "D is not 0" if plant.num is None else "num and den have the same degree"
+    if model.D.any() or not len(model.A):
+        cause = (
+            "it needs A, B and C, and a D of 0"
+            if plant.num is None
+            else "num and den have the same degree"
+        )
         raise LoopError("plant", f"The plant has direct feedthrough: {cause}. {_IMPROPER['plant']}")
     if plant.num is not None and plant.den is not None:
         _refuse_cancellation(np.array(plant.num), np.array(plant.den), plant.dt is not None)

@@ -193,7 +193,7 @@ def test_the_output_of_a_system_counts_only_on_request():
         ({"lqr": {"tolerance": 1}}, "belongs in a loop's requirement"),
         ({"lqr": None, "poles": [-1]}, "Give 2"),
         ({"lqr": None, "poles": ["-1+1j", -1]}, '"-1-1j" as well'),
-        ({"lqr": None, "poles": [0.5, 0.5], "A": [[1, 1], [0, 1]], "dt": 1}, "-0.6931"),
+        ({"lqr": None, "poles": [0.5, 0.5], "A": [[1, 1], [0, 1]], "dt": 1}, 'design = "discrete"'),
         ({"lqr": None, "poles": [-1, -2], "A": [[-1, 0], [0, 1]]}, "Use lqr"),
         ({"lqr": None, "K": [-1, 4], "feedback": "positive"}, "K = [[1.0, -4.0]]"),
         ({"dt": 1, "A": [[-0.5, 0], [0, 1]]}, "changes sign at every step"),

@@ -15,6 +15,7 @@ from workbench.scenario.matrices import hdf5, mat, npy, octave
 from workbench.scenario.matrices.archives import gunzip
 from workbench.scenario.matrices.cells import Cells, named_columns
 from workbench.scenario.matrices.csv import split_csv
+from workbench.scenario.matrices.lti import read_lti
 from workbench.scenario.matrices.variables import SAVE_AGAIN, Struct, as_damage, read_variable
 from workbench.scenario.matrices.xlsx import read_xlsx
 from workbench.text import nearest, shown
@@ -39,6 +40,7 @@ class MatrixFiles:
         self._folder = None if folder is None else Path(os.path.realpath(folder))
         self._open = functools.lru_cache(maxsize=4)(_open)
         self._content = functools.lru_cache(maxsize=32)(self._read)
+        self._system = functools.lru_cache(maxsize=32)(read_lti)
 
     def read(self, reference: str, key: str, size: Size = MATRIX) -> np.ndarray | Cells:
         """The matrix that `reference` names. The variable or the sheet is `key` by default."""
@@ -58,7 +60,13 @@ class MatrixFiles:
 
     def read_system(self, reference: str, key: str) -> dict[str, Any]:
         """The keys of the `ss`, `tf`, `zpk` or `pid` object that `reference` names."""
-        raise InputError("Give a formula in s, or the matrices A, B and C.")
+        match = _REFERENCE.fullmatch(reference.strip())
+        assert match is not None
+        path = self._path(match[1])
+        try:
+            return dict(self._system(path, match[3] and match[3].strip(), key))
+        except InputError as error:
+            raise InputError(f"In {shown(match[1])}: {error}") from None
 
     def _read(
         self, path: Path, suffix: str, part: str | None, key: str, size: Size

@@ -214,7 +214,8 @@ def _columns(value: object, size: Size) -> Columns:
 def _numbers(value: Any, size: Size) -> Floats:
     if hasattr(value, "dt") and hasattr(value, "poles"):
         raise InputError(
-            f"A {type(value).__name__} is a system, not a matrix. Use Loop.from_statespace."
+            f"A {type(value).__name__} is a system, not a matrix. Give it as plant, or use "
+            "Loop.from_statespace."
         )
     if hasattr(value, "shape"):  # NumPy, pandas, SciPy's sparse matrices and the like.
         size.check(tuple(value.shape))

@@ -18,9 +18,7 @@ Entries = list[list[tuple[Floats, Floats]]]
 
 
 def keys_of_object(system: Any) -> dict[str, Any]:
-    """num and den, or A, B, C and D, with `dt` and `dead_time` if the system has them."""
-    if isinstance(system, dict):
-        return dict(system)
+    """num and den, or A, B, C and D, with `dt` if the system is in discrete time."""
     if all(hasattr(system, name) for name in "ABCD"):
         keys = matrix_keys(StateSpace(*(np.atleast_2d(getattr(system, name)) for name in "ABCD")))
     elif hasattr(system, "num") and hasattr(system, "den"):
