@@ -170,7 +170,10 @@ def _listed(tables: object) -> list[Any]:
     if not isinstance(tables, list | tuple):
         raise InputError(f"{shown(tables)} is not a list of loops. Start each with [[loop]].")
     if not tables:
-        raise InputError("There is no loop. Add a [[loop]] with name, A, B, x0 and trigger.")
+        raise InputError(
+            "There is no loop. Add a [[loop]] with name, A, B, x0 and trigger, or with name, "
+            "plant and controller."
+        )
     if len(tables) > MAX_LOOPS:
         raise InputError(f"There are {len(tables)} loops; the limit is {MAX_LOOPS}. Use fewer.")
     return list(tables)

@@ -127,8 +127,9 @@ def _known_delay(tables: dict[str, Any], given: Any, own: float | str | None) ->
         own = f"{given.delay_slots} slots" if given.delay_slots else given.faults.delay
     if not isinstance(own, str):
         return own
+    channel, timing = tables["channel"]
     with contextlib.suppress(InputError):
-        return seconds_of(own, slot_of(*tables["channel"], [], Mistakes()))
+        return seconds_of(own, slot_of(channel, timing, [], Mistakes()))
     return None
 
 

@@ -14,7 +14,7 @@ def _key(label: str, text: str, value: Any = None, **more: Any) -> Any:
 
 
 def _coefficients(label: str) -> Any:
-    text = "Its coefficients, with the highest power first."
+    text = f"The coefficients of the {label.lower()}, with the highest power first."
     return _key(label, text, excludes=("system", *_MATRICES))
 
 
@@ -29,7 +29,7 @@ class System:
 
     system: str | None = _key(
         "Transfer function",
-        'A formula in s, as in "2*exp(-20*s)/(60*s + 1)", or an object in a MAT-file, as in '
+        'A formula in s, as in "2/(60*s + 1)", or an object in a MAT-file, as in '
         '"models.mat:G". It is read into the other keys.',
         excludes=(*_COEFFICIENTS, *_MATRICES),
     )
