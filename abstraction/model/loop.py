@@ -1,9 +1,9 @@
 """The control loop: a plant, a controller and a trigger."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -90,6 +90,8 @@ class ControlLoop:
     Under a `Controller`, Q weighs y − r in place of ξ, and None stands for Q = I and R = 0.
     """
     requirement: Requirement = Requirement(DEFAULT_TOLERANCE)
+    design_point: tuple[float, float] | None = None
+    """(step, delay) at which a digital loop is stable, if it is not stable without the network."""
 
     A = _Field[Floats]("plant")
     B = _Field[Floats]("plant")
@@ -143,6 +145,16 @@ class ControlLoop:
     def sampled(self) -> SampledLoop:
         return sampled_loop(self.plant, self.controller, self.weights)
 
+    @cached_property
+    def ideal(self) -> "Ideal":
+        """The loop to which a tolerance or a deviation refers."""
+        step, delay = self.design_point or (self.controller.dt, 0.0)
+        if self.tuning is None:
+            return Ideal(self, step, delay)
+        # With nothing between them, it does not matter where the controller runs.
+        tuning = replace(self.tuning, side="sensor", method=self.tuning.method if step else None)
+        return Ideal(replace(self, controller=tuning), step, delay)
+
     @property
     def guarantee(self) -> str:
         """What timely updates are proved to give, in a sentence."""
@@ -163,7 +175,9 @@ class ControlLoop:
         """A hash of everything that the loop's timing depends on."""
         if self.form is None and (self.credit is None or self.digital_gain):
             parts = content_of([self.plant, self.controller, self.trigger, self.weights])
-            return hashlib.sha256(repr((parts, self.requirement)).encode()).hexdigest()
+            return hashlib.sha256(
+                repr((parts, self.requirement, self.design_point)).encode()
+            ).hexdigest()
         matrices = [(M + 0.0).tolist() for M in (self.A, self.B, self.E, self.K, self.Q)]
         content = repr((matrices, self.W, self.heartbeat, self.check_period))
         if self.deadband:
@@ -171,3 +185,11 @@ class ControlLoop:
         if self.credit is not None:
             content += repr((self.sampled.key, self.requirement, self.credit))
         return hashlib.sha256(content.encode()).hexdigest()
+
+
+class Ideal(NamedTuple):
+    """A loop that sends every `step` seconds with this delay and no loss, or else at all times."""
+
+    loop: ControlLoop
+    step: float | None
+    delay: float
