@@ -9,8 +9,13 @@ from functools import cache, reduce
 import numpy as np
 
 from abstraction.gains.barrier import Inequality, solve_inequalities
+from abstraction.gains.coupled_riccati import (
+    earlier_storage,
+    fixed_point,
+    lossless_storage,
+    mean_storage,
+)
 from abstraction.gains.losses import History
-from abstraction.gains.riccati import earlier_storage, fixed_point, lossless_storage, mean_storage
 from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
 from abstraction.numerics.arrays import Floats
 

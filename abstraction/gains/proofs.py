@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
+from abstraction.gains.coupled_riccati import lossless_storage
 from abstraction.gains.losses import History, loss_graph, proved_window
 from abstraction.gains.lyapunov import Storage, find_storage, shortest_cycle
-from abstraction.gains.riccati import lossless_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
 from abstraction.model.loop import ControlLoop
