@@ -15,7 +15,7 @@ from sims.checks import at_least, positive
 from sims.errors import SetupError
 from sims.keys import about
 from sims.motion.model import widths
-from sims.motion.signals import NoiseSignal, PushSignal, Signal, StepSignal, SumSignal
+from sims.motion.signals import JointSignal, NoiseSignal, PushSignal, Signal, StepSignal
 from sims.motion.time_scale import typical_period
 from sims.streams import Streams
 
@@ -40,10 +40,9 @@ class AbsoluteDisturbance(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StepsDisturbance(AbsoluteDisturbance):
-    """w is the row `values[i]` from `times[i]` on, and 0 before the first."""
+class Steps:
+    """The row `values[i]` from `times[i]` on, and 0 before the first."""
 
-    kind: ClassVar[str] = "steps"
     times: Floats = field(
         metadata=about("Times", "When w steps, in rising order.", "s", long=True, example=[0, 1])
     )
@@ -86,13 +85,47 @@ class StepsDisturbance(AbsoluteDisturbance):
         return hashlib.sha256(content).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, StepsDisturbance) and self.digest == other.digest
+        return isinstance(other, Steps) and self.digest == other.digest
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        return f"StepsDisturbance({len(self.times):,} steps, {self.digest[:16]})"
+        return f"{type(self).__name__}({len(self.times):,} steps, {self.digest[:16]})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Setpoint(Steps):
+    """r is the row `values[i]` from `times[i]` on, and 0 before the first."""
+
+    times: Floats = field(
+        metadata=about("Times", "When r steps, in rising order.", "s", long=True, example=[0])
+    )
+    values: Floats = field(
+        metadata=about("Values", "A row of r for each time.", long=True, example=[1])
+    )
+
+    def check(self, loop: ControlLoop, name: str | None) -> None:
+        """Raise `SetupError` unless the loop has a controller, and a row fits its outputs."""
+        if loop.tuning is None:
+            raise SetupError(
+                "setpoint",
+                f"The loop {name!r} has a set-point, but state feedback has no input for one. "
+                "Give it a controller, or start it from an x0.",
+            )
+        if (given := self.values.shape[1]) != (outputs := len(loop.sampled.output)):
+            raise SetupError(
+                "setpoint",
+                f"The set-point of the loop {name!r} has {given} values in a row. "
+                f"Give {outputs}, one for each output.",
+            )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StepsDisturbance(Steps, AbsoluteDisturbance):
+    """w is the row `values[i]` from `times[i]` on, and 0 before the first."""
+
+    kind: ClassVar[str] = "steps"
 
     def check(self, loop: ControlLoop, name: str | None) -> None:
         """Raise `SetupError` unless a row fits the loop's w, or its [w; v]."""
@@ -186,7 +219,8 @@ class BurstsDisturbance(AbsoluteDisturbance):
             # The loop feels the noise's density, deviation²·hold, which stays that of one slot.
             hold = noise_hold(loop, slot)
             faint *= math.sqrt(slot / hold)
-        return SumSignal(
+        return JointSignal(
+            sum,
             NoiseSignal(faint, hold, widths(loop)[1], streams),
             PushSignal(self.size, *self.timing(loop), widths(loop), streams),
         )

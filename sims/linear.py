@@ -10,11 +10,11 @@ from scheduler.protocol import Cause
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.disturbances import Disturbance
 from sims.motion.absolute_trajectory import AbsoluteTrajectory
-from sims.motion.divergence import IdealLoop, has_diverged
+from sims.motion.divergence import Yardstick, tolerated_errors
 from sims.motion.flow import Flow
 from sims.motion.grid import grid_step
 from sims.motion.metrics import Metrics
-from sims.motion.model import Model, widths
+from sims.motion.model import widths
 from sims.motion.scaled import Scaled
 from sims.motion.trajectory import RelativeTrajectory, Trajectory
 from sims.node import Node
@@ -23,8 +23,6 @@ from sims.streams import Streams
 
 LOOKAHEAD = 4096
 """The trigger is followed for about this many steps at a time."""
-_NOISE_PEAK = 4.0
-"""In standard deviations."""
 
 
 class LinearMotion(Motion):
@@ -32,11 +30,10 @@ class LinearMotion(Motion):
 
     def __init__(self, node: Node, run: Conditions) -> None:
         super().__init__()
-        self._loop, self._run, self._ideal = node.loop, run, _ideal_loop(node, run)
-        self._flow = flow = self._ideal.flow
+        self._loop, self._run, tables = node.loop, run, _tables(node, run)
+        self._flow, self._yardstick = flow, _ = tables
         self._x0 = Scaled.of(np.array(node.x0))
-        batch = min(2**15, 2**23 // run.loops)
-        self._metrics = Metrics(self._ideal, self._x0.log, run.instants, run.horizon, batch)
+        self._metrics = Metrics(tables, self._x0.log, run.instants, run.horizon, run.loops)
         self._reach, streams = LOOKAHEAD * flow.step, Streams(run.seed, node.name)
         self.has_events = node.has_form and not node.time_triggered
         self.steps = run.horizon / flow.step
@@ -55,6 +52,8 @@ class LinearMotion(Motion):
         self._state, self._moving = Scaled.of(self._jumps[0]), False
         self._input = Scaled.of(np.zeros(flow.model.B.shape[1]))
         self._gain = -flow.model.K[:, -node.loop.states :]
+        on_input = node.loop.sampled.message[:, flow.states :]
+        self._on_input = on_input if on_input.any() else None
 
     def read(self, time: float) -> Reading:
         state = self._trajectory.state_at(time) if self._moving else self._state
@@ -63,7 +62,10 @@ class LinearMotion(Motion):
             output = Scaled(observer.C @ state.direction[: self._loop.states], state.log).plain()
             if isinstance(self._trajectory, AbsoluteTrajectory) and observer.D.any():
                 output += observer.D @ self._trajectory.disturbance(time)[widths(self._loop)[0] :]
-        return Reading(time, self._sensed(state), self._input.plain(), output)
+        held = self._input.plain()
+        if self._on_input is not None and not self._moving:  # The first message counts it as 0.
+            held = np.zeros_like(held)
+        return Reading(time, self._sensed(state), held, output)
 
     def advance(self, time: float) -> Scaled:
         if self._moving:
@@ -72,10 +74,13 @@ class LinearMotion(Motion):
 
     def kick(self, jump: Floats) -> None:
         self._jumps.append(self._padded(jump))
-        self._state = self._state.plus(self._jumps[-1])
+        self._state = self._state.plus(Scaled.of(self._jumps[-1]))
 
     def message(self, sample: Scaled) -> Scaled:
-        return Scaled(self._gain.dot(sample.direction), sample.log)
+        message = Scaled(self._gain.dot(sample.direction), sample.log)
+        if self._on_input is None:
+            return message
+        return message.plus(Scaled(self._on_input.dot(self._input.direction), self._input.log))
 
     def receive(self, message: Scaled) -> None:
         self._input = message
@@ -102,6 +107,7 @@ class LinearMotion(Motion):
         if (storage := self._loop.l2_storage) is not None and x0.any():
             log_supply = np.logaddexp(log_supply, math.log(x0 @ storage @ x0) + 2 * log)
         from_rest = not x0.any() and not self.left_assumptions & {"kicks", "measurement noise"}
+        final = np.abs(self._state.plain()[: self._loop.states]).max()
         with np.errstate(over="ignore", invalid="ignore"):
             state, disturbance, *costs = np.exp(log_energies).tolist()
             ratio = np.exp((log_state - log_supply) / 2)
@@ -115,6 +121,9 @@ class LinearMotion(Motion):
             "disturbance_energy": disturbance,
             "z_gain": gain if disturbed and from_rest else math.nan,
             "diverged": self._diverged(),
+            "overshoot": math.nan,
+            "final_error": final if self._moving else math.nan,
+            "peak_input": self._metrics.peak_input,
         }
 
     def states(self) -> tuple[Floats, dict[str, Floats]]:
@@ -122,20 +131,12 @@ class LinearMotion(Motion):
         return times, {"x": values[:, :n], "u": values[:, n:]}
 
     def _diverged(self) -> bool:
-        """Whether the state ended far beyond all that could have moved the continuous loop."""
-        ideal, peaks = self._ideal, self._metrics.log_peaks
-        jumps = [Scaled.of(jump) for jump in self._jumps]
-        with np.errstate(divide="ignore"):
-            reaches = [np.log(ideal.reach_of_jump(direction)) + log for direction, log in jumps]
-            if not has_diverged(peaks, max(reaches)):
-                return False
-            # A relative w grows with the state, so only its first size counts as a cause.
-            first = np.log(self._loop.W) / 2 + max(jump.log for jump in jumps)
-            log_w = self._metrics.log_disturbances if self.signal else first
-            reaches.extend(np.log(ideal.reach_of_disturbance) + log_w)
-            error = _NOISE_PEAK * self._run.faults.noise + self._loop.deadband
-            reaches.append(np.log(ideal.reach_of_error * error))
-        return has_diverged(peaks, np.logaddexp.reduce(reaches))
+        log_w: Floats | float = self._metrics.log_disturbances
+        if not self.signal:  # A relative w grows with the state, so only its first size is a cause.
+            first = max(Scaled.of(jump).log for jump in self._jumps)
+            log_w = math.log(self._loop.W) / 2 + first if self._loop.W else -math.inf
+        errors = tolerated_errors(self._loop, self._run.faults.noise)
+        return self._yardstick.has_diverged(self._metrics.log_peaks, self._jumps, log_w, errors)
 
     def _padded(self, state: Floats) -> Floats:
         """A vector of ξ as one of p: the estimate has no part in it."""
@@ -168,18 +169,20 @@ def steps_of(
     changes, absolute = 0.0, isinstance(disturbance, AbsoluteDisturbance)
     if isinstance(disturbance, AbsoluteDisturbance):
         changes = disturbance.signal(loop, slot, Streams(0)).steps(horizon)
-    model = Model.of(loop, absolute=absolute, triggered=False)
-    return horizon / grid_step(loop, model, slot, absolute=absolute), changes
+    pace = 1 / grid_step(loop, slot, absolute=absolute, triggered=False)
+    if loop.tuning and loop.tuning.dt:
+        pace += 1 / loop.tuning.dt
+    return horizon * pace, changes
 
 
-def _ideal_loop(node: Node, run: Conditions) -> IdealLoop:
+def _tables(node: Node, run: Conditions) -> tuple[Flow, Yardstick]:
     """The node's tables, which nodes with equal dynamics share."""
     loop, absolute = node.loop, isinstance(node.disturbance, AbsoluteDisturbance)
     # A relative disturbance is drawn on the trigger's grid, which every policy must share.
     triggered = node.has_form and ((bool(loop.W) and not absolute) or not node.time_triggered)
-    key = loop.key, loop.sampled.key, triggered, absolute
+    key = loop.key, loop.sampled.key, loop.controller.dt, triggered, absolute
     if key not in run.tables:
         flow = Flow(loop, absolute=absolute, triggered=triggered, slot=run.clock.slot)
-        run.tables[key] = IdealLoop(flow)
-    ideal: IdealLoop = run.tables[key]
-    return ideal
+        run.tables[key] = flow, Yardstick.of_feedback(loop, flow.model)
+    tables: tuple[Flow, Yardstick] = run.tables[key]
+    return tables

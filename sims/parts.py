@@ -13,12 +13,13 @@ from sims.motion.signals import Signal
 
 
 class Reading(NamedTuple):
-    """What the sensor has at `time`: a sample, the value that the actuator holds, and y."""
+    """What the sensor has at `time`: a sample, the held input or message, y and r."""
 
     time: float
     sample: Scaled
     held: Floats
     output: Floats | None = None
+    setpoint: Floats | None = None
 
     @property
     def state(self) -> Floats:
@@ -34,6 +35,7 @@ class SendRule(Protocol):
     def sends(self, state: Floats, held: Floats) -> bool:
         """Whether to send `state`, which the sensor has, while the input `held` is in force.
 
+        Under a `Controller` they are the message, and the last one that was delivered.
         The first sample is sent whatever the answer.
         """
 
@@ -58,7 +60,7 @@ class Conditions:
 class Motion(ABC):
     """How one loop's state moves in one run. It rests at x0 until `resume` is first called.
 
-    Each change is a call of `advance`, any of `kick` and `receive`, and then one of `resume`.
+    Each change is a call of `advance`, any of `kick`, `receive` and `step`, and then `resume`.
     """
 
     def __init__(self) -> None:
@@ -66,6 +68,10 @@ class Motion(ABC):
         """The disturbance, if it is known in advance."""
         self.has_events = False
         """Whether a trigger watches the motion at all times. `next_event` then finds its events."""
+        self.steps_at: str | None = None
+        """The side, "sensor" or "actuator", at which a controller steps once in each period."""
+        self.noisy_samples = True
+        """False if the sensor's noise does not fall on the sample itself."""
         self.steps = 0.0
         """About how much work the whole run is."""
         self.left_assumptions: set[str] = set()
@@ -89,6 +95,9 @@ class Motion(ABC):
     @abstractmethod
     def receive(self, message: Scaled) -> None:
         """Let the actuator hold a message that has arrived."""
+
+    def step(self, slot_time: float) -> None:  # noqa: B027
+        """Let the controller take its step for the period that ended at `slot_time`."""
 
     @abstractmethod
     def resume(self, time: float, sample: Scaled, log_sample: float, until: float) -> None:

@@ -26,6 +26,7 @@ from sims.parts import Conditions, Motion
 from sims.streams import Streams
 from sims.timeline import Timeline
 from sims.trace import Trace, state_table, traffic_figures
+from sims.tuned import TunedMotion
 
 __all__ = ["Node", "Trace", "simulate"]
 
@@ -90,7 +91,7 @@ def simulate(
         positive("join_window", join_window),
     )
     run = Conditions(clock, horizon, seed, faults, np.linspace(0, horizon, samples), len(nodes))
-    motions = [(node.motion or LinearMotion)(node, run) for node in nodes]
+    motions = [_motion_of(node, run) for node in nodes]
     _check_steps(nodes, motions, horizon)
     shared = faults.losses(Streams(seed).open("loss")) if faults.burst_chain == "shared" else None
 
@@ -130,6 +131,12 @@ def simulate(
     )
 
 
+def _motion_of(node: Node, run: Conditions) -> Motion:
+    if node.motion:
+        return node.motion(node, run)
+    return TunedMotion(node, run) if node.loop.tuning else LinearMotion(node, run)
+
+
 def _check_members(nodes: Sequence[Node], names: list[str], faults: Faults) -> None:
     if not nodes:
         raise SetupError("loop", "There is no loop to simulate. Give at least one.")
@@ -165,6 +172,7 @@ def _check_size(nodes: Sequence[Node], slot: float, horizon: float, samples: int
             f"{MAX_SLOTS:,}. Shorten the horizon, or lengthen the slot.",
         )
     variables = sum(sum(node.loop.B.shape) for node in nodes)
+    variables += sum(2 * len(node.loop.sampled.output) for node in nodes if node.loop.tuning)
     if samples * variables > MAX_STATE_ROWS:
         raise SetupError(
             "samples",

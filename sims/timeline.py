@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,13 +30,16 @@ class Timeline:
         self._noise = Streams(run.seed, node.name).open("noise")
         kicks = (kick for kick in run.faults.kicks if kick.loop in (None, node.name))
         self._kicks = deque(sorted(kicks, key=lambda kick: kick.time))
-        self._in_flight: deque[tuple[float, Scaled]] = deque()
+        self._in_flight: deque[tuple[float, Callable[[], None]]] = deque()
+        self._delay = node.delay_under(run.faults)
         self._sample = motion.advance(0.0)
         self._log_sample = self._sample.log
         self._armed = 0.0
         if node.start == 0:
             self.began = 0.0
             motion.receive(motion.message(self._sample))
+            if motion.steps_at == "actuator":
+                motion.step(0.0)
             self._first = motion.read(0.0)
             self._go_on(0.0)
 
@@ -55,7 +60,7 @@ class Timeline:
             motion.kick(np.array(self._kicks.popleft().state))
             motion.left_assumptions.add("kicks")
         while self._in_flight and self._in_flight[0][0] <= now:
-            motion.receive(self._in_flight.popleft()[1])
+            self._in_flight.popleft()[1]()
         self._go_on(time)
 
     def read(self, time: float, *, noisy: bool) -> Reading:
@@ -78,13 +83,24 @@ class Timeline:
         motion, exact = self._motion, self._motion.advance(time)
         sample = sample or self._measure(exact)
         self._log_sample = sample.log
-        if self._faults.delay:
-            self._in_flight.append((time + self._faults.delay, motion.message(sample)))
-            motion.left_assumptions.add("actuation delay")
-        else:
-            motion.receive(motion.message(sample))
+        self._at_actuator(time, partial(motion.receive, motion.message(sample)))
+        if motion.steps_at == "actuator":
+            self._at_actuator(time, partial(motion.step, time))
         self._arm(time, sample)
         return sample
+
+    def step(self, side: str, time: float) -> None:
+        """A period ends, as this side sees it. `update` does so itself for the actuator."""
+        motion = self._motion
+        if side != motion.steps_at or self.began is None:
+            return
+        self._catch_up(time + self._clock.tolerance(time))
+        motion.advance(time)
+        if side == "sensor":
+            motion.step(time)
+        else:
+            self._at_actuator(time, partial(motion.step, time))
+        self._go_on(time)
 
     def rearm(self, time: float) -> None:
         """Restart the trigger or the period from a sample that never reaches the controller."""
@@ -99,11 +115,19 @@ class Timeline:
         self._catch_up(time - self._clock.tolerance(time))
         self._motion.advance(time)
 
+    def _at_actuator(self, time: float, change: Callable[[], None]) -> None:
+        if self._delay:
+            self._in_flight.append((time + self._delay, change))
+            self._motion.left_assumptions.add("actuation delay")
+        else:
+            change()
+
     def _measure(self, sample: Scaled) -> Scaled:
-        if not self._faults.noise:
+        if not (self._faults.noise and self._motion.noisy_samples):
             return sample
         self._motion.left_assumptions.add("measurement noise")
-        return sample.plus(self._faults.noise * self._noise.normal(size=len(sample.direction)))
+        errors = self._noise.normal(size=len(sample.direction))
+        return sample.plus(Scaled.of(self._faults.noise * errors))
 
     def _next_jump(self) -> float:
         return min(

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from abstraction.numerics.arrays import Floats
-from sims.motion.flow import Flow
-from sims.motion.metrics import Metrics
+from sims.motion.propagator import Propagator
 from sims.motion.signals import Signal, rows_at
+from sims.motion.tally import Tally
 from sims.motion.trajectory import Block, Trajectory
 
 _MOST_STEPS = 256
@@ -29,14 +29,35 @@ class _Steps:
     """The logarithm of the size of each row of w."""
     transitions: list[Floats]
     """p at the end of the step is this times z at its beginning."""
+    jumps: list[bool]
+    """Whether the step ends with one of the `Ticks`, which its transition then includes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ticks:
+    """The steps z ← Jz of a digital controller, at `first` and then every `period`."""
+
+    first: float
+    period: float
+    J: Floats
+    stretch: float
+    """A factor on each time, so near to 1 that it only orders what happens at one instant."""
+
+    def after(self, time: float, count: int) -> Floats:
+        """About `count` of their times, from the first that is later than `time`."""
+        number = max(math.floor((time - self.first) / self.period) - 1, 0)
+        times = (self.first + np.arange(number, number + count + 3) * self.period) * self.stretch
+        return times[times > time]
 
 
 class AbsoluteTrajectory(Trajectory):
-    """The motion under a `Signal`."""
+    """The motion under a `Signal`. Ticks are known in advance too, and cost no more than steps."""
 
-    def __init__(self, flow: Flow, metrics: Metrics, signal: Signal) -> None:
+    def __init__(
+        self, flow: Propagator, metrics: Tally, signal: Signal, ticks: Ticks | None = None
+    ) -> None:
         super().__init__(flow, metrics)
-        self._signal = signal
+        self._signal, self._ticks = signal, ticks
         self._count = min(max(2**15 // (flow.states * flow.size), 32), 1024)
         self._known: list[_Steps] = []
 
@@ -67,6 +88,8 @@ class AbsoluteTrajectory(Trajectory):
             done = int(time > steps.times[first])
             if done:
                 rows[1, :n] = flow.state(rows[0], times[1] - time)
+                if self._ticks and steps.jumps[first]:
+                    rows[1, :n] = self._ticks.J[:n] @ np.append(rows[1, :n], rows[0, n:])
             transitions = steps.transitions[first + done : last]
             for transition, row, following in zip(
                 transitions, rows[done:], rows[done + 1 :, :n], strict=False
@@ -85,9 +108,15 @@ class AbsoluteTrajectory(Trajectory):
     def _tabulate(self, time: float) -> _Steps:
         flow, (changes, w) = self._flow, self._signal.after(time)
         grid = (int(time / flow.step) + 1 + np.arange(self._count)) * flow.step
-        times = np.union1d(changes[: self._count + 1], grid)[: self._count + 1]
+        ticks = self._ticks.after(time, self._count) if self._ticks else grid[:0]
+        times = np.union1d(changes[: self._count + 1], np.append(grid, ticks))[: self._count + 1]
         times = times[times <= changes[-1]]
         w = rows_at(changes, w, times[:-1])
         with np.errstate(divide="ignore"):
             logs = np.log(np.abs(w).max(axis=1)).tolist()
-        return _Steps(times.tolist(), w, logs, list(flow.transitions(np.diff(times))))
+        transitions, jumps = flow.transitions(np.diff(times)), np.isin(times[1:], ticks)
+        if self._ticks:
+            n = flow.states
+            transitions[jumps] = self._ticks.J[:n, :n] @ transitions[jumps]
+            transitions[jumps, :, n:] += self._ticks.J[:n, n:]
+        return _Steps(times.tolist(), w, logs, list(transitions), jumps.tolist())

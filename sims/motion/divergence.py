@@ -3,56 +3,88 @@
 The size of a state is √V, where V = ∫uᵀRu is the effort with which the continuous loop would bring
 it to rest. V does not depend on the states' units, and never rises in that loop, however large its
 transient. A − BK is stable, so the state cannot grow without bound unless V does.
+
+A tuned loop, or a gain that is stable only when sampled, has no such continuous loop. Its yardstick
+is the plant without feedback, damped so that it remembers a cause for the loop's time of response.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
 
+from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from sims.motion.flow import Flow
+from sims.motion.model import Model
+from sims.motion.scaled import Scaled
+from sims.motion.time_scale import response_time
 
 FAR = 100.0
 """A loop that ends this many times beyond the continuous loop's reach has diverged."""
 GROWING = 10.0
 """So has one that ends this many times beyond it, and grew by a fifth in every quarter."""
 _GROWTH = 1.2
+_NOISE_PEAK = 4.0
+"""The greatest error that a sensor's noise is taken to cause, in standard deviations."""
 
 
-class IdealLoop:
-    """The loop with u = −Kp at every instant, as a yardstick for a run."""
+class Yardstick:
+    """dp/dt = closed·p + Ew + Bu is stable, and V = ∫pᵀ·weight·p along its free motion.
 
-    def __init__(self, flow: Flow) -> None:
-        self.flow, model = flow, flow.model
-        closed = model.A - model.B @ model.K
+    `errors` says how errors of samples enter, or as a number which size those within ±1 can cause.
+    """
+
+    def __init__(
+        self, closed: Floats, weight: Floats, E: Floats, B: Floats, errors: Floats | float
+    ) -> None:
         self._closed, (self._scales, _) = matrix_balance(closed, permute=False, separate=True)
-        K = model.K * self._scales
-        P = solve_continuous_lyapunov(self._closed.T, -K.T @ model.R @ K)
-        self._P = P / self._scales / self._scales[:, None]
+        squares = self._scales * self._scales[:, None]
+        self._P = solve_continuous_lyapunov(self._closed.T, -weight * squares) / squares
+        self._E, self._B, self._errors = E, B, errors
 
-    def sizes(self, states: Floats) -> Floats:
-        """√V for each row."""
+    @staticmethod
+    def of_feedback(loop: ControlLoop, model: Model) -> "Yardstick":
+        """The loop with u = −Kp at every instant, if that is stable."""
+        closed = model.A - model.B @ model.K
+        if np.linalg.eigvals(closed).real.max() >= 0:
+            closed = model.A - damping(loop) * np.eye(len(closed))
+        return Yardstick(closed, model.K.T @ model.R @ model.K, model.E, model.B, model.B @ model.K)
+
+    def sizes(self, rows: Floats) -> Floats:
+        """√V for each row, which begins with p."""
+        states = rows[:, : len(self._P)]
         return np.sqrt(np.abs(np.einsum("ij,ij->i", states @ self._P, states)))
 
-    def reach_of_jump(self, jump: Floats) -> float:
+    def has_diverged(
+        self, log_peaks: Floats, jumps: list[Floats], log_w: Floats | float, errors: Floats
+    ) -> bool:
+        """Whether a run ended far beyond all that its jumps, its w and its errors can cause.
+
+        `log_peaks` has the logarithm of the greatest size in each quarter of the run. `errors`
+        has the greatest error in a sample, and in the input.
+        """
+        peaks = log_peaks.tolist()
+        growing = all(peaks[k + 1] > peaks[k] + math.log(_GROWTH) for k in range(3))
+        limit = peaks[-1] - math.log(GROWING if growing else FAR)
+        with np.errstate(divide="ignore"):
+            reaches = [np.log(self._reach_of_jump(v)) + log for v, log in map(Scaled.of, jumps)]
+            if not limit > max(reaches):
+                return False
+            reaches.extend(np.log(self._reach(self._E)) + log_w)
+            each = self._errors if isinstance(self._errors, float) else self._reach(self._errors)
+            reaches.append(np.log(errors @ [np.sum(each), self._reach(self._B).sum()]))
+        return bool(limit > np.logaddexp.reduce(reaches))
+
+    def _reach_of_jump(self, jump: Floats) -> float:
         """The greatest size that an initial state or a kick causes, with room for rounding."""
         rounding = 1e-6 * math.sqrt(np.abs(jump) @ np.abs(self._P) @ np.abs(jump))
         return float(self.sizes(jump[None])[0]) + rounding
 
-    @cached_property
-    def reach_of_disturbance(self) -> Floats:
-        """For each entry of w, the greatest size that it can cause while it stays within ±1."""
-        return self._reach(self.flow.model.E)
-
-    @cached_property
-    def reach_of_error(self) -> float:
-        """The greatest size that errors of at most 1 in the entries of samples can cause."""
-        return float(self._reach(self.flow.model.B @ self.flow.model.K).sum())
-
     def _reach(self, inputs: Floats) -> Floats:
-        """An upper sum for ∫√V along the impulse response of each column, on which V only falls."""
+        """For each column, the greatest size that an input within ±1 can cause.
+
+        It is an upper sum for ∫√V along the impulse response, on which V only falls.
+        """
         poles = np.linalg.eigvals(self._closed)
         time, total = 0.1 / np.abs(poles).max(), self.sizes(inputs.T)
         end = 40 / max(-poles.real.max(), 1e-15 / time)
@@ -64,8 +96,16 @@ class IdealLoop:
         return total
 
 
-def has_diverged(log_peaks: Floats, log_reach: float) -> bool:
-    """From the logarithms of the greatest size in each quarter of a run, and of the ideal reach."""
-    peaks = log_peaks.tolist()
-    growing = all(peaks[k + 1] > peaks[k] + math.log(_GROWTH) for k in range(3))
-    return bool(peaks[-1] > log_reach + math.log(GROWING if growing else FAR))
+def damping(loop: ControlLoop) -> float:
+    """The α for which A − αI dies away within about the time in which the loop responds."""
+    return max(float(np.linalg.eigvals(loop.A).real.max()), 0.0) + 1 / response_time(loop)
+
+
+def tolerated_errors(loop: ControlLoop, noise: float) -> Floats:
+    """The errors in a sample and in the input that noise, a deadband or a threshold may leave."""
+    errors = np.array([_NOISE_PEAK * noise + loop.deadband, 0.0])
+    if (delta := loop.delta) is not None:
+        on_input = loop.tuning is None or loop.tuning.side == "sensor"
+        errors[0] += delta.error or 0.0
+        errors[int(on_input)] += delta.threshold or 0.0
+    return errors

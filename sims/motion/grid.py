@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import expm
 
 from abstraction.model.loop import ControlLoop
-from sims.motion.model import Model
 from sims.motion.time_scale import typical_period
 
 _STEPS_PER_EVENT = 16
@@ -17,15 +16,15 @@ _MOST_DRAWS_PER_SLOT = 1024
 """The limit where a relative disturbance is drawn for each step, so that the grid shapes it."""
 
 
-def grid_step(loop: ControlLoop, model: Model, slot: float, *, absolute: bool) -> float:
+def grid_step(loop: ControlLoop, slot: float, *, absolute: bool, triggered: bool) -> float:
     """A power of two, so short that no step overflows and that there are several between updates.
 
     A loop gets at most one update in a slot, however fast its trigger fires.
     """
-    poles = np.linalg.eigvals(loop.A)
+    poles = np.linalg.eigvals(loop.sampled.F if loop.tuning else loop.A)
     ringing = np.abs(poles.imag)[np.abs(poles.imag) > -poles.real].max(initial=0.0)
     rate = max(2 * poles.real.max(), ringing / 8)
-    if not model.sampled:
+    if not triggered:
         return _step_for(max(rate, _STEPS_PER_PERIOD / typical_period(loop)))
     step = _step_between_events(loop, _step_for(max(rate, _STEPS_PER_EVENT / loop.heartbeat)))
     if slot / step > (_MOST_DRAWS_PER_SLOT if loop.W and not absolute else _MOST_STEPS_PER_SLOT):

@@ -32,7 +32,13 @@ class Scaled(NamedTuple):
         with np.errstate(over="ignore"):
             return self.direction * half * half
 
-    def plus(self, vector: Floats) -> "Scaled":
-        other = Scaled.of(vector)
+    def plus(self, other: "Scaled") -> "Scaled":
         log = max(self.log, other.log)
         return Scaled.of(self.over(log) + other.over(log), log)
+
+
+def unscaled(rows: Floats, logs: Floats) -> Floats:
+    """e^log times each row. An entry overflows only if it is itself too large."""
+    half = np.exp(np.minimum(logs / 2, 700)).reshape(-1, *[1] * (rows.ndim - 1))
+    with np.errstate(over="ignore"):
+        return rows * half * half

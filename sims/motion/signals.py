@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +56,10 @@ class StepSignal(Signal):
 class NoiseSignal(Signal):
     """Independent Gaussian entries with the deviation `size`, drawn anew every `hold` seconds."""
 
-    def __init__(self, size: float, hold: float, width: int, streams: Streams) -> None:
+    def __init__(
+        self, size: float, hold: float, width: int, streams: Streams, of: str = "disturbance"
+    ) -> None:
+        self._purpose = f"{of} noise"
         self._size, self._hold, self._width, self._streams = size, hold, width, streams
 
     def after(self, time: float) -> tuple[Floats, Floats]:
@@ -63,7 +68,7 @@ class NoiseSignal(Signal):
         part, offset = divmod(_interval(time, self._hold), _PART)
         times = np.arange(part * _PART + offset, (part + 1) * _PART + 1, dtype=float) * self._hold
         times[0] = time
-        draws = self._streams.open("disturbance noise", part).normal(size=(_PART, self._width))
+        draws = self._streams.open(self._purpose, part).normal(size=(_PART, self._width))
         return times, self._size * draws[offset:]
 
     def steps(self, horizon: float) -> float:
@@ -98,20 +103,37 @@ class PushSignal(Signal):
         return 2 * horizon / self._every
 
 
-class SumSignal(Signal):
-    """The sum of two signals."""
+class JointSignal(Signal):
+    """Several signals as one. `join` makes its rows from a list of theirs, as `sum` does."""
 
-    def __init__(self, first: Signal, second: Signal) -> None:
-        self._parts = first, second
+    def __init__(self, join: Callable[[list[Floats]], Any], *parts: Signal) -> None:
+        self._join, self._parts = join, parts
 
     def after(self, time: float) -> tuple[Floats, Floats]:
-        (first, these), (second, those) = (part.after(time) for part in self._parts)
-        times = np.union1d(first, second)
-        times = times[times <= min(first[-1], second[-1])]
-        return times, rows_at(first, these, times[:-1]) + rows_at(second, those, times[:-1])
+        answers = [part.after(time) for part in self._parts]
+        times = np.unique(np.concatenate([own for own, _ in answers]))
+        times = times[times <= min(own[-1] for own, _ in answers)]
+        return times, self._join([rows_at(*answer, times[:-1]) for answer in answers])
 
     def steps(self, horizon: float) -> float:
         return sum(part.steps(horizon) for part in self._parts)
+
+
+class DelayedSignal(Signal):
+    """What a signal is from `start` on, `delay` later. Before that it is 0."""
+
+    def __init__(self, signal: Signal, start: float, delay: float) -> None:
+        self._signal, self._start, self._delay = signal, start, delay
+
+    def after(self, time: float) -> tuple[Floats, Floats]:
+        # Asking a little later keeps rounding from putting the next change at `time` or before.
+        times, rows = self._signal.after(max(time * (1 + 1e-14) - self._delay, self._start))
+        if time < self._start + self._delay:
+            return np.array([time, self._start + self._delay]), 0 * rows[:1]
+        return np.append(time, times[1:] + self._delay), rows
+
+    def steps(self, horizon: float) -> float:
+        return self._signal.steps(horizon)
 
 
 def rows_at(times: Floats, rows: Floats, instants: Floats) -> Floats:

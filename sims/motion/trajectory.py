@@ -12,8 +12,9 @@ from abstraction.numerics.arrays import Floats
 from sims.motion.chebyshev import first_positive
 from sims.motion.flow import Flow
 from sims.motion.forcing import Forcing
-from sims.motion.metrics import Metrics
+from sims.motion.propagator import Propagator
 from sims.motion.scaled import Scaled
+from sims.motion.tally import Tally
 
 _END = attrgetter("end")
 
@@ -48,7 +49,7 @@ class Block:
 class Trajectory(ABC):
     """The motion of one loop since the last change of its state, sample or input."""
 
-    def __init__(self, flow: Flow, metrics: Metrics) -> None:
+    def __init__(self, flow: Propagator, metrics: Tally) -> None:
         self._flow = flow
         self._metrics = metrics
         self._blocks: list[Block] = []
@@ -61,7 +62,7 @@ class Trajectory(ABC):
         """Go on from `parts` = (p, x, u), due by `until`. A relative w scales with e^log_sample."""
         state, sample, control = parts
         log = max(state.log, sample.log, control.log, log_sample)
-        x = sample.over(log)[: self._flow.model.sampled]
+        x = sample.over(log)[: self._flow.sampled]
         z = np.concatenate((state.over(log), x, control.over(log), self._no_disturbance))
         self._origin, self._blocks = (time, z, log), []
 
@@ -137,6 +138,7 @@ class Trajectory(ABC):
     def _excess_in(self, block: Block, after: float, deadband: float) -> float | None:
         step, borders = self._flow.step, self._flow.borders
         if deadband not in block.series:
+            assert isinstance(self._flow, Flow)
             level = math.exp(min(2 * (math.log(deadband) - block.log), 700)) if deadband else None
             block.series[deadband] = self._flow.suspects(block.rows[:-1], level)
         suspects, series = block.series[deadband]
@@ -159,7 +161,9 @@ class Trajectory(ABC):
 class RelativeTrajectory(Trajectory):
     """The motion under w = √W·|x|·d, where d is constant in each step of the loop's grid."""
 
-    def __init__(self, flow: Flow, metrics: Metrics, forcing: Forcing) -> None:
+    _flow: Flow
+
+    def __init__(self, flow: Flow, metrics: Tally, forcing: Forcing) -> None:
         super().__init__(flow, metrics)
         self._forcing = forcing
         self._bound = math.sqrt(flow.loop.W)

@@ -20,14 +20,9 @@ class SampleLog:
     """A row for each decision. Entries that a loop does not have are NaN."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
-        loops = [node.loop for node in nodes]
         self._names = [node.name for node in nodes]
-        self._widths = {
-            "x": max(loop.states for loop in loops),
-            "u": max(loop.B.shape[1] for loop in loops),
-            "y": max(len(loop.observer.C) if loop.observer else 0 for loop in loops),
-            "d": max(node.loop.states if node.deadline else 0 for node in nodes),
-        }
+        widths = np.max([_widths(node) for node in nodes], axis=0).tolist()
+        self._widths = dict(zip("xuydr", widths, strict=True))
         self._numbers = array("d")
 
     def add(
@@ -50,7 +45,7 @@ class SampleLog:
         numbers.extend((delivered is not None, bool(delivered), deadline))
         numbers.append(math.nan if sample is None else sample.log)
         vectors = reading.state, reading.held, reading.output, sample and sample.direction
-        for vector, width in zip(vectors, self._widths.values(), strict=True):
+        for vector, width in zip((*vectors, reading.setpoint), self._widths.values(), strict=True):
             entries = [] if vector is None else vector.tolist()
             numbers.extend(entries + [math.nan] * (width - len(entries)))
 
@@ -62,3 +57,13 @@ class SampleLog:
         table = table.astype({"slot": "Int64", "sent": bool, "delivered": bool})
         table["loop"] = pd.Categorical.from_codes(rows[:, 0].astype(int), self._names)
         return table.sort_values("time", kind="stable", ignore_index=True)
+
+
+def _widths(node: Node) -> tuple[int, int, int, int, int]:
+    """The numbers of entries of the sample, the held value, y, the sample's direction, and r."""
+    loop = node.loop
+    held, outputs = len(loop.sampled.message), len(loop.sampled.output)
+    if loop.tuning:
+        return held, held, outputs, 0, outputs
+    observed = len(loop.observer.C) if loop.observer else 0
+    return loop.states, held, observed, loop.states * bool(node.deadline), 0

@@ -164,6 +164,7 @@ class Station(Process):
     def _wants_to_send(self, time: float, slot: int | None) -> bool:
         """Ask the rule, unless its last packet is still waiting. Silence restarts the period."""
         rule, timeline = self._node.rule, self._timeline
+        timeline.step("sensor", time)
         if rule is None or timeline.began is None or self._decided:
             return True
         reading = timeline.read(time, noisy=True)
@@ -177,6 +178,7 @@ class Station(Process):
         self._note_miss(self._slack(time), served=False)
         self._owed, self._ask_at, self._failures = None, math.inf, 0
         timeline.rearm(time)
+        timeline.step("actuator", time)
         return False
 
     def _announce_first(self, reading: Reading) -> None:
@@ -223,6 +225,7 @@ class Station(Process):
         """An attempt at `time` failed, and the loop may ask once more at `again`."""
         if self._node.time_triggered:
             self.abandoned += 1
+            self._timeline.step("actuator", time)
             return
         self._failures += 1
         self._ask_at = again
@@ -230,6 +233,7 @@ class Station(Process):
             return
         self._failures = 0
         self.abandoned += 1
+        self._timeline.step("actuator", time)
         if self._timeline.began is not None:
             self._ask_at = math.inf
             if self._slack(time) <= 0:
