@@ -47,10 +47,11 @@ def integrate(node, slots, instants, *, delay=0.0, kicks=(), errors=None, method
     held, asked, last = np.zeros(m if at_sensor else q), np.zeros(m), np.zeros(2 * q)
 
     def seen(time, state, inside):
-        """The state that the sensor sees, from the piece of the past around `inside`."""
+        """The state that the sensor sees, from within the stretch that began at `inside`."""
         if not lag:
             return state[:n]
-        piece = bisect_right(past, inside - lag + 1e-10, key=lambda each: each[0]) - 1
+        then = max(time - 1e-10, inside + 1e-10) - lag
+        piece = bisect_right(past, then, key=lambda each: each[0]) - 1
         return past[piece][1](time - lag)[:n] if piece >= 0 else np.array(node.x0)
 
     def signals(time, state, inside):

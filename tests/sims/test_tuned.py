@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from abstraction.gains.delta.rule import DeltaRule
+from abstraction.gains.sampling import Sampling
 from abstraction.model.controller import Controller
 from abstraction.model.loop import ControlLoop
 from abstraction.model.parts import Always, Delta, Plant, StateFeedback
@@ -184,17 +186,23 @@ def test_a_slow_channel_beside_a_fast_one_is_no_divergence():
     assert not run([node], horizon=100).loops["diverged"][0]
 
 
-class OnDelta:
-    """Sends when an entry has moved by more than 1 from the last that was delivered."""
+def on_delta(loop, gap, threshold):
+    return DeltaRule(loop, Sampling(0.01), (gap,), (), {"threshold": threshold})
 
-    last = math.inf
 
-    def sends(self, state, held):
-        self.now = state
-        return np.abs(state - self.last).max() > 1
-
-    def acknowledge(self, delivered):
-        self.last = self.now if delivered else self.last
+@pytest.mark.parametrize("side", SIDES)
+def test_send_on_delta_counts_from_the_last_message_that_was_delivered(side):
+    loop = coupled_loop(0.13, side=side, method="tustin")
+    options = {"rule": on_delta(loop, 10, 0.05), "time_triggered": True, "period": 0.1}
+    node = Node("a", loop, [0, 0], setpoint=Setpoint([0.2], [[1, -1]]), **options)
+    faults = Faults(loss=0.5, delay=0.25)
+    trace = run([node], Cycle(gap=10), faults=faults, horizon=6, samples=7, record_samples=True)
+    agrees(node, trace, delay=0.25)
+    table = trace.samples.iloc[1:]
+    moved = np.abs(table[["x1", "x2"]].to_numpy() - table[["u1", "u2"]].to_numpy()).max(axis=1)
+    assert list(table["sent"]) == list(moved > 0.05)
+    assert 0 < table["delivered"].sum() < table["sent"].sum() < len(table)
+    assert list(table["r2"]) == pytest.approx([0] + [-1] * 58)
 
 
 @pytest.mark.parametrize("side", [*SIDES, None])
@@ -203,7 +211,7 @@ def test_a_limit_cycle_within_the_threshold_is_no_divergence(side):
     if side is None:
         loop = digital_feedback([[1]], [[1]], [[3]])
     loop = replace(loop, trigger=Delta(threshold=1))
-    node = Node("a", loop, [1e-6], rule=OnDelta(), time_triggered=True)
+    node = Node("a", loop, [1e-6], rule=on_delta(loop, 5, 1), time_triggered=True)
     figures = run([node], Cycle(gap=5), horizon=30).loops.iloc[0]
     assert figures["peak_input"] > 1
     assert not figures["diverged"]

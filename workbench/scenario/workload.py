@@ -11,6 +11,8 @@ from workbench.scenario.model import Scenario, file_of
 _EVENT_SECONDS = 1.2e-4
 _STEP_SECONDS = 2e-6
 """Both as benchmarks/simulation.py finds them, on one core."""
+_TUNED = 2.0, 5.0
+"""A loop with a controller takes so many times as long for each, as its peaks are sought too."""
 _LONG_SECONDS = 90.0
 _SHORT_SECONDS = 10.0
 
@@ -34,16 +36,19 @@ def check_events(scenario: Scenario, miets: Mapping[str, float]) -> None:
             f"{0.99 * MAX_EVENTS / sum(rates):.3g} s, or loosen that loop's trigger."
         )
         raise InputError(Mistake(message, file=file_of(scenario), key="simulation.horizon"))
-    if caution := _caution(scenario, sum(events)):
+    if caution := _caution(scenario, events):
         warnings.warn(caution, InputWarning, stacklevel=2)
 
 
-def _caution(scenario: Scenario, events: float) -> str:
+def _caution(scenario: Scenario, events: list[float]) -> str:
     """How long the run may take, what takes that time, and what to change."""
     horizon, loops = scenario.horizon, scenario.loops
     work = [steps_of(loop.control, loop.disturbance, scenario.slot, horizon) for loop in loops]
     grid, draws = map(sum, zip(*work, strict=True))
-    seconds = events * _EVENT_SECONDS + (grid + draws) * _STEP_SECONDS
+    factors = [_TUNED if loop.control.tuning else (1.0, 1.0) for loop in loops]
+    sending = _EVENT_SECONDS * sum(n * f[0] for n, f in zip(events, factors, strict=True))
+    moving = _STEP_SECONDS * sum(sum(n) * f[1] for n, f in zip(work, factors, strict=True))
+    seconds = sending + moving
     if seconds < _LONG_SECONDS:
         return ""
     remedy = (
@@ -51,8 +56,8 @@ def _caution(scenario: Scenario, events: float) -> str:
         f"{_SHORT_SECONDS:g} seconds."
     )
     name = loops[work.index(max(work, key=sum))].name
-    if events * _EVENT_SECONDS > seconds / 2:
-        cause = f"the loops may send up to {events:,.0f} messages"
+    if sending > moving:
+        cause = f"the loops may send up to {sum(events):,.0f} messages"
     elif draws > grid:
         cause = f"the disturbances change {draws:,.0f} times, most often in the loop {name!r}"
         remedy += " Noise also costs less with a longer disturbance.hold."
