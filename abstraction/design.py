@@ -16,12 +16,12 @@ from abstraction.model.loop import (
     Requirement,
 )
 from abstraction.model.parts import Always, Plant
-from abstraction.model.synthesis.closed_loop import Operation, UnstableError, check_controller
+from abstraction.model.synthesis.closed_loop import Operation, checked_controller
 from abstraction.model.synthesis.discrete import continuous_model
 from abstraction.model.synthesis.realisation import plant_matrices
 from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
-from abstraction.model.synthesis.systems import LinearController, PlantModel
-from abstraction.model.synthesis.tuning import Tuning, controller_of
+from abstraction.model.synthesis.systems import PlantModel
+from abstraction.model.synthesis.tuning import Tuning
 from abstraction.model.synthesis.weights import weight_matrix
 from abstraction.model.triggers import DeltaTrigger, NoTrigger, Trigger
 from abstraction.numerics.arrays import Floats, checked_matrix
@@ -59,7 +59,7 @@ def design_loop(
     """
     trigger, operation, dead_time = trigger or NoTrigger(), operation or Operation(), 0.0
     if plant is not None:
-        _refuse_beside_plant(plant, controller, A=A, B=B, C=C, E=E, K=K, dt=dt)
+        _refuse_beside_plant(plant, controller, trigger, A=A, B=B, C=C, E=E, K=K, dt=dt)
         (A, B, C, _), dead_time = plant_matrices(plant)
         dt = plant.dt
     for key, time in (("heartbeat", heartbeat), ("check_period", check_period), ("dt", dt)):
@@ -109,7 +109,15 @@ def design_loop(
     return replace(loop, trigger=form)
 
 
-def _refuse_beside_plant(plant: PlantModel, controller: Tuning | None, **keys: object) -> None:
+def _refuse_beside_plant(
+    plant: PlantModel, controller: Tuning | None, trigger: Trigger, **keys: object
+) -> None:
+    if controller is None and not getattr(trigger, "in_slots", False):
+        raise LoopError(
+            "trigger",
+            f"The {trigger.kind} trigger needs the whole state, and a plant gives only its output. "
+            'Give A and B in its place, or use trigger = "performance".',
+        )
     remedies = dict.fromkeys("ABC", "plant takes the place of A, B and C. Keep one or the other.")
     remedies["dt"] = (
         "With plant, say whose step this is. Give dt within plant for a model in discrete time, "
@@ -153,14 +161,7 @@ def _tuned_loop(
     if plant.C is None:
         raise LoopError("C", "The controller needs an output. Add C, the q×n matrix of y = Cξ.")
     rule = trigger.rule() if isinstance(trigger, DeltaTrigger) else Always()
-    controller = controller_of(tuning, plant)
-    try:
-        check_controller(plant, controller, operation)
-    except UnstableError as error:
-        if controller.dt is None or not isinstance(tuning, LinearController) or tuning.method:
-            raise
-        hint = 'Its numbers are taken in discrete time. If they are in s, add method = "tustin".'
-        raise UnstableError(error.key, f"{error.message} {hint}") from None
+    controller = checked_controller(tuning, plant, operation)
     if weights is not None and weights.R is None:
         weights = replace(weights, R=0.0)
     return ControlLoop(

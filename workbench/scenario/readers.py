@@ -44,7 +44,12 @@ def read_word_or(value: object, words: Collection[str], otherwise: Callable[[Any
         return "inf"
     if isinstance(value, str) and value.strip().lower() in words:
         return value.strip().lower()
-    return otherwise(value)
+    try:
+        return otherwise(value)
+    except InputError as error:
+        if not (words and isinstance(value, str) and value.strip().isalpha()):
+            raise
+        raise InputError(f"{error} This key also takes: {', '.join(words)}.") from None
 
 
 def read_flag(value: object) -> bool:

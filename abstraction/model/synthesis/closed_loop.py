@@ -1,8 +1,10 @@
 """Judge a given gain or controller as it runs, and name the cause if the loop is unstable."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
@@ -11,7 +13,8 @@ from abstraction.model.controller import Controller
 from abstraction.model.parts import Plant
 from abstraction.model.synthesis.modes import pole_text
 from abstraction.model.synthesis.nyquist import OpenLoop
-from abstraction.model.synthesis.tuning import discretised
+from abstraction.model.synthesis.systems import LinearController
+from abstraction.model.synthesis.tuning import Tuning, controller_of, discretised
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 
@@ -90,8 +93,9 @@ def open_loop(plant: Plant, controller: Controller, delay: float = 0.0) -> OpenL
     )
 
 
-def check_controller(plant: Plant, controller: Controller, operation: Operation) -> None:
-    """Raise `LoopError` unless the loop is stable with no network, or as it runs if digital."""
+def checked_controller(tuning: Tuning, plant: Plant, operation: Operation) -> Controller:
+    """The controller, if the loop is stable with no network or, being digital, as it runs."""
+    controller = controller_of(tuning, plant)
 
     def stable(plant: Plant, factor: float = 1.0) -> bool:
         scaled = {name: factor * getattr(controller, name) for name in ("C", "D", "derivative")}
@@ -100,13 +104,13 @@ def check_controller(plant: Plant, controller: Controller, operation: Operation)
     if np.isfinite((loop := open_loop(plant, controller)).A).all():
         _refuse_cancellation(loop)
     if stable(plant):
-        return
+        return controller
     digital = controller
     if controller.method and operation.period:
         digital = discretised(controller, operation.period, controller.method)
     delays = operation.delays(digital.dt) if digital.dt else ()
     if any(_is_stable(open_loop(plant, digital, delay)) for delay in delays):
-        return
+        return controller
     if stable(plant, -1.0):
         raise UnstableError(
             "controller",
@@ -118,7 +122,24 @@ def check_controller(plant: Plant, controller: Controller, operation: Operation)
     cause = f"The controller does not stabilise the plant{where}, even with no network"
     if plant.dead_time and stable(replace(plant, dead_time=0.0)):
         cause += f": the dead time of {plant.dead_time:g} s is too long for this tuning"
-    raise UnstableError("controller", f"{cause}. {_remedy(lambda factor: stable(plant, factor))}")
+    remedy = _digital_remedy(tuning, plant) + _remedy(lambda factor: stable(plant, factor))
+    remedy = remedy.strip() or "No common factor on its gains was found that helps. Retune it."
+    raise UnstableError("controller", f"{cause}. {remedy}")
+
+
+def _digital_remedy(tuning: Tuning, plant: Plant) -> str:
+    """Another method or a shorter step that makes the loop stable."""
+    if tuning.dt is None or isinstance(tuning.dt, str):
+        return ""
+    if isinstance(tuning, LinearController) and tuning.method is None:
+        return 'Its numbers are taken in discrete time: if they are in s, add method = "tustin". '
+    changes: list[tuple[str, Any]] = [("method", "tustin"), ("method", "backward")]
+    for key, value in changes + [("dt", tuning.dt / each) for each in (2, 5, 10, 100)]:
+        with contextlib.suppress(LoopError):
+            if _is_stable(open_loop(plant, controller_of(replace(tuning, **{key: value}), plant))):
+                written = f"{value:g}" if key == "dt" else f'"{value}"'
+                return f"It does with {key} = {written}. "
+    return ""
 
 
 def _is_stable(loop: OpenLoop) -> bool:
@@ -130,7 +151,7 @@ def _remedy(stable: Callable[[float], bool]) -> str:
         if stable(factor):
             sign = "Check the sign of the feedback" if factor < 0 else "Retune it"
             return f"{sign}: the loop is stable with all its gains times {factor:g}."
-    return "No common factor on its gains that was tried helps. Check the plant, and retune it."
+    return ""
 
 
 def _refuse_cancellation(loop: OpenLoop) -> None:

@@ -278,6 +278,28 @@ MISTAKES = [  # What is wrong, what the message says, and the remedy that it nam
         "add it to the loop's delay",
         {"plant": "2/(60*s + 1)", "delay": 20},
     ),
+    (
+        {"controller": PI | {"td": 2, "dt": 1, "method": "forward"}},
+        'with method = "tustin"',
+        {"controller": PI | {"td": 2, "dt": 1, "method": "tustin"}},
+    ),
+    ({"controller": PI | {"dt": 200}}, "with dt = 100.", {"controller": PI | {"dt": 100}}),
+    (
+        {"controller": PI | {"dt": "periodic"}},
+        "takes: period",
+        {"controller": PI | {"dt": "period"}},
+    ),
+    (
+        {
+            "plant": "1/s",
+            "controller": None,
+            "lqr": {},
+            "x0": 1,
+            "trigger": {"kind": "relative", "sigma": 0.1},
+        },
+        "Give A and B",
+        {"plant": None, "A": 0, "B": 1},
+    ),
     ({"controller": None}, "controller is missing", {"controller": PI}),
     ({"trigger": "performance"}, '"delta"', {"trigger": {"kind": "delta", "error": 1}}),
     ({"trigger": "delta"}, "one of threshold and error", {"trigger": DeltaTrigger(0.1)}),
