@@ -89,10 +89,10 @@ def design_loop(
         if plant is not None and plant.num is not None and C is not None:
             lqr, weights = _on_output(lqr, weights, C)
         wish = GainDesign(K, lqr, poles, feedback, dt, design, C, observer, operation)
-        gain, rule = state_feedback(model, trigger, wish)
+        gain, rule, point = state_feedback(model, trigger, wish)
         required = _checked_requirement(requirement, Requirement(DEFAULT_TOLERANCE))
         loop = ControlLoop(
-            model, gain, rule, _output_weights(weights, lqr, *model.B.shape), required
+            model, gain, rule, _output_weights(weights, lqr, *model.B.shape), required, point
         )
     limits = {"heartbeat": heartbeat, "deadband": deadband}
     given: dict[str, Any] = {key: float(value) for key, value in limits.items() if value}
@@ -161,7 +161,7 @@ def _tuned_loop(
     if plant.C is None:
         raise LoopError("C", "The controller needs an output. Add C, the q×n matrix of y = Cξ.")
     rule = trigger.rule() if isinstance(trigger, DeltaTrigger) else Always()
-    controller = checked_controller(tuning, plant, operation)
+    controller, point = checked_controller(tuning, plant, operation)
     if weights is not None and weights.R is None:
         weights = replace(weights, R=0.0)
     return ControlLoop(
@@ -170,6 +170,7 @@ def _tuned_loop(
         rule,
         _output_weights(weights, None, len(plant.C), plant.B.shape[1]),
         _checked_requirement(requirement, Requirement(deviation=DEFAULT_DEVIATION)),
+        point,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abstraction.model.parts import Form, Observer, Plant, Rule, StateFeedback
-from abstraction.model.synthesis.closed_loop import Operation, UnstableError, gain_is_stable
+from abstraction.model.synthesis.closed_loop import Operation, Point, UnstableError, stable_point
 from abstraction.model.synthesis.digital import (
     continuous_observer,
     discrete_lqr,
@@ -52,8 +52,13 @@ class GainDesign:
         return step
 
 
-def state_feedback(plant: Plant, trigger: Trigger, wish: GainDesign) -> tuple[StateFeedback, Rule]:
-    """The gain and the designed trigger. A given gain must be stable as it runs."""
+def state_feedback(
+    plant: Plant, trigger: Trigger, wish: GainDesign
+) -> tuple[StateFeedback, Rule, Point]:
+    """The gain, the designed trigger, and the design point of a gain that needs its delay.
+
+    A given gain must be stable as it runs.
+    """
     A, B, n = plant.A, plant.B, len(plant.A)
     gain = _gain(A, B, trigger, wish)
     on_input = None if gain is None or not gain[:, n:].any() else gain[:, n:].copy()
@@ -71,11 +76,16 @@ def state_feedback(plant: Plant, trigger: Trigger, wish: GainDesign) -> tuple[St
             f"The {trigger.kind} trigger fires at times of its own, and a digital gain is made for "
             'one step. Use trigger = "performance" or a delta trigger, which keep a period.',
         )
+    delay = 0.0
     if wish.K is not None and (step or on_input is not None or not is_stable(A - B @ K)):
-        step = _stable_step(A, B, K, on_input, wish, timed)
+        step, delay = _checked_point(A, B, K, on_input, wish, timed) or (None, 0.0)
     observer = _observer(plant, wish, trigger.kind if timed else None)
     K = checked_matrix("K", K, None, None)
-    return StateFeedback(K, observer, on_input, step), design.trigger
+    return (
+        StateFeedback(K, observer, on_input, step),
+        design.trigger,
+        (step, delay) if step and delay else None,
+    )
 
 
 def lqr_weights(lqr: Lqr, n: int, m: int) -> tuple[Floats, Floats]:
@@ -111,10 +121,10 @@ def _gain(A: Floats, B: Floats, trigger: Trigger, wish: GainDesign) -> Floats | 
     return pole_gain(A, B, wish.poles, wish.dt)
 
 
-def _stable_step(
+def _checked_point(
     A: Floats, B: Floats, K: Floats, on_input: Floats | None, wish: GainDesign, timed: bool
-) -> float | None:
-    """The step, of the model or of the loop, at which a given gain is stable."""
+) -> Point:
+    """The step, of the model or of the loop, and the delay at which a given gain is stable."""
     steps = [step for step in (wish.dt, wish.operation.period) if step]
     if on_input is not None and not steps:
         return None  # The proof finds the periods that it suits.
@@ -122,13 +132,13 @@ def _stable_step(
         K if on_input is None else np.hstack([K, on_input]),
         wish.feedback != "negative",
     )
-    found = next((h for h in steps if gain_is_stable(A, B, gain, h, wish.operation)), None)
+    found = next(filter(None, (stable_point(A, B, gain, h, wish.operation) for h in steps)), None)
     if found and not timed:
         return found
     if found:
         raise LoopError(
             "K",
-            f"K is stable at the step of {found:g} s but not in continuous time, which this "
+            f"K is stable at the step of {found[0]:g} s but not in continuous time, which this "
             'trigger needs. Use trigger = "performance" or a delta trigger, which keep a period.',
         )
     if on_input is None and not is_stable(A - B @ K):
@@ -136,7 +146,7 @@ def _stable_step(
         also = f" Nor is the loop stable at its step of {steps[-1]:g} s." if steps else ""
         raise UnstableError("K", error.message.replace(" Give a stab", f"{also} Give a stab"))
     remedy = "Check its step and the delay for which it was designed."
-    if gain_is_stable(A, B, -gain, steps[-1], wish.operation):
+    if stable_point(A, B, -gain, steps[-1], wish.operation):
         other = "negative" if positive else "positive"
         remedy = f'It does with the other sign: negate K, or use feedback = "{other}".'
     raise UnstableError(

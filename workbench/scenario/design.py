@@ -40,9 +40,7 @@ class Designer:
         """
         settings = {key: values[key] for key in DESIGN_KEYS if key in values}
         period = values.get("period")
-        if not (
-            period and (values.get("design") == "discrete" or _is_wide(values.get("K"), values))
-        ):
+        if not (period and _needs_period(values)):
             with contextlib.suppress(UnstableError):
                 return self._shared(settings | {"operation": Operation(None, 0.0)})
         return self._shared(settings | {"operation": Operation(period, delay)})
@@ -62,10 +60,13 @@ class Designer:
         raise type(failure)(failure.key, failure.message)
 
 
-def _is_wide(K: Any, values: Mapping[str, Any]) -> bool:
-    """Whether K acts on the input too."""
-    A = values["plant"].A if "plant" in values else values["A"]
-    return K is not None and A is not None and K.shape[-1] > len(A)
+def _needs_period(values: Mapping[str, Any]) -> bool:
+    """Whether the design depends on the period even if the loop is stable in continuous time."""
+    if tuning := values.get("controller"):
+        return bool(tuning.dt == "period" and getattr(tuning, "n", None) == "inf")
+    K, A = values.get("K"), values["plant"].A if "plant" in values else values["A"]
+    on_input = K is not None and A is not None and K.shape[-1] > len(A)
+    return on_input or values.get("design") == "discrete"
 
 
 def _guarded_design(settings: dict[str, Any]) -> ControlLoop:

@@ -13,6 +13,7 @@ from abstraction.model.parts import StateFeedback
 from abstraction.model.triggers import NoTrigger, Trigger
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive, Partition
+from sims.absolute_disturbances import Setpoint
 from sims.disturbances import DISTURBANCES
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import issue, loop_cautions
@@ -23,7 +24,6 @@ from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.names import name_and_unit
 from workbench.scenario.parameters import Parameters
 from workbench.scenario.saving import plain
-from workbench.scenario.setpoint import Setpoint
 from workbench.scenario.tables import Mistakes
 
 _DEFAULT_DISTURBANCE = DISTURBANCES[DEFAULT_KINDS["disturbance"]]()
@@ -289,6 +289,8 @@ class Loop:
         given = {key: plain(values[key]) for key in DESIGN_KEYS if key in values}
         if self.control.digital_gain and self.period:
             given["period"] = self.period
+        if self.control.design_point:
+            given["design_point"] = self.control.design_point
         hashed = [given.pop(key, None) for key in _ALWAYS_HASHED]
         content = json.dumps([*hashed, given] if given else hashed, sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]

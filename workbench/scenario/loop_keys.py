@@ -5,13 +5,13 @@ from abstraction.model.synthesis.settings import Lqr, ObserverDesign, Weights
 from abstraction.model.synthesis.systems import CONTROLLERS, PlantModel
 from abstraction.model.triggers import TRIGGERS
 from abstraction.timing.partition.kinds import PARTITIONS
+from sims.absolute_disturbances import Setpoint
 from sims.disturbances import DISTURBANCES
 from workbench.scenario import readers
 from workbench.scenario.key import Key, simple
 from workbench.scenario.matrices.forms import read_columns, read_matrix
 from workbench.scenario.names import read_name, read_signal_names
 from workbench.scenario.numbers import read_time
-from workbench.scenario.setpoint import Setpoint
 
 _FEEDBACK = {"negative": "u = −Kx", "positive": "u = +Kx"}
 _DESIGNS = {"continuous": "Continuous time", "discrete": "Discrete time"}

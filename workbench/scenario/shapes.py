@@ -9,6 +9,7 @@ from abstraction.model.loop import MAX_STATES
 from abstraction.model.synthesis.realisation import plant_matrices
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive
+from sims.absolute_disturbances import Setpoint
 from workbench.errors import InputError
 from workbench.scenario.limits import MAX_MAGNITUDE, too_large
 from workbench.scenario.matrices.forms import (
@@ -19,7 +20,6 @@ from workbench.scenario.matrices.forms import (
     fit_vector,
     shape_of,
 )
-from workbench.scenario.setpoint import Setpoint
 from workbench.scenario.tables import FAILED, Mistakes, usable
 from workbench.text import shown
 

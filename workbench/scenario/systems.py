@@ -73,7 +73,10 @@ def _with_system(table: dict[Any, Any], own: dict[str, Any], name: str) -> dict[
         raise InputError("This is a PID. Give it as the controller.")
     for key in table:
         if key in MODEL_KEYS or (key == "dead_time" and key in own):
-            raise refuse(key, f"The system sets {key} already. Give it in one place.")
+            raise refuse(
+                key,
+                f"The system sets {key} already. Give it once, or make it a parameter.",
+            )
     step, given = own.pop("dt", None), table.get("dt")
     if step is True and given is None:
         message = "The system is in discrete time, but has no step. Give it, as in "

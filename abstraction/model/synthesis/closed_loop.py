@@ -14,9 +14,12 @@ from abstraction.model.parts import Plant
 from abstraction.model.synthesis.modes import pole_text
 from abstraction.model.synthesis.nyquist import OpenLoop
 from abstraction.model.synthesis.systems import LinearController
-from abstraction.model.synthesis.tuning import Tuning, controller_of, discretised
+from abstraction.model.synthesis.tuning import Tuning, controller_of, discretised, slope_jumps
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
+
+Point = tuple[float, float] | None
+"""A step and a delay at which a digital loop is stable, if there is one."""
 
 _FACTORS = (*(1 / each for each in (2, 5, 10, 100, 1000)), 2, 5, 10, 100)
 
@@ -52,8 +55,8 @@ def _steps_and_lead(delay: float, step: float) -> tuple[int, float]:
     return steps, max(steps * step - delay, 0.0)
 
 
-def gain_is_stable(A: Floats, B: Floats, K: Floats, step: float, operation: Operation) -> bool:
-    """Whether u = −Kξ, or −K[ξ; u], is stable at this step with no delay or with the channel's."""
+def stable_point(A: Floats, B: Floats, K: Floats, step: float, operation: Operation) -> Point:
+    """This step and the least of the delays tried at which u = −Kξ, or −K[ξ; u], is stable."""
     n, m = B.shape
     flow, push = held(A, B, step)
     on_state, on_input = K[:, :n], K[:, n:] if K.shape[1] > n else np.zeros((m, m))
@@ -66,8 +69,8 @@ def gain_is_stable(A: Floats, B: Floats, K: Floats, step: float, operation: Oper
         C, D = (np.hstack([C, 0 * D]), D - on_input) if steps else (np.hstack([C, -on_input]), D)
         loop = OpenLoop(moves / step, np.vstack([push, np.eye(m)]) / step, C, D, steps * step, step)
         if loop.is_stable():
-            return True
-    return False
+            return step, delay
+    return None
 
 
 def open_loop(plant: Plant, controller: Controller, delay: float = 0.0) -> OpenLoop:
@@ -93,8 +96,10 @@ def open_loop(plant: Plant, controller: Controller, delay: float = 0.0) -> OpenL
     )
 
 
-def checked_controller(tuning: Tuning, plant: Plant, operation: Operation) -> Controller:
-    """The controller, if the loop is stable with no network or, being digital, as it runs."""
+def checked_controller(
+    tuning: Tuning, plant: Plant, operation: Operation
+) -> tuple[Controller, Point]:
+    """The controller of a stable loop, and its design point if it has no stable ideal form."""
     controller = controller_of(tuning, plant)
 
     def stable(plant: Plant, factor: float = 1.0) -> bool:
@@ -103,14 +108,16 @@ def checked_controller(tuning: Tuning, plant: Plant, operation: Operation) -> Co
 
     if np.isfinite((loop := open_loop(plant, controller)).A).all():
         _refuse_cancellation(loop)
-    if stable(plant):
-        return controller
-    digital = controller
-    if controller.method and operation.period:
-        digital = discretised(controller, operation.period, controller.method)
-    delays = operation.delays(digital.dt) if digital.dt else ()
-    if any(_is_stable(open_loop(plant, digital, delay)) for delay in delays):
-        return controller
+    ideal, period = stable(plant), operation.period if controller.method else None
+    if ideal and not (period and controller.derivative.any() and slope_jumps(plant)):
+        return controller, None
+    digital = discretised(controller, period, str(controller.method)) if period else controller
+    if step := digital.dt:
+        for delay in operation.delays(step):
+            if _is_stable(open_loop(plant, digital, delay)):
+                return controller, (step, delay)
+    if ideal:  # A shorter period than the user's may do.
+        return controller, None
     if stable(plant, -1.0):
         raise UnstableError(
             "controller",

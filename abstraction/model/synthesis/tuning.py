@@ -89,6 +89,12 @@ def _pid(pid: Pid) -> Controller:
     return Controller(np.diag(poles), rows.reshape(-1, 2), gains[None], D, derivative + 0.0)
 
 
+def slope_jumps(plant: Plant) -> bool:
+    """Whether dy/dt jumps when u or w does."""
+    assert plant.C is not None
+    return bool((plant.C @ plant.B).any() or (plant.C @ plant.E).any())
+
+
 def _check_derivative(controller: Controller, plant: Plant) -> None:
     """In continuous time, a derivative with no filter needs a signal that has no jumps."""
     assert plant.C is not None
@@ -97,7 +103,7 @@ def _check_derivative(controller: Controller, plant: Plant) -> None:
     remedy = 'Give a filter, as in n = 10, or make the controller digital, as with dt = "period".'
     if controller.side == "actuator":
         cause = "the held y, which jumps at each message"
-    elif (plant.C @ plant.B).any() or (plant.C @ plant.E).any():
+    elif slope_jumps(plant):
         cause = "a y whose slope jumps with u or w"
     elif controller.derivative[:, : len(plant.C)].any():
         cause, remedy = "the set-point, which jumps", f"{remedy} Or set c = 0."

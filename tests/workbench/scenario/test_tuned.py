@@ -384,4 +384,16 @@ def test_a_gain_that_only_the_delay_makes_stable_is_left_to_the_proof():
     assert "Nor is the loop stable at its step" in refusal(Scenario, [spring], slot=0.01)
     for faults, own in (({"delay": 1.5}, None), ({"delay": "150 slots"}, None), ({}, "150 slots")):
         scenario = Scenario([spring | {"delay": own}], slot=0.01, faults=faults)
-        assert scenario.loops[0].control.controller.dt == 0.01
+        assert scenario.loops[0].control.design_point == (0.01, 1.5)
+
+
+def test_a_controller_with_no_stable_ideal_form_has_a_design_point():
+    def point(plant, controller, **keys):
+        return Loop("a", plant=plant, controller=controller, **keys).control.design_point
+
+    spring, push = "1/(s^2 - 0.05*s + 1)", {"kp": -0.2}
+    assert point(spring, push | {"dt": 0.01}, delay=1.5) == (0.01, 1.5)
+    assert point(spring, push | {"dt": "period"}, period=2, delay=0.1) == (2, 0)
+    unfiltered = {"kp": 1, "td": 0.5, "n": "inf", "dt": "period"}
+    assert point("1/(s + 1)", unfiltered, period=0.1) == (0.1, 0)
+    assert point("1/(s + 1)^2", unfiltered, period=0.1) is None

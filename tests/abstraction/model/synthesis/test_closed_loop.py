@@ -10,7 +10,7 @@ from scipy.signal import cont2discrete
 
 from abstraction.design import design_loop
 from abstraction.model.parts import Plant
-from abstraction.model.synthesis.closed_loop import Operation, gain_is_stable, open_loop
+from abstraction.model.synthesis.closed_loop import Operation, open_loop, stable_point
 from abstraction.model.synthesis.realisation import observer_form
 from abstraction.model.synthesis.settings import Lqr, ObserverDesign
 from abstraction.model.synthesis.systems import LinearController, Pid, PlantModel
@@ -109,8 +109,9 @@ def test_a_predicting_gain_is_stable_only_with_its_delay():
     A, B, step = np.array([[3.0]]), np.array([[1.0]]), 0.5
     flow, push = sampled(A, B, step)
     K = flow / push * np.hstack([flow, push])  # Deadbeat, for an input that comes a step late.
-    verdicts = [gain_is_stable(A, B, K, step, Operation(step, delay)) for delay in (0, step, None)]
-    assert verdicts == [False, True, True]
+    verdicts = [stable_point(A, B, K, step, Operation(step, delay)) for delay in (0, step, None)]
+    assert verdicts[:2] == [None, (step, step)]
+    assert 0 < verdicts[2][1] <= step
 
 
 def test_every_stable_dlqr_loop_is_accepted_and_designed_alike():
