@@ -81,8 +81,8 @@ def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
         )
     if kind == "mean-square":
         return (
-            "On average over the random losses, an L2 gain is proved for every disturbance: "
-            f"{gain or 'as required'}. A single run may do worse."
+            f"An L2 gain is proved for every disturbance: {gain or 'as required'}, on average "
+            "over the random losses. A single run may do worse."
         )
     if kind == "bounded":
         claim = (

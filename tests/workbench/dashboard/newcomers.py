@@ -34,7 +34,7 @@ def await_verdict(tab, name):
     terms = f"a constant delay of 270 µs and 1% independent loss.* at the input of {name}"
     expect(tab[".assumed:visible"].first).to_contain_text(re.compile(f"Best periodic.*{terms}"))
     for policy in ("MIET-periodic", "Regional", "Best periodic"):
-        tab.proved(policy, "within 20% of the continuous loop's, on average")
+        tab.proved(policy, "within 20% of the continuous loop's worst case, on average")
 
 
 ENTRIES = {
