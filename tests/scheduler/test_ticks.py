@@ -14,6 +14,15 @@ def test_a_whole_quotient_survives_rounding():
 
 def test_a_tiny_time_is_not_taken_for_zero():
     assert (ticks_down(1e-20, 1.0), ticks_up(1e-20, 1.0)) == (0, 1)
+    assert all_ticks_up([1e-20], 1.0)[0] == 1
+
+
+def test_a_time_short_of_a_tick_by_more_than_rounding_does_not_reach_it():
+    assert ticks_down(1 - 1e-11, 1.0) == all_ticks_down([1 - 1e-11], 1.0)[0] == 0
+
+
+def test_a_huge_time_does_not_wrap_round():
+    assert all_ticks_down([1e30], 1.0)[0] > 10**18
 
 
 @given(st.integers(0, 10**9), st.integers(1, 10**4), st.integers(0, 10**5))

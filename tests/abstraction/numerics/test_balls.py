@@ -13,3 +13,4 @@ def test_definiteness_is_decided_below_the_precision_of_floats():
 
 def test_a_ball_that_holds_an_indefinite_matrix_is_not_positive():
     assert not is_positive(arb_mat([[arb(1, 2)]]))
+    assert not is_positive(arb_mat([[1, arb(0, 2)], [arb(0, 2), 1]]))

@@ -12,7 +12,7 @@ import pytest
 from scheduler.checker.game import check_game
 from tests.scheduler import toys
 from tests.scheduler.checked import schedule_game
-from tests.scheduler.toys import problem, steady, winnable
+from tests.scheduler.toys import SLOT, automaton, problem, steady, winnable
 
 PROBLEM = problem(steady(3.5, 5), steady(4, 6, check_period=1), (steady(6.25, 7), 0, 3))
 SAMPLE = json.loads(Path(__file__).with_name("format-1.game.certificate.json").read_text())
@@ -104,3 +104,44 @@ def test_junk_in_any_field_is_a_fault_and_no_crash(junk):
 
 def test_a_set_of_the_wrong_size_is_refused():
     assert check_game({**SAMPLE, "winning": packed(np.ones(10**7, bool))}, PROBLEM)
+    assert "`winning` must" in check_game({**SAMPLE, "winning": packed([1])}, PROBLEM)[0]
+
+
+def test_a_claim_for_any_state_needs_every_start():
+    made = problem(automaton([(3, 3), (4, 4)], [(0, 0, 1, 0, 3), (1, 1, 1, 0, 4)], 1))
+    certificate = schedule_game(made).verdict.certificate
+    assert certificate["scope"] == "any-state"
+    bits = unpacked(certificate)
+    lacking = (packed(bits * (np.arange(len(bits)) != index)) for index in range(len(bits)))
+    faults = [check_game(certificate | {"winning": each}, made) for each in lacking]
+    assert sum("may start in" in fault for each in faults for fault in each) == 2
+
+
+def test_an_unknown_scope_is_named():
+    assert "no scope" in check_game({**SAMPLE, "scope": "all"}, PROBLEM)[0]
+
+
+@pytest.mark.parametrize("times", [{"heartbeat": 6.5 * SLOT}, {"check_period": SLOT / 2}], ids=str)
+def test_a_loop_that_may_fire_inside_a_slot_is_not_taken_to_fire_at_boundaries(times):
+    made = problem(steady(4, 6, check_period=1))
+    certificate = schedule_game(made).verdict.certificate
+    other = replace(made.tasks[0].automaton, **times)
+    certificate["loops"][0]["automaton"] = other.key
+    assert "do not fit" in check_game(certificate, changed(made, automaton=other))[0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        pytest.param(lambda entry: {"patience": 4}, id="the slots 4 to 7 leave 3 to spare"),
+        pytest.param(lambda entry: {"classes": [-1, 0]}, id="a negative class"),
+        pytest.param(
+            lambda entry: {"states": entry["states"][:1] + entry["states"]}, id="a state twice"
+        ),
+    ],
+)
+def test_an_entry_out_of_its_range_is_refused(change):
+    made = problem((steady(3), 0, 3.5))
+    certificate = schedule_game(made).verdict.certificate
+    certificate["loops"][0] |= change(certificate["loops"][0])
+    assert "do not fit" in check_game(certificate, made)[0]
