@@ -18,9 +18,9 @@ from abstraction.numerics.arrays import Floats, frobenius, transposed
 from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosed_flow import Flows
 from abstraction.timing.proofs.enclosures import UNIT, eigen, share
-from abstraction.timing.proofs.flow import Flows
-from abstraction.timing.proofs.precise import System
+from abstraction.timing.proofs.precise_flow import System
 
 _FUNCTIONS = 1 + 1e-12
 """Room for exp and exprel, whose libraries promise a few units in the last place."""

@@ -11,9 +11,9 @@ from abstraction.numerics.arrays import Floats, frobenius, transposed
 from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.errors import LoopError
 from abstraction.numerics.scaling import units
+from abstraction.timing.proofs.enclosed_flow import Flow, Flows
 from abstraction.timing.proofs.enclosures import UNIT, eigen, share
-from abstraction.timing.proofs.flow import Flow, Flows
-from abstraction.timing.proofs.precise import System, nearest, rounded
+from abstraction.timing.proofs.precise_flow import System, nearest, rounded
 
 
 @dataclass(frozen=True, eq=False)

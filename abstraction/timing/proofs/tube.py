@@ -7,8 +7,8 @@ import numpy as np
 from abstraction.numerics.arrays import Floats, Ints, frobenius, transposed
 from abstraction.timing import rounding
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosed_flow import Flow
 from abstraction.timing.proofs.enclosures import UNIT
-from abstraction.timing.proofs.flow import Flow
 
 _UNBOUNDED = 1e100
 _LENGTH_BITS = 8

@@ -8,8 +8,8 @@ import numpy as np
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
 from abstraction.numerics.balls import precision
-from abstraction.timing.verify.exponential import Exponential
 from abstraction.timing.verify.model import Model, floats
+from abstraction.timing.verify.tabulated_exponential import TabulatedExponential
 
 _LEAST_SAMPLES = 4
 _MOST_QUICK_SAMPLES = 64
@@ -60,7 +60,7 @@ class Timeline:
         if not followed.all():
             self.horizon = float(self.starts[~followed][0])
             self.lengths, self.starts = self.lengths[followed], self.starts[followed]
-        self._flows = Exponential(H, n, float(self.lengths.max())).table
+        self._flows = TabulatedExponential(H, n, float(self.lengths.max())).table
 
     def __len__(self) -> int:
         return len(self.lengths)

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.copositive import negative_on_simplex
 from abstraction.timing.proofs.dynamics import Dynamics
-from abstraction.timing.proofs.flow import Flows
-from abstraction.timing.proofs.precise import System
+from abstraction.timing.proofs.enclosed_flow import Flows
+from abstraction.timing.proofs.precise_flow import System
 from abstraction.timing.proofs.separation import Images, separated
 from abstraction.timing.proofs.tube import overapproximate
 from tests.abstraction.plants import random_loop

@@ -18,7 +18,7 @@ from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
 from abstraction.timing.proofs.enclosures import Ball, eigen
 from abstraction.timing.proofs.envelope import _negative_for_all_disturbances
-from abstraction.timing.proofs.precise import nearest
+from abstraction.timing.proofs.precise_flow import nearest
 from abstraction.timing.proofs.reachability import Reachability
 from abstraction.timing.proofs.tube import around
 from tests.abstraction.plants import skewed_loop

@@ -10,7 +10,7 @@ from abstraction.numerics.arrays import Flags, Floats, Ints, frobenius
 from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.scaling import balancing
 from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
-from abstraction.timing.proofs.precise import PreciseFlow, System, nearest, rounded
+from abstraction.timing.proofs.precise_flow import PreciseFlow, System, nearest, rounded
 
 _TERMS = 28
 """Taylor terms. At ‖A‖t ≤ 1 those that are left out sum to less than 1e-20 of the first."""

@@ -15,7 +15,7 @@ _FIRST_BITS = 256
 _OVERFLOW = 1e100
 
 
-class Exponential:
+class TabulatedExponential:
     """exp(H·t) on even grids of t, by SciPy if that agrees with ball arithmetic up to `longest`.
 
     Only the first `rows` rows are compared, each relative to its greatest entry.
