@@ -1,23 +1,4 @@
 """The deadline that each sample earns, under the import path that the manual teaches."""
 
-from abstraction.timing.deadlines import (
-    DeadlineAttack,
-    Deadlines,
-    Witness,
-    attack_deadlines,
-    coarse_automaton,
-    fires_within,
-    prove_deadlines,
-    proved_miet,
-)
-
-__all__ = [
-    "DeadlineAttack",
-    "Deadlines",
-    "Witness",
-    "attack_deadlines",
-    "coarse_automaton",
-    "fires_within",
-    "prove_deadlines",
-    "proved_miet",
-]
+from abstraction.timing.deadlines import *  # noqa: F403
+from abstraction.timing.deadlines import __all__ as __all__

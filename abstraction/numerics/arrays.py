@@ -1,6 +1,6 @@
-"""Array types, the shape checker, and helpers for stacks of matrices."""
+"""Array types, batches of arrays, the shape checker, and helpers for stacks of matrices."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,27 @@ from abstraction.numerics.errors import LoopError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+class Batch:
+    """A base for dataclasses in which each field holds one row for each item of a batch."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, chosen: Ints | Flags | slice) -> Self:
+        return type(self)(*(rows[chosen] for rows in vars(self).values()))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(
+            *(a + b if isinstance(a, Batch) else np.concatenate([a, b]) for a, b in pairs)
+        )
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """range(count), cut into pieces of at most `size`."""
+    return [slice(begin, begin + size) for begin in range(0, count, size)]
 
 
 def checked_matrix(key: str, value: ArrayLike, rows: int | None, columns: int | None) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -227,6 +227,16 @@ class Automaton:
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.rays)
+
+
+def complete_automaton(rays: Floats, miet: float, heartbeat: float, **fields: Any) -> Automaton:
+    """An automaton in which each location has [miet, heartbeat], and leads to every location."""
+    count = len(rays)
+    source, poll, target = np.indices((count, 2, count)).reshape(3, -1)
+    earliest, latest = np.where(poll, 0.0, miet), np.full(len(source), heartbeat)
+    edges = Edges(source, target, poll == 0, earliest, latest)
+    lower, upper = np.full(count, miet), np.full(count, heartbeat)
+    return Automaton(rays, lower, upper, edges, heartbeat, **fields)
 
 
 def _named(locations: Flags) -> str:

@@ -8,7 +8,7 @@ from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Flags, Floats
 from abstraction.numerics.errors import LoopError, ProofError
 from abstraction.timing.automaton import METHOD_VERSION, Automaton
-from abstraction.timing.lmi.bounds import lmi_search
+from abstraction.timing.lmi.bounds import lmi_bounds
 from abstraction.timing.lmi.options import MAX_SUBDIVISIONS, LmiOptions
 from abstraction.timing.partition.cones import subdivide
 from abstraction.timing.partition.kinds import Adaptive, Partition
@@ -52,7 +52,7 @@ def abstract(
     locations = pieces = enclose(dynamics, rays)
     if method == "lmi":
         done, cap = 0.95, f"{MAX_SUBDIVISIONS:,} pieces"
-        lower, upper, capped = lmi_search(
+        lower, upper, capped = lmi_bounds(
             loop, rays, lmi or LmiOptions(), lambda part: report(done * part)
         )
     else:

@@ -20,8 +20,8 @@ class Estimator:
         self._T = dynamics.T
         self._times = np.geomspace(min(dynamics.time_scale, horizon) / 4, horizon, _INSTANTS)
         flow = dynamics.flow(self._times)
-        form, G = dynamics.form, dynamics.reach(flow, self._times)
-        self._drifts = dynamics.drift(flow)
+        form, G = dynamics.form, dynamics.reach(flow)
+        self._drifts = flow.integral
         coupling = transposed(G) @ (form.M @ self._drifts + form.C)
         nominal = form.without_disturbance(self._drifts, np.eye(dynamics.states))
         nominal += frobenius(transposed(G) @ form.M @ G)[:, None, None] * (self._T.T @ self._T)

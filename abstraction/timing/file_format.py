@@ -83,7 +83,7 @@ def _automaton(data: dict[str, Any]) -> Automaton:
     scaled = rays / np.maximum(np.abs(rays).max(axis=1, keepdims=True), 1e-300)  # In any units.
     if (np.linalg.slogdet(scaled)[0] == 0).any():
         raise _damaged("the rays of a location are linearly dependent")
-    lower, upper = _intervals(locations, "lower", "upper")
+    lower, upper = _times(locations, "lower"), _times(locations, "upper")
     heartbeat, period = float(data["heartbeat"]), data.get("check_period")
     if not 0 < heartbeat < np.inf:
         raise _damaged("the heartbeat must be a finite time above 0")
@@ -95,7 +95,8 @@ def _automaton(data: dict[str, Any]) -> Automaton:
         _ids(edges, "source", count),
         _ids(edges, "target", count),
         np.array([edge["action"] == "event" for edge in edges], dtype=bool),
-        *_intervals(edges, "earliest", "latest"),
+        _times(edges, "earliest"),
+        _times(edges, "latest"),
     )
     method = str(data.get("method", "envelope"))
     notes, made_for = data.get("notes", []), data.get("made_for")
@@ -109,9 +110,8 @@ def _automaton(data: dict[str, Any]) -> Automaton:
     )
 
 
-def _intervals(rows: list[dict[str, Any]], low: str, high: str) -> tuple[Floats, Floats]:
-    start, end = (np.array([float(row[key]) for row in rows]) for key in (low, high))
-    return start, end
+def _times(rows: list[dict[str, Any]], key: str) -> Floats:
+    return np.array([float(row[key]) for row in rows])
 
 
 def _ids(edges: list[dict[str, Any]], key: str, count: int) -> Ints:

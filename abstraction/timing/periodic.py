@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from abstraction.numerics.arrays import transposed
-from abstraction.timing.automaton import Automaton, Edges
+from abstraction.timing.automaton import Automaton, complete_automaton
 from abstraction.timing.partition.cones import coarsest_cover
 
 METHOD = "periodic"
@@ -19,9 +19,4 @@ _NOTE = (
 def periodic_automaton(states: int, period: float) -> Automaton:
     """Each location has the interval [period, period], and leads to every location."""
     rays = np.ascontiguousarray(transposed(coarsest_cover(states, states))).round(12) + 0.0
-    count = len(rays)
-    source, poll, target = np.indices((count, 2, count)).reshape(3, -1)
-    latest = np.full(len(source), period)
-    edges = Edges(source, target, poll == 0, np.where(poll, 0.0, latest), latest)
-    times = np.full(count, period)
-    return Automaton(rays, times, times, edges, period, method=METHOD, notes=(_NOTE,))
+    return complete_automaton(rays, period, period, method=METHOD, notes=(_NOTE,))

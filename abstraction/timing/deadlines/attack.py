@@ -52,9 +52,9 @@ def attack_deadlines(
         return DeadlineAttack(False, longest / time, np.eye(loop.states)[0], longest, time, 0)
     runs = Runs(loop, _times(loop, deadlines))
     best = DeadlineAttack(True, 0.0, np.eye(loop.states)[0], 0.0, math.inf, 0)
-    rounds = max(1, round(_ROUNDS * effort))
     states = _first_states(runs, rng)
-    for _ in range(rounds):
+    for done in range(max(1, round(_ROUNDS * effort))):
+        trials = (done + 1) * _STATES
         others = _sized(loop, runs.random_states(rng, _STATES), rng)
         sizes = np.linalg.norm(states, axis=1, keepdims=True) * 10 ** rng.uniform(
             -2, 1, (_STATES, 1)
@@ -72,17 +72,14 @@ def attack_deadlines(
         for i in np.flatnonzero(early)[np.argsort(-ratios[early])][:_MOST_CONFIRMED]:
             if runs.confirms(states[i], events.pushes[: events.step[i] + 1, i]):
                 numbers = float(due[i]), float(events.time[i])
-                return DeadlineAttack(
-                    False, float(ratios[i]), states[i], *numbers, best.trials + _STATES
-                )
+                return DeadlineAttack(False, float(ratios[i]), states[i], *numbers, trials)
         ratios = np.where(early, 0.0, np.minimum(ratios, 1.0))
-        i, trials = int(ratios.argmax()), best.trials + _STATES
+        i = int(ratios.argmax())
         if ratios[i] > best.closest:
             numbers = float(due[i]), float(events.time[i])
             best = DeadlineAttack(True, float(ratios[i]), states[i], *numbers, 0)
-        best = replace(best, trials=trials)
         states = states[_survivors(slots, ratios)]
-    return best
+    return replace(best, trials=trials)
 
 
 def _times(loop: ControlLoop, deadlines: Deadlines) -> Floats:

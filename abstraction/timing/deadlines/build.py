@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import slices
 from abstraction.numerics.errors import LoopError
 from abstraction.timing import rounding
 from abstraction.timing.deadlines.evaluation import Deadlines, Stored
@@ -75,8 +76,7 @@ def _forms(form: Quadratic, spans: Spans, packing: Packing, choices: int, *, ban
     """The coefficients of all spans. A choice that is not usable gives way to one that is."""
     n, parts = len(packing.transform), []
     size = max(1, _BATCH // (n * max(2 * choices * n, 256)))
-    for begin in range(0, len(spans.lasting), size):
-        part = slice(begin, begin + size)
+    for part in slices(len(spans.lasting), size):
         tubes = spans.tubes[part]
         samples = spans.any_samples() if band else spans.samples_for(part)
         multipliers = Estimates(form, tubes, samples).choose(choices, for_sign=not band)

@@ -5,7 +5,7 @@ import numpy as np
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.errors import LoopError
 from abstraction.timing import rounding
-from abstraction.timing.automaton import Automaton, Edges
+from abstraction.timing.automaton import Automaton, complete_automaton
 from abstraction.timing.deadlines.forms import Quadratic, bounding_forms, greatest_eigenvalue
 from abstraction.timing.deadlines.multipliers import for_all_states
 from abstraction.timing.deadlines.timegrid import TimeGrid
@@ -51,12 +51,10 @@ def coarse_automaton(loop: ControlLoop) -> Automaton:
     """An automaton of n cones that knows only the MIET and the heartbeat, and so has all edges."""
     n, (miet, capped), heartbeat = loop.states, _search(loop), loop.heartbeat
     rays = np.ascontiguousarray(coarsest_cover(n, n).swapaxes(1, 2))
-    source, poll, target = np.indices((len(rays), 2, len(rays))).reshape(3, -1)
-    earliest, latest = np.where(poll, 0.0, miet), np.full(len(source), heartbeat)
-    edges = Edges(source, target, poll == 0, earliest, latest)
-    lower, upper = np.full(len(rays), miet), np.full(len(rays), heartbeat)
     notes = (_NOTE, _CAP_NOTE) if capped else (_NOTE,)
-    return Automaton(rays, lower, upper, edges, heartbeat, loop.check_period, "coarse", notes=notes)
+    return complete_automaton(
+        rays, miet, heartbeat, check_period=loop.check_period, method="coarse", notes=notes
+    )
 
 
 def _march(loop: ControlLoop, dynamics: Dynamics) -> tuple[float, bool]:

@@ -108,8 +108,7 @@ def for_all_states(form: Quadratic, tubes: Tubes) -> tuple[Floats, Floats]:
 
 
 def _curvatures(M: Floats, G: Floats) -> tuple[Floats, Floats]:
-    values, vectors = np.linalg.eigh(np.nan_to_num(transposed(G) @ M @ G))
-    return values, vectors
+    return np.linalg.eigh(np.nan_to_num(transposed(G) @ M @ G))
 
 
 def _least_multiplier(curvatures: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.numerics.arrays import Floats, Ints
+from abstraction.numerics.arrays import Floats, Ints, slices
 from abstraction.timing.deadlines.forms import Quadratic
 from abstraction.timing.deadlines.multipliers import Estimates
 from abstraction.timing.deadlines.timegrid import TimeGrid
@@ -83,7 +83,7 @@ def _trial_samples(dynamics: Dynamics, form: Quadratic, tubes: Tubes) -> Floats:
     n, rng = dynamics.states, np.random.default_rng(0)
     states = rng.normal(size=(n, min(8 + 4 * n, 40)))
     states[:, ::2] = dynamics.inverse_T @ states[:, ::2]
-    thinned = tubes[:: len(tubes.blur) // 48 + 1]
+    thinned = tubes[:: len(tubes) // 48 + 1]
     found = [_unit(states)]
     for _ in range(_KEPT_STEPS[-1]):
         drifts = thinned.last @ found[-1]
@@ -105,7 +105,7 @@ def _better_tubes(
     size, count = max(1, _BATCH // samples.size), len(nodes) - 1
     figures = np.empty((len(options), 2, count, samples.shape[1]))
     for tubes, (at_ends, between) in zip(options, figures, strict=True):
-        for part in (slice(begin, begin + size) for begin in range(0, count, size)):
+        for part in slices(count, size):
             estimates = Estimates(form, tubes[part], samples)
             at_ends[part], between[part] = estimates.at_ends, estimates.between
     lasting = np.logical_and.accumulate(figures[:, 0].min(axis=0) < 0)

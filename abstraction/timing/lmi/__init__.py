@@ -3,7 +3,6 @@
 CVXPY is imported only when a problem is built.
 """
 
-from abstraction.timing.lmi.bounds import lmi_bounds
 from abstraction.timing.lmi.options import LmiOptions
 
-__all__ = ["LmiOptions", "lmi_bounds"]
+__all__ = ["LmiOptions"]

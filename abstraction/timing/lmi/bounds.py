@@ -28,18 +28,8 @@ def lmi_bounds(
     rays: Floats,
     options: LmiOptions,
     progress: Callable[[float], None] | None = None,
-) -> tuple[Floats, Floats]:
-    """Proved bounds on the inter-event time, for each cone spanned by the rows of `rays[i]`."""
-    return lmi_search(loop, rays, options, progress)[:2]
-
-
-def lmi_search(
-    loop: ControlLoop,
-    rays: Floats,
-    options: LmiOptions,
-    progress: Callable[[float], None] | None = None,
 ) -> tuple[Floats, Floats, Flags]:
-    """`lmi_bounds`, and for each cone whether the cap on pieces set its lower bound."""
+    """For each cone `rays[i]`: proved bounds, and whether the cap on pieces set the lower one."""
     plant = Plant(loop)
     search = _Search(plant.loop, options)
     lower, upper = np.empty(len(rays)), np.empty(len(rays))

@@ -14,7 +14,7 @@ from scipy.special import exprel, factorial
 
 from abstraction.model import parts
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.arrays import Floats, frobenius, transposed
+from abstraction.numerics.arrays import Batch, Floats, frobenius, transposed
 from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
@@ -27,17 +27,11 @@ _FUNCTIONS = 1 + 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Polytopes:
+class Polytopes(Batch):
     """`vertices[j, i]` is vertex i of polytope j. `margins[j]` is its allowance for rounding."""
 
     vertices: Floats
     margins: Floats
-
-    def __len__(self) -> int:
-        return len(self.margins)
-
-    def __getitem__(self, chosen: slice) -> "Polytopes":
-        return Polytopes(self.vertices[chosen], self.margins[chosen])
 
     def __neg__(self) -> "Polytopes":
         return Polytopes(-self.vertices, self.margins)

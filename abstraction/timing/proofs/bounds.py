@@ -77,7 +77,7 @@ def upper_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Cones, lower: Flo
 
     upper = np.full(len(cones), loop.heartbeat)
     instants = _instants(loop, float(lower.min()))
-    drifts = dynamics.drift(dynamics.flow(instants * unit))
+    drifts = dynamics.flow(instants * unit).integral
     forms = dynamics.form.without_disturbance(drifts, np.eye(dynamics.states))
     # Only an instant at which every ray has fired without a disturbance is worth a proof.
     squares = np.einsum("kir,kjr->rkij", V, V).reshape(dynamics.states, len(cones), -1)

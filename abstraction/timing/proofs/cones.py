@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.numerics.arrays import Floats, Ints, transposed
+from abstraction.numerics.arrays import Batch, Floats, transposed
 from abstraction.timing.proofs.dynamics import Dynamics
 from abstraction.timing.proofs.enclosures import UNIT, share
 
@@ -13,7 +13,7 @@ _BORDER = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Cones:
+class Cones(Batch):
     """Cone k holds every columns[k]·c + e with c ≥ 0 and |e| ≤ errors[k]·Σc.
 
     The columns have length 1, up to rounding.
@@ -21,12 +21,6 @@ class Cones:
 
     columns: Floats
     errors: Floats
-
-    def __len__(self) -> int:
-        return len(self.errors)
-
-    def __getitem__(self, index: Ints | slice) -> "Cones":
-        return Cones(self.columns[index], self.errors[index])
 
     def facets(self) -> Floats:
         """For each cone n rows a, of length 1, with a·x ≥ 0 on all of it.

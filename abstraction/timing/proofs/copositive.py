@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints, transposed
+from abstraction.numerics.arrays import Flags, Floats, Ints, slices, transposed
 from abstraction.timing.proofs.enclosures import UNIT, eigen
 
 EXACT_UP_TO = 8
@@ -25,9 +25,8 @@ def negative_on_simplex(H: Floats) -> tuple[Flags, Floats]:
     negative = diagonal.max(axis=1) < 0
     doubtful = np.flatnonzero(negative & ~(H.reshape(count, n * n).max(axis=1) < 0))
     test, cost = (_by_faces, 2**n * n * n) if n <= EXACT_UP_TO else (_by_eigenvalues, n * n)
-    size = _BATCH // cost
-    for begin in range(0, len(doubtful), size):
-        batch = doubtful[begin : begin + size]
+    for part in slices(len(doubtful), _BATCH // cost):
+        batch = doubtful[part]
         negative[batch], witness[batch] = test(H[batch])
     return negative, witness
 

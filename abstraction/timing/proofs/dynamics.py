@@ -104,30 +104,25 @@ class Dynamics:
         rays = transposed(self.T @ columns)
         return np.ascontiguousarray(rays / np.linalg.norm(rays, axis=-1, keepdims=True)) + 0.0
 
-    def rounding(self, times: Floats) -> Floats:
-        """`share`, once for each time."""
-        return np.full(np.shape(times), self.share)
-
     def flow(self, times: Floats) -> Flow:
-        """D″(t), D(t) and Γ(t), with their errors. See `drift` and `reach`."""
+        """D″(t), D(t) and the Γ(t) of `reach`, with their errors.
+
+        D(t) = ∫₀ᵗ e^{As} ds (A − BK), so that ξ = x + D(t)x without a disturbance.
+        """
         return self._flows(times)
 
     def spread(self, lengths: Floats) -> Flow:
         """Its Gramian is h·∫₀ʰ e^{Aᵀs}e^{As} ds, for each length h."""
         return self._adjoint_flows(lengths)
 
-    def drift(self, flow: Flow) -> Floats:
-        """D(t) = ∫₀ᵗ e^{As} ds (A − BK), so that ξ = x + D(t)x without a disturbance."""
-        return flow.integral
-
-    def reach(self, flow: Flow, times: Floats) -> Floats:
+    def reach(self, flow: Flow) -> Floats:
         """G with GGᵀ ⪰ Γ = W·t·∫₀ᵗ e^{As}EEᵀe^{Aᵀs}/φ(s) ds, up to the rounding of G's entries.
 
         By Cauchy–Schwarz the disturbance moves the state by Gz with |z| ≤ |x| (the user's norm).
         What it can do earlier it can do at t by starting late, so G holds for all earlier times.
         """
         if not self.disturbed:
-            return np.zeros((len(times), self.states, self.states))
+            return np.zeros((len(flow), self.states, self.states))
         values, vectors, error, _ = eigen(flow.gramian)
         doubt = 4 * (error + flow.gramian_error)  # VVᵀ ⪰ I/4 wherever the error is finite.
         return vectors * np.sqrt(np.maximum(values, 0.0) + doubt[:, None])[:, None, :]

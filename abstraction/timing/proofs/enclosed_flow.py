@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints, frobenius
+from abstraction.numerics.arrays import Batch, Flags, Floats, frobenius
 from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.scaling import balancing
 from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
@@ -20,7 +20,7 @@ _ACCURACY = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class Flow(Batch):
     """The three parts of a `System`, as stacks over times, and bounds on their errors' norms.
 
     Where `valid` is false they overflowed, and hold zeros.
@@ -33,9 +33,6 @@ class Flow:
     integral_error: Floats
     gramian_error: Floats
     valid: Flags
-
-    def __getitem__(self, index: slice | Ints) -> "Flow":
-        return Flow(*(part[index] for part in vars(self).values()))
 
 
 class Flows:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints
+from abstraction.numerics.arrays import Flags, Floats, Ints, slices
 from abstraction.timing import rounding
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.dynamics import Dynamics
@@ -91,7 +91,7 @@ class Reachability:
         return np.concatenate(
             [
                 separated(reached[where[part]], self._normals.take(target[part], axis=-1))
-                for part in _slices(len(source), size)
+                for part in slices(len(source), size)
             ]
         )
 
@@ -102,14 +102,10 @@ class Reachability:
         source, span = np.nonzero(starts <= until[:, None])
         reached = images(self._dynamics, cones[source], self._tubes[-1][span])
         possible = np.zeros((len(cones), self._coarse + 2, 2, count), dtype=np.int8)
-        for part in _slices(count, max(1, _CACHE_SIZE // (n * len(source)))):
+        for part in slices(count, max(1, _CACHE_SIZE // (n * len(source)))):
             for sign, outside in enumerate(reached.sides(self._facets[part].reshape(-1, n))):
                 missed = outside.reshape(-1, n, len(source)).any(axis=1)
                 possible[source, span + 1, sign, part] = ~missed.T
         changes = np.diff(possible.reshape(len(cones), -1, 2 * count), axis=1)
         source, target, border = np.nonzero(changes.transpose(0, 2, 1))
         return source[::2], target[::2], border[::2], border[1::2]
-
-
-def _slices(count: int, size: int) -> list[slice]:
-    return [slice(begin, begin + size) for begin in range(0, count, size)]

@@ -4,25 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abstraction.numerics.arrays import Floats, Ints, frobenius, transposed
+from abstraction.numerics.arrays import Batch, Floats, frobenius, transposed
 from abstraction.timing import rounding
 from abstraction.timing.proofs.dynamics import Dynamics
 from abstraction.timing.proofs.enclosed_flow import Flow
-from abstraction.timing.proofs.enclosures import UNIT
+from abstraction.timing.proofs.enclosures import UNIT, share
 
 _UNBOUNDED = 1e100
 _LENGTH_BITS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Tubes:
+class Tubes(Batch):
     """For each span of time: at every t in it, and under every admissible disturbance,
 
     ξ(t) − x = ((1 − s)·first + s·last)x + reach·z + r
 
     for some s in [0, 1], |z| ≤ |Tx| and |r| ≤ √(xᵀ·bend·x) + blur·|x|. That holds for the floats as
-    they stand: every error behind them is in `reach`, `bend` and `blur`. `rounding` is for what is
-    computed from them, as a share of the absolute sizes of its terms.
+    they stand: every error behind them is in `reach`, `bend` and `blur`.
     """
 
     first: Floats
@@ -30,15 +29,11 @@ class Tubes:
     reach: Floats
     bend: Floats
     blur: Floats
-    rounding: Floats
-
-    def __getitem__(self, index: Ints | slice) -> "Tubes":
-        return Tubes(*(part[index] for part in vars(self).values()))
 
     def radii(self, cones: Floats) -> Floats:
         """ρ with |r| ≤ ρ·c for x = cones·c, unit columns and c ≥ 0, by the triangle inequality."""
         squares = np.einsum("kij,kij->kj", cones, self.bend @ cones)
-        squares = np.abs(squares) + (self.rounding * frobenius(self.bend))[:, None]
+        squares = np.abs(squares) + (share(cones.shape[1]) * frobenius(self.bend))[:, None]
         return np.sqrt(squares) + self.blur[:, None]
 
     def gain(self, stretch: float) -> Floats:
@@ -50,9 +45,9 @@ class Tubes:
 def overapproximate(dynamics: Dynamics, starts: Floats, ends: Floats | None = None) -> Tubes:
     """The tubes over [starts, ends], or at the instants `starts`."""
     if ends is None:
-        return _instants(dynamics, starts, dynamics.flow(starts))
+        return _instants(dynamics, dynamics.flow(starts))
     flow = dynamics.flow(np.concatenate([starts, ends]))
-    at_ends = _instants(dynamics, ends, flow[len(starts) :])
+    at_ends = _instants(dynamics, flow[len(starts) :])
     return _spans(dynamics, flow[: len(starts)], ends - starts, at_ends)
 
 
@@ -66,20 +61,20 @@ def around(dynamics: Dynamics, starts: Floats, ends: Floats) -> Tubes:
 def overapproximate_grid(dynamics: Dynamics, times: Floats, levels: int) -> list[Tubes]:
     """Item l holds the tubes between every 2ˡ-th of `times`, for l = 0 … levels."""
     flow = dynamics.flow(times)
-    instants = _instants(dynamics, times, flow)
+    instants = _instants(dynamics, flow)
     return [
         _spans(dynamics, flow[:-1:step], np.diff(times[::step]), instants[step::step])
         for step in (1 << level for level in range(levels + 1))
     ]
 
 
-def _instants(dynamics: Dynamics, times: Floats, flow: Flow) -> Tubes:
-    drift, reach = dynamics.drift(flow), dynamics.reach(flow, times)
+def _instants(dynamics: Dynamics, flow: Flow) -> Tubes:
+    drift, reach = flow.integral, dynamics.reach(flow)
     blur = flow.integral_error + dynamics.share * dynamics.stretch * frobenius(reach)
     valid = flow.valid & (blur < _UNBOUNDED)
     reach[~valid] = 0.0
     blur = np.where(valid, blur * (1 + dynamics.share), _UNBOUNDED)
-    return Tubes(drift, drift, reach, np.zeros_like(drift), blur, dynamics.rounding(times))
+    return Tubes(drift, drift, reach, np.zeros_like(drift), blur)
 
 
 def _spans(dynamics: Dynamics, start: Flow, lengths: Floats, end: Tubes) -> Tubes:
@@ -89,15 +84,15 @@ def _spans(dynamics: Dynamics, start: Flow, lengths: Floats, end: Tubes) -> Tube
     Γ = h∫₀ʰ e^{Aᵀs}e^{As} ds. A longer h only adds to it, and lets spans share their Γ.
     """
     lengths = rounding.binary_above(lengths * (1 + 4 * UNIT), _LENGTH_BITS)
-    span, identity, share = dynamics.spread(lengths), np.eye(dynamics.states), dynamics.share
+    span, identity = dynamics.spread(lengths), np.eye(dynamics.states)
     weight, J = lengths**2 / 48, start.derivative
     with np.errstate(all="ignore"):
         gramian = span.gramian + span.gramian_error[:, None, None] * identity
-        size = weight * frobenius(gramian) * (1 + share)
+        size = weight * frobenius(gramian) * (1 + dynamics.share)
         bend = weight[:, None, None] * (transposed(J) @ gramian @ J)
-        bend += (share * size * frobenius(J) ** 2)[:, None, None] * identity
+        bend += (dynamics.share * size * frobenius(J) ** 2)[:, None, None] * identity
         blur = end.blur + start.integral_error + np.sqrt(size) * start.derivative_error
-        blur *= 1 + share
+        blur *= 1 + dynamics.share
         valid = span.valid & start.valid & (frobenius(bend) + blur < _UNBOUNDED)
     bend[~valid] = 0.0
     return replace(end, first=start.integral, bend=bend, blur=np.where(valid, blur, _UNBOUNDED))

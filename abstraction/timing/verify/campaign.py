@@ -21,6 +21,7 @@ _MOST_EFFORT = 1000
 _BATCH_NUMBERS = 4e6  # The size of the largest array in one batch of locations.
 
 
+@np.errstate(all="ignore")  # A run that overflows is given up.
 def verify(
     loop: ControlLoop,
     automaton: Automaton,
@@ -39,17 +40,7 @@ def verify(
             "effort", f"effort = {effort:g} must be above 0 and at most {_MOST_EFFORT}."
         )
     _refuse_misfit(loop, automaton)
-    with np.errstate(all="ignore"):  # A run that overflows is given up.
-        return _campaign(loop, automaton, seed, effort, progress or (lambda share: None))
-
-
-def _campaign(
-    loop: ControlLoop,
-    automaton: Automaton,
-    seed: int,
-    effort: float,
-    tell: Callable[[float], None],
-) -> Verification:
+    tell = progress or (lambda share: None)
     count, n = len(automaton), loop.states
     timeline = Timeline(loop, max(automaton.miet, 1e-9 * loop.heartbeat))
     rays = unit(automaton.rays @ timeline.model.inverse_T.T)

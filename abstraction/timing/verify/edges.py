@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints
+from abstraction.numerics.arrays import Batch, Flags, Floats, Ints
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.verify.cover import NOWHERE, locate_all
 from abstraction.timing.verify.results import Violation
@@ -17,26 +17,13 @@ _NO_DIRECTION = 1e-7  # A state that has shrunk to this share points where round
 
 
 @dataclass(frozen=True, eq=False)
-class _Updates:
+class _Updates(Batch):
     """Update i ends trial i at `time[i]`, in the timeline's unit, and lands in `target[i]`."""
 
     trials: Trials
     event: Flags
     time: Floats
     target: Ints
-
-    def __getitem__(self, chosen: Ints | Flags) -> "_Updates":
-        return _Updates(
-            self.trials[chosen], self.event[chosen], self.time[chosen], self.target[chosen]
-        )
-
-    def __add__(self, other: "_Updates") -> "_Updates":
-        return _Updates(
-            self.trials + other.trials,
-            np.concatenate([self.event, other.event]),
-            np.concatenate([self.time, other.time]),
-            np.concatenate([self.target, other.target]),
-        )
 
 
 class LandingSearch:
@@ -66,7 +53,7 @@ class LandingSearch:
         seen = [self._key_of(rim)]
         faults = rim[~self._has_edge(rim)]
         for _ in range(rounds):
-            if not len(rim.time):
+            if not len(rim):
                 break
             rim = rim[self._first_and_last(rim)]
             keys, visits = np.unique(np.concatenate(seen), return_counts=True)
@@ -82,7 +69,7 @@ class LandingSearch:
 
     def _varied(self, parents: _Updates) -> tuple[Trials, Floats]:
         """Trials near the parents, some pushed hard in a random direction, and times to poll."""
-        search, count = self._search, len(parents.time)
+        search, count = self._search, len(parents)
         locations = parents.trials.location
         directions = search.rng.normal(size=parents.trials.weights.shape)
         pushes = push_along(search.timeline, parents.time, directions)
@@ -120,10 +107,10 @@ class LandingSearch:
         """Run one witness for each missing edge again, carefully, and keep those that hold."""
         room = max(_MOST_REPORTED - len(self.violations), 0)
         faults = faults[np.unique(self._key_of(faults), return_index=True)[1][:room]]
-        if not len(faults.time):
+        if not len(faults):
             return
         runs = self._search.run(faults.trials, careful=True)
-        polls, states = runs.state_at(np.arange(len(faults.time)), faults.time)
+        polls, states = runs.state_at(np.arange(len(faults)), faults.time)
         happens = np.where(faults.event, runs.finished, polls < runs.time)
         time = np.where(happens, np.where(faults.event, runs.time, polls), np.nan)
         states = np.where(faults.event[:, None], runs.landing, states)

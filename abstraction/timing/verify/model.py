@@ -7,7 +7,7 @@ from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import exact, precision
+from abstraction.numerics.balls import exact, floats, precision
 
 _DEFINITE = 1e-15
 
@@ -47,11 +47,6 @@ class Model:
     def of_unit_size(self, states: Floats) -> Floats:
         """Each row, scaled to a length of 1 in the user's coordinates."""
         return states / np.linalg.norm(states @ self.T.T, axis=-1, keepdims=True)
-
-
-def floats(matrix: arb_mat) -> Floats:
-    """The floats nearest to a matrix of balls."""
-    return np.reshape([float(entry) for entry in matrix.entries()], (matrix.nrows(), -1))
 
 
 def _whitening(Q: Floats) -> Floats:

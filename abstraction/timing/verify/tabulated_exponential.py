@@ -5,8 +5,7 @@ from flint import arb_mat
 from scipy.linalg import expm
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import MOST_BITS, exact, precision
-from abstraction.timing.verify.model import floats
+from abstraction.numerics.balls import MOST_BITS, floats, identity, precision
 
 _AGREEMENT = 1e-11
 _PROBES = 6
@@ -46,7 +45,7 @@ class TabulatedExponential:
 
     def _in_balls(self, width: float, count: int, bits: int = _FIRST_BITS) -> Floats:
         with precision(bits):
-            flows: list[arb_mat] = [exact(np.eye(len(self._H))), (self._exact * width).exp()]
+            flows: list[arb_mat] = [identity(len(self._H)), (self._exact * width).exp()]
             while len(flows) <= count:
                 flows += [flow * flows[-1] for flow in flows[1:]]
             last = flows[-1].entries()

@@ -7,8 +7,8 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
-from abstraction.numerics.balls import precision
-from abstraction.timing.verify.model import Model, floats
+from abstraction.numerics.balls import floats, precision
+from abstraction.timing.verify.model import Model
 from abstraction.timing.verify.tabulated_exponential import TabulatedExponential
 
 _LEAST_SAMPLES = 4

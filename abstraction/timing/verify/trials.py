@@ -1,17 +1,15 @@
 """Batches of trials: each is a state in a location, with a disturbance to apply after it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abstraction.numerics.arrays import Floats, Ints
+from abstraction.numerics.arrays import Batch, Floats, Ints
 from abstraction.timing.verify.model import Model
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class Trials(Batch):
     """Trial i starts on the ray through Σₖ weights[i, k]·rays[location[i], k], at length 1.
 
     Weights are at least 0 and sum to 1. `pushes[i, j]` is w/√W on segment j, of length at most 1.
@@ -21,19 +19,6 @@ class Trials:
     location: Ints
     weights: Floats
     pushes: Floats
-
-    def __len__(self) -> int:
-        return len(self.location)
-
-    def __getitem__(self, chosen: NDArray[Any]) -> "Trials":
-        return Trials(self.location[chosen], self.weights[chosen], self.pushes[chosen])
-
-    def __add__(self, other: "Trials") -> "Trials":
-        return Trials(
-            np.concatenate([self.location, other.location]),
-            np.concatenate([self.weights, other.weights]),
-            np.concatenate([self.pushes, other.pushes]),
-        )
 
     def states(self, model: Model, rays: Floats) -> Floats:
         """The sampled state of each trial, in the model's coordinates."""

@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from abstraction.design import design_loop
 from abstraction.model.triggers import RelativeTrigger
 from abstraction.timing.build import abstract
-from abstraction.timing.lmi import LmiOptions, lmi_bounds
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.lmi.bounds import lmi_bounds
 from abstraction.timing.lmi.polytopes import Plant, squared_reach
 from abstraction.timing.partition.kinds import Uniform
 from abstraction.timing.proofs.dynamics import Dynamics
@@ -72,7 +73,7 @@ def test_phi_is_never_positive_semidefinite_and_excludes_events_while_it_is_nega
     assert (quiet == (Theta[:, -1] <= 0)).all()
     assert 0.9 * MIET < times[quiet].max() <= MIET
 
-    lower, _ = lmi_bounds(LOOP, Uniform(10).cones(LOOP)[-1:], LmiOptions())
+    lower, _ = lmi_bounds(LOOP, Uniform(10).cones(LOOP)[-1:], LmiOptions())[:2]
     assert times[quiet].max() <= lower[0] <= MIET
 
 
@@ -103,7 +104,7 @@ def test_the_reach_of_the_disturbance_grows_with_the_root_of_w():
 
     assert moved @ moved <= reach(LOOP, time)[0]
     dynamics = Dynamics(LOOP)
-    G = dynamics.T @ dynamics.reach(dynamics.flow(time), time)[0]
+    G = dynamics.T @ dynamics.reach(dynamics.flow(time))[0]
     assert 0.9 < np.linalg.norm(np.linalg.solve(G, moved)) <= 1
 
 
@@ -111,7 +112,7 @@ def test_a_skew_plant_takes_the_limit_where_the_report_divides_by_zero():
     skew, nearly = (oscillator(damping, E=[[0], [2]], W=0.01) for damping in (0.0, 1e-7))
     assert np.linalg.eigvalsh(skew.A + skew.A.T)[-1] == 0
     assert reach(skew, np.array([0.5])) == pytest.approx(0.01 * 4 * 0.5**2)
-    bounds = [lmi_bounds(loop, np.eye(2)[None], LmiOptions()) for loop in (skew, nearly)]
+    bounds = [lmi_bounds(loop, np.eye(2)[None], LmiOptions())[:2] for loop in (skew, nearly)]
     np.testing.assert_allclose(*bounds, rtol=1e-3)
 
 

@@ -11,7 +11,8 @@ from abstraction.design import design_loop
 from abstraction.model.triggers import QuadraticTrigger, RelativeTrigger
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.build import abstract
-from abstraction.timing.lmi import LmiOptions, lmi_bounds
+from abstraction.timing.lmi import LmiOptions
+from abstraction.timing.lmi.bounds import lmi_bounds
 from abstraction.timing.lmi.certificates import Certificate, Prover
 from abstraction.timing.lmi.polytopes import Polytopes
 from abstraction.timing.partition.kinds import Adaptive, Uniform
@@ -23,7 +24,7 @@ LINE = np.ones((1, 1, 1))
 
 
 def report_bounds(**options):
-    return lmi_bounds(report_loop(), Uniform(10).cones(report_loop()), LmiOptions(**options))
+    return lmi_bounds(report_loop(), Uniform(10).cones(report_loop()), LmiOptions(**options))[:2]
 
 
 def test_the_report_is_enclosed_within_five_percent():
@@ -51,7 +52,7 @@ def test_past_sigma_only_the_heartbeat_is_claimed():
 
 @pytest.mark.parametrize("W", [0.0, 0.01, 1.0])
 def test_a_scalar_integrator_matches_its_closed_form(W):
-    (lower,), (upper,) = lmi_bounds(integrator(W=W, heartbeat=1.0), LINE, LmiOptions())
+    (lower,), (upper,) = lmi_bounds(integrator(W=W, heartbeat=1.0), LINE, LmiOptions())[:2]
     least, greatest = 0.2 / (2 + W**0.5), 0.2 / (2 - W**0.5)
     assert 0.998 * least < lower <= least
     assert greatest <= upper < 1.002 * greatest
@@ -61,7 +62,7 @@ def test_a_scalar_integrator_matches_its_closed_form(W):
     ("period", "time"), [(0.03, 0.12), (0.7, 0.7), (3.0, 1.0), (3e-8, 0.10000002)]
 )
 def test_a_periodic_trigger_fires_at_the_next_check_or_the_heartbeat(period, time):
-    bounds = lmi_bounds(integrator(heartbeat=1.0, check_period=period), LINE, LmiOptions())
+    bounds = lmi_bounds(integrator(heartbeat=1.0, check_period=period), LINE, LmiOptions())[:2]
     assert np.ravel(bounds).tolist() == [time, time]
 
 
@@ -103,7 +104,7 @@ def test_an_exponential_that_rounding_ruins_proves_nothing(n, coupling):
         assert np.exp(-time) * np.linalg.norm(S @ series @ inverse, 2) < 100
     A, trigger = S @ (N - np.eye(n)) @ inverse, QuadraticTrigger(np.diag([1] * n + [-1e4] * n))
     loop = design_loop(A, np.eye(n), trigger, K=0 * A, heartbeat=60.0, check_period=25.0)
-    _, upper = lmi_bounds(loop, Uniform(3).cones(loop), LmiOptions())
+    _, upper = lmi_bounds(loop, Uniform(3).cones(loop), LmiOptions())[:2]
     assert (upper == 60).all()
 
 

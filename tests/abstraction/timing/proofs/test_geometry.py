@@ -41,7 +41,7 @@ def test_a_tube_holds_the_trajectory_between_its_ends(shape, length):
     dynamics = Dynamics(random_loop(1, 3, "l2", shape))
     tube = overapproximate(dynamics, np.array([0.005]), np.array([0.005 + length]))
     share = np.linspace(0, 1, 101)[:, None, None]
-    true = dynamics.drift(dynamics.flow(0.005 + length * share.ravel()))
+    true = dynamics.flow(0.005 + length * share.ravel()).integral
     distances = np.linalg.norm(true - (1 - share) * tube.first - share * tube.last, axis=1)
     assert (distances <= tube.radii(np.eye(3)[None])).all()
 
