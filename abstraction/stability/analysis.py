@@ -9,7 +9,7 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.display import outward
-from abstraction.stability import riccati, semidefinite
+from abstraction.stability import semidefinite, trigger_riccati
 from abstraction.stability.checker import check_stability
 from abstraction.stability.deadband import ultimate_bound
 from abstraction.stability.model import Model, Storage
@@ -47,7 +47,7 @@ def analyse(loop: ControlLoop) -> Stability:
 
 def _analyse(model: Model) -> Stability:
     loop, grids = model.loop, list(semidefinite.grids(model))
-    decay = _decay_claim(model, riccati.decay_storage(model))
+    decay = _decay_claim(model, trigger_riccati.decay_storage(model))
     if decay is None:
         if witness := find_witness(model):
             return Stability("diverges", _divergence(loop, witness), witness=witness)
@@ -99,7 +99,7 @@ def _gain_claim(model: Model, grids: list[semidefinite.Grid]) -> dict[str, Any] 
             if not check_stability(model.loop, claim):
                 yield claim
 
-    claims = list(checked(riccati.gain_storage(model)))
+    claims = list(checked(trigger_riccati.gain_storage(model)))
     for grid in grids[: 2 if model.n <= SMALL else int(not claims)]:
         claims += checked(semidefinite.solve(model, grid, model.performance))
     return min(claims, key=lambda claim: claim["gain"]["value"], default=None)
