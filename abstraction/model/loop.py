@@ -11,6 +11,7 @@ from abstraction.model.parts import Credit, Form, Observer, Plant, StateFeedback
 from abstraction.model.sampled import SampledLoop, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
+from abstraction.numerics.errors import LoopError
 
 MAX_STATES = 24
 DEFAULT_TOLERANCE = 0.2
@@ -90,6 +91,12 @@ class ControlLoop:
     @property
     def states(self) -> int:
         return len(self.A)
+
+    def require_form(self, refusal: str) -> Form:
+        """The trigger as a quadratic form in the state. Raises LoopError(`refusal`) otherwise."""
+        if self.form is None or self.observer is not None:
+            raise LoopError("trigger", refusal)
+        return self.form
 
     @property
     def form(self) -> Form | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.display import outward
+from abstraction.numerics.errors import LoopError
 from abstraction.stability import semidefinite, trigger_riccati
 from abstraction.stability.checker import check_stability
 from abstraction.stability.deadband import ultimate_bound
@@ -19,6 +20,7 @@ from abstraction.stability.witness import find_witness
 SMALL = 4
 """Up to this many states, a program may improve on the gain of the Riccati equation."""
 ASSUMED = "on an ideal channel, with any early updates and no late one"
+_NO_FORM = "The performance trigger has no quadratic form: its schedule proves its gain."
 
 
 def analyse(loop: ControlLoop) -> Stability:
@@ -27,16 +29,14 @@ def analyse(loop: ControlLoop) -> Stability:
     A proof covers updates at any time up to the event or the heartbeat, and has passed
     `check_stability`. docs/stability.md has the method and its limits.
     """
-    if loop.credit is not None or loop.observer is not None:
-        return Stability(
-            "unknown",
-            "The performance trigger has no quadratic form: its schedule proves its gain.",
-        )
     # Searches overflow and meet singular matrices by design; what they return is checked.
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
+            loop.require_form(_NO_FORM)
             return _analyse(Model(loop))
+        except LoopError as refusal:
+            return Stability("unknown", refusal.message)
         except ValueError:
             return Stability(
                 "unknown",

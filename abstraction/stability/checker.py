@@ -14,6 +14,7 @@ from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import blocks, exact, is_positive, precision
+from abstraction.numerics.errors import LoopError
 
 BITS = 256
 
@@ -29,7 +30,7 @@ def check_stability(loop: ControlLoop, certificate: dict[str, Any]) -> list[str]
     `deadband.bound`. `gain` claims the L2 gain `gain.value` from w to z, if none is late.
     """
     try:
-        _need(loop.form is not None and not loop.observer, "The trigger is not a quadratic form.")
+        loop.require_form("The trigger is not a quadratic form.")
         _need("decay" in certificate or "gain" in certificate, "The certificate claims nothing.")
         with precision(BITS):
             checker = _Checker(loop, certificate["basis"])
@@ -37,7 +38,7 @@ def check_stability(loop: ControlLoop, certificate: dict[str, Any]) -> list[str]
                 checker.decay(certificate["decay"], certificate.get("deadband"))
             if "gain" in certificate:
                 checker.gain(certificate["gain"])
-    except _Fault as fault:
+    except (_Fault, LoopError) as fault:
         return [str(fault)]
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         return [f"The certificate is malformed: {error!r}."]

@@ -8,6 +8,8 @@ from plotly.colors import sample_colorscale
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
+from abstraction.timing import periodic
 from abstraction.timing.deadlines import Deadlines, prove_deadlines
 from workbench.errors import InputError
 from workbench.figures.runs import intervals
@@ -73,11 +75,13 @@ def deadline_levels(comparison: Results, loop: str) -> go.Figure:
     0.04
     """
     setup, slot = loop_of(comparison.scenario, loop), comparison.scenario.slot
-    if setup.control.credit is not None:
-        raise InputError(
+    try:
+        setup.control.require_form(
             f"The loop {loop!r} has the performance trigger, which sets no deadlines. "
             "Use messages_against_slots."
         )
+    except LoopError as refusal:
+        raise InputError(refusal.message) from None
     names, x0 = variable_labels(setup), setup.x0
     deadlines = _deadlines(setup.control, slot)
     reach = _reach(comparison, setup)
@@ -166,7 +170,7 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
     size = 5 if len(table) < 200 else 3
     dots = {"x": time, "mode": "markers", "hovertemplate": "%{y:.4g} s<extra></extra>"}
     traces: list[Spec] = []
-    if setup.control.credit is None and follows_triggers(policy):
+    if comparison.automata[loop].method != periodic.METHOD and follows_triggers(policy):
         tick = {"symbol": "line-ew", "size": 2 * size + 1, "line": {"color": INK, "width": 1.5}}
         fires = gaps + table["slack"].to_numpy()
         ring = {"symbol": "circle-open", "size": size + 2, "color": FAINT}

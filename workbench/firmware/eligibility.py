@@ -2,7 +2,6 @@
 
 from scheduler.problem import Verdict
 from scheduler.wording import listed
-from workbench.pipeline.periods import has_performance_trigger
 from workbench.pipeline.policies import POLICIES, PolicyRecord, default_policies
 from workbench.scenario import Scenario
 
@@ -38,7 +37,7 @@ def _cause(scenario: Scenario, record: PolicyRecord) -> str:
         return "it has no certificate, and its transmissions may collide"
     if record.triggers_send:
         return "its loops send outside fixed slots, and need a coordinator's permission for that"
-    polled = [loop.name for loop in scenario.loops if not has_performance_trigger(loop)]
+    polled = [loop.name for loop in scenario.loops if loop.control.form]
     if record.coordinated and polled:
         return (
             f"a coordinator moves the slots of {listed(polled)} at run time, and only loops with "

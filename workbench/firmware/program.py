@@ -13,7 +13,7 @@ from abstraction.timing.deadlines import Deadlines
 from workbench.firmware.message import Message, message_of
 from workbench.pipeline.gain_check import Entry, Gaps, gaps_of
 from workbench.pipeline.node_deadlines import node_deadlines
-from workbench.pipeline.periods import has_performance_trigger, sampling_of
+from workbench.pipeline.periods import sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
 from workbench.scenario import Loop
@@ -74,7 +74,7 @@ def program_of(
             "slot", f"Its slots repeat after more than {LONGEST:,} slots. Lengthen the slot."
         )
     silence = deadlines = simulated = None
-    if has_performance_trigger(loop):
+    if "gain" in entry:
         if record.stays_silent and (proof := entry["gain"]["proof"])["silence"]:
             silence = silence_tables(control, sampling_of(scenario), proof, precision)
     elif record.uses_deadlines:

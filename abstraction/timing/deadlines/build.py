@@ -61,8 +61,7 @@ def prove_deadlines(
 
 
 def _check(loop: ControlLoop, slot: float, spans: int, choices: int, dtype: DTypeLike) -> None:
-    if loop.credit is not None:
-        raise LoopError("trigger", "The performance trigger has a period, and no deadlines.")
+    loop.require_form("The performance trigger has a period, and no deadlines.")
     if not 0 < slot < np.inf:
         raise LoopError("slot", f"slot = {slot:g} must be a finite time above 0 s.")
     for key, count in (("spans", spans), ("choices", choices)):
