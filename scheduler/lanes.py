@@ -1,10 +1,10 @@
 """The slots that a loop holds: a few single ones, and then a periodic set, called its lane."""
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from dataclasses import dataclass
 
-from scheduler.problem import Problem, Task
+from scheduler.problem import Bottleneck, Problem, Task, Verdict
 from scheduler.ticks import ticks_down, ticks_up
 
 
@@ -40,11 +40,6 @@ class Lane:
         turns, rest = divmod(slot, self.period)
         return turns * len(self.offsets) + bisect_left(self.offsets, rest)
 
-    def index_until(self, slot: int) -> int:
-        """The index of the lane's last slot at or before `slot`."""
-        turns, rest = divmod(slot, self.period)
-        return turns * len(self.offsets) + bisect_right(self.offsets, rest) - 1
-
     def first_from(self, slot: int) -> int:
         """The lane's first slot at or after `slot`."""
         return self.slot(self.index_from(slot))
@@ -76,3 +71,13 @@ def join_window(task: Task, problem: Problem) -> range:
     """The slots in which a joining loop may make its first transmission."""
     last = ticks_down(task.start + problem.join_window, problem.slot)
     return range(ticks_up(task.start, problem.slot), last + 1)
+
+
+def missed_join(problem: Problem) -> Verdict | None:
+    """`infeasible`, if no slot begins in the window of some joining loop."""
+    for task in problem.tasks:
+        if task.start > 0 and not join_window(task, problem):
+            reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
+            blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)
+            return Verdict("infeasible", reason, bottlenecks=(blamed,))
+    return None

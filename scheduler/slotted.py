@@ -9,12 +9,13 @@ A location with no edge at some k says nothing about where it leads, so it may l
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abstraction.numerics.arrays import Flags, Ints
 from abstraction.timing.automaton import Automaton
 from scheduler.problem import Problem
 from scheduler.ticks import all_ticks_down, all_ticks_up
@@ -35,20 +36,20 @@ def members(locations: int) -> Iterator[int]:
         locations ^= lowest
 
 
-def _bits(flags: NDArray[np.bool_]) -> int:
+def _bits(flags: Flags) -> int:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 class Moves(NamedTuple):
     """Piece i leads from `source[i]`, at the gaps `first[i]` to `last[i]`, to `sets[which[i]]`."""
 
-    source: NDArray[np.int64]
-    first: NDArray[np.int64]
-    last: NDArray[np.int64]
-    which: NDArray[np.int64]
+    source: Ints
+    first: Ints
+    last: Ints
+    which: Ints
     sets: NDArray[np.uint64]
 
-    def targets(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def targets(self) -> tuple[Ints, Ints]:
         """The members of all `sets` in one row, and the index at which each set begins."""
         bits = np.unpackbits(self.sets.view(np.uint8), axis=1, bitorder="little")
         owners, targets = bits.nonzero()
@@ -68,7 +69,7 @@ class SlottedAutomaton:
         self._bounds = np.searchsorted(
             self._edges.source[self._order], np.arange(len(automaton) + 1)
         )
-        self._pieces: list[tuple[list[int], list[int]] | None] = [None] * len(automaton)
+        self.pieces = cache(self._pieces)
         self.deadline = lru_cache(_REMEMBERED)(self._deadline)
         self.post = lru_cache(_REMEMBERED)(self._post)
         self.pre = lru_cache(_REMEMBERED)(self._pre)
@@ -76,16 +77,6 @@ class SlottedAutomaton:
         self.cores = lru_cache(1024)(self._cores)
         tables = min(2048, _TABLE_BYTES // (self._bytes * len(automaton)))
         self._table = lru_cache(tables)(self._table_at)
-
-    def pieces(self, location: int) -> tuple[list[int], list[int]]:
-        """(ends, sets): post({location}, k) = sets[i] for ends[i − 1] ≤ k < ends[i].
-
-        Together the pieces cover 1 ≤ k ≤ the deadline.
-        """
-        found = self._pieces[location]
-        if found is None:
-            found = self._pieces[location] = self._cut(location)
-        return found
 
     def successors(self, location: int, gap: int) -> int:
         """post({location}, gap), for gap ≥ 1.
@@ -174,14 +165,18 @@ class SlottedAutomaton:
         anywhere = (self.everywhere,) * len(gaps)
         return anywhere if max(gaps) <= self.miet else self.shrunk(gaps, anywhere)
 
-    def _edges_from(self, location: int) -> tuple[NDArray[np.int64], ...]:
+    def _edges_from(self, location: int) -> tuple[Ints, ...]:
         """The first gap, the last gap and the target of each edge that leaves the location."""
         edges = self._edges
         leaving = self._order[self._bounds[location] : self._bounds[location + 1]]
         opens = np.maximum(all_ticks_up(edges.earliest[leaving], self._slot), 1)
         return opens, all_ticks_down(edges.latest[leaving], self._slot), edges.target[leaving]
 
-    def _cut(self, location: int) -> tuple[list[int], list[int]]:
+    def _pieces(self, location: int) -> tuple[list[int], list[int]]:
+        """(ends, sets): post({location}, k) = sets[i] for ends[i − 1] ≤ k < ends[i].
+
+        Together the pieces cover 1 ≤ k ≤ the deadline.
+        """
         deadline = self.deadlines[location]
         opens, closes, targets = self._edges_from(location)
         closes = np.minimum(closes, deadline) + 1

@@ -56,11 +56,14 @@ def _libraries(modules: int) -> ThreadpoolController:
 
 def run_here(function: Callable[[Any], T], jobs: Sequence[Any]) -> Outcomes[T]:
     for number, job in enumerate(jobs):
-        try:
-            result: T | Exception = function(job)
-        except Exception as error:
-            result = error
-        yield number, result
+        yield number, _outcome(function, job)
+
+
+def _outcome(function: Callable[..., T], *arguments: Any) -> T | Exception:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        return error
 
 
 def run_on_cores(function: Callable[[Any], T], jobs: Sequence[Any], workers: int) -> Outcomes[T]:
@@ -166,11 +169,7 @@ def _feed(
         if not done:
             idle()
         for future in done:
-            try:
-                result: T | Exception = future.result()
-            except Exception as error:
-                result = error
-            yield running.pop(future), result
+            yield running.pop(future), _outcome(future.result)
 
 
 @contextmanager

@@ -82,11 +82,8 @@ class _Checker:
     """The loop in the certificate's basis: dζ/dt = Aζ + Ew and F = ζᵀQζ."""
 
     def __init__(self, loop: ControlLoop, basis: Any) -> None:
-        self.loop, self.T, self.zero = (
-            loop,
-            exact(np.array(basis, float)),
-            arb_mat(loop.states, loop.states),
-        )
+        self.loop, self.T = loop, exact(np.array(basis, float))
+        self.zero = arb_mat(loop.states, loop.states)
         T, inverse = self.T, self.T.inv()
         self.state, self.error = blocks([[T, self.zero]]), blocks([[self.zero, T]])
         self.sample = self.state + self.error

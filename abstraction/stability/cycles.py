@@ -7,7 +7,7 @@ from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import blocks, exact, precision
+from abstraction.numerics.balls import blocks, exact, identity, precision
 from abstraction.stability.checker import BITS
 from abstraction.stability.results import Witness
 
@@ -33,13 +33,13 @@ def confirm_cycle(
     if sum(400 * n**3 + count * (8 * n * n + 200) for count in counts) > MAX_WORK:
         return None
     with precision(BITS):
-        T, identity, zero = exact(basis), exact(np.eye(n)), arb_mat(n, n)
+        T, one, zero = exact(basis), identity(n), arb_mat(n, n)
         inverse, frame = T.inv(), blocks([[T, zero], [zero, T]])
         top = [inverse * exact(loop.A) * T, -inverse * exact(loop.B) * exact(loop.K) * T]
         A, Q = blocks([top, [zero, zero]]), frame.transpose() * exact(loop.Q) * frame
-        first, twice = blocks([[identity, zero]]), blocks([[identity], [identity]])
+        first, twice = blocks([[one, zero]]), blocks([[one], [one]])
         moves = [(A * arb(gap)).exp() * twice for gap in gaps]
-        cycle = identity
+        cycle = one
         for move in moves:
             cycle = first * move * cycle
         found = _eigenvector(cycle, exact(guess[:, None]))
@@ -75,14 +75,13 @@ def _norm(vector: arb_mat) -> arb:
 
 def _eigenvector(M: arb_mat, x: arb_mat) -> tuple[arb_mat, arb] | None:
     """Inverse iteration from x, to a relative residual of 10⁻⁴⁰."""
-    identity = exact(np.eye(M.nrows()))
     for _ in range(12):
         x = (x / _norm(x)).mid()
         value = _dot(x, M * x).mid()
         if all(abs(entry) < abs(value) * 1e-40 for entry in (M * x - x * value).entries()):
             return x, value
         try:
-            x = (M - identity * (value * (1 + arb(1e-30)))).mid().solve(x).mid()
+            x = (M - identity(M.nrows()) * (value * (1 + arb(1e-30)))).mid().solve(x).mid()
         except ZeroDivisionError:
             return None
     return None

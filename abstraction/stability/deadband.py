@@ -39,7 +39,7 @@ def _rate(model: Model, storage: Storage) -> float:
         ends.append((-1, 0 * X[-1]))
     slowest = 0.0
     for node, slope in ends:
-        S = model.lifted(storage.P) + X[node]
+        S = padded(storage.P, model.n) + X[node]
         rest = slope + storage.weight * supply.output
         if period is None:
             rest -= storage.multipliers[node] * model.Q

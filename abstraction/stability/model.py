@@ -73,10 +73,6 @@ class Model:
         input_size = float(np.sum(E**2 / self.rates[:, None]))
         return Supply(symmetric(output), E, output_size or 1.0, input_size or 1.0)
 
-    def lifted(self, P: Floats) -> Floats:
-        """diag(P, 0), for one matrix or a stack."""
-        return padded(P, self.n)
-
     def derivative(self, S: Floats, supply: Supply) -> Floats:
         """The form in [ζ; w] of d(ζᵀSζ)/dt, for one matrix or a stack."""
         rows = S @ np.hstack([self.A, supply.E])

@@ -166,7 +166,7 @@ def solve(model: Model, grid: Grid, supply: Supply) -> Storage | None:
         program.positive([(P[0], -P[1])], np.ones(n), np.eye(n))
 
     def flow(i: int, slope: list[Term]) -> None:
-        terms = [(P[0], -model.derivative(model.lifted(P[1]), supply))]
+        terms = [(P[0], -model.derivative(padded(P[1], n), supply))]
         terms += [(X[i][0], -model.derivative(X[i][1], supply))]
         terms += [(where, -padded(stack, m)) for where, stack in slope]
         terms += [(margin, -np.diag(sizes)[None]), (spent, paid[None])]

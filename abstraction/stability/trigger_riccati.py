@@ -81,7 +81,7 @@ def _solve(
         corner, side = M[:n, :n] / scales[:n, :n], M[:n, n:] / scale[:n, None]
         P = linalg.solve_continuous_are(model.A[:n, :n], inputs, corner, M[n:, n:], s=side)
         np.linalg.cholesky(P)
-        total = (model.derivative(model.lifted(P), supply) + rest) * scales
+        total = (model.derivative(padded(P, n), supply) + rest) * scales
         np.linalg.cholesky(-total - SLACK / 2 * np.eye(len(total)))
     except (np.linalg.LinAlgError, ValueError):
         return None

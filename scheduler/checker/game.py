@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from abstraction.numerics.arrays import Flags, Ints
 from scheduler.problem import Problem, Task
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
@@ -23,7 +24,6 @@ _MOST_STATES = 2**25
 _MOST_CODES = 2**20
 
 Entry = dict[str, Any]
-Ints = NDArray[np.int64]
 
 
 def check_game(certificate: dict[str, Any], problem: Problem) -> list[str]:
@@ -58,7 +58,7 @@ def _mismatches(certificate: Any, problem: Problem) -> Iterator[str]:
         yield "A certificate must be a JSON object."
         return
     header = {"format": FORMAT, "kind": "game", "slot": problem.slot}
-    yield from _differences(certificate, header)
+    yield from differences(certificate, header)
     if not isinstance(certificate.get("policy"), str):
         yield "`policy` must be a name."
     scope, entries = certificate.get("scope"), certificate.get("loops")
@@ -73,11 +73,12 @@ def _mismatches(certificate: Any, problem: Problem) -> Iterator[str]:
             continue
         initial = None if scope == "any-state" else task.initial
         own = {"name": task.name, "automaton": task.automaton.key, "start": task.start}
-        for fault in _differences(entry, {**own, "initial": initial}):
+        for fault in differences(entry, {**own, "initial": initial}):
             yield f"Loop {task.name!r}: {fault}"
 
 
-def _differences(found: Entry, expected: Entry) -> Iterator[str]:
+def differences(found: Entry, expected: Entry) -> Iterator[str]:
+    """A fault for each key that does not have its expected value."""
     for key, value in expected.items():
         if key not in found or found[key] != value or isinstance(found[key], bool):
             yield f"`{key}` is {found.get(key)!r} in place of {value!r}."
@@ -110,7 +111,7 @@ def _well_formed(entry: Entry, task: Task, problem: Problem) -> bool:
     )
 
 
-def _unpacked(text: Any, shape: list[int]) -> NDArray[np.bool_] | None:
+def _unpacked(text: Any, shape: list[int]) -> Flags | None:
     size = math.prod(shape)
     if not isinstance(text, str) or size > _MOST_STATES or len(shape) > 32:
         return None
@@ -168,7 +169,7 @@ class _Loop:
                 self._add(move, off, off)
             self.starts = np.array([off if ticks_up(task.start, slot) > 1 else window[-1]])
 
-    def all_in(self, inside: NDArray[np.bool_], axis: int, move: str) -> NDArray[np.bool_]:
+    def all_in(self, inside: Flags, axis: int, move: str) -> Flags:
         """The joint states from which this loop's move is sure to lead `inside`."""
         pairs = np.concatenate([np.zeros(0, dtype=np.int64), *self._pairs[move]])
         shape = (self.lost + 1, self.lost + 1)

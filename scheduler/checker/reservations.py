@@ -16,16 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abstraction.numerics.arrays import Flags
 from abstraction.timing.automaton import Automaton
-from scheduler.checker.game import check_game
+from scheduler.checker.game import Entry, check_game, differences
 from scheduler.problem import Problem, Task
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
 
 FORMAT = 1
 _SCOPES = {"table": "any-state", "lanes": "initial-states"}
-
-Entry = dict[str, Any]
-Locations = NDArray[np.bool_]
 
 
 def check_certificate(certificate: dict[str, Any], problem: Problem) -> list[str]:
@@ -83,9 +81,8 @@ def _mismatches(certificate: dict[str, Any], problem: Problem) -> Iterator[str]:
             "start": task.start,
             "initial": task.initial if kind == "lanes" else None,
         }
-        for key, value in expected.items():
-            if key not in entry or entry[key] != value:
-                yield f"Loop {task.name!r}: `{key}` is {entry.get(key)!r} in place of {value!r}."
+        for fault in differences(entry, expected):
+            yield f"Loop {task.name!r}: {fault}"
 
 
 def _well_formed(entry: Entry) -> bool:
@@ -136,7 +133,7 @@ class _Model:
         self._open = lru_cache(2048)(self._edges_at)
         self.on_lane = lru_cache(None)(self._on_lane)
 
-    def safe(self, slot: int, later: Iterable[tuple[int, Locations]]) -> Locations:
+    def safe(self, slot: int, later: Iterable[tuple[int, Flags]]) -> Flags:
         """The safe locations at `slot`, given the later slots, each with its safe locations."""
         safe = np.zeros(len(self.deadlines), dtype=bool)
         for then, goal in later:
@@ -150,12 +147,12 @@ class _Model:
             safe |= fresh
         return safe
 
-    def _edges_at(self, gap: int) -> tuple[NDArray[Any], NDArray[Any], Locations]:
+    def _edges_at(self, gap: int) -> tuple[NDArray[Any], NDArray[Any], Flags]:
         enabled = np.flatnonzero((self._first <= gap) & (gap <= self._last))
         source = self._source[enabled]
         return source, self._target[enabled], np.bincount(source, minlength=len(self.deadlines)) > 0
 
-    def _on_lane(self, offsets: tuple[int, ...], period: int) -> list[Locations]:
+    def _on_lane(self, offsets: tuple[int, ...], period: int) -> list[Flags]:
         """The greatest fixed point of `safe` round a lane."""
         sets = [np.ones(len(self.deadlines), dtype=bool)] * len(offsets)
         shrinking = True
@@ -169,8 +166,8 @@ class _Model:
 
 
 def _repeated(
-    lane: Sequence[int], period: int, sets: list[Locations], first: int
-) -> Iterator[tuple[int, Locations]]:
+    lane: Sequence[int], period: int, sets: list[Flags], first: int
+) -> Iterator[tuple[int, Flags]]:
     """The slots of a lane from the one with the index `first` on, each with its set."""
     for index in count(first):
         turns, phase = divmod(index, len(lane))
@@ -199,7 +196,7 @@ def _lateness(task: Task, entry: Entry, model: _Model, problem: Problem) -> str 
         return None
 
     sets = model.on_lane(tuple(each - lane[0] for each in lane), period)
-    ahead: list[tuple[int, Locations]] = []
+    ahead: list[tuple[int, Flags]] = []
     for each in reversed(path):
         later = chain(reversed(ahead), _repeated(lane, period, sets, 0))
         ahead.append((each, model.safe(each, later)))

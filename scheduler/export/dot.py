@@ -3,8 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from abstraction.numerics.display import at_least, at_most
 from scheduler.export.clocks import refuse_too_many_edges
 from scheduler.export.files import ExportFile, printable
 from scheduler.problem import Problem, Task
@@ -12,7 +12,6 @@ from scheduler.problem import Problem, Task
 _MOST_LABELLED_ARROWS = 60
 """A larger graph is drawn on a circle, with the times as tooltips: ranking it takes minutes."""
 _INCHES_PER_NODE = 2.6
-_DOWN, _UP = Context(4, ROUND_FLOOR), Context(4, ROUND_CEILING)
 
 
 def export_dot(problem: Problem) -> list[ExportFile]:
@@ -35,7 +34,7 @@ def _lines(task: Task) -> Iterator[str]:
     yield '  node [shape=box, style="rounded,filled", fillcolor=white];'
     radius = max(4.0, _INCHES_PER_NODE * len(automaton) / math.tau)
     for location, bounds in enumerate(zip(automaton.lower, automaton.upper, strict=True)):
-        settings = f'label="{location}\\n{_interval(*map(float, bounds))}"'
+        settings = f'label="{location}\\n{_interval(*bounds)}"'
         if location == task.initial:
             settings += ", peripheries=2"
         if not small:
@@ -50,6 +49,4 @@ def _lines(task: Task) -> Iterator[str]:
 
 
 def _interval(earliest: float, latest: float) -> str:
-    """The times to four digits, rounded outward."""
-    low, high = _DOWN.create_decimal(repr(earliest)), _UP.create_decimal(repr(latest))
-    return f"[{float(low):g}, {float(high):g}]"
+    return f"[{at_least(earliest)}, {at_most(latest)}]"

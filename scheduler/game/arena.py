@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from scheduler.game.timing import Flags, Ints, Moves
+from abstraction.numerics.arrays import Flags, Ints
+from scheduler.game.timing import Moves
 from scheduler.game.view import View
 
 Pairs = tuple[Ints, Ints]

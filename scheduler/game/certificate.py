@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from abstraction.numerics.arrays import Flags
 from scheduler.checker.game import FORMAT
 from scheduler.game.refinement import Game
-from scheduler.game.timing import Flags
 from scheduler.problem import Problem, Verdict
 
 

@@ -4,14 +4,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.game.timing import Ints, Timing
+from abstraction.numerics.arrays import Floats, Ints
+from scheduler.game.timing import Timing
 
 _DISCOUNT = 0.85
 _LOOK_AHEAD = 24
-
-Floats = NDArray[np.float64]
 
 
 class Coarsening(NamedTuple):

@@ -8,10 +8,10 @@ scheduler chooses where each update lands. Times are in slots, and transmissions
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from abstraction.numerics.arrays import Floats
 from scheduler.game.timing import Timing
-from scheduler.lanes import join_window
+from scheduler.lanes import missed_join
 from scheduler.problem import Bottleneck, Problem, Task, Verdict
 from scheduler.ticks import all_ticks_up
 from scheduler.wording import listed
@@ -20,20 +20,13 @@ CLAIM = "On these automata no strategy that polls at slot boundaries avoids ever
 _UPDATES = 64
 _MARGIN = 1e-9
 
-Floats = NDArray[np.float64]
-
 
 def overload(problem: Problem, timings: list[Timing]) -> Verdict | None:
     """`infeasible`, if a count of transmissions proves it."""
-    for task in problem.tasks:
-        if task.start > 0 and not join_window(task, problem):
-            reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
-            blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)
-            return Verdict("infeasible", reason, bottlenecks=(blamed,))
     distinct = dict(zip(timings, problem.tasks, strict=True))
     tables = {timing: _forced(task, timing, problem.slot) for timing, task in distinct.items()}
     forced = [tables[timing] for timing in timings]
-    return _burst(problem, forced) or _for_ever(problem, forced)
+    return missed_join(problem) or _burst(problem, forced) or _for_ever(problem, forced)
 
 
 def _forced(task: Task, timing: Timing, slot: float) -> Floats:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from abstraction.numerics.arrays import Flags
 from scheduler.game.arena import Arena
-from scheduler.game.timing import Flags
 
 
 class Outcome(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
+from abstraction.numerics.arrays import Flags
 from scheduler.game.arena import Arena
-from scheduler.game.timing import Flags
 from scheduler.lanes import join_window
 from scheduler.problem import Problem, Task
 from scheduler.protocol import Cause, Poll, Update

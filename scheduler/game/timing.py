@@ -9,13 +9,10 @@ second. A loop is *aligned* if it can fire only at boundaries; it has the first 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from abstraction.numerics.arrays import Flags, Ints
 from abstraction.timing.automaton import Automaton
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
-
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 class Moves(NamedTuple):

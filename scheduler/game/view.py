@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduler.game.timing import Ints, Timing
+from abstraction.numerics.arrays import Ints
+from scheduler.game.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,9 +59,9 @@ def good_frames(periods: Sequence[int], turns: int) -> list[int]:
     return sorted((f for f in frames if loads[f] <= 1), key=lambda f: (loads[f], f))
 
 
-def pack(periods: Sequence[int], frame: int, taken: set[int] | None = None) -> list[Lane] | None:
-    """Lanes in one frame with no gap above periodᵢ, evenly spread, that avoid `taken`."""
-    taken = set(taken or ())
+def pack(periods: Sequence[int], frame: int) -> list[Lane] | None:
+    """Lanes in one frame with no gap above periodᵢ, evenly spread."""
+    taken: set[int] = set()
     lanes = {}
     for rank, loop in enumerate(sorted(range(len(periods)), key=periods.__getitem__)):
         period = min(periods[loop], frame)

@@ -5,7 +5,7 @@ with a gap for each.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import or_
 
 from scheduler.bookings import Bookings
@@ -41,7 +41,7 @@ class GapPatterns:
 
     def __init__(self, slotted: SlottedAutomaton, initials: Sequence[int]) -> None:
         self.slotted = slotted
-        self.attractor = lru_cache(256)(self._attractor)
+        self.attractor = lru_cache(256)(partial(Attractor, slotted))
         self.arrival = lru_cache(None)(self._arrival)
         seeds = sorted(set(initials))
         seeds = seeds[:: -(-len(seeds) // _SEEDS)]
@@ -62,9 +62,6 @@ class GapPatterns:
                 goal = reduce(or_, self.slotted.cores(pattern))
                 if goal >> initial & 1 or self.attractor(goal).distance(1 << initial) is not None:
                     yield pattern
-
-    def _attractor(self, goal: int) -> Attractor:
-        return Attractor(self.slotted, goal)
 
     def _arrival(self, initial: int, pattern: Pattern) -> int | None:
         """When a turn of the pattern would begin for a loop sampled in `initial` in the slot 0."""

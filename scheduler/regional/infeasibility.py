@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.lanes import join_window
+from abstraction.numerics.arrays import Floats
+from scheduler.lanes import join_window, missed_join
 from scheduler.problem import Bottleneck, Problem, Verdict
 from scheduler.slotted import SlottedAutomaton
 from scheduler.wording import counted, listed
@@ -23,17 +23,17 @@ _MOST_UPDATES = 200
 _WORK = 30_000_000
 _CLAIM = "On these automata no schedule in whole slots updates every loop by its lower bound"
 
-Table = NDArray[np.float64]
-
 
 def overload(problem: Problem, slotted: Sequence[SlottedAutomaton]) -> Verdict | None:
     """`infeasible`, if one of the three proofs applies."""
+    if missed := missed_join(problem):
+        return missed
     tables = {each: _forced(each) for each in set(slotted)}
     forced = [tables[each] for each in slotted]
     return _alone(problem, slotted, forced) or _burst(problem, forced) or _for_ever(problem, forced)
 
 
-def _forced(slotted: SlottedAutomaton) -> Table:
+def _forced(slotted: SlottedAutomaton) -> Floats:
     """Fₙ(l), a row for each n."""
     size = len(slotted.deadlines)
     sources, _, gaps, which, _ = slotted.moves
@@ -48,15 +48,11 @@ def _forced(slotted: SlottedAutomaton) -> Table:
 
 
 def _alone(
-    problem: Problem, slotted: Sequence[SlottedAutomaton], forced: list[Table]
+    problem: Problem, slotted: Sequence[SlottedAutomaton], forced: list[Floats]
 ) -> Verdict | None:
     """A loop that no use of the whole channel saves."""
     bottlenecks = []
     for task, each, table in zip(problem.tasks, slotted, forced, strict=True):
-        if task.start > 0 and not join_window(task, problem):
-            reason = f"No slot begins within {problem.join_window:g} s of the start of {task.name}."
-            blamed = Bottleneck(task.name, (task.initial,), task.start + problem.join_window)
-            return Verdict("infeasible", reason, bottlenecks=(blamed,))
         if table[-1, task.initial] == -np.inf:
             short = tuple(i for i, deadline in enumerate(each.deadlines) if deadline == 0)
             time = task.start + float(task.automaton.lower[task.initial])
@@ -70,7 +66,7 @@ def _alone(
     return Verdict("infeasible", reason, bottlenecks=tuple(bottlenecks))
 
 
-def _burst(problem: Problem, forced: list[Table]) -> Verdict | None:
+def _burst(problem: Problem, forced: list[Floats]) -> Verdict | None:
     """A stretch of slots in which the loops that begin no earlier can force too many updates."""
     begins, dues = [], []
     for task, table in zip(problem.tasks, forced, strict=True):
@@ -97,7 +93,7 @@ def _burst(problem: Problem, forced: list[Table]) -> Verdict | None:
     return None
 
 
-def _for_ever(problem: Problem, forced: list[Table]) -> Verdict | None:
+def _for_ever(problem: Problem, forced: list[Floats]) -> Verdict | None:
     """If Fₙ₊ₚ ≤ Fₙ + c everywhere, a loop can force p updates in every c slots in the long run."""
     rates = []
     for table in forced:

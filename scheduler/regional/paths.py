@@ -67,7 +67,7 @@ def find_path(
     Sets near the attractor's goal come first, and small ones among those. A set falls behind each
     time it is tried, so that the search leaves a dead end. At most `budget` nodes are expanded.
     """
-    queue: list[tuple[int, int, int, int, int, PathNode]] = []
+    queue: list[tuple[int, int, int, int, PathNode]] = []
     seen: set[tuple[int, int]] = set()
     tried: Counter[int] = Counter()
 
@@ -76,7 +76,7 @@ def find_path(
         if distance is not None and node[:2] not in seen:
             seen.add(node[:2])
             rank = max(distance, 1) + tried[node.locations]
-            heapq.heappush(queue, (rank, depth, len(seen), distance, 0, node))
+            heapq.heappush(queue, (rank, depth, len(seen), distance, node))
 
     stuck = None
     for node in starts:
@@ -84,10 +84,10 @@ def find_path(
         offer(node, 0)
     work, tightest = 0, None
     while queue and work < budget:
-        rank, depth, order, distance, _, node = heapq.heappop(queue)
+        rank, depth, order, distance, node = heapq.heappop(queue)
         slot, locations, _ = node
         if rank < (current := max(distance, 1) + tried[locations]):
-            heapq.heappush(queue, (current, depth, order, distance, 0, node))
+            heapq.heappush(queue, (current, depth, order, distance, node))
             continue
         work += 1
         tried[locations] += 1

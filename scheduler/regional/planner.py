@@ -207,12 +207,8 @@ class Planner:
         """Blame the locations that stand in the way of longer gaps, shortest gaps first."""
         bottlenecks = []
         for loop in sorted(range(len(requests)), key=lambda i: mean_gap(requests[i].pattern)):
-            task, slotted, pattern = (
-                self._problem.tasks[loop],
-                self._slotted[loop],
-                requests[loop].pattern,
-            )
-            core = reduce(or_, slotted.cores(pattern))
+            task, slotted = self._problem.tasks[loop], self._slotted[loop]
+            core = reduce(or_, slotted.cores(requests[loop].pattern))
             deadline = slotted.deadline(core)
             tightest = tuple(i for i in members(core) if slotted.deadlines[i] == deadline)
             time = task.start + deadline * self._problem.slot

@@ -26,7 +26,7 @@ class SafeSets:
     def latest_entry(self, slot: int, locations: int, after: int) -> int | None:
         """The latest safe entry past `after`, for a sample in `locations` taken in `slot`."""
         slotted, lane, cores = self.slotted, self.lane, self.cores
-        index = lane.index_until(slot + slotted.deadline(locations))
+        index = lane.index_from(slot + slotted.deadline(locations) + 1) - 1
         while (entry := lane.slot(index)) > slot and entry > after:
             if (
                 self.anywhere

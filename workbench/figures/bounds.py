@@ -15,6 +15,7 @@ from workbench.figures.style import (
     axis,
     colour_bar,
     figure,
+    guide,
     time_axis,
 )
 from workbench.figures.thinning import strokes
@@ -22,7 +23,6 @@ from workbench.findings.words import at_least, at_most, number
 from workbench.pipeline.policies import MIET_PERIODIC
 
 _UPPER = "#93a0ac"
-_MIET_LINE = {"color": MIET_PERIODIC.colour, "dash": "dash", "width": 1.5}
 
 
 def bounds_by_region(
@@ -204,8 +204,7 @@ def marker_sizes(automaton: Automaton, selected: int | None) -> Floats:
 
 
 def miet_line(automaton: Automaton) -> Spec:
-    name = f"MIET {at_least(automaton.miet)}"
-    return {"mode": "lines", "line": _MIET_LINE, "name": name, "hoverinfo": "skip"}
+    return guide(f"MIET {at_least(automaton.miet)}", MIET_PERIODIC.colour)
 
 
 def whole(count: int) -> Spec:

@@ -19,12 +19,13 @@ from workbench.figures.style import (
     FAINT,
     INK,
     MISS,
-    MUTED,
     SCALE,
+    START,
     Spec,
     axis,
     colour_bar,
     figure,
+    guide,
     label,
     time_axis,
 )
@@ -110,14 +111,7 @@ def deadline_levels(comparison: Results, loop: str) -> go.Figure:
         "colorbar": colour_bar("Deadline (s)"),
         "hovertemplate": "%{z:.4~g} s after a sample at (%{x:.3g}, %{y:.3g})<extra></extra>",
     }
-    start = {
-        "x": [x0[across]],
-        "y": [x0[up]],
-        "name": "Initial state",
-        "mode": "markers",
-        "marker": {"symbol": "diamond", "size": 10, "color": "white", "line": {"width": 2}},
-        "hoverinfo": "skip",
-    }
+    start = START | {"x": [x0[across]], "y": [x0[up]], "name": "Initial state"}
     return figure(
         [plane, *[start] * bool(x0.any())],
         xaxis=axis(names[across], range=[-reach[across], reach[across]]),
@@ -188,9 +182,7 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
         held = [each.period for each in comparison.verdicts[policy].loops if each.loop == loop]
         if held and np.isfinite(held[0]):
             name = f"Longest reserved gap {duration(held[0])}"
-            line = {"color": MUTED, "dash": "dash", "width": 1.5}
-            level = {"x": [0, horizon], "y": held * 2, "mode": "lines", "hoverinfo": "skip"}
-            traces.append(level | {"name": name, "line": line})
+            traces.append(guide(name) | {"x": [0, horizon], "y": held * 2})
     marker = {"color": policy_colour(policy), "size": size}
     traces.append(dots | {"y": gaps, "name": label(policy_label(policy)), "marker": marker})
     heights = np.concatenate([trace["y"] for trace in traces])

@@ -7,13 +7,25 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from workbench.figures.style import INK, MUTED, Spec, axis, figure, key, label, log_axis
+from workbench.figures.style import (
+    FIXED_LEGEND,
+    INK,
+    MUTED,
+    Spec,
+    axis,
+    figure,
+    guide,
+    key,
+    label,
+    log_axis,
+)
 from workbench.findings.words import gain_at_most, number, percent, policy_colour, policy_label
 from workbench.pipeline.results import Results
 
 _UNCERTIFIED = key("Not certified: no guarantee", symbol="circle-open", color=MUTED)
 _RING = {"symbol": "circle-open", "size": 19, "color": INK}
 _IN_USE = {"name": "In use", "mode": "markers", "marker": _RING, "hoverinfo": "skip"}
+_CURVE = {"mode": "lines", "showlegend": False, "hoverinfo": "skip"}
 _LABEL_GAP = 0.06
 """Two labels of β are at least this share of the chart's height apart."""
 
@@ -56,28 +68,15 @@ def tradeoff_curve(tradeoff: Designs, *, current: Results | None = None) -> go.F
     traces = []
     for policy in designs["policy"].unique():
         own = designs[designs["policy"] == policy]
-        line = {"mode": "lines", "line": {"color": policy_colour(policy), "width": 1.5}}
-        for _, curve in own[own["verdict"] == "certified"].groupby("gamma", dropna=False):
-            traces.append(_places(curve) | line | {"showlegend": False, "hoverinfo": "skip"})
         name, colour = label(policy_label(policy)), policy_colour(policy)
+        for _, curve in own[own["verdict"] == "certified"].groupby("gamma", dropna=False):
+            traces.append(_places(curve) | _CURVE | {"line": {"color": colour, "width": 1.5}})
         texts = [_described(name, row) for row in own.itertuples()]
-        points = _dots(name, colour, own, own["beta"].tolist(), texts)
-        traces += [_places(own) | points, key(name, color=colour)]
-    if (designs["verdict"] != "certified").any():
-        traces.append(_UNCERTIFIED)
-    if current is not None:
-        runs = current.summary[current.summary["policy"].isin(designs["policy"])]
-        traces.append(_places(runs) | _IN_USE)
+        traces += _dots(name, colour, own, _places(own), "beta", texts)
+    in_use = None if current is None else _places(_runs(current, designs))
     gains = designs["l2_bound"].tolist() or [1.0]
-    return figure(
-        traces,
-        height=440,
-        xaxis=axis("Channel use (%)", rangemode="tozero"),
-        yaxis=log_axis("L2 gain γ/β, proved while |w|² ≤ W|x|²", min(gains), max(gains)),
-        annotations=_labels(designs),
-        legend={"itemclick": False, "itemdoubleclick": False},
-        margin={"r": 72},
-    )
+    y_axis = log_axis("L2 gain γ/β, proved while |w|² ≤ W|x|²", min(gains), max(gains))
+    return _chart(designs, traces, in_use, y_axis, annotations=_labels(designs), margin={"r": 72})
 
 
 def _tolerance_curve(designs: pd.DataFrame, current: Results | None) -> go.Figure:
@@ -88,33 +87,35 @@ def _tolerance_curve(designs: pd.DataFrame, current: Results | None) -> go.Figur
         name, colour = label(policy_label(str(policy))), policy_colour(str(policy))
         proved = own[own["verdict"] == "certified"]
         held = proved[["reserved", "tolerance"]].dropna().reset_index(drop=True)
-        plain = {"mode": "lines", "hoverinfo": "skip"}
         if len(held) and not any(held.equals(other) for other in drawn):
-            line = {"color": MUTED, "dash": "dash", "width": 1.5}
-            reserved = {"name": "Reserved slots", "line": line, "showlegend": not drawn}
-            traces.append(_loads(held, "reserved") | plain | reserved)
+            reserved = guide("Reserved slots") | {"showlegend": not drawn}
+            traces.append(_loads(held, "reserved") | reserved)
             drawn.append(held)
-        line = {"color": colour, "width": 1.5}
-        traces.append(_loads(proved) | plain | {"line": line, "showlegend": False})
+        traces.append(_loads(proved) | _CURVE | {"line": {"color": colour, "width": 1.5}})
         own = own.dropna(subset=["utilization"])
         texts = [_tolerated(name, row) for row in own.itertuples()]
-        points = _dots(name, colour, own, own["tolerance"].tolist(), texts)
-        traces += [_loads(own) | points, key(name, color=colour)]
-    if (designs["verdict"] != "certified").any():
-        traces.append(_UNCERTIFIED)
+        traces += _dots(name, colour, own, _loads(own), "tolerance", texts)
+    in_use = None
     if current is not None:
         asked = {loop.control.requirement.tolerance for loop in current.scenario.loops}
         if len(asked) == 1 and None not in asked:
-            runs = current.summary[current.summary["policy"].isin(designs["policy"])]
-            traces.append(_loads(runs.assign(tolerance=asked.pop())) | _IN_USE)
+            in_use = _loads(_runs(current, designs).assign(tolerance=asked.pop()))
     low, high = 100 * designs["tolerance"].min(), 100 * designs["tolerance"].max()
-    return figure(
-        traces,
-        height=440,
-        xaxis=axis("Channel use (%)", rangemode="tozero"),
-        yaxis=log_axis("Tolerance on the continuous loop's gain (%)", low, high),
-        legend={"itemclick": False, "itemdoubleclick": False},
-    )
+    y_axis = log_axis("Tolerance on the continuous loop's gain (%)", low, high)
+    return _chart(designs, traces, in_use, y_axis)
+
+
+def _chart(
+    designs: pd.DataFrame, traces: list[Spec], in_use: Spec | None, y_axis: Spec, **layout: Any
+) -> go.Figure:
+    traces = traces + [_UNCERTIFIED] * bool((designs["verdict"] != "certified").any())
+    traces += [in_use | _IN_USE] if in_use else []
+    x_axis = axis("Channel use (%)", rangemode="tozero")
+    return figure(traces, height=440, xaxis=x_axis, yaxis=y_axis, legend=FIXED_LEGEND, **layout)
+
+
+def _runs(current: Results, designs: pd.DataFrame) -> pd.DataFrame:
+    return current.summary[current.summary["policy"].isin(designs["policy"])]
 
 
 def _loads(rows: pd.DataFrame, column: str = "utilization") -> Spec:
@@ -136,22 +137,23 @@ def _places(rows: pd.DataFrame) -> Spec:
 
 
 def _dots(
-    name: str, colour: str, designs: pd.DataFrame, values: list[float], texts: list[str]
-) -> Spec:
+    name: str, colour: str, designs: pd.DataFrame, places: Spec, column: str, texts: list[str]
+) -> list[Spec]:
     marker = {
         "size": 10,
         "color": np.where(designs["verdict"] == "certified", colour, "white").tolist(),
         "line": {"color": colour, "width": 1.5},
     }
-    return {
+    dots = {
         "name": name,
         "mode": "markers",
         "marker": marker,
         "showlegend": False,
-        "customdata": values,
+        "customdata": designs[column].tolist(),
         "hovertext": texts,
         "hoverinfo": "text",
     }
+    return [places | dots, key(name, color=colour)]
 
 
 def _described(name: str, row: Any) -> str:

@@ -5,13 +5,17 @@ import plotly.graph_objects as go
 
 from abstraction.numerics.arrays import Floats, Ints
 from abstraction.timing.automaton import Automaton
-from workbench.figures.bounds import (
-    by_lower_bound,
-    location_order,
-    sectors,
-    whole,
+from workbench.figures.bounds import by_lower_bound, location_order, sectors, whole
+from workbench.figures.style import (
+    ACCENT,
+    FAINT,
+    FIXED_LEGEND,
+    INK,
+    Spec,
+    axis,
+    figure,
+    key,
 )
-from workbench.figures.style import ACCENT, FAINT, INK, Spec, axis, figure, key
 from workbench.figures.thinning import strokes
 from workbench.findings.words import at_least, at_most, duration, outward
 
@@ -79,7 +83,7 @@ def edge_matrix(
         xaxis=axis("From location", constrain="domain", **square),
         yaxis=axis("To location", scaleanchor="x", constrain="domain", **square),
         shapes=column,
-        legend={"itemclick": False, "itemdoubleclick": False},
+        legend=FIXED_LEGEND,
     )
 
 

@@ -15,7 +15,16 @@ from abstraction.numerics.errors import LoopError
 from scheduler.ticks import ticks_down
 from workbench.errors import InputError, Mistake
 from workbench.figures.selection import loop_of
-from workbench.figures.style import ACCENT, INK, MISS, MUTED, Spec, axis, figure
+from workbench.figures.style import (
+    ACCENT,
+    INK,
+    MISS,
+    MUTED,
+    Spec,
+    axis,
+    figure,
+    guide,
+)
 from workbench.findings.words import duration, gain_at_most, number
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.periods import sampling_of
@@ -137,8 +146,7 @@ def _gain_at(control: ControlLoop, sampling: Sampling, slots: int) -> float:
 
 
 def _line(name: str, x: list[float], y: list[float], colour: str, dash: str = "dash") -> Spec:
-    style = {"color": colour, "dash": dash, "width": 1.5}
-    return {"x": x, "y": y, "name": name, "mode": "lines", "line": style, "hoverinfo": "skip"}
+    return guide(name, colour, dash) | {"x": x, "y": y}
 
 
 def _point(name: str, period: float, gain: float, colour: str, symbol: str) -> Spec:

@@ -16,7 +16,16 @@ from workbench.figures.bounds import (
 )
 from workbench.figures.selection import loop_of, policy_of
 from workbench.figures.signals import samples, subscripted, variable_labels
-from workbench.figures.style import FAINT, INK, MUTED, axis, figure, label, time_axis
+from workbench.figures.style import (
+    FAINT,
+    INK,
+    MUTED,
+    START,
+    axis,
+    figure,
+    label,
+    time_axis,
+)
 from workbench.figures.thinning import extremes, strokes
 from workbench.findings.words import policy_colour, policy_label
 from workbench.pipeline.results import Results
@@ -24,12 +33,6 @@ from workbench.pipeline.results import Results
 _MOST_POINTS = 1500
 _PALE_SCALE = [[0, "#fdf6d0"], [0.5, "#9bd8c0"], [1, "#3b93c5"]]
 _PATH = {"mode": "lines", "name": "Trajectory", "hoverinfo": "skip"}
-_START = {
-    "mode": "markers",
-    "name": "Start",
-    "hoverinfo": "skip",
-    "marker": {"symbol": "diamond", "size": 10, "color": "white", "line": {"width": 2}},
-}
 
 
 def intervals(comparison: Results, loop: str, policy: str) -> pd.DataFrame:
@@ -161,10 +164,8 @@ def trajectory_over_cones(
     >>> workbench.figures.trajectory_over_cones(result, "tabuada", "regional").data[1].name
     'Trajectory'
     """
-    names, policy = (
-        variable_labels(loop_of(comparison.scenario, loop)),
-        policy_of(comparison, policy),
-    )
+    names = variable_labels(loop_of(comparison.scenario, loop))
+    policy = policy_of(comparison, policy)
     automaton, table = comparison.automata[loop], samples(comparison, policy, loop)
     table = table[np.isfinite(table).all(axis=1)]
     states = automaton.rays.shape[1]
@@ -198,7 +199,7 @@ def _in_the_plane(automaton: Automaton, path: Floats, selected: int | None) -> g
     radii, angles = np.abs(points), np.angle(points, deg=True)
     polar = {"type": "scatterpolar", "r": radii, "theta": angles}
     start = polar | {"r": radii[:1], "theta": angles[:1]}
-    traces = [cones, polar | _PATH | {"line": {"color": INK, "width": 2}}, start | _START]
+    traces = [cones, polar | _PATH | {"line": {"color": INK, "width": 2}}, start | START]
     drawn = polar_figure(traces, {"range": [0, reach], "nticks": 4})
     return drawn.update_layout(polar={"barmode": "overlay", "bargap": 0})
 
@@ -220,7 +221,7 @@ def _as_directions(automaton: Automaton, path: Floats, selected: int | None) -> 
         _PATH | rim,
         cones | location_points(automaton, 2),
         _PATH | {"x": x, "y": y, "line": {"color": INK, "width": 1.5}},
-        _START | {"x": x[:1], "y": y[:1]},
+        START | {"x": x[:1], "y": y[:1]},
     ]
     across, up = (subscripted(f"x{index + 1} / |x|") for index in pair)
     square = {"range": [-1.05, 1.05], "constrain": "domain"}

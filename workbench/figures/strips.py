@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import plotly.graph_objects as go
 
-from workbench.figures.style import INK, Spec, axis, figure
+from workbench.figures.style import FIXED_LEGEND, INK, Spec, axis, figure
 from workbench.figures.thinning import Window
 
 _TOP, _BOTTOM, _TITLE, _GAP = 34, 46, 22, 10  # Heights in pixels.
@@ -53,7 +53,7 @@ def stacked(strips: Sequence[Strip], window: Window) -> go.Figure:
         ),
         annotations=titles,
         margin={"l": 84, "t": _TOP, "b": _BOTTOM},
-        legend={"tracegroupgap": 0, "itemclick": False, "itemdoubleclick": False},
+        legend={"tracegroupgap": 0, **FIXED_LEGEND},
         showlegend=True,
         **axes,
     )

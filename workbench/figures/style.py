@@ -18,6 +18,10 @@ FONT = "Inter, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-
 # Paul Tol's colours, which are colour-blind safe.
 _LOOP_COLOURS = ("#332288", "#44aa99", "#882255", "#999933", "#117733", "#aa4499", "#6699cc")
 
+_DIAMOND = {"symbol": "diamond", "size": 10, "color": "white", "line": {"width": 2}}
+START = {"name": "Start", "mode": "markers", "marker": _DIAMOND, "hoverinfo": "skip"}
+FIXED_LEGEND = {"itemclick": False, "itemdoubleclick": False}
+
 CONFIG = {
     "displaylogo": False,
     "showSendToCloud": False,
@@ -81,6 +85,12 @@ def key(name: str, **marker: Any) -> Spec:
         "mode": "markers",
         "marker": {"size": 10, **marker},
     }
+
+
+def guide(name: str, colour: str = MUTED, dash: str = "dash") -> Spec:
+    """The style of a line that data are held against, such as a bound."""
+    line = {"color": colour, "dash": dash, "width": 1.5}
+    return {"name": name, "mode": "lines", "line": line, "hoverinfo": "skip"}
 
 
 def colour_bar(title: str) -> Spec:

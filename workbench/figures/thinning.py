@@ -34,19 +34,18 @@ def one_per_cell(
     return kept, counts
 
 
-def blocks(rows: Ints, starts: Floats, ends: Floats, most: int) -> tuple[Ints, Floats, Ints]:
+def blocks(rows: Ints, starts: Floats, ends: Floats, most: int) -> tuple[Ints, Floats]:
     """Join the spans of each row across the narrowest gaps, until about `most` blocks are left.
 
-    Returns each block's first span, its end, and its number of spans.
+    Returns each block's first span and its end.
     """
     if len(rows) <= most:
-        return np.arange(len(rows)), ends, np.ones(len(rows), dtype=int)
+        return np.arange(len(rows)), ends
     order = np.lexsort((starts, rows))
     gaps = np.where(np.diff(rows[order]), np.inf, starts[order][1:] - ends[order][:-1])
     bridged = min(np.partition(gaps, -most)[-most] * (1 + 1e-6), np.finfo(float).max)
     firsts = np.flatnonzero(np.concatenate([[True], gaps > bridged]))
-    counts = np.diff(firsts, append=len(rows))
-    return order[firsts], np.maximum.reduceat(ends[order], firsts), counts
+    return order[firsts], np.maximum.reduceat(ends[order], firsts)
 
 
 def strokes(*corners: ArrayLike) -> Floats:

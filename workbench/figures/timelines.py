@@ -164,7 +164,7 @@ def _boxes(
 def _bars(sent: pd.DataFrame, names: list[str]) -> list[Spec]:
     """The transmissions as filled outlines: one path for each colour, however many there are."""
     lanes, starts = _lanes(sent["loop"], names), sent["start"].to_numpy()
-    firsts, ends, _ = blocks(lanes, starts, sent["end"].to_numpy(), _MOST_BLOCKS)
+    firsts, ends = blocks(lanes, starts, sent["end"].to_numpy(), _MOST_BLOCKS)
     lanes, starts = lanes[firsts], starts[firsts]
     colours = np.array([loop_colour(lane) for lane in range(len(names))])[lanes]
     traces, width = [], 0.7 if len(names) <= _MOST_TALL_LANES else 2

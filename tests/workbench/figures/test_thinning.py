@@ -45,12 +45,11 @@ def test_every_marker_is_drawn_or_counted_in_one_beside_it(seed, row_count):
 def test_joined_blocks_cover_every_span_within_its_own_row(seed, row_count):
     random = np.random.default_rng(seed)
     rows, starts = random.integers(row_count, size=1000), 100 * random.random(1000)
-    firsts, ends, counts = blocks(rows, starts, starts + 0.01, 200)
+    firsts, ends = blocks(rows, starts, starts + 0.01, 200)
     inside = (
         (rows[:, None] == rows[firsts])
         & (starts[:, None] >= starts[firsts])
         & (starts[:, None] + 0.01 <= ends)
     )
     assert inside.any(axis=1).all()
-    assert counts.sum() == 1000
     assert len(firsts) <= max(200, row_count)
