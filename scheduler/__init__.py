@@ -1,1 +1,1 @@
-"""Automata and a slot length in; a verdict, a certificate and a policy out."""
+"""Scheduling of a shared channel: from automata to a verdict, a certificate and a policy."""

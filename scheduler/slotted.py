@@ -1,4 +1,4 @@
-"""An automaton as the channel sees it: whole slots, and sets of locations as the bits of an int.
+"""An automaton with its times in whole slots, and with sets of locations as the bits of an int.
 
 deadline(S) = min over S of ⌊lower / slot⌋
 post(S, k)  = the targets of the edges, of either action, that leave S at the clock value k·slot

@@ -67,9 +67,9 @@ def _outcome(function: Callable[..., T], *arguments: Any) -> T | Exception:
 
 
 def run_on_cores(function: Callable[[Any], T], jobs: Sequence[Any], workers: int) -> Outcomes[T]:
-    """Use worker processes. They do not import the caller's script, so it needs no main guard.
+    """Use loky's processes. They do not import the caller's script, so it needs no main guard.
 
-    A worker that dies takes the others down. The jobs then under way are tried again one at a
+    When one worker dies, loky fails every job that is under way. Those are tried again one at a
     time, and only the one that kills its worker again counts as failed.
     """
     waiting = deque(enumerate(jobs))
@@ -199,7 +199,7 @@ def _interrupts_ignored() -> Iterator[None]:
 
 
 def _follow(parent: int) -> None:
-    """End this worker when its parent ends, even if the parent is killed."""
+    """End this worker when its parent ends. loky's own workers outlive a parent that is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:

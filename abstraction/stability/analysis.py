@@ -1,4 +1,4 @@
-"""Try the proofs and the search for a witness, cheapest first, and word the result."""
+"""The analysis of stability: it tries each proof and seeks a diverging run, cheapest first."""
 
 import math
 import warnings

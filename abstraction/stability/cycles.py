@@ -1,4 +1,4 @@
-"""Confirm in high precision that a direction returns to itself, larger, after some updates."""
+"""A check in high precision that a cycle of updates multiplies some state by more than 1."""
 
 import math
 

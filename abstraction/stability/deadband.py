@@ -1,4 +1,4 @@
-"""The ultimate bound that a storage gives when the trigger has a deadband."""
+"""The bound within which the state ends up if the trigger has a deadband."""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""When the undisturbed loop updates, and where it then is, in floating point."""
+"""The time to the next update of the undisturbed loop, and its state then, in floating point."""
 
 import math
 

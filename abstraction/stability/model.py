@@ -1,4 +1,4 @@
-"""The loop in coordinates that suit a search, whatever its units; and a candidate storage."""
+"""The loop in well-scaled coordinates, and the Lyapunov functions (storages) sought for it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +37,7 @@ class Storage:
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """What a storage must pay for: ζᵀ·output·ζ − gain²|w|², where w enters by E."""
+    """The supply rate ζᵀ·output·ζ − gain²|w|², by which V must fall at least. w enters by E."""
 
     output: Floats
     E: Floats

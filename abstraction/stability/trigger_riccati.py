@@ -1,4 +1,4 @@
-"""Storages from one Riccati equation and a search over one multiplier. Fast at any size."""
+"""Lyapunov functions from a Riccati equation that holds the trigger's form. Fast at any size."""
 
 import math
 from dataclasses import replace
@@ -89,7 +89,7 @@ def _solve(
 
 
 def _sawtooth(model: Model, period: float) -> tuple[Floats, Floats]:
-    """X at both ends of a check period: it spends F evenly, and gets it back at the check."""
+    """X at both ends of a check period. It changes by −F over the period, and jumps back."""
     n, Q = model.n, model.Q
     np.linalg.cholesky(-Q[:n, :n])
     values, vectors = np.linalg.eigh(Q[n:, n:] - Q[n:, :n] @ np.linalg.solve(Q[:n, :n], Q[:n, n:]))

@@ -33,7 +33,7 @@ def find_witness(model: Model) -> Witness | None:
 
 
 def _suspects(gaps: Gaps) -> list[Floats]:
-    """Growing eigenvectors that fire when they should, and the end of the worst coarse run."""
+    """States that may diverge: growing eigenvectors, and the end of the worst coarse run."""
     n, suspects = gaps.model.n, []
     values, vectors = np.linalg.eig(gaps.maps)
     index, column = np.nonzero((values.imag == 0) & (np.abs(values) > 1 + 1e-9))

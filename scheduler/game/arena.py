@@ -1,4 +1,4 @@
-"""One loop's part of the game: its states, and what each use of a slot may do to them."""
+"""One loop's part of the scheduling game: its states, and its moves in one slot."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The games that are tried in turn, from coarse to exact."""
+"""The sequence of games that is tried, from few merged states to the exact game."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""One automaton as seen from the slot boundaries, with every time rounded outward.
+"""An automaton with its times counted in slots and rounded outward, for the scheduling game.
 
 An *origin* is a location together with the way in which it was sampled. Of L locations, origin l
 is a sample in l at a boundary, and origin L + l a sample somewhere inside a slot. The *clock* c

@@ -1,4 +1,4 @@
-"""Tables whose lanes have few phases, for loops that need a proof for each phase.
+"""Tables in which each loop's slots repeat after few gaps, since a gain needs a proof for each.
 
 A lane with the cycle c and gaps of at most p has at least ⌈c/p⌉ phases. Lanes interlock best if
 their cycles share factors, so each trial draws all cycles from one family: a base times the

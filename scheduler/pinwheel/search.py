@@ -1,4 +1,4 @@
-"""Exhaustive search for a table, and the folding that makes a large instance small.
+"""Exhaustive search for a table. Where there are many loops, some share a lane first.
 
 A state holds the slots that each loop has left. A table exists exactly if a cycle of states can be
 reached from the state in which every loop is fresh, for no state has more time than that one.

@@ -1,4 +1,4 @@
-"""How far a set of locations is from a goal, to steer and to prune the search for a path."""
+"""The number of updates that a loop needs to reach a set of locations. It steers the planner."""
 
 from bisect import bisect_left
 from functools import reduce

@@ -1,4 +1,4 @@
-"""Paths with branches: the loop holds spare slots, and each sample tells it which one to use.
+"""Plans with spare slots, among which a loop chooses by the location of each sample.
 
 A fixed sequence of updates must suit every location that the loop may be in, and that set can
 spread, as it does near a repelling direction. Backward induction over the free slots has no such

@@ -1,5 +1,6 @@
-"""The cyclic patterns of gaps that a loop can keep for ever, sparsest first.
+"""Repeating sequences of gaps between updates that keep a loop's deadlines for ever.
 
+A core is a set of locations that a pattern never leaves, and whose deadlines it keeps.
 A loop that settles in one direction has a core for a steady gap. Others need a cycle of sets,
 with a gap for each.
 """

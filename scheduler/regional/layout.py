@@ -35,7 +35,7 @@ class LaneRequest:
 
 
 def layouts(requests: Sequence[LaneRequest]) -> Iterator[list[SafeSets]]:
-    """A few ways to give every loop a lane that has cores, those with the least load first."""
+    """A few ways to give every loop a lane with safe locations, those with the least load first."""
     found = 0
     for frame in _frames([request.pattern for request in requests]):
         tried = (_layout(requests, frame, order) for order in _orders(requests, frame))

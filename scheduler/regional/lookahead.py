@@ -1,4 +1,4 @@
-"""Ranks the times of the next poll by the updates that they should save. It proves nothing.
+"""A heuristic that ranks the times of the next poll by the updates that they should save.
 
 The latest poll is not always the best: it may find the state in a cone with a short deadline. So a
 gap k from the location l scores k + the mean of h over post({l}, k), where h comes from value

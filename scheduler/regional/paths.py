@@ -1,4 +1,4 @@
-"""The search for a path: free slots, each within the deadline of the set reached so far."""
+"""The search for free slots that keep a loop's deadlines until its periodic slots begin."""
 
 import heapq
 from collections import Counter

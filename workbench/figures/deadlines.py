@@ -1,4 +1,4 @@
-"""The deadline that each sample earns: its level sets, and a run's updates held against it."""
+"""Figures of a loop's proved deadlines: over its states, and against the updates of a run."""
 
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""Where an update may lead: the edge matrix, and the automaton as a graph."""
+"""Figures of an automaton's edges: as a matrix, and as a graph."""
 
 import numpy as np
 import plotly.graph_objects as go

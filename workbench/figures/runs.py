@@ -1,4 +1,4 @@
-"""One loop's run, set against its automaton."""
+"""Figures of one loop's simulated run against the bounds and cones of its automaton."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Strips, each with a vertical scale of its own, one above the other over one time axis."""
+"""Charts stacked over one time axis. Each is a strip, with a vertical scale of its own."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

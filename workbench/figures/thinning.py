@@ -1,4 +1,4 @@
-"""Fewer points for drawing, chosen so that nothing which could be seen is lost."""
+"""The thinning of long series for drawing, which keeps all that could be seen."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,4 @@
-"""Who used the channel when, and what the states did, on one time axis."""
+"""The timeline figure: each loop's transmissions and signals on one time axis."""
 
 from collections.abc import Sequence
 

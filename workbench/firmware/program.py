@@ -1,4 +1,4 @@
-"""What one loop's node does under a certificate: its slots, its rule and its observer."""
+"""The data of one loop's C code: its slots, its rule of sending and its observer."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Guesses at the multipliers of the bounding forms. Soundness rests on none of them."""
+"""Guesses at the S-procedure's multipliers for `bounding_forms`. Any values are sound."""
 
 import numpy as np
 

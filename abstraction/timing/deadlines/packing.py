@@ -1,4 +1,4 @@
-"""Bounding forms as plain coefficients, with a margin for the rounding of their evaluation."""
+"""Quadratic forms packed as rows of coefficients, with a margin for rounding in their use."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The spans of time that the forms cover, placed with the help of trial samples.
+"""The choice of the spans of time over which deadlines are proved, guided by trial samples.
 
 Any nodes are sound if the first is the MIET, they are whole where they count checks, and the tubes
 are those between them.

@@ -1,4 +1,4 @@
-"""Spans of time that leave out no instant at which a trigger can fire."""
+"""A grid of times, in slots or in checks, whose spans hold every time at which events can come."""
 
 from dataclasses import dataclass
 

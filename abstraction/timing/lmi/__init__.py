@@ -1,4 +1,4 @@
-"""The paper's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
+"""Bounds on event times by linear matrix inequalities (LMIs): the paper's method, corrected.
 
 CVXPY is imported only when a problem is built.
 """

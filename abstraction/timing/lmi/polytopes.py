@@ -1,4 +1,4 @@
-"""The matrix Φ(t) of the paper's Theorem 1, at single instants and in Taylor polytopes.
+"""The trigger's form as a matrix Φ(t), at single instants and enclosed over spans of time.
 
 The disturbance's effect is Ω = √c(t)·z with |z| ≤ |x|. On a cone x = Vᵀλ with λ ≥ 0, so
 [ξ; x] = Y(t)[λ; z] with Y = [[ΛVᵀ, √c·I], [Vᵀ, 0]], and F = [λ; z]ᵀΦ[λ; z] with Φ = YᵀQY.

@@ -1,4 +1,4 @@
-"""The adaptive partition: split the cones on which a scheduler would waste most.
+"""The adaptive partition: it splits the cones that are visited most and whose event times vary.
 
 Only guesses steer it. Whatever they say, halving keeps the cover, and the bounds come later.
 """

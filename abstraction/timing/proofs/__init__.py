@@ -1,1 +1,1 @@
-"""All that a bound or an absent edge rests on. Nothing here imports a search or a guess."""
+"""The proofs of an automaton's bounds and edges. Nothing here imports a search or a guess."""

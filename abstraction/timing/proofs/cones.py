@@ -1,4 +1,4 @@
-"""Cones that allow for the rounding of their rays, and planes that are proved to support them."""
+"""Cones of states, widened by the rounding of their rays, and the planes that bound them."""
 
 from dataclasses import dataclass
 

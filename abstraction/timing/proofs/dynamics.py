@@ -1,4 +1,4 @@
-"""A loop between two updates, in coordinates that condition its trigger."""
+"""A loop's motion between two updates, in coordinates in which its trigger is well scaled."""
 
 from dataclasses import dataclass
 from functools import cached_property

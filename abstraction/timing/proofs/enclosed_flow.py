@@ -1,4 +1,4 @@
-"""Enclosures of the flow of a linear system and of its Gramian, at many times at once."""
+"""The matrix exponential, its integral and its Gramian at many times, with error bounds."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The test behind both bounds: whether a quadratic form stays negative on a cone's trajectories."""
+"""The proof that a trigger's form stays negative from all states of a cone, for a span of time."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The flow of a linear system in ball arithmetic, with as many digits as it needs."""
+"""The same flow as in `enclosed_flow`, in ball arithmetic with as many digits as it needs."""
 
 import math
 from dataclasses import dataclass

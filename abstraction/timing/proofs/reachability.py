@@ -1,4 +1,4 @@
-"""When the trajectories from a cone may be inside each location."""
+"""The times at which the trajectories from a cone may be inside each location."""
 
 from dataclasses import dataclass
 

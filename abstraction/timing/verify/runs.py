@@ -60,7 +60,7 @@ def simulate(timeline: Timeline, states: Floats, pushes: Floats, careful: bool =
         for first in range(0, samples, block):
             times = start + width * np.arange(first, first + block + 1)
             time[alive] = times[0]
-            e, value, slope = _look(timeline.sights(width, block), z, rest[alive])
+            e, value, slope = _evaluate(timeline.factors(width, block), z, rest[alive])
             fired, suspect = _suspects(timeline, times, value, slope)
             sample, run = np.nonzero(suspect)
             if len(run):
@@ -90,9 +90,9 @@ def simulate(timeline: Timeline, states: Floats, pushes: Floats, careful: bool =
     return Runs(timeline, states, pushes, errors, time, finished, landing)
 
 
-def _look(sights: Floats, z: Floats, rest: Floats) -> tuple[Floats, Floats, Floats]:
+def _evaluate(factors: Floats, z: Floats, rest: Floats) -> tuple[Floats, Floats, Floats]:
     """The error e, the trigger F and dF/dt, with one column for each run."""
-    a, b, c, d = (sights.reshape(-1, len(z)) @ z).reshape(*sights.shape[:-1], -1)
+    a, b, c, d = (factors.reshape(-1, len(z)) @ z).reshape(*factors.shape[:-1], -1)
     return a, np.einsum("...nb,...nb->...b", a, b) + rest, np.einsum("...nb,...nb->...b", c, d)
 
 
@@ -125,7 +125,7 @@ def _bisect(
     while width > finest:
         chosen = np.flatnonzero(widths == width)
         width /= 2
-        e, value, slope = _look(timeline.sights(width, 1)[:, 1], z[:, chosen], rest[chosen])
+        e, value, slope = _evaluate(timeline.factors(width, 1)[:, 1], z[:, chosen], rest[chosen])
         onward = (value <= 0) & (fired[chosen] | (slope > 0))
         fired[chosen] |= value > 0
         z[:n, chosen[onward]] = e[:, onward]

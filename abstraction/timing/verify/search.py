@@ -1,4 +1,4 @@
-"""What the searches for event times and for edges share."""
+"""Random trials for the search for counterexamples, their simulation, and the report of a fault."""
 
 import math
 from dataclasses import dataclass

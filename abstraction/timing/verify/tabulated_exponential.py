@@ -1,4 +1,4 @@
-"""Tables of a matrix exponential, with more digits where double precision loses them."""
+"""Tables of a matrix exponential for simulation. They are accurate, but carry no error bound."""
 
 import numpy as np
 from flint import arb_mat

@@ -51,7 +51,7 @@ class Timeline:
 
         self._poles = np.linalg.eigvals(self._H[:n, :n])
         self._frequency = float(np.abs(self._poles.imag).max())
-        self._sights: dict[tuple[float, int], Floats] = {}
+        self._factors: dict[tuple[float, int], Floats] = {}
         self._marks: dict[float, Floats] = {}
         self.lengths = np.array(list(self._segments(min(scale / self.unit, self.end))))
         self.starts = np.cumsum(self.lengths) - self.lengths
@@ -79,22 +79,22 @@ class Timeline:
 
     def flow(self, length: float) -> Floats:
         """The matrix that takes z now to e after `length`."""
-        return self.sights(length, 1)[0, 1]
+        return self.factors(length, 1)[0, 1]
 
-    def sights(self, width: float, count: int) -> Floats:
+    def factors(self, width: float, count: int) -> Floats:
         """Four stacks of matrices that take z now to vectors a, b, c, d after 0 … `count` widths.
 
         There e = a, F = a·b + F(0) and dF/dt = c·d.
         """
-        if (width, count) not in self._sights:
+        if (width, count) not in self._factors:
             n = self.loop.states
             full = self._flows(width, count)
             square = self.Q[:n, :n] @ full[:, :n]
             cross = 2 * self.Q[:n, n:] @ full[:, n : 2 * n]
             rate = full[:, :n, :n] @ self._H[:n]
             stacks = np.stack([full[:, :n], square + cross, rate, 2 * square + cross])
-            self._sights[width, count] = stacks
-        return self._sights[width, count]
+            self._factors[width, count] = stacks
+        return self._factors[width, count]
 
     def mark(self, times: Floats) -> tuple[Floats, Ints, Floats]:
         """Round times down to a fine grid, on which the flow is tabulated.
