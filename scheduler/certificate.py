@@ -1,11 +1,18 @@
-"""The JSON certificate of a set of reservations. The caller must run the checker on it."""
+"""Certificates: written as JSON data for the checker, and read back typed."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from scheduler.checker.entries import Entry
 from scheduler.checker.reservations import FORMAT
 from scheduler.lanes import Reservation
 from scheduler.problem import Problem, Task, Verdict
+
+
+def entries_of(verdict: Verdict) -> tuple[Entry, ...]:
+    """The slots of each loop. There are none without a certificate, or in that of a game."""
+    data = verdict.certificate
+    return () if data is None or data["kind"] == "game" else tuple(map(Entry.read, data["loops"]))
 
 
 def certified(

@@ -35,7 +35,7 @@ class LocalPolicy:
 
     def __init__(self, table: Sequence[Reservation], problem: Problem) -> None:
         self._table, self._fixed = table, [task.fixed for task in problem.tasks]
-        self._miets = [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+        self._miets = [ticks_down(task.longest_wait, problem.slot) for task in problem.tasks]
         self._sampled = [0 if task.start <= 0 else None for task in problem.tasks]
         """By loop, the slot of its last sample, or None before it joins and after a loss."""
         self._earned = [task.first_deadline or 0 for task in problem.tasks]

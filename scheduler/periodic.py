@@ -73,7 +73,7 @@ def _lanes(problem: Problem, periods: list[int], exact: bool) -> list[Lane] | No
 
 
 def _periods(problem: Problem) -> list[int]:
-    return [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+    return [ticks_down(task.longest_wait, problem.slot) for task in problem.tasks]
 
 
 def _on_lane(task: Task, lane: Lane, problem: Problem) -> Reservation:
@@ -116,7 +116,7 @@ def refusal(problem: Problem) -> Verdict:
     if short := [loop for loop in rising if periods[loop] == 0]:
         reason = (
             f"No table keeps every MIET: that of {names(short)} is shorter than one slot "
-            f"({tasks[short[0]].automaton.miet:.4g} s against {slot:.4g} s)."
+            f"({tasks[short[0]].longest_wait:.4g} s against {slot:.4g} s)."
         )
         return Verdict("infeasible", reason, bottlenecks=blame(short))
     load = density(periods)
@@ -142,7 +142,7 @@ def refusal(problem: Problem) -> Verdict:
 
 def _tightest(task: Task, period: int, slot: float) -> Bottleneck:
     locations = (all_ticks_down(task.automaton.lower, slot) == period).nonzero()[0]
-    return Bottleneck(task.name, tuple(locations.tolist()), task.start + task.automaton.miet)
+    return Bottleneck(task.name, tuple(locations.tolist()), task.start + task.longest_wait)
 
 
 class TablePolicy:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.timing.automaton import Automaton
 from scheduler.protocol import JOIN_WINDOW, Policy
-from scheduler.wording import counted
+from scheduler.wording import Finding, counted, in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ class Task:
     name : str
         The loop's name in the scenario.
     automaton : Automaton
-        Its timing. Equal loops share one object.
+        Its timing. Equal loops share one object. With a `period`, it shows that period.
     initial : int
         The location of its first sample.
     start : float
@@ -33,6 +33,8 @@ class Task:
         Whether the loop is polled in every slot of its reservation, and in no other.
     first_deadline : int, optional
         The slots that the sample at time 0 is proved to last, if more is known than its location.
+    period : float, optional
+        The most seconds between its slots, if it holds a period in place of a trigger's deadlines.
 
     Examples
     --------
@@ -48,10 +50,16 @@ class Task:
     start: float = 0.0
     fixed: bool = False
     first_deadline: int | None = None
+    period: float | None = None
 
     def __post_init__(self) -> None:
         # Sets of locations are the bits of an int, which a NumPy integer would overflow.
         object.__setattr__(self, "initial", int(self.initial))
+
+    @property
+    def longest_wait(self) -> float:
+        """The seconds that the loop may wait from any state: its period, or else its MIET."""
+        return self.automaton.miet if self.period is None else self.period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,6 +180,8 @@ class Verdict:
         What is proved for each loop.
     warnings : tuple of str
         What calls for care though the proof holds, such as a thin margin.
+    findings : tuple
+        The parts of `reason`. Each has a `topic`, a `text`, and the `names` that it is about.
 
     Examples
     --------
@@ -192,17 +202,32 @@ class Verdict:
     advice: str = ""
     loops: tuple[LoopGuarantee, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        if in_words(self.findings) != self.reason:  # It is given as text: by a policy, or a file.
+            plan, advice = self.reason, ""
+            if self.advice and plan.endswith(self.advice):
+                plan, advice = plan[: -len(self.advice)].rstrip(), self.advice
+            findings = Finding("plan", plan), Finding("advice", advice)
+            object.__setattr__(self, "findings", tuple(each for each in findings if each.text))
+
+    def noting(self, *found: Finding, **changes: Any) -> "Verdict":
+        """The verdict with these further findings, and with other fields changed."""
+        findings = sorted((*self.findings, *found), key=lambda each: each.rank)
+        said = tuple(each for each in findings if each.text)
+        return replace(self, reason=in_words(said), findings=said, **changes)
+
+    @property
+    def cause(self) -> str:
+        """The reason without the advice."""
+        return in_words(each for each in self.findings if each.topic != "advice")
 
     def __repr__(self) -> str:
         terms = ", ".join(term for term in (self.scope, self.guarantee) if term not in ("", "none"))
         head = f"{self.status} ({terms})" if terms else self.status
-        text = " ".join(filter(None, (self._cause, *self.warnings, self.advice)))
+        text = " ".join(filter(None, (self.cause, *self.warnings, self.advice)))
         return f"<Verdict {head}: {text}>"
-
-    @property
-    def _cause(self) -> str:
-        """The reason, without the advice that it may end with."""
-        return self.reason.removesuffix(self.advice).strip()
 
     def _repr_html_(self) -> str:
         rows = [
@@ -210,7 +235,7 @@ class Verdict:
             ("Scope", self.scope),
             ("Guarantee", self.guarantee),
             ("Reserved", "" if math.isnan(self.reserved) else f"{self.reserved:.1%} of the slots"),
-            ("Reason", self._cause),
+            ("Reason", self.cause),
             ("Warning", " ".join(self.warnings)),
             ("Assumes", " ".join(self.assumptions)),
             ("Left out", ", ".join(self.left_out)),

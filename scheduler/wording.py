@@ -1,6 +1,36 @@
-"""Phrases that the reasons of several verdicts share."""
+"""The findings that make up a verdict's reason, and the phrases that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple, get_args
+
+Topic = Literal[
+    "diverged", "run", "unstable", "payload", "left-out", "unchecked",
+    "plan", "periods", "obstacle", "frame-time", "advice",
+]  # fmt: skip
+"""In the order in which a reason gives them."""
+
+
+class Finding(NamedTuple):
+    """One fact behind a verdict. `names` are the loops, or the faults, that it is about."""
+
+    topic: Topic
+    text: str
+    names: tuple[str, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        return get_args(Topic).index(self.topic)
+
+
+def in_words(findings: Iterable[Finding]) -> str:
+    return " ".join(each.text for each in findings)
+
+
+def duration(seconds: float) -> str:
+    """A time with its unit, to four digits."""
+    parts = ((1e9, "ns"), (1e6, "µs"), (1e3, "ms"))
+    scale, unit = next((part for part in parts if 0 < seconds < 1e3 / part[0]), (1, "s"))
+    return f"{seconds * scale:.4g} {unit}"
 
 
 def counted(number: int, noun: str) -> str:

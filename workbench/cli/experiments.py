@@ -13,7 +13,7 @@ from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
-from workbench.pipeline.assumptions import frame_time_warning
+from workbench.pipeline.coverage import frame_time_warning
 from workbench.pipeline.policies import POLICIES
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
@@ -70,7 +70,7 @@ def compare(arguments: Namespace) -> Outcome:
     for row in summary.itertuples():
         advice = verdicts[row.policy].advice
         said = bool(advice) and any(advice in line for line in lines)
-        lines.append(f"{row.policy}: {row.reason.removesuffix(advice * said).strip()}")
+        lines.append(f"{row.policy}: {verdicts[row.policy].cause if said else row.reason}")
     if leader := first_ranked(comparison):
         lines += ["", f"Under {leader['policy']}:", *guarantees(verdicts[leader["policy"]])]
     lines += dict.fromkeys(each for verdict in verdicts.values() for each in verdict.assumptions)

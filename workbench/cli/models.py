@@ -25,9 +25,8 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
-from workbench.pipeline.guarantees import stabilities_of
-from workbench.pipeline.periods import has_performance_trigger
-from workbench.pipeline.resources import Resources
+from workbench.pipeline.kinds import decides_in_slots, timed_loops
+from workbench.pipeline.setting import Resources, stabilities_of
 from workbench.scenario import Loop, Scenario
 from workbench.storage.automata import automaton_files
 from workbench.storage.folders import Files, write_run
@@ -53,7 +52,7 @@ def abstract(arguments: Namespace) -> Outcome:
         )
     loops = {loop.name: loop for loop in scenario.loops}
     guarantees = {name: loop.control.guarantee for name, loop in loops.items()}
-    for name, found in stabilities_of(scenario, Resources.open(False)).items():
+    for name, found in stabilities_of(timed_loops(scenario), Resources.open(False)).items():
         guarantees[name] = found.reason
     kinds = {
         name: (automata[name], guarantees[name], has_chosen_heartbeat(loop))
@@ -153,7 +152,7 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
         "traffic": f"at least {at_least(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
-    if has_performance_trigger(loop):
+    if decides_in_slots(loop):
         facts = {"gain": facts["gain"], "period": f"{cell(automaton.miet)} s, the longest proved"}
     lines = [*facts.items(), *(("note", note) for note in automaton.notes)]
     return "\n".join(f"  {name:<9}  {fact}" for name, fact in lines)

@@ -5,17 +5,16 @@ from argparse import Namespace
 
 import workbench
 from scheduler.problem import Bottleneck, Verdict
-from scheduler.wording import counted, listed
+from scheduler.wording import counted, duration, listed
 from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
-from workbench.pipeline.assumptions import frame_time_warning
-from workbench.pipeline.guarantees import stabilities_of
+from workbench.pipeline.coverage import frame_time_warning
+from workbench.pipeline.kinds import timed_loops
 from workbench.pipeline.policies import POLICIES, REGIONAL
-from workbench.pipeline.resources import Resources
 from workbench.pipeline.schedule import decide
-from workbench.pipeline.wording import duration
+from workbench.pipeline.setting import Resources, stabilities_of
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
@@ -107,7 +106,7 @@ def capacity(arguments: Namespace) -> Outcome:
 def _timing_only(scenario: Scenario, policies: list[str]) -> list[str]:
     """A paragraph on the loops whose triggers have no proof of stability, if these are followed."""
     following = [name for name in policies if POLICIES[name].follows_triggers]
-    found = stabilities_of(scenario, Resources.open(False)) if following else {}
+    found = stabilities_of(timed_loops(scenario), Resources.open(False)) if following else {}
     doubts = [f"{name}: {each.reason}" for name, each in found.items() if each.status != "proved"]
     if not doubts:
         return []

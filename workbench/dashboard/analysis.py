@@ -22,8 +22,8 @@ from workbench.pipeline.policies import (
     REGIONAL,
     PolicyRecord,
 )
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.schedule import prepare
+from workbench.pipeline.prepare import prepare
+from workbench.pipeline.setting import Resources
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario

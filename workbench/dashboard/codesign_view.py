@@ -13,7 +13,7 @@ from workbench.dashboard.editor.panel import explain, notice_box
 from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
 from workbench.dashboard.parts import Backend, chart, chart_outputs, filled, panel, seen
 from workbench.figures.designs import tradeoff_curve
-from workbench.pipeline.periods import has_performance_trigger
+from workbench.pipeline.kinds import decides_in_slots
 
 _JOB = JobStatus("tradeoff", patience=SIDE_PATIENCE)
 
@@ -74,7 +74,7 @@ def connect(app: Dash, backend: Backend) -> None:
     def ask(shown: Request, asked: Request | None) -> Any:
         """The curves do not depend on the β or tolerance in use, so a click keeps them."""
         neutral = _with(shown, _TOLERANCE.path, 0.2)
-        if not any(map(has_performance_trigger, backend.outcome(shown).scenario.loops)):
+        if not any(map(decides_in_slots, backend.outcome(shown).scenario.loops)):
             neutral = _with(neutral, _BETA.path, 0.5)
         question = {"scenario": neutral["scenario"]}
         return no_update if question == asked else question

@@ -9,7 +9,7 @@ from workbench.dashboard.analysis import Data, core_policies, read, read_to_prov
 from workbench.dashboard.worker import Reporter
 from workbench.figures.gains import gain_against_period
 from workbench.findings import Row
-from workbench.pipeline.periods import has_performance_trigger
+from workbench.pipeline.kinds import decides_in_slots
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
 from workbench.scenario import Scenario, examples, parse_scenario
@@ -63,7 +63,7 @@ def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:
     """
     designed, _ = read_to_prove(scenario, progress)
     policies = core_policies(designed)
-    has_regions = not all(map(has_performance_trigger, designed.loops))
+    has_regions = not all(map(decides_in_slots, designed.loops))
     slow = [each for each in policies if each.refines and has_regions]
 
     def search(records: list[PolicyRecord], part: Progress) -> list[Any]:
@@ -83,7 +83,7 @@ def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Trad
     """The designs of the policies that Compare always shows."""
     designed = read(scenario, progress)
     policies = core_policies(designed)
-    if BEST_PERIODIC in policies and all(map(has_performance_trigger, designed.loops)):
+    if BEST_PERIODIC in policies and all(map(decides_in_slots, designed.loops)):
         policies.remove(MIET_PERIODIC)  # It has the very same table.
     return workbench.codesign(
         designed, policies=policies, keep_gamma=True, cache=cache, progress=progress

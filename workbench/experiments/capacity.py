@@ -15,13 +15,17 @@ from scheduler.problem import Problem, Schedule
 from workbench.errors import InputError
 from workbench.experiments import capacity_of_gains
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.deadlines import obstacle_to, worth_one_try
-from workbench.pipeline.gain_check import gain_loops
+from workbench.pipeline.kinds import assumptions_of, timed_loops
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import COARSE, Setting, refinements_of, setting_at
+from workbench.pipeline.prepare import (
+    COARSE,
+    obstacle_to,
+    refinements_of,
+    setting_at,
+    worth_one_try,
+)
+from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, counting, reporting, span, step
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage.tables import tidy
@@ -124,7 +128,7 @@ def _row(
 
 def _has_gains(scenario: Scenario, record: PolicyRecord) -> bool:
     """Whether the automata themselves change with the slot, as periods do."""
-    return bool(gain_loops(scenario, every_loop=not record.follows_triggers))
+    return not record.follows_triggers or len(timed_loops(scenario)) < len(scenario.loops)
 
 
 def _slot(planner: Planner, problem: Problem, known: float) -> float:

@@ -6,10 +6,11 @@ from scheduler.capacity import MOST_COPIES
 from scheduler.ticks import ticks_down
 from workbench.errors import InputError
 from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.periods import has_performance_trigger, period_of
+from workbench.pipeline.kinds import decides_in_slots
+from workbench.pipeline.periods import period_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.schedule import prepare
+from workbench.pipeline.prepare import prepare
+from workbench.pipeline.setting import Resources
 from workbench.scenario import Loop, Scenario
 
 _OF_RUNS = ("priority", "disturbance")
@@ -85,7 +86,7 @@ def _certifies(make: Callable[[], Scenario], record: PolicyRecord, resources: Re
     try:
         scenario = make()
         reserves = record.follows_triggers and record.check and not record.triggers_send
-        if reserves and all(map(has_performance_trigger, scenario.loops)):
+        if reserves and all(map(decides_in_slots, scenario.loops)):
             record = BEST_PERIODIC  # Such loops hold its very slots, and silence frees none.
         setting = prepare(scenario, [record], resources, to_run=False)
         return checked_plan(setting, record).verdict.status == "certified"

@@ -11,9 +11,9 @@ from workbench.errors import InputError, Mistake
 from workbench.experiments.codesign_l2 import search_l2
 from workbench.experiments.codesign_trials import Design, Trials, level_of
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.periods import has_performance_trigger
+from workbench.pipeline.kinds import decides_in_slots
 from workbench.pipeline.policies import REGIONAL, Policies, default_policies, resolve
-from workbench.pipeline.resources import Resources
+from workbench.pipeline.setting import Resources
 from workbench.progress import Progress, reporting, span, step
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
@@ -150,7 +150,7 @@ def codesign(
     scenario = load_scenario(scenario)
     records = resolve(default_policies(scenario, certifying=True) if policies is None else policies)
     beta_grid, tolerance_grid = _grid(betas, "betas", 1), _grid(tolerances, "tolerances", math.inf)
-    performance = any(map(has_performance_trigger, scenario.loops))
+    performance = any(map(decides_in_slots, scenario.loops))
     by_tolerance = {
         n: each for n, each in records.items() if performance or not each.follows_triggers
     }

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.deadlines import with_first_deadlines
+from workbench.pipeline.kinds import assumptions_of
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.schedule import prepare
-from workbench.pipeline.setting import COARSE, Setting, setting_at
+from workbench.pipeline.prepare import COARSE, prepare, setting_at, with_first_deadlines
+from workbench.pipeline.setting import Resources, Setting
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario

@@ -12,10 +12,9 @@ from workbench.experiments.trials import trials_of
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.advice import advised, baseline_guarantee, baseline_line
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
-from workbench.pipeline.resources import Resources
+from workbench.pipeline.prepare import prepare
 from workbench.pipeline.results import TABLES
-from workbench.pipeline.schedule import prepare
-from workbench.pipeline.setting import Setting
+from workbench.pipeline.setting import Resources, Setting
 from workbench.pipeline.simulate import Run, run
 from workbench.progress import Progress, reporting, span, step
 from workbench.scenario import load_scenario

@@ -30,11 +30,12 @@ from sims.motion.model import widths
 from sims.node import Node
 from sims.simulate import simulate
 from workbench.errors import InputError
-from workbench.pipeline.nodes import nodes_of
-from workbench.pipeline.periods import gain_key, has_performance_trigger
+from workbench.pipeline.kinds import decides_in_slots
+from workbench.pipeline.periods import gain_key
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.pipeline.setting import Setting
+from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
 from workbench.scenario import Loop
 from workbench.storage.tables import tidy
@@ -179,9 +180,7 @@ def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
         NOISE: NoiseDisturbance(size, slot * math.ceil(longest / slot / _DRAWS_IN_A_PERIOD)),
     }
     for kind, disturbance in disturbances.items():
-        constants, fewest, most = (
-            _LONG if kind == LOAD and has_performance_trigger(loop) else _SHORT
-        )
+        constants, fewest, most = _LONG if kind == LOAD and decides_in_slots(loop) else _SHORT
         periods = min(max(round(constants * slowest / longest), fewest), most)
         horizon = min(periods * longest, _MOST_MESSAGES * alone.period)
         own, periodic = (alone.run(disturbance, horizon, periodic=each) for each in (False, True))

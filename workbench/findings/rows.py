@@ -61,7 +61,7 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "warnings": list(verdict.warnings),
         "left_out": list(verdict.left_out),
         "advice": verdict.advice,
-        "reason": verdict.reason.removesuffix(verdict.advice).rstrip(),
+        "reason": verdict.cause,
         "loop_guarantees": verdict.loops,
     }
 

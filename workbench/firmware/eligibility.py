@@ -2,6 +2,7 @@
 
 from scheduler.problem import Verdict
 from scheduler.wording import listed
+from workbench.pipeline.kinds import timed_loops
 from workbench.pipeline.policies import POLICIES, PolicyRecord, default_policies
 from workbench.scenario import Scenario
 
@@ -37,7 +38,7 @@ def _cause(scenario: Scenario, record: PolicyRecord) -> str:
         return "it has no certificate, and its transmissions may collide"
     if record.triggers_send:
         return "its loops send outside fixed slots, and need a coordinator's permission for that"
-    polled = [loop.name for loop in scenario.loops if loop.control.form]
+    polled = [loop.name for loop in timed_loops(scenario)]
     if record.coordinated and polled:
         return (
             f"a coordinator moves the slots of {listed(polled)} at run time, and only loops with "

@@ -8,14 +8,16 @@ from abstraction.embedded.deadlines import LONGEST, DeadlineTables, deadline_tab
 from abstraction.embedded.observer import SampledObserver, sampled_observer
 from abstraction.embedded.precision import Precision
 from abstraction.embedded.silence import SilenceTables, silence_tables
+from abstraction.gains.checker.table import Gaps
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import Deadlines
+from scheduler.checker.entries import Entry
 from workbench.firmware.message import Message, message_of
-from workbench.pipeline.gain_check import Entry, Gaps, gaps_of
-from workbench.pipeline.node_deadlines import node_deadlines
+from workbench.pipeline.gain import gain_claim
 from workbench.pipeline.periods import sampling_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
+from workbench.pipeline.timing import node_deadlines
 from workbench.scenario import Loop
 
 
@@ -68,21 +70,21 @@ def program_of(
     precision: Precision,
 ) -> Program:
     """The program for a loop's entry in a checked certificate. It may raise `LoopError`."""
-    scenario, control, (lead, cycle) = setting.scenario, loop.control, gaps_of(entry)
+    scenario, control, lead, cycle = setting.scenario, loop.control, entry.lead, entry.gaps
     if max(sum(cycle), *lead, 0) > LONGEST:
         raise LoopError(
             "slot", f"Its slots repeat after more than {LONGEST:,} slots. Lengthen the slot."
         )
     silence = deadlines = simulated = None
-    if "gain" in entry:
-        if record.stays_silent and (proof := entry["gain"]["proof"])["silence"]:
-            silence = silence_tables(control, sampling_of(scenario), proof, precision)
+    if "gain" in entry.claims:
+        if record.stays_silent and (claim := gain_claim(entry)).silence:
+            silence = silence_tables(control, sampling_of(scenario), claim.proof, precision)
     elif record.uses_deadlines:
         simulated = node_deadlines(setting, loop)
         own = node_deadlines(setting, loop, precision.dtype)
         deadlines = deadline_tables(own, control.Q, precision)
     observer = sampled_observer(control, scenario.slot) if control.observer else None
-    first = [*entry["path"], *entry["lane"]][0] if loop.start > 0 else 0
+    first = [*entry.path, *entry.lane][0] if loop.start > 0 else 0
     message = message_of(scenario, loop, precision)
     return Program(
         loop,

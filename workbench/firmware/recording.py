@@ -14,10 +14,9 @@ from abstraction.numerics.arrays import Floats
 from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
 from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.nodes import nodes_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.simulate import trace_of
+from workbench.pipeline.simulate import nodes_of, trace_of
 from workbench.progress import Progress
 
 _FEWEST_EACH = 10

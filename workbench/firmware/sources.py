@@ -11,6 +11,7 @@ import numpy as np
 
 from abstraction.embedded.precision import PRECISIONS, input_depth
 from abstraction.numerics.errors import LoopError
+from scheduler.checker.entries import Entry
 from workbench.errors import InputError, Mistake
 from workbench.firmware import layout, wording
 from workbench.firmware.eligibility import default_record, obstacle, uncertified
@@ -73,7 +74,7 @@ def c_sources(
         raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
     loops, programs = scenario.loops, []
     for number, prefix in enumerate(identifiers(loop.name for loop in loops)):
-        loop, entry = loops[number], verdict.certificate["loops"][number]
+        loop, entry = loops[number], Entry.read(verdict.certificate["loops"][number])
         step(span(progress, 0.5, 0.7), number, len(loops))(f"Making the tables of {loop.name}", 0)
         with _blaming(scenario, number):
             programs.append(program_of(setting, record, loop, entry, prefix, kind))

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 from scheduler.problem import Verdict
-from scheduler.wording import counted, listed
+from scheduler.wording import counted, duration, listed
 from workbench.firmware.layout import operations
 from workbench.firmware.program import Program
 from workbench.firmware.recording import Decision
-from workbench.pipeline.assumptions import frame_time_warning
+from workbench.pipeline.coverage import frame_time_warning
 from workbench.pipeline.payloads import FLOAT_BYTES
-from workbench.pipeline.wording import duration
 from workbench.scenario import Scenario
 
 

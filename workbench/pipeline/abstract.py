@@ -1,7 +1,7 @@
 """The automata of a scenario's loops: from the cache, or computed."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -11,13 +11,14 @@ from abstraction.timing import build
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.partition.kinds import Partition
-from workbench.errors import InputError, Mistake
+from workbench.errors import InputError
 from workbench.pipeline.batch import Order, compute
-from workbench.pipeline.periods import automaton_at, has_performance_trigger, period_of
-from workbench.pipeline.resources import Resources
+from workbench.pipeline.kinds import setting_of, timed_loops
+from workbench.pipeline.periods import input_error
+from workbench.pipeline.protocol import Sending
+from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting, span
 from workbench.scenario import Scenario, load_scenario
-from workbench.scenario.model import file_of
 from workbench.text import choose
 from workbench.version import VERSION
 
@@ -71,69 +72,40 @@ def abstract(
     method = choose(method, build.METHODS, "method")
     if method != "lmi" and lmi is not None:
         raise InputError("The lmi options have no effect on this method. Choose the method lmi.")
-    partitions = [loop.partition for loop in scenario.loops]
+    partitions = {loop.name: loop.partition for loop in timed_loops(scenario)}
     options = (lmi or LmiOptions()) if method == "lmi" else None
     with reporting(progress) as report:
-        return automata_of(scenario, partitions, Resources.open(cache), report, options)
+        return abstracted(scenario, partitions, Resources.open(cache), report, options).automata
 
 
-def automata_of(
+def abstracted(
     scenario: Scenario,
-    partitions: Sequence[Partition | None],
+    partitions: Mapping[str, Partition | None],
     resources: Resources,
     progress: Progress | None,
     lmi: LmiOptions | None = None,
-) -> dict[str, Automaton]:
-    """Each loop's automaton on its partition. None asks for the automaton of the MIET alone."""
-    loops = scenario.loops
-    orders = {
-        number: Order(loop.name, loop.control, partition, lmi)
-        for number, (loop, partition) in enumerate(zip(loops, partitions, strict=True))
-        if not has_performance_trigger(loop)
-    }
-    share = len(orders) / len(loops)
-    found = _carried_out(orders, scenario, resources, span(progress, 0, share))
-    for done, number in enumerate(sorted(set(range(len(loops))) - orders.keys())):
-        loop = loops[number]
-        span(progress, share, 1)(
-            f"Finding the period of {loop.name}", done / (len(loops) - len(orders))
-        )
-        found[number] = automaton_at(
-            loop, period_of(scenario, loop, resources).slots, scenario.slot
-        )
-    shared: dict[tuple[Automaton, str], Automaton] = {}
-    automata = {}
-    for number, loop in enumerate(loops):
-        key = automaton, made_for = found[number], loop.fingerprint
-        if key not in shared:
-            same = automaton.made_for == made_for
-            shared[key] = automaton if same else replace(automaton, made_for=made_for)
-        automata[loop.name] = shared[key]
-    return automata
+) -> Setting:
+    """The setting with each timed loop's automaton on its partition, or for None with its MIET.
 
-
-def _carried_out(
-    orders: dict[int, Order], scenario: Scenario, resources: Resources, progress: Progress
-) -> dict[int, Automaton]:
-    """The automaton of each order, by its loop's number. Only what the cache lacks is computed."""
-    keys = {number: _key(order) for number, order in orders.items()}
-    cache = resources.automata
-    found = {key: known for key in set(keys.values()) if (known := cache.load(key)) is not None}
-    firsts = {key: number for number, key in reversed(keys.items())}
-    missing = sorted(number for key, number in firsts.items() if key not in found)
-    with closing(compute([orders[at] for at in missing], resources.workers, progress)) as outcomes:
+    Only what the cache lacks is computed.
+    """
+    loops, cache = timed_loops(scenario), resources.automata
+    orders = [Order(loop.name, loop.control, partitions[loop.name], lmi) for loop in loops]
+    keys, share = list(map(_key, orders)), len(loops) / len(scenario.loops)
+    found = {key: known for key in set(keys) if (known := cache.load(key)) is not None}
+    missing = sorted(keys.index(key) for key in set(keys) - found.keys())
+    work = compute([orders[at] for at in missing], resources.workers, span(progress, 0, share))
+    with closing(work) as outcomes:
         for position, result in outcomes:
-            number = missing[position]
-            loop = scenario.loops[number]
+            loop, key = loops[missing[position]], keys[missing[position]]
             if isinstance(result, LoopError):
-                raise InputError(
-                    Mistake(result.message, file_of(scenario), loop.name, result.key, number)
-                )
+                raise input_error(scenario, loop, result)
             if isinstance(result, Exception):
                 raise result
-            found[keys[number]] = replace(result, made_for=loop.fingerprint)
-            cache.save(keys[number], found[keys[number]])
-    return {number: found[key] for number, key in keys.items()}
+            found[key] = replace(result, made_for=loop.fingerprint)
+            cache.save(key, found[key])
+    automata = {loop.name: found[key] for loop, key in zip(loops, keys, strict=True)}
+    return setting_of(scenario, Sending(), automata, resources, span(progress, share, 1))
 
 
 def _key(order: Order) -> str:

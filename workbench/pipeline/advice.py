@@ -1,29 +1,23 @@
 """What a fixed period would do, for users who did not ask: it may well beat their trigger."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 from abstraction.gains.margins import stable_period
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
+from scheduler.certificate import entries_of
 from scheduler.problem import Verdict
 from scheduler.ticks import ticks_up
-from scheduler.wording import counted, listed
+from scheduler.wording import Finding, counted, duration, listed
 from workbench.errors import InputError
 from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.kinds import timed_loops
 from workbench.pipeline.margins import under_losses
-from workbench.pipeline.periods import (
-    gain_key,
-    has_performance_trigger,
-    period_or_error,
-    sampling_of,
-    seconds,
-)
+from workbench.pipeline.periods import gain_key, period_or_error, sampling_of, seconds
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.remedies import performance_trigger, room_in_payload, room_on_channel
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.wording import duration
 from workbench.scenario import Loop
 
 MOST_UNASKED = 24
@@ -36,14 +30,13 @@ def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
     if verdict.status == "certified" or not (record.check and record.trusted):
         return verdict
     advice = _advice(verdict, setting, record)
-    return replace(verdict, advice=advice, reason=f"{verdict.reason} {advice}".strip())
+    return verdict.noting(Finding("advice", advice), advice=advice)
 
 
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
-    loops = setting.scenario.loops
     if remedy := room_in_payload(setting, record):
         return remedy
-    by_periods = record is BEST_PERIODIC or all(map(has_performance_trigger, loops))
+    by_periods = record is BEST_PERIODIC or not timed_loops(setting.scenario)
     if (baseline := _baseline(setting, asked=by_periods)) is None:
         return _ASK
     if baseline.status != "certified":
@@ -71,9 +64,9 @@ def baseline_line(setting: Setting) -> str:
     if baseline.certificate is None:
         return f"{BEST_PERIODIC.name} has no certificate here. {baseline.reason}"
     end, sent = ticks_up(scenario.horizon, scenario.slot), 0
-    for entry in baseline.certificate["loops"]:
-        sent += sum(slot < end for slot in entry["path"])
-        sent += sum(len(range(slot, end, entry["period"])) for slot in entry["lane"])
+    for entry in entries_of(baseline):
+        sent += sum(slot < end for slot in entry.path)
+        sent += sum(len(range(slot, end, entry.period)) for slot in entry.lane)
     if baseline.left_out:
         promise = f"a proof that does not cover {listed(baseline.left_out)}"
     else:
@@ -91,7 +84,7 @@ def baseline_guarantee(setting: Setting) -> str:
 
 
 def _baseline(setting: Setting, *, asked: bool = False) -> Verdict | None:
-    """`asked` says that the periods have been searched already, however many they are."""
+    """The verdict of the best fixed periods. For many unlike loops it is None, unless `asked`."""
     if not asked and len(set(map(gain_key, setting.scenario.loops))) > MOST_UNASKED:
         return None
     try:

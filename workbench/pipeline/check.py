@@ -7,16 +7,19 @@ from typing import Any
 
 from abstraction.gains.trigger import lacks_guard
 from abstraction.timing.automaton import Automaton
+from scheduler.checker.entries import Entry
+from scheduler.problem import Problem
 from scheduler.wording import listed
 from workbench.errors import InputError, InputWarning
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.assumptions import assumptions_of
-from workbench.pipeline.gain_check import gain_loops
+from workbench.pipeline.gain import GainProof, gain_claim
+from workbench.pipeline.kinds import assumptions_of, proofs_of, setting_of
 from workbench.pipeline.payloads import payload_misfit
-from workbench.pipeline.periods import automaton_at
-from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import COARSE, MAX_REFINEMENTS, Setting, setting_at, setting_of
+from workbench.pipeline.periods import period_task
+from workbench.pipeline.policies import POLICIES, certificate_faults
+from workbench.pipeline.prepare import COARSE, MAX_REFINEMENTS, setting_at
+from workbench.pipeline.protocol import Proof
+from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage import certificates
@@ -87,10 +90,11 @@ def check_certificate(
     record = POLICIES.get(name) if isinstance(name := content.get("policy"), str) else None
     if record is None or record.check is None:
         return [f"The policy {shown(name)} has no certificates."]
-    timed, resources = _timed_loops(scenario, record), Resources.open(cache)
-    if not timed:
-        unused = {loop.name: automaton_at(loop, 1, scenario.slot) for loop in scenario.loops}
-        setting = setting_of(scenario, unused, resources)
+    proofs, resources = proofs_of(scenario, record), Resources.open(cache)
+    if not (timed := [proof.loop.name for proof in proofs if not proof.holds_period]):
+        # The periods need no search: the checker takes them from the certificate's slots.
+        tasks = tuple(period_task(loop, 1, scenario.slot) for loop in scenario.loops)
+        setting = Setting(scenario, Problem(tasks, scenario.slot, scenario.join_window), resources)
     elif automata is None:
         with reporting(progress) as report:
             setting = setting_at(scenario, origin["refinements"], resources, report)
@@ -102,40 +106,26 @@ def check_certificate(
             raise InputError("A certificate needs the automata of all loops. Give their folder.")
         if faults := _automaton_faults(scenario, {name: given[name] for name in timed}):
             return faults
-        setting = setting_of(scenario, given, resources)
+        setting = setting_of(scenario, record, given, resources)
     if faults := certificate_faults(content, setting):
         return faults
-    _warn_of_unguarded_silence(scenario, content)
-    return _uncovered(scenario, record)
+    _warn_of_unguarded_silence(proofs, content["loops"])
+    if not (left_out := assumptions_of(scenario, record).left_out):
+        return []
+    fault = f"It does not cover this scenario's {listed(left_out, 9)}. Without that, it holds."
+    return [" ".join([fault, *(payload_misfit(scenario) or ())])]
 
 
-def _warn_of_unguarded_silence(scenario: Scenario, certificate: Mapping[str, Any]) -> None:
-    """The certificate must have passed its checker."""
-    record = POLICIES[certificate["policy"]]
-    held = gain_loops(scenario, every_loop=False) if record.stays_silent else []
-    proofs = {scenario.loops[n].name: certificate["loops"][n]["gain"]["proof"] for n in held}
-    if names := [name for name, each in proofs.items() if lacks_guard(each)]:
+def _warn_of_unguarded_silence(proofs: list[Proof], entries: list[Any]) -> None:
+    pairs = zip(proofs, entries, strict=True)
+    ruled = {p.loop.name: e for p, e in pairs if isinstance(p, GainProof) and p.has_rule}
+    if names := [name for name, e in ruled.items() if lacks_guard(gain_claim(Entry.read(e)).proof)]:
         message = (
             f"The rule of silence of {listed(names)} has no guard against errors in the model, so "
             "a plant that differs a little may diverge. Its firmware should be exported again: "
             "see docs/upgrading.md."
         )
         warnings.warn(message, InputWarning, stacklevel=3)
-
-
-def _timed_loops(scenario: Scenario, record: PolicyRecord) -> list[str]:
-    """The loops whose part of the certificate rests on an automaton."""
-    held = set(gain_loops(scenario, every_loop=not record.follows_triggers))
-    loops = enumerate(scenario.loops)
-    return [loop.name for number, loop in loops if record.triggers_send or number not in held]
-
-
-def _uncovered(scenario: Scenario, record: PolicyRecord) -> list[str]:
-    left_out = assumptions_of(scenario, record).left_out
-    if not left_out:
-        return []
-    fault = f"It does not cover this scenario's {listed(left_out, 9)}. Without that, it holds."
-    return [" ".join([fault, *(payload_misfit(scenario) or ())])]
 
 
 def _automaton_faults(scenario: Scenario, automata: Mapping[str, Automaton]) -> list[str]:

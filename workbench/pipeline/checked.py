@@ -1,22 +1,31 @@
-"""The one way from a policy's claim to a verdict: build, check the certificate once, and judge."""
+"""The one way from a policy's claim to a verdict: check it once, and hold it against the faults."""
 
+import math
 from dataclasses import replace
 
-from scheduler.problem import Schedule, Verdict
-from workbench.pipeline.guarantees import judged
-from workbench.pipeline.periods import gain_key, sampling_of
-from workbench.pipeline.policies import PolicyRecord, certificate_faults
+from scheduler.certificate import entries_of
+from scheduler.checker.entries import Entry
+from scheduler.problem import LoopGuarantee, Schedule, Verdict
+from scheduler.wording import Finding, listed
+from workbench.pipeline.coverage import frame_time_warning
+from workbench.pipeline.kinds import assumptions_of, proofs_of
+from workbench.pipeline.margins import thin_margins, with_margins
+from workbench.pipeline.payloads import payload_misfit
+from workbench.pipeline.periods import gain_key, sampling_of, seconds
+from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
+from workbench.pipeline.protocol import Proof
 from workbench.pipeline.setting import Setting
+from workbench.pipeline.timing import stability_statement
 from workbench.storage.certificates import stamped
+
+GUARANTEES = ("none", "bounded", "mean-square", "worst-case")
+"""From the weakest to the strongest."""
 
 
 def schedule_of(setting: Setting, record: PolicyRecord) -> Schedule:
     """The policy's schedule, with its verdict for the scenario as it is written."""
     made = checked_plan(setting, record)
-    verdict = made.verdict
-    if setting.obstacle and record.refines and verdict.status != "certified":
-        verdict = replace(verdict, reason=f"{verdict.reason} {setting.obstacle}")
-    verdict = judged(verdict, setting, record)
+    verdict = _judged(made.verdict, setting, record)
     return replace(made, verdict=stamped(verdict, setting.scenario, setting.refinements))
 
 
@@ -47,6 +56,65 @@ def _checked(setting: Setting, record: PolicyRecord) -> Schedule:
         else:
             verdict = replace(verdict, scope=(verdict.certificate or {})["scope"])
     elif verdict.status == "infeasible" and not record.trusted:
-        reason = f"The policy finds no schedule, and gives no proof to check: {verdict.reason}"
-        verdict = replace(verdict, status="unknown", reason=reason, scope="")
+        found = Finding("unchecked", "The policy finds no schedule, and gives no proof to check:")
+        verdict = verdict.noting(found, status="unknown", scope="")
     return replace(made, verdict=verdict)
+
+
+def _judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
+    """The verdict with each loop's guarantee, and with all that its proofs leave out."""
+    scenario = setting.scenario
+    certificate = verdict.certificate if verdict.status == "certified" else None
+    author = POLICIES[certificate["policy"]] if certificate else record
+    terms, entries = assumptions_of(scenario, author), entries_of(verdict) if certificate else ()
+    stabilities = setting.stabilities if author.follows_triggers else {}
+    given, loops = {each.loop: each for each in verdict.loops if record.trusted}, []
+    for number, proof in enumerate(proofs_of(scenario, author)):
+        name, entry = proof.loop.name, entries[number] if entries else None
+        found = LoopGuarantee(name, statement="No schedule is certified.")
+        if certificate:
+            found = _guarantee(setting, proof, entry, terms.ignored[name], record.trusted)
+        if name in stabilities and stabilities[name].status != "proved":
+            doubt = stability_statement(proof.loop, stabilities[name])
+            found = replace(found, statement=f"{found.statement} {doubt}")
+        if entry and proof.uses_every_slot and record.trusted and not terms.ignored[name]:
+            found = with_margins(found, setting, proof, entry)
+        loops.append(found if certificate else given.get(name, found))
+    findings = [Finding("payload", misfit[0])] if (misfit := payload_misfit(scenario)) else []
+    if names := tuple(name for name, each in stabilities.items() if each.status == "diverges"):
+        text = f"Under its trigger, {listed(names)} can diverge though no update is late."
+        findings.append(Finding("unstable", text, names))
+    verdict = verdict.noting(
+        *findings,
+        guarantee=min((each.guarantee for each in loops), key=GUARANTEES.index),
+        loops=tuple(loops),
+        warnings=(*verdict.warnings, *thin_margins(loops)),
+    )
+    if not certificate:
+        return verdict.noting(Finding("obstacle", setting.obstacle * record.refines))
+    shares = [len(entry.lane) / entry.period for entry in entries] or [math.nan]
+    verdict = replace(verdict, reserved=math.fsum(shares), assumptions=terms.sentences)
+    if not (names := terms.left_out):
+        return verdict.noting(Finding("frame-time", frame_time_warning(scenario)), left_out=())
+    text = (
+        f"The certificate does not cover this scenario's {listed(names, 9)}. "
+        f"Without that, it is proved ({verdict.scope}):"
+    )
+    uncovered = Finding("left-out", text, names)
+    return verdict.noting(uncovered, status="unknown", scope="", left_out=names)
+
+
+def _guarantee(
+    setting: Setting, proof: Proof, entry: Entry | None, ignored: tuple[str, ...], trusted: bool
+) -> LoopGuarantee:
+    """`trusted` is false where the user's own code runs under a certificate of ours."""
+    name, period = proof.loop.name, math.nan
+    if entry:
+        period = seconds(entry.longest_gap, setting.scenario.slot)
+    if ignored:
+        why = f"Its proof does not cover {listed(ignored, 9)}."
+    elif proof.holds_period and not trusted:
+        why = "Nothing shows that the policy keeps to its slots."
+    else:
+        return replace(proof.guarantee(setting, entry), period=period)
+    return LoopGuarantee(name, period=period, statement=why)

@@ -3,7 +3,9 @@
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.abstract import abstract
-from workbench.pipeline.setting import problem_of
+from workbench.pipeline.kinds import setting_of
+from workbench.pipeline.protocol import Sending
+from workbench.pipeline.setting import Resources
 from workbench.progress import Progress, span
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
@@ -17,7 +19,9 @@ def model_files(
     automata = abstract(scenario, cache=cache, progress=span(progress, 0, 0.8))
     span(progress, 0.8, 1)(f"Writing the {format} model", 0)
     try:
-        files = EXPORTS[format](problem_of(scenario, automata))
+        files = EXPORTS[format](
+            setting_of(scenario, Sending(), automata, Resources.open(False)).problem
+        )
     except ExportError as error:
         raise InputError(Mistake(str(error), file_of(scenario))) from None
     network = "network"

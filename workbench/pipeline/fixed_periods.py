@@ -1,26 +1,28 @@
 """The policies that ignore triggers: the longest proved periods, and the user's own."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 from abstraction.gains.checker import check_gain
+from abstraction.gains.checker.table import GainClaim
 from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
 from abstraction.gains.search import prove
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
-from scheduler.certificate import certified
+from scheduler.certificate import certified, entries_of
+from scheduler.checker.entries import Entry
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
 from scheduler.ticks import ticks_down, ticks_up
-from scheduler.wording import counted, listed, span
-from workbench.pipeline.gain_check import Entry, gaps_of, longest_gap
-from workbench.pipeline.gain_plans import Gain, gain_proof, holding, proved_plan
+from scheduler.wording import Finding, counted, duration, listed, span
+from workbench.pipeline.gain import GainProof
 from workbench.pipeline.periods import gain_key, period_of, period_or_error, sampling_of, seconds
-from workbench.pipeline.setting import Setting, with_periods
-from workbench.pipeline.wording import duration
+from workbench.pipeline.plans import check_plan, holding, proved_plan, with_periods
+from workbench.pipeline.protocol import Sending
+from workbench.pipeline.setting import Setting
 from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)
@@ -36,24 +38,22 @@ _LIMITS = {
 }
 
 
-def best_periodic(name: str, setting: Setting) -> Schedule:
+def best_periodic(name: str, setting: Setting, sending: Sending) -> Schedule:
     """A table with the longest periods at which every requirement is proved."""
-    scenario, periods, obstacles = setting.scenario, {}, []
-    for number, loop in enumerate(scenario.loops):
-        found = _best(setting, loop)
-        periods[number] = 1 if isinstance(found, LoopError) else found.slots
-        if isinstance(found, LoopError):
-            obstacles.append(f"For {loop.name}: {found.message}")
-    if obstacles:
-        made = _table(name, with_periods(setting, periods))
-        return replace(made, verdict=Verdict("unknown", obstacles[0]))
-    made = proved_plan(partial(_table, name), setting, periods, silence=False)
+    loops = setting.scenario.loops
+    found = [_best(setting, loop) for loop in loops]
+    periods = {n: each.slots if isinstance(each, Period) else 1 for n, each in enumerate(found)}
+    for loop, each in zip(loops, found, strict=True):
+        if isinstance(each, LoopError):
+            made = _table(name, with_periods(setting, periods))
+            return replace(made, verdict=Verdict("unknown", f"For {loop.name}: {each.message}"))
+    made = proved_plan(partial(_table, name), setting, sending, periods)
     if made.verdict.bottlenecks:
-        return replace(made, verdict=_too_full(made.verdict, setting, periods))
+        return replace(made, verdict=made.verdict.noting(*_binding(setting, periods)))
     return made
 
 
-def own_periods(name: str, setting: Setting) -> Schedule:
+def own_periods(name: str, setting: Setting, sending: Sending) -> Schedule:
     """A table with each loop's `period`, judged as it is. A loop without one gets its best."""
     scenario, periods = setting.scenario, {}
     for number, loop in enumerate(scenario.loops):
@@ -67,46 +67,47 @@ def own_periods(name: str, setting: Setting) -> Schedule:
             f"The period of {listed(short)} is shorter than one slot of {duration(scenario.slot)}."
         )
         return replace(made, verdict=Verdict("infeasible", reason))
-    if (certificate := made.verdict.certificate) is None:
+    if not (entries := entries_of(made.verdict)):
         return made
-    pairs = list(zip(scenario.loops, certificate["loops"], strict=True))
-    gains = {number: _tightest(setting, *pair) for number, pair in enumerate(pairs)}
-    failures = [
-        _failure(setting, loop, entry, gains[number])
-        for number, (loop, entry) in enumerate(pairs)
-        if (gain := gains[number]) is None or gain["proof"]["gain"] > required_gain(loop.control)
-    ]
-    failures = failures or [
-        failure for loop, entry in pairs if (failure := _failure_as_given(setting, loop, entry))
-    ]
+    pairs, claims, failures = list(zip(scenario.loops, entries, strict=True)), {}, []
+    for number, (loop, entry) in enumerate(pairs):
+        claim = _tightest(setting, GainProof(scenario, loop, sending), entry)
+        if claim and claim.bound <= required_gain(loop.control):
+            claims[number] = {"gain": claim.to_json()}
+        else:
+            period = seconds(entry.longest_gap, scenario.slot)
+            failures.append(_missed(setting, loop, period, claim.bound if claim else math.nan))
+    failures = failures or [found for pair in pairs if (found := _missed_as_given(setting, *pair))]
     if failures:
-        reason = " ".join(each.statement for each in failures[:3])
-        reason += f" So do {len(failures) - 3} more loops." * (len(failures) > 3)
+        more = [f"So do {len(failures) - 3} more loops."] * (len(failures) > 3)
+        reason = " ".join([*(each.statement for each in failures[:3]), *more])
         return replace(made, verdict=Verdict("unknown", reason, loops=tuple(failures)))
-    reason = " ".join([made.verdict.reason, *_changed_periods(setting, pairs)])
-    return replace(made, verdict=holding(replace(made.verdict, reason=reason), setting, gains))
+    verdict = holding(made.verdict, setting, claims)
+    return replace(made, verdict=verdict.noting(*_changed_periods(setting, pairs)))
 
 
-def check_own_periods(certificate: dict[str, Any], setting: Setting) -> list[str]:
-    """The faults of a valid table as a proof for each loop's own `period`."""
-    faults, slot = [], setting.scenario.slot
-    for loop, entry in zip(setting.scenario.loops, certificate["loops"], strict=True):
-        if loop.period is not None and longest_gap(entry) > ticks_down(loop.period, slot):
-            wait, period = duration(seconds(longest_gap(entry), slot)), duration(loop.period)
+def check_own_periods(certificate: dict[str, Any], setting: Setting, sending: Sending) -> list[str]:
+    """The faults of a table as a proof for each loop's own `period`."""
+    if faults := check_plan(("table",), certificate, setting, sending):
+        return faults
+    slot, entries = setting.scenario.slot, map(Entry.read, certificate["loops"])
+    for loop, entry in zip(setting.scenario.loops, entries, strict=True):
+        if loop.period is not None and entry.longest_gap > ticks_down(loop.period, slot):
+            wait, period = duration(seconds(entry.longest_gap, slot)), duration(loop.period)
             faults.append(f"Loop {loop.name!r}: it waits {wait}, but its period is {period}.")
-        elif failure := _failure_as_given(setting, loop, entry):
+        elif failure := _missed_as_given(setting, loop, entry):
             faults.append(f"It is for a shorter period. {failure.statement}")
     return faults
 
 
 def _best(setting: Setting, loop: Loop) -> Period | LoopError:
-    """A requirement that the user wrote and that no period meets is a mistake in the input."""
+    """The loop's longest period. It raises if none meets a requirement that the user wrote."""
     find = period_of if loop.asks_performance else period_or_error
     return find(setting.scenario, loop, setting.resources)
 
 
 def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
-    periods = [ticks_down(task.automaton.miet, problem.slot) for task in problem.tasks]
+    periods = [ticks_down(task.longest_wait, problem.slot) for task in problem.tasks]
     if table := table_for(problem, exact=exact):
         reason = (
             f"A fixed table updates the loops every {span([max(r.lane.gaps) for r in table])}, in "
@@ -125,8 +126,8 @@ def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
     return Schedule(replace(verdict, reason=reason), lambda: TablePolicy(stretched(), problem))
 
 
-def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) -> Verdict:
-    """The refusal, with the loops that need most slots and what limits their periods."""
+def _binding(setting: Setting, periods: Mapping[int, int]) -> Iterator[Finding]:
+    """The loops that need most slots, and what limits their periods."""
     shortest, groups = min(periods.values()), dict[str, list[str]]()
     for number, loop in enumerate(setting.scenario.loops):
         if periods[number] == shortest:
@@ -134,17 +135,17 @@ def _too_full(verdict: Verdict, setting: Setting, periods: Mapping[int, int]) ->
             if limit == "stability" and loop.control.requirement.gain is None:
                 limit = "margin"
             groups.setdefault(limit, []).append(loop.name)
-    sentences = [
-        f"The period of {listed(names, 3)} binds most: it is at most "
-        f"{counted(shortest, 'slot')}, {_LIMITS[limit]}."
-        for limit, names in groups.items()
-    ]
-    return replace(verdict, reason=" ".join([verdict.reason, *sentences]))
+    for limit, names in groups.items():
+        text = (
+            f"The period of {listed(names, 3)} binds most: it is at most "
+            f"{counted(shortest, 'slot')}, {_LIMITS[limit]}."
+        )
+        yield Finding("periods", text, tuple(names))
 
 
-def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:
+def _tightest(setting: Setting, proof: GainProof, entry: Entry) -> GainClaim | None:
     """A proof of about the least gain that the loop keeps on these slots."""
-    sampling, gaps = sampling_of(setting.scenario), gaps_of(entry)[1]
+    loop, sampling, gaps = proof.loop, proof.sampling, entry.gaps
     try:
         required = required_gain(loop.control)
         least = setting.resources.proofs.recall(
@@ -155,20 +156,14 @@ def _tightest(setting: Setting, loop: Loop, entry: Entry) -> Gain | None:
         return None
     # `least` is only close to the least gain, so the required one may hold though it is lower.
     for gain in sorted({required, *(margin * least for margin in _MARGINS)} - {math.inf}):
-        if found := gain_proof(setting, loop, entry, silence=False, gain=gain):
+        if found := proof.search(setting, entry, gain=gain):
             return found
     return None
 
 
-def _failure(setting: Setting, loop: Loop, entry: Entry, gain: Gain | None) -> LoopGuarantee:
-    """The verdict on a loop whose own period is too long, with the gain that it still has."""
-    bound = math.nan if gain is None else gain["proof"]["gain"]
-    return _missed(setting, loop, seconds(longest_gap(entry), setting.scenario.slot), bound)
-
-
-def _failure_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarantee | None:
-    """The same for the period that the user runs, where the table holds a shorter one."""
-    if loop.period is None or not _is_shortened(loop.period, entry, setting.scenario.slot):
+def _missed_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarantee | None:
+    """`_missed` for the period that the user runs, if the table holds a shorter one."""
+    if loop.period is None or not _is_shortened(loop, entry, setting.scenario.slot):
         return None
     control, sampling = loop.control, replace(sampling_of(setting.scenario), slot=loop.period)
 
@@ -183,12 +178,12 @@ def _failure_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarant
     return _missed(setting, loop, loop.period, gain if holds(gain) else math.nan)
 
 
-def _is_shortened(period: float, entry: Entry, slot: float) -> bool:
-    return set(gaps_of(entry)[1]) != {ticks_up(period, slot)}
+def _is_shortened(loop: Loop, entry: Entry, slot: float) -> bool:
+    return loop.period is not None and set(entry.gaps) != {ticks_up(loop.period, slot)}
 
 
 def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGuarantee:
-    """`bound` is the gain that is proved at this period, or NaN."""
+    """The verdict on a loop whose own period is too long, with the gain that it has, or NaN."""
     scenario, control = setting.scenario, loop.control
     finding = "no proved gain, and may be unstable."
     if not math.isnan(bound):
@@ -208,21 +203,15 @@ def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGu
     return LoopGuarantee(loop.name, "none", period, bound, ideal_gain(control), statement)
 
 
-def _changed_periods(setting: Setting, pairs: list[tuple[Loop, Entry]]) -> list[str]:
-    """Sentences on the loops that are not judged at just the period that the user gave."""
+def _changed_periods(setting: Setting, pairs: list[tuple[Loop, Entry]]) -> Iterator[Finding]:
+    """The loops that are not judged at just the period that the user gave."""
+    if absent := tuple(loop.name for loop, _ in pairs if loop.period is None):
+        text = f"With no `period`, {listed(absent)} got the longest proved one."
+        yield Finding("periods", text, absent)
     slot = setting.scenario.slot
-    absent = [loop.name for loop, _ in pairs if loop.period is None]
-    moved = [
-        loop.name
-        for loop, entry in pairs
-        if loop.period is not None and _is_shortened(loop.period, entry, slot)
-    ]
-    sentences = (
-        [f"With no `period`, {listed(absent)} got the longest proved one."] if absent else []
-    )
-    if moved:
-        sentences.append(
+    if moved := tuple(loop.name for loop, entry in pairs if _is_shortened(loop, entry, slot)):
+        text = (
             f"The period of {listed(moved)} was shortened to whole slots that fit the table, and "
             "the proof is for those."
         )
-    return sentences
+        yield Finding("periods", text, moved)

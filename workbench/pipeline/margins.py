@@ -7,15 +7,12 @@ from dataclasses import replace
 from abstraction.gains.margins import Margins, margins
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.display import outward
+from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee
-from scheduler.wording import listed
-from workbench.pipeline.gain_check import Entry, gaps_of
-from workbench.pipeline.periods import gain_key, has_performance_trigger, sampling_of
-from workbench.pipeline.policies import PolicyRecord
+from scheduler.wording import duration, listed
+from workbench.pipeline.periods import gain_key, sampling_of
+from workbench.pipeline.protocol import Proof
 from workbench.pipeline.setting import Setting
-from workbench.pipeline.wording import duration
-from workbench.scenario import Loop
-from workbench.workers import one_thread
 
 THIN_GAIN = 1.2
 """A gain margin below this factor is thin."""
@@ -24,23 +21,13 @@ THIN_DELAY = 0.1
 
 
 def with_margins(
-    found: LoopGuarantee, setting: Setting, record: PolicyRecord, loop: Loop, entry: Entry
+    found: LoopGuarantee, setting: Setting, proof: Proof, entry: Entry
 ) -> LoopGuarantee:
-    """The guarantee with its margins, if the loop is sampled in every slot of a fixed table."""
-    by_rule = has_performance_trigger(loop)
-    if record.triggers_send or "lane" not in entry or (record.uses_deadlines and not by_rule):
-        return found
-    sampling, gaps = sampling_of(setting.scenario), gaps_of(entry)[1]
-
-    def search() -> Margins:
-        with one_thread():
-            return margins(loop.control, sampling, gaps)
-
-    gain, delay = setting.resources.proofs.recall(
-        ("margins", gain_key(loop), sampling, gaps), search
-    )
-    silent = "gain" in entry and bool(entry["gain"]["proof"]["silence"])
-    sentence = _statement(Margins(gain, delay), sampling, silent)
+    """The guarantee of a loop that is sampled in every slot of its entry, with its margins."""
+    sampling, loop = sampling_of(setting.scenario), proof.loop
+    key = ("margins", gain_key(loop), sampling, entry.gaps)
+    gain, delay = setting.resources.proved(key, lambda: margins(loop.control, sampling, entry.gaps))
+    sentence = _statement(Margins(gain, delay), sampling, proof.is_silent(entry))
     return replace(
         found, statement=f"{found.statement} {sentence}", gain_margin=gain, delay_margin=delay
     )

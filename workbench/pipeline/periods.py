@@ -7,17 +7,12 @@ from abstraction.gains.candidates import MAX_SLOTS
 from abstraction.gains.periods import Period, longest_period
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.errors import LoopError
-from abstraction.timing.automaton import Automaton
 from abstraction.timing.periodic import periodic_automaton
+from scheduler.problem import Task
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.resources import Resources
+from workbench.pipeline.setting import Resources
 from workbench.scenario import Loop, Scenario
 from workbench.scenario.model import file_of
-from workbench.workers import one_thread
-
-
-def has_performance_trigger(loop: Loop) -> bool:
-    return loop.control.credit is not None
 
 
 def sampling_of(scenario: Scenario) -> Sampling:
@@ -35,9 +30,7 @@ def sampling_of(scenario: Scenario) -> Sampling:
 
 def gain_key(loop: Loop) -> Hashable:
     """Equal for loops that have the same periods and the same proofs."""
-    control = loop.control
-    heartbeat = control.heartbeat if has_performance_trigger(loop) else None
-    return control.sampled.key, control.requirement, control.credit, heartbeat
+    return loop.control.sampled.key, loop.control.requirement, loop.control.credit
 
 
 def period_or_error(
@@ -48,21 +41,24 @@ def period_or_error(
 
     def search() -> Period | LoopError:
         try:
-            with one_thread():
-                return longest_period(loop.control, sampling, most)
+            return longest_period(loop.control, sampling, most)
         except LoopError as error:
             return error
 
-    return resources.proofs.recall(("period", gain_key(loop), sampling, most), search)
+    return resources.proved(("period", gain_key(loop), sampling, most), search)
 
 
 def period_of(scenario: Scenario, loop: Loop, resources: Resources) -> Period:
     """As `period_or_error`, but raises `InputError` where no period is found."""
     found = period_or_error(scenario, loop, resources)
     if isinstance(found, LoopError):
-        place = (file_of(scenario), loop.name, found.key, scenario.loops.index(loop))
-        raise InputError(Mistake(found.message, *place))
+        raise input_error(scenario, loop, found)
     return found
+
+
+def input_error(scenario: Scenario, loop: Loop, error: LoopError) -> InputError:
+    place = (file_of(scenario), loop.name, error.key, scenario.loops.index(loop))
+    return InputError(Mistake(error.message, *place))
 
 
 def seconds(slots: int, slot: float) -> float:
@@ -70,6 +66,12 @@ def seconds(slots: int, slot: float) -> float:
     return float(slots * Decimal(repr(slot)))
 
 
-def automaton_at(loop: Loop, slots: int, slot: float) -> Automaton:
-    """The automaton of this loop when it has a slot in every `slots`."""
-    return periodic_automaton(loop.control.states, seconds(slots, slot))
+def period_task(loop: Loop, slots: int, slot: float) -> Task:
+    """The task of a loop that holds a slot in every `slots`.
+
+    Its automaton only shows the period: to a user's own policy, in files, and by its key in
+    certificates.
+    """
+    period = seconds(slots, slot)
+    shown = periodic_automaton(loop.control.states, period)
+    return Task(loop.name, shown, 0, loop.start, fixed=True, period=period)

@@ -15,19 +15,20 @@ from scheduler.regional import schedule_regional
 from scheduler.unscheduled import schedule_unscheduled
 from workbench.errors import InputError
 from workbench.pipeline.fixed_periods import best_periodic, check_own_periods, own_periods
-from workbench.pipeline.gain_check import check_table
-from workbench.pipeline.gain_plans import Planner, with_gains
+from workbench.pipeline.plans import check_plan, with_proofs
+from workbench.pipeline.protocol import Sending
 from workbench.pipeline.setting import Setting
 from workbench.scenario import Scenario
 from workbench.text import choose, shown
 
 Plan = Callable[[Problem], Schedule | Policy]
 """The user's own policy: it makes a `Schedule`, or just a `Policy`. A policy's class is one."""
-Builder = Callable[[Setting], Schedule]
-Checker = Callable[[dict[str, Any], Setting], list[str]]
+Builder = Callable[[Setting, Sending], Schedule]
+Checker = Callable[[dict[str, Any], Setting, Sending], list[str]]
 
 _METHODS = ("next_poll", "on_update", "on_request")
-_GREY = "#566370"
+_check_table = partial(check_plan, ("table",))
+_check_slots = partial(check_plan, ("table", "lanes"))
 
 
 def from_automata(plan: Plan) -> Builder:
@@ -35,7 +36,7 @@ def from_automata(plan: Plan) -> Builder:
     return partial(_planned, plan)
 
 
-def _planned(plan: Plan, setting: Setting) -> Schedule:
+def _planned(plan: Plan, setting: Setting, sending: Sending) -> Schedule:
     made = plan(setting.problem)
     if isinstance(made, Schedule):
         return made
@@ -48,31 +49,7 @@ def _planned(plan: Plan, setting: Setting) -> Schedule:
     return Schedule(verdict, partial(plan, setting.problem))  # type: ignore[arg-type]
 
 
-def _with_gains(plan: Planner, *, silence: bool) -> Builder:
-    """As `from_automata`, for a plan in which `performance` loops hold slots and get proofs."""
-    return partial(with_gains, plan, silence=silence)
-
-
-def _table_checker(*kinds: str, every_loop: bool = False) -> Checker:
-    return partial(_check_table, kinds, every_loop)
-
-
-def _check_table(
-    kinds: tuple[str, ...], every_loop: bool, certificate: dict[str, Any], setting: Setting
-) -> list[str]:
-    if (kind := certificate.get("kind")) not in kinds:
-        return [
-            f"The policy {certificate['policy']!r} has no certificate of the kind {shown(kind)}."
-        ]
-    return check_table(certificate, setting, every_loop=every_loop)
-
-
-def _check_periodic(certificate: dict[str, Any], setting: Setting) -> list[str]:
-    faults = _check_table(("table",), True, certificate, setting)
-    return faults or check_own_periods(certificate, setting)
-
-
-def _check_game(certificate: dict[str, Any], setting: Setting) -> list[str]:
+def _check_game(certificate: dict[str, Any], setting: Setting, sending: Sending) -> list[str]:
     return check_game(certificate, setting.problem)
 
 
@@ -93,43 +70,42 @@ def _never(scenario: Scenario) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class PolicyRecord:
+class PolicyRecord(Sending):
     """All that the product knows of one policy."""
 
     name: str
-    build: Builder
+    builder: Builder
     _: KW_ONLY
-    check: Checker | None = _table_checker("table", "lanes")  # noqa: RUF009
+    check: Checker | None = _check_slots
     """Gives the faults of a certificate that names this policy. None if it writes none."""
     label: str = ""
-    colour: str = _GREY
+    colour: str = "#566370"
     rule: str = ""
     """What it does, in a sentence."""
-    refines: bool = False
-    """Whether finer partitions may bring it a certificate."""
-    needs_edges: bool = False
-    """Whether it needs the full automata from the start, and not just the MIETs."""
-    follows_triggers: bool = True
-    """False if it ignores triggers, so that passing one is no miss."""
-    uses_deadlines: bool = False
-    """Whether it goes by the deadline that each sample earns."""
-    stays_silent: bool = False
-    """Whether a `performance` loop sends only where its rule says so."""
-    coordinated: bool = False
-    """Whether a coordinator must poll the loops at run time."""
-    triggers_send: bool = False
-    """Whether loops send when their triggers fire, and so go through the channel's access rule."""
     is_default: Callable[[Scenario], bool] = _never
     """Whether a comparison of this scenario includes it unasked."""
     trusted: bool = True
     """False for the user's own code, whose `infeasible` has no proof that we could check."""
 
+    def build(self, setting: Setting) -> Schedule:
+        return self.builder(setting, self)
+
+    @property
+    def refines(self) -> bool:
+        """Whether finer cones may bring it a certificate, since it moves slots by location."""
+        return self.uses_deadlines and self.coordinated
+
+    @property
+    def needs_edges(self) -> bool:
+        """Whether it needs the full automata from the start, and not just the MIETs."""
+        return self.sends == "granted"
+
 
 # The colours are Okabe and Ito's, which are colour-blind safe.
 MIET_PERIODIC = PolicyRecord(
     "miet-periodic",
-    _with_gains(schedule_periodic, silence=False),
-    check=_table_checker("table"),
+    partial(with_proofs, schedule_periodic),
+    check=_check_table,
     label="MIET-periodic",
     colour="#e08e00",
     rule="A fixed table that updates each loop within its minimum inter-event time (MIET).",
@@ -137,25 +113,22 @@ MIET_PERIODIC = PolicyRecord(
 )
 REGIONAL = PolicyRecord(
     "regional",
-    _with_gains(schedule_regional, silence=True),
+    partial(with_proofs, schedule_regional),
     label="Regional",
     colour="#0072b2",
     rule="Postpones an update, or leaves a reserved slot unused, as far as the state allows.",
-    refines=True,
-    uses_deadlines=True,
-    stays_silent=True,
+    sends="as-needed",
     coordinated=True,
     is_default=_always,
 )
 REGIONAL_LOCAL = PolicyRecord(
     "regional-local",
-    _with_gains(schedule_local, silence=True),
-    check=_table_checker("table"),
+    partial(with_proofs, schedule_local),
+    check=_check_table,
     label="Regional, local",
     colour="#56b4e9",
     rule="Each loop keeps its own slots of a table, and skips those that its state allows.",
-    uses_deadlines=True,
-    stays_silent=True,
+    sends="as-needed",
 )
 GAME = PolicyRecord(
     "game",
@@ -164,9 +137,8 @@ GAME = PolicyRecord(
     label="Game",
     colour="#d55e00",
     rule="Lets triggers fire by themselves wherever a safety game shows that to be safe.",
-    needs_edges=True,
+    sends="granted",
     coordinated=True,
-    triggers_send=True,
 )
 UNSCHEDULED = PolicyRecord(
     "unscheduled",
@@ -175,43 +147,32 @@ UNSCHEDULED = PolicyRecord(
     label="Unscheduled",
     colour="#cc79a7",
     rule="Each loop asks for the channel when its trigger fires, and waits if it must.",
-    stays_silent=True,
-    triggers_send=True,
+    sends="free",
     is_default=_always,
 )
 BEST_PERIODIC = PolicyRecord(
     "best-periodic",
     partial(best_periodic, "best-periodic"),
-    check=_table_checker("table", every_loop=True),
+    check=_check_table,
     label="Best periodic",
     colour="#009e73",
     rule="A fixed table with the longest periods at which every required gain is proved.",
-    follows_triggers=False,
+    sends="periodic",
     is_default=_asks_performance,
 )
 PERIODIC = PolicyRecord(
     "periodic",
     partial(own_periods, "periodic"),
-    check=_check_periodic,
+    check=check_own_periods,
     label="Your period",
     colour="#3b3b3b",
     rule="A fixed table with the period that each loop runs today.",
-    follows_triggers=False,
+    sends="periodic",
     is_default=_has_period,
 )
 
-POLICIES = {
-    record.name: record
-    for record in (
-        MIET_PERIODIC,
-        REGIONAL,
-        REGIONAL_LOCAL,
-        GAME,
-        UNSCHEDULED,
-        BEST_PERIODIC,
-        PERIODIC,
-    )
-}
+_BUILT_IN = (MIET_PERIODIC, REGIONAL, REGIONAL_LOCAL, GAME, UNSCHEDULED, BEST_PERIODIC, PERIODIC)
+POLICIES = {record.name: record for record in _BUILT_IN}
 
 Choice = str | Plan | PolicyRecord
 Policies = Choice | Iterable[Choice] | Mapping[str, Choice]
@@ -259,13 +220,11 @@ def certificate_faults(certificate: Mapping[str, Any], setting: Setting) -> list
     record = POLICIES.get(name) if isinstance(name, str) else None
     if record is None or record.check is None:
         return [f"The policy {shown(name)} has no certificates."]
-    return record.check(dict(certificate), setting)
+    return record.check(dict(certificate), setting, record)
 
 
 def _own(name: str, plan: Plan) -> PolicyRecord:
-    return PolicyRecord(
-        name, from_automata(plan), label=name, needs_edges=True, triggers_send=True, trusted=False
-    )
+    return PolicyRecord(name, from_automata(plan), label=name, sends="granted", trusted=False)
 
 
 def _found(policy: object) -> PolicyRecord | Plan:

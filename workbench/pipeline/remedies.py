@@ -8,16 +8,16 @@ from itertools import islice
 from typing import Any
 
 from abstraction.gains.periods import Period, ideal_gain, required_gain
-from abstraction.model.triggers import L2Trigger
 from scheduler.wording import listed
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning
-from workbench.pipeline.assumptions import assumptions_of
 from workbench.pipeline.checked import checked_plan
+from workbench.pipeline.kinds import assumptions_of, setting_of
 from workbench.pipeline.payloads import fitting_channel, payload_misfit
 from workbench.pipeline.periods import gain_key, period_or_error, sampling_of
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
-from workbench.pipeline.setting import Setting, periodic_setting, setting_at
+from workbench.pipeline.prepare import setting_at
+from workbench.pipeline.setting import Setting
 from workbench.scenario import Scenario
 
 Values = Mapping[str, Any]
@@ -38,7 +38,7 @@ def is_certified(setting: Setting, values: Values, record: PolicyRecord) -> bool
         if record.follows_triggers:
             trial = setting_at(scenario, setting.refinements, setting.resources, None)
         else:
-            trial = periodic_setting(scenario, setting.resources, None)
+            trial = setting_of(scenario, record, {}, setting.resources)
         return checked_plan(trial, record).verdict.status == "certified"
     except InputError:
         return False
@@ -55,7 +55,7 @@ def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
     gains = {
         f"loop.{number}.K": [[float(f"{k:.6g}") for k in row] for row in loop.K]
         for number, loop in enumerate(loops, 1)
-        if isinstance(loop.trigger, L2Trigger)
+        if getattr(loop.trigger, "designs_gain", False)
     }
     if gains:
         K = next(iter(gains.values()))

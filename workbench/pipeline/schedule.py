@@ -1,17 +1,13 @@
-"""From a scenario to verdicts, on automata that are no finer than the policies need."""
-
-from collections.abc import Iterable
-from dataclasses import replace
+"""From a scenario and a policy to a verdict, with no simulation."""
 
 from scheduler.problem import Verdict
 from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.advice import advised
-from workbench.pipeline.checked import checked_plan, schedule_of
-from workbench.pipeline.deadlines import obstacle_to, with_first_deadlines, worth_one_try
-from workbench.pipeline.policies import REGIONAL, Choice, PolicyRecord, resolve
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import COARSE, Setting, periodic_setting, refinements_of, setting_at
+from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.policies import REGIONAL, Choice, resolve
+from workbench.pipeline.prepare import prepare
+from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting, span
 from workbench.scenario import Scenario, load_scenario
 
@@ -69,48 +65,3 @@ def decide(
     setting = prepare(scenario, [record], resources, span(progress, 0, 0.8), to_run=False)
     span(progress, 0.8, 1)(f"Scheduling {name}", 0)
     return setting, advised(schedule_of(setting, record).verdict, setting, record)
-
-
-def prepare(
-    scenario: Scenario,
-    records: Iterable[PolicyRecord],
-    resources: Resources,
-    progress: Progress | None = None,
-    *,
-    to_run: bool = True,
-) -> Setting:
-    """Abstract the loops. Finer cones are used only if they bring a policy its certificate.
-
-    `to_run` adds what only a simulation needs.
-    """
-    records = list(records)
-    if not any(each.follows_triggers for each in records):
-        return periodic_setting(scenario, resources, progress)
-    deadlines = to_run and any(each.uses_deadlines for each in records)
-
-    def completed(setting: Setting) -> Setting:
-        return with_first_deadlines(setting) if deadlines else setting
-
-    level = 0 if any(each.needs_edges for each in records) else COARSE
-    chosen = completed(setting_at(scenario, level, resources, span(progress, 0, 0.5)))
-    record = next((each for each in records if each.refines), None)
-    if record is None:
-        return chosen
-    span(progress, 0.5, 1)(f"Scheduling {record.name}", 0)
-    status = checked_plan(chosen, record).verdict.status
-    if status == "certified":
-        return chosen
-    finer_ones = map(completed, refinements_of(chosen, span(progress, 0.5, 1)))
-    if obstacle := obstacle_to(chosen):
-        tried = next(finer_ones, None) if worth_one_try(chosen) else None
-        if tried is not None and checked_plan(tried, record).verdict.status == "certified":
-            return tried
-        return replace(tried or chosen, obstacle=obstacle)
-    for finer in finer_ones:
-        found = checked_plan(finer, record).verdict.status
-        if found == "certified":
-            return finer
-        # The coarser cones were to blame for an `infeasible` that the finer ones do not repeat.
-        if chosen.refinements == COARSE or (status, found) == ("infeasible", "unknown"):
-            chosen, status = finer, found
-    return chosen

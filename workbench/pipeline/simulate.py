@@ -7,16 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.problem import Verdict
 from scheduler.protocol import Policy
-from scheduler.wording import listed
+from scheduler.wording import Finding, listed
 from sims.errors import SetupError
 from sims.node import Node
 from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.assumptions import COVERED_BY_GAINS, LOSS, assumptions_of
 from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.nodes import nodes_of
+from workbench.pipeline.coverage import LOSS
+from workbench.pipeline.kinds import assumptions_of, proofs_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.setting import Setting
 from workbench.progress import Progress, span
@@ -86,12 +87,22 @@ def run(
         samples=samples,
         record_samples=record_samples,
     )
-    terms, lossy = assumptions_of(scenario, record), LOSS in trace.left_assumptions
-    covered = COVERED_BY_GAINS - set(terms.left_out) if terms.by_gain else frozenset()
+    covered, lossy = assumptions_of(scenario, record).covered, LOSS in trace.left_assumptions
     left = tuple(each for each in trace.left_assumptions if each not in covered)
     trace = replace(trace, left_assumptions=left)
     verdict = _after_run(schedule.verdict, trace, lossy)
     return Run(name, verdict, replace(trace, loops=_with_guarantees(trace.loops, verdict, record)))
+
+
+def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[Node]:
+    """The loops as members of the simulated network. They serve one run: a rule has a state."""
+    entries, nodes = () if record.triggers_send else entries_of(verdict), []
+    for number, proof in enumerate(proofs_of(setting.scenario, record)):
+        loop, sending = proof.loop, proof.node(setting, entries[number] if entries else None)
+        own = {name: getattr(loop, name) for name in ("start", "disturbance", "priority")}
+        locate = setting.tasks[loop.name].automaton.locate
+        nodes.append(Node(loop.name, loop.control, loop.x0, locate=locate, **own, **sending))
+    return nodes
 
 
 def trace_of(
@@ -127,10 +138,10 @@ def trace_of(
 
 
 def _check_size(setting: Setting, record: PolicyRecord, verdict: Verdict) -> None:
-    """A loop that has fired waits for a slot, so it has no more events than there are slots."""
+    """Refuse a run with too many events. No loop has more than one in a slot."""
     slot, gaps = setting.scenario.slot, {}
     for loop in verdict.loops:
-        own = setting.automata[loop.loop].miet if record.follows_triggers else loop.period
+        own = setting.tasks[loop.loop].longest_wait if record.follows_triggers else loop.period
         gaps[loop.loop] = own if own > slot else slot
     check_events(setting.scenario, gaps)
 
@@ -149,15 +160,15 @@ def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
                 f"This run broke its certificate, with {misses} misses and {conflicts} conflicts."
             )
         if doubt:
-            reason = f"{doubt} The plan itself has a proof ({verdict.scope}): {verdict.reason}"
+            found = Finding("run", f"{doubt} The plan itself has a proof ({verdict.scope}):")
             loops = tuple(
                 replace(each, guarantee="none", statement=doubt) for each in verdict.loops
             )
-            verdict = replace(
-                verdict, status="unknown", scope="", reason=reason, guarantee="none", loops=loops
+            verdict = verdict.noting(
+                found, status="unknown", scope="", guarantee="none", loops=loops
             )
-    if diverged := trace.loops["loop"][trace.loops["diverged"]].tolist():
-        return replace(verdict, reason=f"In this run {listed(diverged)} diverged. {verdict.reason}")
+    if names := tuple(trace.loops["loop"][trace.loops["diverged"]]):
+        return verdict.noting(Finding("diverged", f"In this run {listed(names)} diverged.", names))
     return verdict
 
 

@@ -9,22 +9,24 @@ from functools import partial
 import numpy as np
 
 from abstraction.gains.attack import GainAttack, attack
+from abstraction.gains.checker.table import GainClaim
 from abstraction.numerics.errors import AutomatonError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.deadlines import DeadlineAttack, attack_deadlines
 from abstraction.timing.verify import results
 from abstraction.timing.verify import verify as attack_automaton
 from abstraction.timing.verify.results import Violation
+from scheduler.certificate import entries_of
+from scheduler.checker.entries import Entry
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.pipeline.abstract import Source, abstract
 from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.deadlines import deadlines_of
-from workbench.pipeline.gain_check import gaps_of
-from workbench.pipeline.gain_plans import Gain, cycle_entry, gain_proof
-from workbench.pipeline.periods import gain_key, has_performance_trigger, period_of, sampling_of
+from workbench.pipeline.gain import GainProof, gain_claim
+from workbench.pipeline.kinds import setting_of, timed_loops
+from workbench.pipeline.periods import gain_key, period_of, sampling_of
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
-from workbench.pipeline.resources import Resources
-from workbench.pipeline.setting import Setting, periodic_setting
+from workbench.pipeline.setting import Resources
+from workbench.pipeline.timing import deadlines_of
 from workbench.progress import Progress, reporting, span, step
 from workbench.scenario import Loop, Scenario, load_scenario
 from workbench.scenario.model import file_of
@@ -121,22 +123,26 @@ def verify(
             report = span(report, 0.3, 1)
         given, resources = given_automata(scenario, automata), Resources.open(cache)
         loops = [loop for loop in scenario.loops if loop.name in given]
-        gains = _gains(scenario, resources) if own else {}
+        timed = {loop.name for loop in timed_loops(scenario)}
+        gains = _gains(scenario, timed, resources) if own else {}
         jobs: dict[Hashable, Loop] = {}
         keys = {}
         for loop in loops:
             if fault := mismatch(loop, given[loop.name]):
                 warnings.warn(fault, InputWarning, stacklevel=2)
-            gaps = tuple(gains[loop.name]["gaps"]) if loop.name in gains else None
+            gaps = gains[loop.name].gaps if loop.name in gains else None
             control, automaton = loop.control, given[loop.name]
             keys[loop.name] = (control.key, control.deadband, automaton.key, gain_key(loop), gaps)
             jobs.setdefault(keys[loop.name], loop)
-        found = {}
+        found, none = {}, np.zeros(0)
         for number, (key, loop) in enumerate(jobs.items()):
             stage = partial(step(report, number, len(jobs)), f"Verifying {loop.name}")
-            result = _of_automaton(scenario, loop, given[loop.name], effort, stage)
-            if own and not has_performance_trigger(loop):
-                result = _with_deadlines(result, scenario, loop, resources, effort)
+            stage(0.0)
+            result = Verification(none, none, none, none, 0, ())
+            if loop.name in timed:
+                result = _of_automaton(scenario, loop, given[loop.name], effort, stage)
+                if own:
+                    result = _with_deadlines(result, scenario, loop, resources, effort)
             if loop.name in gains:
                 result = _with_gain(result, scenario, loop, gains[loop.name], effort)
             found[key] = result
@@ -150,10 +156,6 @@ def _of_automaton(
     effort: float,
     progress: Callable[[float], None],
 ) -> Verification:
-    if has_performance_trigger(loop):
-        progress(0.0)
-        none = np.zeros(0)
-        return Verification(none, none, none, none, 0, ())
     try:
         found = attack_automaton(
             loop.control, automaton, seed=scenario.seed, effort=effort, progress=progress
@@ -177,46 +179,35 @@ def _with_deadlines(
 
 
 def _with_gain(
-    result: Verification, scenario: Scenario, loop: Loop, gain: Gain, effort: float
+    result: Verification, scenario: Scenario, loop: Loop, claim: GainClaim, effort: float
 ) -> Verification:
-    proof, gaps, lead = gain["proof"], tuple(gain["gaps"]), tuple(gain["lead"])
+    proved = (loop.control, sampling_of(scenario), claim.gaps, claim.lead, claim.proof)
     with one_thread():
-        found = attack(
-            *(loop.control, sampling_of(scenario), gaps, lead, proof),
-            silence=proof["silence"],
-            seed=scenario.seed,
-            effort=effort,
-        )
+        found = attack(*proved, silence=claim.silence, seed=scenario.seed, effort=effort)
     if found.passed:
         return replace(result, gain=found)
-    finding = f"a disturbance reaches {found.reached:.6g}, and {proof['gain']:.6g} was proved"
+    finding = f"a disturbance reaches {found.reached:.6g}, and {claim.bound:.6g} was proved"
     return replace(result, gain=found, violations=(*result.violations, Violation("gain", finding)))
 
 
-def _own_gains(setting: Setting) -> dict[str, Gain]:
-    """The proofs at the periods that the user runs, if those are certified."""
-    certificate = checked_plan(setting, PERIODIC).verdict.certificate
-    if certificate is None:
-        return {}
-    pairs = zip(setting.scenario.loops, certificate["loops"], strict=True)
-    return {loop.name: entry["gain"] for loop, entry in pairs if loop.period is not None}
-
-
-def _gains(scenario: Scenario, resources: Resources) -> dict[str, Gain]:
+def _gains(scenario: Scenario, timed: set[str], resources: Resources) -> dict[str, GainClaim]:
     """The proofs of the loops that ask for one: on the best table, or on even gaps with none.
 
-    A loop that only has a `period` gets the proof at that period.
+    A loop that only has a `period` gets the proof at that period, if that is certified.
     """
     if not BEST_PERIODIC.is_default(scenario):
         return {}
-    setting = periodic_setting(scenario, resources, None)
-    gains = _own_gains(setting) if PERIODIC.is_default(scenario) else {}
-    certificate = checked_plan(setting, BEST_PERIODIC).verdict.certificate
+    setting, gains = setting_of(scenario, BEST_PERIODIC, {}, resources), {}
+    own = (
+        entries_of(checked_plan(setting, PERIODIC).verdict) if PERIODIC.is_default(scenario) else ()
+    )
+    best = entries_of(checked_plan(setting, BEST_PERIODIC).verdict)
     for number, loop in enumerate(scenario.loops):
+        if own and loop.period is not None:
+            gains[loop.name] = gain_claim(own[number])
         if loop.asks_performance:
-            best = (period_of(scenario, loop, resources).slots,)
-            gaps = best if certificate is None else gaps_of(certificate["loops"][number])[1]
-            silence = has_performance_trigger(loop)
-            if gain := gain_proof(setting, loop, cycle_entry(gaps), silence=silence):
-                gains[loop.name] = gain
+            gaps = best[number].gaps if best else [period_of(scenario, loop, resources).slots]
+            proof = GainProof(scenario, loop, BEST_PERIODIC)
+            if claim := proof.search(setting, Entry.cycle(gaps), silence=loop.name not in timed):
+                gains[loop.name] = claim
     return gains

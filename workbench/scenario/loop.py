@@ -270,6 +270,10 @@ def checked_loop(entry: LoopEntry) -> Loop:
     return loop
 
 
+def given_keys(loop: Loop) -> set[str]:
+    return set(loop._entry.values)
+
+
 def table_in_scenario(loop: Loop) -> dict[str, Any]:
     """The loop's table, which leaves the scenario's parameters to the scenario."""
     return loop._entry.table()

@@ -8,7 +8,7 @@ from tests.workbench.firmware.cases import named
 from tests.workbench.firmware.compiled import Node, library
 from tests.workbench.firmware.test_closed_loop import Plant, gain_of
 from tests.workbench.pipeline.cases import case
-from workbench.pipeline import node_deadlines
+from workbench.pipeline import timing
 
 POLICY = "regional-local"
 
@@ -72,7 +72,7 @@ def test_both_act_alike_under_noise_and_when_a_kick_is_undone_between_own_slots(
 def test_both_go_by_the_smaller_set_of_forms(monkeypatch):
     scenario, calm = case("statements/own-gain"), np.zeros((2000, 2))
     _, full, _ = both_runs(scenario, calm)
-    monkeypatch.setattr(node_deadlines, "MOST_FORM_BYTES", 0)
-    monkeypatch.setattr(node_deadlines, "_FEWER", (3, 1))
+    monkeypatch.setattr(timing, "MOST_FORM_BYTES", 0)
+    monkeypatch.setattr(timing, "_FEWER", (3, 1))
     _, sent, simulated = both_runs(scenario, calm)
     assert sent == simulated != full

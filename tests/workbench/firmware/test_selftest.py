@@ -21,7 +21,7 @@ from tests.workbench.firmware.cases import (
 from tests.workbench.firmware.compiled import SANITIZED, STRICT, cc, selftest, write
 from workbench.cli import main
 from workbench.firmware import recording
-from workbench.pipeline import node_deadlines
+from workbench.pipeline import timing
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
 FLUSH_TO_ZERO = """#include <xmmintrin.h>
@@ -200,7 +200,7 @@ def test_states_in_unlike_units_pass(precision, tmp_path):
 
 
 def test_a_large_set_of_forms_gives_way_to_a_smaller_one(monkeypatch, tmp_path):
-    monkeypatch.setattr(node_deadlines, "MOST_FORM_BYTES", 1000)
+    monkeypatch.setattr(timing, "MOST_FORM_BYTES", 1000)
     files = workbench.export(triggered({}), "c", precision="single")
     own, sent, _ = passes(files, tmp_path)["saddle"]
     assert sent < own / 3

@@ -140,11 +140,11 @@ def test_no_fine_partition_is_computed_where_a_table_certifies(partition, monkey
 
 
 def test_each_certificate_is_checked_once(monkeypatch):
-    from workbench.pipeline import gain_check
+    from workbench.pipeline import plans
 
-    calls, check = [], gain_check.check_reservations
+    calls, check = [], plans.check_reservations
     monkeypatch.setattr(
-        gain_check, "check_reservations", lambda c, p: calls.append(c["policy"]) or check(c, p)
+        plans, "check_reservations", lambda c, p: calls.append(c["policy"]) or check(c, p)
     )
     workbench.compare(integrators())
     assert sorted(calls) == ["best-periodic", "miet-periodic", "regional"]

@@ -1,0 +1,85 @@
+"""When a proof that `check_gain` accepts speaks for a loop's own slots and its requirement."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from abstraction.gains.sampling import Sampling
+from abstraction.model.loop import DEFAULT_TOLERANCE, Requirement
+
+Gaps = tuple[int, ...]
+
+_SAME_GAIN = 1e-6
+"""The continuous loop's gain, to which a tolerance refers, may round otherwise elsewhere."""
+
+
+class GainClaim(NamedTuple):
+    """A proof of a gain on the waits `lead`, followed by the cycle `gaps`."""
+
+    lead: Gaps
+    gaps: Gaps
+    proof: dict[str, Any]
+
+    @classmethod
+    def read(cls, data: Mapping[str, Any]) -> "GainClaim":
+        return cls(tuple(data["lead"]), tuple(data["gaps"]), data["proof"])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"lead": list(self.lead), "gaps": list(self.gaps), "proof": self.proof}
+
+    @property
+    def bound(self) -> float:
+        return float(self.proof["gain"])
+
+    @property
+    def silence(self) -> bool:
+        """Whether the proof has a rule by which the loop may leave slots unused."""
+        return bool(self.proof.get("silence"))
+
+
+class Waits(NamedTuple):
+    """The slots between a loop's samples: `lead` from its first sample, then `gaps` for ever."""
+
+    joins: bool
+    """Whether the first sample has to cross the channel."""
+    lead: Gaps
+    gaps: Gaps
+
+    def lead_to_prove(self, silence: bool) -> Gaps:
+        """The waits before the cycle that need a proof of their own.
+
+        From rest, a first wait within the cycle's last gap is the end of that gap with w = 0
+        before. A rule of silence needs it all the same, since it counts from the first sample.
+        """
+        within = not self.joins and len(self.lead) == 1 and self.lead[0] <= self.gaps[-1]
+        return () if within and not silence else self.lead
+
+    def may_be_silent(self, sampling: Sampling) -> bool:
+        """False if a lost first packet could leave the rule out of step with the slots."""
+        lossy = sampling.loss > 0 or sampling.max_losses is not None
+        return not (lossy and self.joins) or len({*self.lead, *self.gaps}) == 1
+
+
+def check_waits(data: Any, waits: Waits, sampling: Sampling) -> list[str]:
+    """The faults of a `GainClaim`, given as JSON data, as a claim about these waits."""
+    match data:
+        case {"lead": list(), "gaps": list(), "proof": dict()}:
+            claim = GainClaim.read(data)
+        case _:
+            return ["it has no proof of its gain."]
+    if claim.silence and not waits.may_be_silent(sampling):
+        return ["a loop that joins a lossy channel on uneven gaps may not stay silent."]
+    whole = all(type(gap) is int for gap in (*claim.lead, *claim.gaps))
+    if not whole or claim.lead != waits.lead_to_prove(claim.silence) or claim.gaps != waits.gaps:
+        return ["its gain is proved for other gaps than those of its slots."]
+    return []
+
+
+def check_requirement(bound: float, asked: Requirement, ideal: float) -> list[str]:
+    """The fault of a proved gain that is too large. `ideal` is that of the continuous loop."""
+    tolerance = DEFAULT_TOLERANCE if asked.tolerance is None else asked.tolerance
+    required, room = (
+        (ideal * (1 + tolerance), _SAME_GAIN) if asked.gain is None else (asked.gain, 0)
+    )
+    if bound <= required * (1 + room):
+        return []
+    return [f"it proves a gain of {bound:.8g}, and {required:.8g} is required."]

@@ -1,0 +1,105 @@
+"""What sets a scenario's loop apart from an exact linear one on an ideal channel.
+
+Every field and key that a scenario sets counts as such a condition, unless it is listed here as a
+part of the ideal loop. So a new one leaves every verdict `unknown` until a proof covers it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from scheduler.wording import counted, duration
+from sims.absolute_disturbances import AbsoluteDisturbance
+from sims.network.channels import Csma
+from workbench.pipeline.payloads import least_bytes, payload_misfit, slot_bytes
+from workbench.pipeline.protocol import Proof, Sending
+from workbench.scenario import Scenario
+from workbench.scenario.loop import given_keys
+
+LOSS, DELAY, ABSOLUTE_DISTURBANCE = "packet loss", "actuation delay", "absolute disturbance"
+_NAMES = {"Faults.delay": DELAY, "Faults.noise": "measurement noise"}
+"""As the simulator calls them. Any other condition has its field's name."""
+
+_LISTED = {
+    "Scenario": "loops slot horizon seed channel faults name join_window delay_given delay_slots "
+    "warnings _timing _parameters _formulas _file",
+    "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
+    "observer period heartbeat check_period partition start disturbance priority states inputs",
+    "ControlLoop": "plant controller trigger weights requirement",
+    "Plant": "A B E W",
+    "StateFeedback": "K observer",
+    "Form": "Q l2_gain l2_storage check_period heartbeat deadband",
+    "Credit": "share leak heartbeat deadband",
+    "Faults": "loss burst burst_chain max_losses retries kicks",
+    "Fcfs": "",
+    "Can": "extended",
+    "Csma": "backoff_period min_exponent max_exponent max_backoffs ack_wait",
+}
+"""What every proof takes into account, and what `conditions_of` weighs by rules of its own."""
+_KNOWN = {part: frozenset(names.split()) for part, names in _LISTED.items()}
+
+
+def conditions_of(proof: Proof, room: int | None) -> set[str]:
+    """All that the scenario does to the proof's loop, under its policy. `room` is `slot_bytes`."""
+    scenario, loop, on_events = proof.scenario, proof.loop, proof.sending.triggers_send
+    faults, control = scenario.faults, loop.control
+    weighed = {
+        LOSS: faults.max_losses.at_most > 0 if faults.max_losses else faults.loss_rate > 0,
+        ABSOLUTE_DISTURBANCE: isinstance(loop.disturbance, AbsoluteDisturbance),
+        "kicks": any(kick.loop in (None, loop.name) for kick in faults.kicks),
+        "message size": room is not None and least_bytes(loop) > room,
+        "random backoff": on_events and isinstance(scenario.channel, Csma),
+        "silence within a deadband": control.deadband > 0 and (on_events or proof.has_rule),
+    }
+    parts = (faults, scenario.channel, control, control.plant, control.controller, control.trigger)
+    return {
+        *(name for name, holds in weighed.items() if holds),
+        *(name for part in parts for name in _unlisted(part)),
+        *(given_keys(loop) - _KNOWN["Loop"]),
+        *(
+            key
+            for key in Scenario.__annotations__.keys() - _KNOWN["Scenario"]
+            if vars(scenario)[key]
+        ),
+    }
+
+
+def _unlisted(part: Any) -> Iterator[str]:
+    """The kind of a part that is not listed, or else its unlisted fields that are set."""
+    if (kind := type(part).__name__) not in _KNOWN or not is_dataclass(part):
+        yield getattr(part, "kind", kind)
+        return
+    for field in (each for each in fields(part) if each.name not in _KNOWN[kind]):
+        value = getattr(part, field.name)
+        if isinstance(value, np.ndarray) or value != field.default:
+            yield _NAMES.get(f"{kind}.{field.name}", field.name.replace("_", " "))
+
+
+def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
+    """Sentences on what every kind of proof takes for granted."""
+    yield (
+        "The model is taken as exact: the proof does not cover a plant, a sensor or an actuator "
+        "that differs from it."
+    )
+    if isinstance(scenario.channel, Csma) and not sending.triggers_send:
+        yield (
+            "The radio's random backoff must be off: each frame is taken to start with its slot, "
+            "and a wait before it is a delay that the proof does not cover."
+        )
+    if (room := slot_bytes(scenario)) is not None and not payload_misfit(scenario):
+        yield (
+            f"A message fits the payload of {counted(room, 'byte')} in a slot: it carries the "
+            "state, or the inputs where the state is too long, in single precision if need be."
+        )
+
+
+def frame_time_warning(scenario: Scenario) -> str:
+    """A sentence if the slot comes from a bit rate and no delay is given, and else ""."""
+    if not scenario.slot_from_bit_rate or scenario.delay_given:
+        return ""
+    return (
+        f"This assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as "
+        'zero. To include it, set delay = "1 slot" in [faults].'
+    )

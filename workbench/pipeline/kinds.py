@@ -1,0 +1,96 @@
+"""The choice of each loop's proof, and the tasks and assumptions that follow from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from abstraction.timing.automaton import Automaton
+from scheduler.problem import Problem
+from workbench.pipeline.coverage import common_assumptions, conditions_of
+from workbench.pipeline.gain import GainProof, OwnClockProof
+from workbench.pipeline.payloads import slot_bytes
+from workbench.pipeline.protocol import Proof, Sending
+from workbench.pipeline.setting import Resources, Setting
+from workbench.pipeline.timing import TimingProof
+from workbench.progress import Progress, step
+from workbench.scenario import Loop, Scenario
+
+KINDS: tuple[type[Proof], ...] = (TimingProof, GainProof)
+"""In the order in which a verdict states their assumptions."""
+
+
+def decides_in_slots(loop: Loop) -> bool:
+    """False if the loop's trigger fires at times of its own, which an automaton bounds."""
+    return loop.control.form is None
+
+
+def timed_loops(scenario: Scenario) -> list[Loop]:
+    return [loop for loop in scenario.loops if not decides_in_slots(loop)]
+
+
+def proofs_of(scenario: Scenario, sending: Sending) -> list[Proof]:
+    """The proof that each loop gets under a policy."""
+
+    def kind(loop: Loop) -> type[Proof]:
+        if not sending.follows_triggers:
+            return GainProof
+        if not decides_in_slots(loop):
+            return TimingProof
+        return OwnClockProof if sending.triggers_send else GainProof
+
+    return [kind(loop)(scenario, loop, sending) for loop in scenario.loops]
+
+
+def setting_of(
+    scenario: Scenario,
+    sending: Sending,
+    automata: Mapping[str, Automaton],
+    resources: Resources,
+    progress: Progress | None = None,
+) -> Setting:
+    """The setting in which these loops have these automata, and the others their periods."""
+    tasks, shared = [], dict[tuple[Automaton, str], Automaton]()
+    for number, proof in enumerate(proofs_of(scenario, sending)):
+        loop = proof.loop
+        if loop.name not in automata:
+            step(progress, number, len(scenario.loops))(f"Finding the period of {loop.name}", 0)
+        task = proof.task(resources, automata.get(loop.name))
+        # What shows a period must never pass for the automaton of a trigger that it ignores.
+        ignored = task.period is not None and not decides_in_slots(loop)
+        key = automaton, made_for = (
+            task.automaton,
+            "a fixed period" if ignored else loop.fingerprint,
+        )
+        if key not in shared:
+            same = automaton.made_for == made_for
+            shared[key] = automaton if same else replace(automaton, made_for=made_for)
+        tasks.append(replace(task, automaton=shared[key]))
+    return Setting(scenario, Problem(tuple(tasks), scenario.slot, scenario.join_window), resources)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The terms on which one policy's certificate speaks for one scenario."""
+
+    ignored: Mapping[str, tuple[str, ...]]
+    """For each loop, what the scenario does to it that its proof does not cover."""
+    left_out: tuple[str, ...]
+    """All that is ignored for any loop. Unless this is empty, nothing is `certified`."""
+    covered: frozenset[str]
+    """What some proof covers, and no loop's proof ignores."""
+    sentences: tuple[str, ...]
+
+
+def assumptions_of(scenario: Scenario, sending: Sending) -> Assumptions:
+    """Every command and view gets its word `certified` through this."""
+    proofs, room = proofs_of(scenario, sending), slot_bytes(scenario)
+    mixed = len({proof.holds_period for proof in proofs}) > 1
+    covers = {proof: proof.covers(mixed) for proof in proofs}
+    ignored = {p.loop.name: tuple(sorted(conditions_of(p, room) - covers[p])) for p in proofs}
+    left_out = sorted(set().union(*ignored.values()))
+    sentences = []
+    for kind in KINDS:
+        if alike := [proof for proof in proofs if isinstance(proof, kind)]:
+            sentences += kind.assumptions(alike, mixed)
+    sentences += common_assumptions(scenario, sending)
+    covered = frozenset().union(*covers.values()).difference(left_out)
+    return Assumptions(ignored, tuple(left_out), covered, tuple(sentences))

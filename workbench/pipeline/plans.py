@@ -1,0 +1,138 @@
+"""Plans in which loops hold periods, each with its proof on its actual gaps, and their check."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from abstraction.numerics.errors import LoopError
+from scheduler.certificate import entries_of
+from scheduler.checker import check_reservations
+from scheduler.checker.entries import Entry
+from scheduler.problem import Problem, Schedule, Verdict
+from scheduler.wording import Finding, counted, listed, span
+from workbench.pipeline.kinds import proofs_of
+from workbench.pipeline.periods import period_of, period_or_error, period_task
+from workbench.pipeline.protocol import Proof, Sending
+from workbench.pipeline.setting import Setting
+from workbench.scenario import Loop
+from workbench.text import shown
+
+Planner = Callable[[Problem], Schedule]
+
+_ATTEMPTS = 12
+
+
+def with_proofs(plan: Planner, setting: Setting, sending: Sending) -> Schedule:
+    """The plan for the scenario's triggers, with a proof for each loop that holds a period."""
+    scenario, held = setting.scenario, _held(setting, sending)
+    if not held:
+        return plan(setting.problem)
+    periods = {
+        n: period_of(scenario, each.loop, setting.resources).slots for n, each in held.items()
+    }
+    made = proved_plan(plan, setting, sending, periods)
+    verdict, names = made.verdict, tuple(each.loop.name for each in held.values())
+    if not (entries := entries_of(verdict)):
+        note = "the longest period that meets the requirement counts as the MIET."
+        found = Finding("periods", f"For {listed(names)}, {note}", names)
+        return replace(made, verdict=verdict.noting(found))
+    silent = sum(proof.is_silent(entries[number]) for number, proof in held.items())
+    which = "Each loop" if len(held) == len(entries) else f"Each of {listed(names)}"
+    use = "stays silent in those that its state and credit allow"
+    if silent < len(held):
+        use += f" (but for {len(held) - silent}, which must always send)"
+    text = (
+        f"{f'The loop {names[0]}' if len(held) == 1 else which} holds fixed slots, every "
+        f"{span([entries[number].longest_gap for number in held])}, and "
+        f"{use if silent else 'sends in all of them'}. Its required gain is proved on its actual "
+        "gaps."
+    )
+    if len(held) == len(entries):  # The scheduler speaks of MIETs, and no loop here has one.
+        verdict = replace(verdict, reason="")
+    return replace(made, verdict=verdict.noting(Finding("periods", text, names)))
+
+
+def proved_plan(
+    plan: Planner, setting: Setting, sending: Sending, periods: Mapping[int, int]
+) -> Schedule:
+    """Plan with these periods in slots, and shorten those whose actual gaps have no proof.
+
+    A table may hold gaps below a loop's period, and a gain need not fall with the gap.
+    """
+    held, periods = _held(setting, sending), dict(periods)
+    for attempt in range(_ATTEMPTS):
+        made = plan(with_periods(setting, periods))
+        if not (entries := entries_of(made.verdict)):
+            return made
+        claims = {number: proof.prove(setting, entries[number]) for number, proof in held.items()}
+        proved = {number: claim for number, claim in claims.items() if claim is not None}
+        if not (failed := [number for number in held if number not in proved]):
+            return replace(made, verdict=holding(made.verdict, setting, proved))
+        for number in failed:
+            longest = entries[number].longest_gap
+            shorter = longest - max(1, math.floor(0.02 * attempt * longest))
+            periods[number] = (
+                _below_unstable(setting, held[number].loop, shorter) if attempt else shorter
+            )
+        if min(periods.values()) < 1:
+            break
+    names = listed([held[number].loop.name for number in failed])
+    reason = (
+        f"A table fits, but the gain of {names} was not proved on the gaps that it gives, in "
+        f"{counted(attempt + 1, 'attempt')} with ever shorter periods."
+    )
+    return replace(made, verdict=Verdict("unknown", reason))
+
+
+def _below_unstable(setting: Setting, loop: Loop, slots: int) -> int:
+    """`slots`, or the longest proved period below the unstable ones if it lies beyond them."""
+    best = period_or_error(setting.scenario, loop, setting.resources)
+    if isinstance(best, LoopError) or not best.unstable_below or slots < best.unstable_below:
+        return slots
+    below = period_or_error(setting.scenario, loop, setting.resources, best.unstable_below)
+    return slots if isinstance(below, LoopError) else below.slots
+
+
+def with_periods(setting: Setting, periods: Mapping[int, int]) -> Problem:
+    """The problem in which the loops of these numbers hold a slot in every so many."""
+    problem, tasks = setting.problem, list(setting.problem.tasks)
+    for number, slots in periods.items():
+        tasks[number] = period_task(setting.scenario.loops[number], slots, problem.slot)
+    return replace(problem, tasks=tuple(tasks))
+
+
+def holding(verdict: Verdict, setting: Setting, claims: Mapping[int, Mapping[str, Any]]) -> Verdict:
+    """The verdict, with these keys in its entries. Each names the period that it really holds."""
+    assert verdict.certificate is not None
+    entries, loops = entries_of(verdict), list(verdict.certificate["loops"])
+    tasks = with_periods(setting, {number: entries[number].longest_gap for number in claims}).tasks
+    for number, claim in claims.items():
+        loops[number] = {**loops[number], "automaton": tasks[number].automaton.key, **claim}
+    return replace(verdict, certificate={**verdict.certificate, "loops": loops})
+
+
+def check_plan(
+    kinds: tuple[str, ...], certificate: dict[str, Any], setting: Setting, sending: Sending
+) -> list[str]:
+    """The faults of reservations of one of these kinds, and of the proofs that their loops need."""
+    if (kind := certificate.get("kind")) not in kinds:
+        policy = certificate["policy"]
+        return [f"The policy {policy!r} has no certificate of the kind {shown(kind)}."]
+    try:
+        held = _held(setting, sending)
+        periods = {number: Entry.read(certificate["loops"][number]).longest_gap for number in held}
+        problem = with_periods(setting, periods)
+    except (LookupError, TypeError, ValueError, ArithmeticError):
+        return [f"The certificate must list the slots of {len(setting.scenario.loops)} loops."]
+    return check_reservations(certificate, problem) or [
+        f"Loop {proof.loop.name!r}: {fault}"
+        for number, proof in enumerate(proofs_of(setting.scenario, sending))
+        for fault in proof.check(setting, Entry.read(certificate["loops"][number]))
+    ]
+
+
+def _held(setting: Setting, sending: Sending) -> dict[int, Proof]:
+    """The proofs that hold a period, by their loops' numbers."""
+    proofs = enumerate(proofs_of(setting.scenario, sending))
+    return {number: proof for number, proof in proofs if proof.holds_period}
