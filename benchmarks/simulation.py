@@ -17,11 +17,11 @@ from scheduler.unscheduled import Unscheduled
 from sims.absolute_disturbances import BurstsDisturbance, StepsDisturbance
 from sims.faults import Faults
 from sims.simulate import Node, Trace, simulate
-from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.prepare import prepare
-from workbench.pipeline.setting import Resources
 from workbench.pipeline.simulate import nodes_of
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario, load_scenario
 
 _TIMEOUTS = 200_000

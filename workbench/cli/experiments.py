@@ -13,8 +13,8 @@ from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
-from workbench.pipeline.coverage import frame_time_warning
 from workbench.pipeline.policies import POLICIES
+from workbench.proofs.coverage import frame_time_warning
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import EXACT_MODEL, choose

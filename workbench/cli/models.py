@@ -25,8 +25,8 @@ from workbench.cli.terminal import (
     table,
 )
 from workbench.errors import InputError
-from workbench.pipeline.kinds import decides_in_slots, timed_loops
-from workbench.pipeline.setting import Resources, stabilities_of
+from workbench.proofs.kinds import decides_in_slots, timed_loops
+from workbench.proofs.setting import Resources, stabilities_of
 from workbench.scenario import Loop, Scenario
 from workbench.storage.automata import automaton_files
 from workbench.storage.folders import Files, write_run

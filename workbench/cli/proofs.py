@@ -10,11 +10,11 @@ from workbench.cli.arguments import scenario_of, seconds
 from workbench.cli.models import written
 from workbench.cli.terminal import Outcome, cell, progress_display, table
 from workbench.errors import InputError
-from workbench.pipeline.coverage import frame_time_warning
-from workbench.pipeline.kinds import timed_loops
 from workbench.pipeline.policies import POLICIES, REGIONAL
 from workbench.pipeline.schedule import decide
-from workbench.pipeline.setting import Resources, stabilities_of
+from workbench.proofs.coverage import frame_time_warning
+from workbench.proofs.kinds import timed_loops
+from workbench.proofs.setting import Resources, stabilities_of
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files

@@ -11,9 +11,8 @@ from workbench.dashboard.worker import Reporter
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.experiments.compare import comparison_of, usual_samples
 from workbench.experiments.comparison import Comparison
-from workbench.pipeline.advice import MOST_UNASKED, advised
-from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.periods import gain_key
+from workbench.pipeline.advise import MOST_UNASKED, advised
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import (
     BEST_PERIODIC,
     MIET_PERIODIC,
@@ -23,9 +22,10 @@ from workbench.pipeline.policies import (
     PolicyRecord,
 )
 from workbench.pipeline.prepare import prepare
-from workbench.pipeline.setting import Resources
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
+from workbench.proofs.periods import gain_key
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario
 from workbench.scenario.limits import MIN_TIME
 from workbench.storage.memo import Memo

@@ -13,7 +13,7 @@ from workbench.dashboard.editor.panel import explain, notice_box
 from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
 from workbench.dashboard.parts import Backend, chart, chart_outputs, filled, panel, seen
 from workbench.figures.designs import tradeoff_curve
-from workbench.pipeline.kinds import decides_in_slots
+from workbench.proofs.kinds import decides_in_slots
 
 _JOB = JobStatus("tradeoff", patience=SIDE_PATIENCE)
 

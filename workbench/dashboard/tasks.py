@@ -9,9 +9,9 @@ from workbench.dashboard.analysis import Data, core_policies, read, read_to_prov
 from workbench.dashboard.worker import Reporter
 from workbench.figures.gains import gain_against_period
 from workbench.findings import Row
-from workbench.pipeline.kinds import decides_in_slots
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
+from workbench.proofs.kinds import decides_in_slots
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.text import choose
 

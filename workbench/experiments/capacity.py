@@ -15,8 +15,7 @@ from scheduler.problem import Problem, Schedule
 from workbench.errors import InputError
 from workbench.experiments import capacity_of_gains
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.kinds import assumptions_of, timed_loops
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.prepare import (
     COARSE,
@@ -25,8 +24,9 @@ from workbench.pipeline.prepare import (
     setting_at,
     worth_one_try,
 )
-from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, counting, reporting, span, step
+from workbench.proofs.kinds import assumptions_of, timed_loops
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage.tables import tidy
 from workbench.text import choose

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from scheduler.capacity import MOST_COPIES
 from scheduler.ticks import ticks_down
 from workbench.errors import InputError
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.kinds import decides_in_slots
-from workbench.pipeline.periods import period_of
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.prepare import prepare
-from workbench.pipeline.setting import Resources
+from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.periods import period_of
+from workbench.proofs.setting import Resources
 from workbench.scenario import Loop, Scenario
 
 _OF_RUNS = ("priority", "disturbance")

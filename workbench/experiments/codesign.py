@@ -11,10 +11,10 @@ from workbench.errors import InputError, Mistake
 from workbench.experiments.codesign_l2 import search_l2
 from workbench.experiments.codesign_trials import Design, Trials, level_of
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.kinds import decides_in_slots
 from workbench.pipeline.policies import REGIONAL, Policies, default_policies, resolve
-from workbench.pipeline.setting import Resources
 from workbench.progress import Progress, reporting, span, step
+from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.scenario.numbers import read_number

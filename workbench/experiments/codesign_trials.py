@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.kinds import assumptions_of
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.prepare import COARSE, prepare, setting_at, with_first_deadlines
-from workbench.pipeline.setting import Resources, Setting
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
+from workbench.proofs.kinds import assumptions_of
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario
 from workbench.storage.tables import tidy
 

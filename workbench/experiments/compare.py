@@ -10,13 +10,13 @@ from workbench.errors import InputError
 from workbench.experiments.comparison import Comparison
 from workbench.experiments.trials import trials_of
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.advice import advised, baseline_guarantee, baseline_line
+from workbench.pipeline.advise import advised, baseline_guarantee, baseline_line
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.prepare import prepare
 from workbench.pipeline.results import TABLES
-from workbench.pipeline.setting import Resources, Setting
 from workbench.pipeline.simulate import Run, run
 from workbench.progress import Progress, reporting, span, step
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import load_scenario
 from workbench.storage.tables import stacked, tidy
 

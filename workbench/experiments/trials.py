@@ -30,13 +30,13 @@ from sims.motion.model import widths
 from sims.node import Node
 from sims.simulate import simulate
 from workbench.errors import InputError
-from workbench.pipeline.kinds import decides_in_slots
-from workbench.pipeline.periods import gain_key
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.results import LOAD, NOISE
-from workbench.pipeline.setting import Setting
 from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
+from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.periods import gain_key
+from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 from workbench.storage.tables import tidy
 from workbench.workers import one_thread

@@ -27,9 +27,9 @@ from workbench.figures.style import (
 )
 from workbench.findings.words import duration, gain_at_most, number
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.periods import sampling_of
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.results import Results
+from workbench.proofs.periods import sampling_of
 from workbench.scenario import load_scenario
 from workbench.workers import one_thread
 

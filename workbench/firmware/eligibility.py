@@ -2,8 +2,8 @@
 
 from scheduler.problem import Verdict
 from scheduler.wording import listed
-from workbench.pipeline.kinds import timed_loops
 from workbench.pipeline.policies import POLICIES, PolicyRecord, default_policies
+from workbench.proofs.kinds import timed_loops
 from workbench.scenario import Scenario
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from abstraction.embedded.precision import Precision
-from workbench.pipeline.payloads import FLOAT_BYTES, slot_bytes
+from workbench.proofs.payloads import FLOAT_BYTES, slot_bytes
 from workbench.scenario import Loop, Scenario
 
 

@@ -13,11 +13,11 @@ from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import Deadlines
 from scheduler.checker.entries import Entry
 from workbench.firmware.message import Message, message_of
-from workbench.pipeline.gain import gain_claim
-from workbench.pipeline.periods import sampling_of
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.setting import Setting
-from workbench.pipeline.timing import node_deadlines
+from workbench.proofs.gain import gain_claim
+from workbench.proofs.periods import sampling_of
+from workbench.proofs.setting import Setting
+from workbench.proofs.timing import node_deadlines
 from workbench.scenario import Loop
 
 

@@ -13,11 +13,11 @@ from abstraction.embedded.precision import Stored
 from abstraction.numerics.arrays import Floats
 from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
-from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.setting import Setting
 from workbench.pipeline.simulate import nodes_of, trace_of
 from workbench.progress import Progress
+from workbench.proofs.setting import Setting
 
 _FEWEST_EACH = 10
 _MOST_EACH = 1000

@@ -19,10 +19,10 @@ from workbench.firmware.program import Program, program_of
 from workbench.firmware.recording import Decision, observer_run, record_decisions
 from workbench.firmware.structs import checksum, size_of
 from workbench.firmware.syntax import comment, identifiers, initializer, literal
-from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.policies import Choice, PolicyRecord, resolve
 from workbench.pipeline.schedule import decide
 from workbench.progress import Progress, span, step
+from workbench.proofs.payloads import payload_misfit
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
 from workbench.storage.certificates import certificate_text

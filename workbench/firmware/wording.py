@@ -8,8 +8,8 @@ from scheduler.wording import counted, duration, listed
 from workbench.firmware.layout import operations
 from workbench.firmware.program import Program
 from workbench.firmware.recording import Decision
-from workbench.pipeline.coverage import frame_time_warning
-from workbench.pipeline.payloads import FLOAT_BYTES
+from workbench.proofs.coverage import frame_time_warning
+from workbench.proofs.payloads import FLOAT_BYTES
 from workbench.scenario import Scenario
 
 

@@ -13,11 +13,11 @@ from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.partition.kinds import Partition
 from workbench.errors import InputError
 from workbench.pipeline.batch import Order, compute
-from workbench.pipeline.kinds import setting_of, timed_loops
-from workbench.pipeline.periods import input_error
-from workbench.pipeline.protocol import Sending
-from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting, span
+from workbench.proofs.kinds import setting_of, timed_loops
+from workbench.proofs.periods import input_error
+from workbench.proofs.protocol import Sending
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario, load_scenario
 from workbench.text import choose
 from workbench.version import VERSION

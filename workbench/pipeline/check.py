@@ -12,15 +12,15 @@ from scheduler.problem import Problem
 from scheduler.wording import listed
 from workbench.errors import InputError, InputWarning
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.gain import GainProof, gain_claim
-from workbench.pipeline.kinds import assumptions_of, proofs_of, setting_of
-from workbench.pipeline.payloads import payload_misfit
-from workbench.pipeline.periods import period_task
 from workbench.pipeline.policies import POLICIES, certificate_faults
 from workbench.pipeline.prepare import COARSE, MAX_REFINEMENTS, setting_at
-from workbench.pipeline.protocol import Proof
-from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting
+from workbench.proofs.gain import GainProof, gain_claim
+from workbench.proofs.kinds import assumptions_of, proofs_of, setting_of
+from workbench.proofs.payloads import payload_misfit
+from workbench.proofs.periods import period_task
+from workbench.proofs.protocol import Proof
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage import certificates
 from workbench.storage.automata import Stored, given_automata, mismatch

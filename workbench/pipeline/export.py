@@ -3,10 +3,10 @@
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.abstract import abstract
-from workbench.pipeline.kinds import setting_of
-from workbench.pipeline.protocol import Sending
-from workbench.pipeline.setting import Resources
 from workbench.progress import Progress, span
+from workbench.proofs.kinds import setting_of
+from workbench.proofs.protocol import Sending
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
 from workbench.storage.files import file_names

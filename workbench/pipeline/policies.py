@@ -14,10 +14,10 @@ from scheduler.protocol import Policy
 from scheduler.regional import schedule_regional
 from scheduler.unscheduled import schedule_unscheduled
 from workbench.errors import InputError
-from workbench.pipeline.fixed_periods import best_periodic, check_own_periods, own_periods
-from workbench.pipeline.plans import check_plan, with_proofs
-from workbench.pipeline.protocol import Sending
-from workbench.pipeline.setting import Setting
+from workbench.proofs.fixed_periods import best_periodic, check_own_periods, own_periods
+from workbench.proofs.plans import check_plan, with_proofs
+from workbench.proofs.protocol import Sending
+from workbench.proofs.setting import Setting
 from workbench.scenario import Scenario
 from workbench.text import choose, shown
 

@@ -8,12 +8,12 @@ from abstraction.timing.partition.kinds import Adaptive, Partition
 from scheduler.wording import duration
 from workbench.errors import InputError
 from workbench.pipeline.abstract import abstracted
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.kinds import setting_of, timed_loops
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.setting import Resources, Setting
-from workbench.pipeline.timing import deadlines_of
 from workbench.progress import Progress, span, step
+from workbench.proofs.kinds import setting_of, timed_loops
+from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.timing import deadlines_of
 from workbench.scenario import Loop, Scenario
 from workbench.workers import one_thread
 

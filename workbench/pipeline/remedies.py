@@ -11,13 +11,13 @@ from abstraction.gains.periods import Period, ideal_gain, required_gain
 from scheduler.wording import listed
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.kinds import assumptions_of, setting_of
-from workbench.pipeline.payloads import fitting_channel, payload_misfit
-from workbench.pipeline.periods import gain_key, period_or_error, sampling_of
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
 from workbench.pipeline.prepare import setting_at
-from workbench.pipeline.setting import Setting
+from workbench.proofs.kinds import assumptions_of, setting_of
+from workbench.proofs.payloads import fitting_channel, payload_misfit
+from workbench.proofs.periods import gain_key, period_or_error, sampling_of
+from workbench.proofs.setting import Setting
 from workbench.scenario import Scenario
 
 Values = Mapping[str, Any]

@@ -3,12 +3,12 @@
 from scheduler.problem import Verdict
 from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.advice import advised
-from workbench.pipeline.checked import schedule_of
+from workbench.pipeline.advise import advised
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import REGIONAL, Choice, resolve
 from workbench.pipeline.prepare import prepare
-from workbench.pipeline.setting import Resources, Setting
 from workbench.progress import Progress, reporting, span
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario, load_scenario
 
 

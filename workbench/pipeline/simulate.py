@@ -15,12 +15,12 @@ from sims.errors import SetupError
 from sims.node import Node
 from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.coverage import LOSS
-from workbench.pipeline.kinds import assumptions_of, proofs_of
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import PolicyRecord
-from workbench.pipeline.setting import Setting
 from workbench.progress import Progress, span
+from workbench.proofs.coverage import LOSS
+from workbench.proofs.kinds import assumptions_of, proofs_of
+from workbench.proofs.setting import Setting
 from workbench.scenario import Scenario, check_events
 from workbench.scenario.model import file_of
 from workbench.workers import one_thread

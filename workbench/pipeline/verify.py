@@ -20,14 +20,14 @@ from scheduler.certificate import entries_of
 from scheduler.checker.entries import Entry
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.pipeline.abstract import Source, abstract
-from workbench.pipeline.checked import checked_plan
-from workbench.pipeline.gain import GainProof, gain_claim
-from workbench.pipeline.kinds import setting_of, timed_loops
-from workbench.pipeline.periods import gain_key, period_of, sampling_of
+from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
-from workbench.pipeline.setting import Resources
-from workbench.pipeline.timing import deadlines_of
 from workbench.progress import Progress, reporting, span, step
+from workbench.proofs.gain import GainProof, gain_claim
+from workbench.proofs.kinds import setting_of, timed_loops
+from workbench.proofs.periods import gain_key, period_of, sampling_of
+from workbench.proofs.setting import Resources
+from workbench.proofs.timing import deadlines_of
 from workbench.scenario import Loop, Scenario, load_scenario
 from workbench.scenario.model import file_of
 from workbench.storage.automata import Stored, given_automata, mismatch

@@ -8,7 +8,7 @@ from tests.workbench.firmware.cases import named
 from tests.workbench.firmware.compiled import Node, library
 from tests.workbench.firmware.test_closed_loop import Plant, gain_of
 from tests.workbench.pipeline.cases import case
-from workbench.pipeline import timing
+from workbench.proofs import timing
 
 POLICY = "regional-local"
 

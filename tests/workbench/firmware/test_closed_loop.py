@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, expm
 from abstraction.gains.attack import attack
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, library, nodes
-from workbench.pipeline.periods import sampling_of
+from workbench.proofs.periods import sampling_of
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
 SLOTS = 4000

@@ -21,7 +21,7 @@ from tests.workbench.firmware.cases import (
 from tests.workbench.firmware.compiled import SANITIZED, STRICT, cc, selftest, write
 from workbench.cli import main
 from workbench.firmware import recording
-from workbench.pipeline import timing
+from workbench.proofs import timing
 
 both = pytest.mark.parametrize("precision", ["double", "single"])
 FLUSH_TO_ZERO = """#include <xmmintrin.h>

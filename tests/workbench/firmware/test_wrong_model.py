@@ -16,7 +16,7 @@ from tests.published import CASES
 from tests.workbench.firmware.cases import DELAY, OBSERVED, SADDLE, entries, scenario
 from tests.workbench.firmware.compiled import selftest
 from tests.workbench.firmware.mismatch import Rig
-from workbench.pipeline.periods import sampling_of
+from workbench.proofs.periods import sampling_of
 
 FOLDER = CASES / "silence"
 

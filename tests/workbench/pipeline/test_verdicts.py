@@ -140,7 +140,7 @@ def test_no_fine_partition_is_computed_where_a_table_certifies(partition, monkey
 
 
 def test_each_certificate_is_checked_once(monkeypatch):
-    from workbench.pipeline import plans
+    from workbench.proofs import plans
 
     calls, check = [], plans.check_reservations
     monkeypatch.setattr(

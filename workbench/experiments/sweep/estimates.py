@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from workbench.pipeline.checked import GUARANTEES
+from workbench.pipeline.judge import GUARANTEES
 from workbench.pipeline.simulate import FIGURES
 from workbench.storage.tables import tidy
 

@@ -9,8 +9,8 @@ from typing import Any
 from workbench.errors import InputError
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.prepare import prepare
-from workbench.pipeline.setting import Resources
 from workbench.pipeline.simulate import run
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario
 from workbench.storage.cache import AutomatonCache, default_folder
 

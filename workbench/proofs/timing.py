@@ -13,8 +13,8 @@ from abstraction.timing.deadlines import Deadlines, prove_deadlines
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Task
 from scheduler.ticks import ticks_down
-from workbench.pipeline.protocol import Proof
-from workbench.pipeline.setting import Resources, Setting
+from workbench.proofs.protocol import Proof
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Loop, Scenario
 
 if TYPE_CHECKING:

@@ -7,15 +7,15 @@ from scheduler.certificate import entries_of
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Schedule, Verdict
 from scheduler.wording import Finding, listed
-from workbench.pipeline.coverage import frame_time_warning
-from workbench.pipeline.kinds import assumptions_of, proofs_of
-from workbench.pipeline.margins import thin_margins, with_margins
-from workbench.pipeline.payloads import payload_misfit
-from workbench.pipeline.periods import gain_key, sampling_of, seconds
 from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
-from workbench.pipeline.protocol import Proof
-from workbench.pipeline.setting import Setting
-from workbench.pipeline.timing import stability_statement
+from workbench.proofs.coverage import frame_time_warning
+from workbench.proofs.kinds import assumptions_of, proofs_of
+from workbench.proofs.margins import thin_margins, with_margins
+from workbench.proofs.payloads import payload_misfit
+from workbench.proofs.periods import gain_key, sampling_of, seconds
+from workbench.proofs.protocol import Proof
+from workbench.proofs.setting import Setting
+from workbench.proofs.timing import stability_statement
 from workbench.storage.certificates import stamped
 
 GUARANTEES = ("none", "bounded", "mean-square", "worst-case")

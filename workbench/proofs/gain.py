@@ -20,17 +20,11 @@ from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Task
 from scheduler.ticks import ticks_down
 from scheduler.wording import duration, listed
-from workbench.pipeline.coverage import ABSOLUTE_DISTURBANCE, DELAY, LOSS
-from workbench.pipeline.periods import (
-    gain_key,
-    period_of,
-    period_or_error,
-    period_task,
-    sampling_of,
-)
-from workbench.pipeline.protocol import Proof
-from workbench.pipeline.setting import Resources, Setting
-from workbench.pipeline.timing import TimingProof
+from workbench.proofs.coverage import ABSOLUTE_DISTURBANCE, DELAY, LOSS
+from workbench.proofs.periods import gain_key, period_of, period_or_error, period_task, sampling_of
+from workbench.proofs.protocol import Proof
+from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.timing import TimingProof
 
 
 class GainProof(Proof):

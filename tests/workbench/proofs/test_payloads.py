@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import workbench
-from workbench.pipeline.payloads import least_bytes, payload_misfit, slot_bytes
+from workbench.proofs.payloads import least_bytes, payload_misfit, slot_bytes
 
 
 def bus(channel, inputs, **keys):

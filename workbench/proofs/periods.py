@@ -10,7 +10,7 @@ from abstraction.numerics.errors import LoopError
 from abstraction.timing.periodic import periodic_automaton
 from scheduler.problem import Task
 from workbench.errors import InputError, Mistake
-from workbench.pipeline.setting import Resources
+from workbench.proofs.setting import Resources
 from workbench.scenario import Loop, Scenario
 from workbench.scenario.model import file_of
 

@@ -18,11 +18,11 @@ from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
 from scheduler.ticks import ticks_down, ticks_up
 from scheduler.wording import Finding, counted, duration, listed, span
-from workbench.pipeline.gain import GainProof
-from workbench.pipeline.periods import gain_key, period_of, period_or_error, sampling_of, seconds
-from workbench.pipeline.plans import check_plan, holding, proved_plan, with_periods
-from workbench.pipeline.protocol import Sending
-from workbench.pipeline.setting import Setting
+from workbench.proofs.gain import GainProof
+from workbench.proofs.periods import gain_key, period_of, period_or_error, sampling_of, seconds
+from workbench.proofs.plans import check_plan, holding, proved_plan, with_periods
+from workbench.proofs.protocol import Sending
+from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)

@@ -12,7 +12,7 @@ from abstraction.gains.search import prove
 from tests.published import CASES, PLANTS
 from tests.workbench.experiments.cases import L2, PLANT, scalar
 from tests.workbench.pipeline.cases import case, lifted_gain, on_its_slot, published
-from workbench.pipeline.periods import sampling_of
+from workbench.proofs.periods import sampling_of
 
 BURSTS = {"kind": "bursts"}
 

@@ -13,8 +13,8 @@ import numpy as np
 from scheduler.wording import counted, duration
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
-from workbench.pipeline.payloads import least_bytes, payload_misfit, slot_bytes
-from workbench.pipeline.protocol import Proof, Sending
+from workbench.proofs.payloads import least_bytes, payload_misfit, slot_bytes
+from workbench.proofs.protocol import Proof, Sending
 from workbench.scenario import Scenario
 from workbench.scenario.loop import given_keys
 

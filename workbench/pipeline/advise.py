@@ -11,13 +11,13 @@ from scheduler.problem import Verdict
 from scheduler.ticks import ticks_up
 from scheduler.wording import Finding, counted, duration, listed
 from workbench.errors import InputError
-from workbench.pipeline.checked import schedule_of
-from workbench.pipeline.kinds import timed_loops
-from workbench.pipeline.margins import under_losses
-from workbench.pipeline.periods import gain_key, period_or_error, sampling_of, seconds
+from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.remedies import performance_trigger, room_in_payload, room_on_channel
-from workbench.pipeline.setting import Setting
+from workbench.proofs.kinds import timed_loops
+from workbench.proofs.margins import under_losses
+from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
+from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 
 MOST_UNASKED = 24

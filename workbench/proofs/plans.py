@@ -11,10 +11,10 @@ from scheduler.checker import check_reservations
 from scheduler.checker.entries import Entry
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.wording import Finding, counted, listed, span
-from workbench.pipeline.kinds import proofs_of
-from workbench.pipeline.periods import period_of, period_or_error, period_task
-from workbench.pipeline.protocol import Proof, Sending
-from workbench.pipeline.setting import Setting
+from workbench.proofs.kinds import proofs_of
+from workbench.proofs.periods import period_of, period_or_error, period_task
+from workbench.proofs.protocol import Proof, Sending
+from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 from workbench.text import shown
 

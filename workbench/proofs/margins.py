@@ -10,9 +10,9 @@ from abstraction.numerics.display import outward
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee
 from scheduler.wording import duration, listed
-from workbench.pipeline.periods import gain_key, sampling_of
-from workbench.pipeline.protocol import Proof
-from workbench.pipeline.setting import Setting
+from workbench.proofs.periods import gain_key, sampling_of
+from workbench.proofs.protocol import Proof
+from workbench.proofs.setting import Setting
 
 THIN_GAIN = 1.2
 """A gain margin below this factor is thin."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from abstraction.timing.automaton import Automaton
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Task
-from workbench.pipeline.setting import Resources, Setting
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Loop, Scenario
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from abstraction.timing.automaton import Automaton
 from scheduler.problem import Problem
-from workbench.pipeline.coverage import common_assumptions, conditions_of
-from workbench.pipeline.gain import GainProof, OwnClockProof
-from workbench.pipeline.payloads import slot_bytes
-from workbench.pipeline.protocol import Proof, Sending
-from workbench.pipeline.setting import Resources, Setting
-from workbench.pipeline.timing import TimingProof
 from workbench.progress import Progress, step
+from workbench.proofs.coverage import common_assumptions, conditions_of
+from workbench.proofs.gain import GainProof, OwnClockProof
+from workbench.proofs.payloads import slot_bytes
+from workbench.proofs.protocol import Proof, Sending
+from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.timing import TimingProof
 from workbench.scenario import Loop, Scenario
 
 KINDS: tuple[type[Proof], ...] = (TimingProof, GainProof)

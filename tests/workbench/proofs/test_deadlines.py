@@ -127,6 +127,6 @@ def test_verify_finds_deadlines_that_are_too_long(monkeypatch):
         true = prove_deadlines(loop, slot)
         return replace(true, slots=np.minimum(true.slots + 1, true.most))
 
-    monkeypatch.setattr("workbench.pipeline.timing.prove_deadlines", too_long)
+    monkeypatch.setattr("workbench.proofs.timing.prove_deadlines", too_long)
     [violation] = workbench.verify("report", effort=0.2)["tabuada"].violations
     assert "before the deadline" in str(violation)
