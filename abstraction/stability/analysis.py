@@ -1,4 +1,4 @@
-"""Try the proofs and the search for a witness, cheapest first, and word the result."""
+"""The analysis of stability: it tries each proof and seeks a diverging run, cheapest first."""
 
 import math
 import warnings
@@ -9,7 +9,8 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.display import outward
-from abstraction.stability import riccati, semidefinite
+from abstraction.numerics.errors import LoopError
+from abstraction.stability import semidefinite, trigger_riccati
 from abstraction.stability.checker import check_stability
 from abstraction.stability.deadband import ultimate_bound
 from abstraction.stability.model import Model, Storage
@@ -19,6 +20,7 @@ from abstraction.stability.witness import find_witness
 SMALL = 4
 """Up to this many states, a program may improve on the gain of the Riccati equation."""
 ASSUMED = "on an ideal channel, with any early updates and no late one"
+_NO_FORM = "The performance trigger has no quadratic form: its schedule proves its gain."
 
 
 def analyse(loop: ControlLoop) -> Stability:
@@ -27,16 +29,14 @@ def analyse(loop: ControlLoop) -> Stability:
     A proof covers updates at any time up to the event or the heartbeat, and has passed
     `check_stability`. docs/stability.md has the method and its limits.
     """
-    if loop.credit is not None or loop.observer is not None:
-        return Stability(
-            "unknown",
-            "The performance trigger has no quadratic form: its schedule proves its gain.",
-        )
     # Searches overflow and meet singular matrices by design; what they return is checked.
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
+            loop.require_form(_NO_FORM)
             return _analyse(Model(loop))
+        except LoopError as refusal:
+            return Stability("unknown", refusal.message)
         except ValueError:
             return Stability(
                 "unknown",
@@ -47,7 +47,7 @@ def analyse(loop: ControlLoop) -> Stability:
 
 def _analyse(model: Model) -> Stability:
     loop, grids = model.loop, list(semidefinite.grids(model))
-    decay = _decay_claim(model, riccati.decay_storage(model))
+    decay = _decay_claim(model, trigger_riccati.decay_storage(model))
     if decay is None:
         if witness := find_witness(model):
             return Stability("diverges", _divergence(loop, witness), witness=witness)
@@ -99,7 +99,7 @@ def _gain_claim(model: Model, grids: list[semidefinite.Grid]) -> dict[str, Any] 
             if not check_stability(model.loop, claim):
                 yield claim
 
-    claims = list(checked(riccati.gain_storage(model)))
+    claims = list(checked(trigger_riccati.gain_storage(model)))
     for grid in grids[: 2 if model.n <= SMALL else int(not claims)]:
         claims += checked(semidefinite.solve(model, grid, model.performance))
     return min(claims, key=lambda claim: claim["gain"]["value"], default=None)

@@ -1,4 +1,4 @@
-"""The loop in coordinates that suit a search, whatever its units; and a candidate storage."""
+"""The loop in well-scaled coordinates, and the Lyapunov functions (storages) sought for it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +37,7 @@ class Storage:
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """What a storage must pay for: ζᵀ·output·ζ − gain²|w|², where w enters by E."""
+    """The supply rate ζᵀ·output·ζ − gain²|w|², by which V must fall at least. w enters by E."""
 
     output: Floats
     E: Floats
@@ -72,10 +72,6 @@ class Model:
         output_size = float(np.max(np.diag(output) / self.rates))
         input_size = float(np.sum(E**2 / self.rates[:, None]))
         return Supply(symmetric(output), E, output_size or 1.0, input_size or 1.0)
-
-    def lifted(self, P: Floats) -> Floats:
-        """diag(P, 0), for one matrix or a stack."""
-        return padded(P, self.n)
 
     def derivative(self, S: Floats, supply: Supply) -> Floats:
         """The form in [ζ; w] of d(ζᵀSζ)/dt, for one matrix or a stack."""

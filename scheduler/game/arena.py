@@ -1,11 +1,12 @@
-"""One loop's part of the game: its states, and what each use of a slot may do to them."""
+"""One loop's part of the scheduling game: its states, and its moves in one slot."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from scheduler.game.timing import Flags, Ints, Moves
+from abstraction.numerics.arrays import Flags, Ints
+from scheduler.game.timing import Moves
 from scheduler.game.view import View
 
 Pairs = tuple[Ints, Ints]

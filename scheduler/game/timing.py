@@ -1,4 +1,4 @@
-"""One automaton as seen from the slot boundaries, with every time rounded outward.
+"""An automaton with its times counted in slots and rounded outward, for the scheduling game.
 
 An *origin* is a location together with the way in which it was sampled. Of L locations, origin l
 is a sample in l at a boundary, and origin L + l a sample somewhere inside a slot. The *clock* c
@@ -9,13 +9,10 @@ second. A loop is *aligned* if it can fire only at boundaries; it has the first 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from abstraction.numerics.arrays import Flags, Ints
 from abstraction.timing.automaton import Automaton
 from scheduler.ticks import all_ticks_down, all_ticks_up, ticks_down, ticks_up
-
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 class Moves(NamedTuple):

@@ -1,4 +1,4 @@
-"""The deadline that each sample earns: its level sets, and a run's updates held against it."""
+"""Figures of a loop's proved deadlines: over its states, and against the updates of a run."""
 
 from functools import lru_cache
 
@@ -8,6 +8,8 @@ from plotly.colors import sample_colorscale
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
+from abstraction.timing import periodic
 from abstraction.timing.deadlines import Deadlines, prove_deadlines
 from workbench.errors import InputError
 from workbench.figures.runs import intervals
@@ -17,12 +19,13 @@ from workbench.figures.style import (
     FAINT,
     INK,
     MISS,
-    MUTED,
     SCALE,
+    START,
     Spec,
     axis,
     colour_bar,
     figure,
+    guide,
     label,
     time_axis,
 )
@@ -73,11 +76,13 @@ def deadline_levels(comparison: Results, loop: str) -> go.Figure:
     0.04
     """
     setup, slot = loop_of(comparison.scenario, loop), comparison.scenario.slot
-    if setup.control.credit is not None:
-        raise InputError(
+    try:
+        setup.control.require_form(
             f"The loop {loop!r} has the performance trigger, which sets no deadlines. "
             "Use messages_against_slots."
         )
+    except LoopError as refusal:
+        raise InputError(refusal.message) from None
     names, x0 = variable_labels(setup), setup.x0
     deadlines = _deadlines(setup.control, slot)
     reach = _reach(comparison, setup)
@@ -106,14 +111,7 @@ def deadline_levels(comparison: Results, loop: str) -> go.Figure:
         "colorbar": colour_bar("Deadline (s)"),
         "hovertemplate": "%{z:.4~g} s after a sample at (%{x:.3g}, %{y:.3g})<extra></extra>",
     }
-    start = {
-        "x": [x0[across]],
-        "y": [x0[up]],
-        "name": "Initial state",
-        "mode": "markers",
-        "marker": {"symbol": "diamond", "size": 10, "color": "white", "line": {"width": 2}},
-        "hoverinfo": "skip",
-    }
+    start = START | {"x": [x0[across]], "y": [x0[up]], "name": "Initial state"}
     return figure(
         [plane, *[start] * bool(x0.any())],
         xaxis=axis(names[across], range=[-reach[across], reach[across]]),
@@ -166,7 +164,7 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
     size = 5 if len(table) < 200 else 3
     dots = {"x": time, "mode": "markers", "hovertemplate": "%{y:.4g} s<extra></extra>"}
     traces: list[Spec] = []
-    if setup.control.credit is None and follows_triggers(policy):
+    if comparison.automata[loop].method != periodic.METHOD and follows_triggers(policy):
         tick = {"symbol": "line-ew", "size": 2 * size + 1, "line": {"color": INK, "width": 1.5}}
         fires = gaps + table["slack"].to_numpy()
         ring = {"symbol": "circle-open", "size": size + 2, "color": FAINT}
@@ -184,9 +182,7 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
         held = [each.period for each in comparison.verdicts[policy].loops if each.loop == loop]
         if held and np.isfinite(held[0]):
             name = f"Longest reserved gap {duration(held[0])}"
-            line = {"color": MUTED, "dash": "dash", "width": 1.5}
-            level = {"x": [0, horizon], "y": held * 2, "mode": "lines", "hoverinfo": "skip"}
-            traces.append(level | {"name": name, "line": line})
+            traces.append(guide(name) | {"x": [0, horizon], "y": held * 2})
     marker = {"color": policy_colour(policy), "size": size}
     traces.append(dots | {"y": gaps, "name": label(policy_label(policy)), "marker": marker})
     heights = np.concatenate([trace["y"] for trace in traces])

@@ -11,6 +11,7 @@ import numpy as np
 
 from abstraction.embedded.precision import PRECISIONS, input_depth
 from abstraction.numerics.errors import LoopError
+from scheduler.checker.entries import Entry
 from workbench.errors import InputError, Mistake
 from workbench.firmware import layout, wording
 from workbench.firmware.eligibility import default_record, obstacle, uncertified
@@ -18,10 +19,10 @@ from workbench.firmware.program import Program, program_of
 from workbench.firmware.recording import Decision, observer_run, record_decisions
 from workbench.firmware.structs import checksum, size_of
 from workbench.firmware.syntax import comment, identifiers, initializer, literal
-from workbench.pipeline.payloads import payload_misfit
 from workbench.pipeline.policies import Choice, PolicyRecord, resolve
 from workbench.pipeline.schedule import decide
 from workbench.progress import Progress, span, step
+from workbench.proofs.payloads import payload_misfit
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
 from workbench.storage.certificates import certificate_text
@@ -73,7 +74,7 @@ def c_sources(
         raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
     loops, programs = scenario.loops, []
     for number, prefix in enumerate(identifiers(loop.name for loop in loops)):
-        loop, entry = loops[number], verdict.certificate["loops"][number]
+        loop, entry = loops[number], Entry.read(verdict.certificate["loops"][number])
         step(span(progress, 0.5, 0.7), number, len(loops))(f"Making the tables of {loop.name}", 0)
         with _blaming(scenario, number):
             programs.append(program_of(setting, record, loop, entry, prefix, kind))

@@ -1,9 +1,8 @@
-"""The paper's route to the bounds, corrected: Taylor polytopes, the S-procedure and bisection.
+"""Bounds on event times by linear matrix inequalities (LMIs): the paper's method, corrected.
 
 CVXPY is imported only when a problem is built.
 """
 
-from abstraction.timing.lmi.bounds import lmi_bounds
 from abstraction.timing.lmi.options import LmiOptions
 
-__all__ = ["LmiOptions", "lmi_bounds"]
+__all__ = ["LmiOptions"]

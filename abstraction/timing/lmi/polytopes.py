@@ -1,4 +1,4 @@
-"""The matrix Φ(t) of the paper's Theorem 1, at single instants and in Taylor polytopes.
+"""The trigger's form as a matrix Φ(t), at single instants and enclosed over spans of time.
 
 The disturbance's effect is Ω = √c(t)·z with |z| ≤ |x|. On a cone x = Vᵀλ with λ ≥ 0, so
 [ξ; x] = Y(t)[λ; z] with Y = [[ΛVᵀ, √c·I], [Vᵀ, 0]], and F = [λ; z]ᵀΦ[λ; z] with Φ = YᵀQY.
@@ -14,30 +14,24 @@ from scipy.special import exprel, factorial
 
 from abstraction.model import parts
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.arrays import Floats, frobenius, transposed
+from abstraction.numerics.arrays import Batch, Floats, frobenius, transposed
 from abstraction.numerics.balls import exact, precision
 from abstraction.timing.proofs.cones import enclose
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosed_flow import Flows
 from abstraction.timing.proofs.enclosures import UNIT, eigen, share
-from abstraction.timing.proofs.flow import Flows
-from abstraction.timing.proofs.precise import System
+from abstraction.timing.proofs.precise_flow import System
 
 _FUNCTIONS = 1 + 1e-12
 """Room for exp and exprel, whose libraries promise a few units in the last place."""
 
 
 @dataclass(frozen=True, eq=False)
-class Polytopes:
+class Polytopes(Batch):
     """`vertices[j, i]` is vertex i of polytope j. `margins[j]` is its allowance for rounding."""
 
     vertices: Floats
     margins: Floats
-
-    def __len__(self) -> int:
-        return len(self.margins)
-
-    def __getitem__(self, chosen: slice) -> "Polytopes":
-        return Polytopes(self.vertices[chosen], self.margins[chosen])
 
     def __neg__(self) -> "Polytopes":
         return Polytopes(-self.vertices, self.margins)

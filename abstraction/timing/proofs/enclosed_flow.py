@@ -1,4 +1,4 @@
-"""Enclosures of the flow of a linear system and of its Gramian, at many times at once."""
+"""The matrix exponential, its integral and its Gramian at many times, with error bounds."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints, frobenius
+from abstraction.numerics.arrays import Batch, Flags, Floats, frobenius
 from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.scaling import balancing
 from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball
-from abstraction.timing.proofs.precise import PreciseFlow, System, nearest, rounded
+from abstraction.timing.proofs.precise_flow import PreciseFlow, System, nearest, rounded
 
 _TERMS = 28
 """Taylor terms. At ‖A‖t ≤ 1 those that are left out sum to less than 1e-20 of the first."""
@@ -20,7 +20,7 @@ _ACCURACY = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class Flow(Batch):
     """The three parts of a `System`, as stacks over times, and bounds on their errors' norms.
 
     Where `valid` is false they overflowed, and hold zeros.
@@ -33,9 +33,6 @@ class Flow:
     integral_error: Floats
     gramian_error: Floats
     valid: Flags
-
-    def __getitem__(self, index: slice | Ints) -> "Flow":
-        return Flow(*(part[index] for part in vars(self).values()))
 
 
 class Flows:

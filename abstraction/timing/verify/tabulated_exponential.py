@@ -1,12 +1,11 @@
-"""Tables of a matrix exponential, with more digits where double precision loses them."""
+"""Tables of a matrix exponential for simulation. They are accurate, but carry no error bound."""
 
 import numpy as np
 from flint import arb_mat
 from scipy.linalg import expm
 
 from abstraction.numerics.arrays import Floats
-from abstraction.numerics.balls import MOST_BITS, exact, precision
-from abstraction.timing.verify.model import floats
+from abstraction.numerics.balls import MOST_BITS, floats, identity, precision
 
 _AGREEMENT = 1e-11
 _PROBES = 6
@@ -15,7 +14,7 @@ _FIRST_BITS = 256
 _OVERFLOW = 1e100
 
 
-class Exponential:
+class TabulatedExponential:
     """exp(H·t) on even grids of t, by SciPy if that agrees with ball arithmetic up to `longest`.
 
     Only the first `rows` rows are compared, each relative to its greatest entry.
@@ -46,7 +45,7 @@ class Exponential:
 
     def _in_balls(self, width: float, count: int, bits: int = _FIRST_BITS) -> Floats:
         with precision(bits):
-            flows: list[arb_mat] = [exact(np.eye(len(self._H))), (self._exact * width).exp()]
+            flows: list[arb_mat] = [identity(len(self._H)), (self._exact * width).exp()]
             while len(flows) <= count:
                 flows += [flow * flows[-1] for flow in flows[1:]]
             last = flows[-1].entries()
