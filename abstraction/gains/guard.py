@@ -22,13 +22,19 @@ import numpy as np
 from scipy.linalg import expm
 
 from abstraction.gains.continuous import continuous_loop
+from abstraction.gains.losses import MAX_HISTORIES
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, Span
 from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats
 
 RESERVE = 8
-"""1/σ is this many times the model's g. There silence adds at most a seventh to ‖WΔv‖."""
+"""1/σ is at least this many times the model's g. There silence adds at most a seventh to ‖WΔv‖."""
+LOSSY_RESERVE = 2
+"""It is also at least this many times the g under the longest runs of `max_losses`."""
+MOST_SIGMA = 0.25
+"""At short periods g is small, but a sensor's noise still changes v in full. With a larger σ it
+earns errors that last for many slots, and so cost more than the noise itself."""
 LEAK = 0.98
 """The part of the budget that outlasts a gap, so that an old push does not pay for ever."""
 PACE = 0.125
@@ -41,25 +47,41 @@ def design_guard(plant: SampledLoop, sampling: Sampling, gaps: Sequence[int]) ->
     inputs = scale[plant.held]
     inputs[:] = np.maximum(inputs, inputs.max() * 2.0**-40)
     steps = {gap: _step(plant, scale, gap * sampling.slot, sampling.delay) for gap in set(gaps)}
+    sigma = min(MOST_SIGMA, 1 / (RESERVE * _gain([steps[gap][0] for gap in gaps])))
+    if sampling.max_losses is not None:
+        at_most, in_any = sampling.max_losses
+        window = min(in_any, at_most + MAX_HISTORIES)  # No proof has a longer one.
+        count = math.lcm(window, len(gaps))
+        cycle = [steps[gaps[k % len(gaps)]][k % window < at_most] for k in range(count)]
+        sigma = min(sigma, 1 / (LOSSY_RESERVE * _gain(cycle)))
+    weights = (inputs.min() / inputs).tolist()
+    return {"weights": weights, "sigma": sigma, "leak": LEAK, "pace": PACE}
+
+
+def _gain(cycle: Sequence[Span]) -> float:
+    """The gain g of these steps, repeated for ever. It errs high, by up to 5%."""
     low, high = 2.0**-16, 2.0**16
     for _ in range(9):
         middle = math.sqrt(low * high)
-        cycle = [steps[gap]._replace(R=steps[gap].R / middle**2) for gap in gaps]
-        low, high = (low, middle) if _is_bounded(cycle) else (middle, high)
+        scaled = [step._replace(R=step.R / middle**2) for step in cycle]
+        low, high = (low, middle) if _is_bounded(scaled) else (middle, high)
     if high == 2.0**16:
         raise NoStorage
-    weights = (inputs.min() / inputs).tolist()
-    return {"weights": weights, "sigma": 1 / (RESERVE * high), "leak": LEAK, "pace": PACE}
+    return high
 
 
-def _step(plant: SampledLoop, scale: Floats, time: float, delay: float) -> Span:
-    """One gap of always sending, on [p; u; the last v]/`scale`, from e to Δv."""
+def _step(plant: SampledLoop, scale: Floats, time: float, delay: float) -> tuple[Span, Span]:
+    """One gap on [p; u; the last v]/`scale`, from e to Δv: if its packet arrives, and if not."""
     n, m, delay = plant.held.start, len(plant.message), min(delay, time)
     F, command = plant.F * scale / scale[:, None], plant.message * scale / scale[n:, None]
     rest = expm(F * (time - delay))
     motion = np.vstack([rest @ np.vstack([expm(F * delay)[:n], command]), command])
     error, change = np.vstack([rest[:, n:], np.zeros((m, m))]), np.hstack([command, -np.eye(m)])
-    return Span(np.hstack([motion, 0 * error]), error @ error.T, change.T @ change)
+    held, cost = np.vstack([expm(F * time), command]), change.T @ change
+    return (
+        Span(np.hstack([motion, 0 * error]), error @ error.T, cost),
+        Span(np.hstack([held, 0 * error]), 0 * cost, cost),
+    )
 
 
 def _is_bounded(cycle: Sequence[Span]) -> bool:

@@ -141,7 +141,10 @@ def _slots(program: Program) -> str:
 
 def _rule(program: Program) -> str:
     if program.silence:
-        return "it stays silent in those that its credit and its guard allow."
+        rule = "it stays silent in those that its credit and its guard allow."
+        if (most := program.silence.heartbeat) is not None:
+            rule += f" Unless a packet is lost, samples are at most {counted(most, 'slot')} apart."
+        return rule
     if program.deadlines:
         spans = counted(len(program.deadlines.slots), "span")
         return (

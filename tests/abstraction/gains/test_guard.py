@@ -5,18 +5,27 @@ import pytest
 from scipy.signal import cont2discrete
 
 from abstraction.gains.checker import check_gain
-from abstraction.gains.guard import RESERVE, design_guard
+from abstraction.gains.guard import LOSSY_RESERVE, MOST_SIGMA, RESERVE, design_guard
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
 from tests.abstraction.flat import changed
 from tests.abstraction.gains.loops import make_loop, proved, published
 
 
-@pytest.mark.parametrize("step", [0.01, 0.5, 1.5])
+@pytest.mark.parametrize("step", [0.5, 1.0, 1.5])
 def test_sigma_of_an_integrator_has_a_closed_form(step):
     """From e to Δv the transfer function is −kh(z − 1)/(z(z − 1 + kh)), which peaks at z = −1."""
     guard = design_guard(make_loop([[0]], [[1]], [[1]]).sampled, Sampling(step), [1])
     assert 0.95 < guard["sigma"] * RESERVE * 2 * step / (2 - step) <= 1.001
+
+
+@pytest.mark.parametrize(("step", "in_any"), [(0.45, 4), (0.37, 5)])
+def test_sigma_keeps_a_reserve_under_the_longest_runs_of_losses(step, in_any):
+    """With one packet of every r, the error acts for r gaps and each gets 1/r of its change."""
+    sampling = Sampling(step, max_losses=(in_any - 1, in_any))
+    guard = design_guard(make_loop([[0]], [[1]], [[1]]).sampled, sampling, [1])
+    gain = 2 * in_any * step / (2 - in_any * step) / math.sqrt(in_any)
+    assert 0.95 < guard["sigma"] * LOSSY_RESERVE * gain <= 1.001
 
 
 @pytest.mark.parametrize("name", ["pvtol", "REA1-batch-reactor", "drum-boiler"])
@@ -27,7 +36,7 @@ def test_sigma_agrees_with_the_frequency_response(name):
     z, W = np.exp(1j * np.geomspace(1e-4, math.pi, 400))[:, None, None], np.array(guard["weights"])
     states = np.linalg.solve(z * np.eye(len(A)) - A + B @ loop.K, B + 0 * z)
     gain = np.linalg.norm((z - 1) * W[:, None] * (loop.K @ states) / W, 2, axis=(1, 2)).max()
-    assert 0.94 < guard["sigma"] * RESERVE * gain <= 1.001
+    assert 0.94 < guard["sigma"] / min(1 / (RESERVE * gain), MOST_SIGMA) <= 1.001
 
 
 def test_no_readings_get_more_error_than_their_changes_pay_for():

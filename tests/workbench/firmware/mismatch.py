@@ -54,13 +54,13 @@ class Rig:
         size, K = len(motion), self.control.K
         return np.abs(np.linalg.eigvals(motion[:, :size] - motion[:, -len(K) :] @ K @ seen)).max()
 
-    def run(self, truth, x0, w, *, silence=True, lost=()):
+    def run(self, truth, x0, w, *, silence=True, lost=(), noise=None):
         """For each row of w, which lasts one gap: the state, ∫|z|², and whether the node sent."""
         (motion, cost, seen), (n, m) = self._step(truth), self.control.B.shape
         node, s, rows = Node(self._loaded, self._name), np.zeros(len(motion)), []
         s[:n] = x0
         for k, push in enumerate(w):
-            reading = seen @ s
+            reading = seen @ s if noise is None else seen @ s + noise[k]
             if truth.steps is not None:
                 reading = np.round(reading / truth.steps) * truth.steps
             u, sent = s[-m:], not silence or node.step(self._first + k * self.gap, reading)

@@ -13,7 +13,7 @@ from abstraction.embedded.silence import silence_tables
 from abstraction.gains.trigger import PerformanceRule, lacks_guard
 from abstraction.numerics.errors import LoopError
 from tests.published import CASES
-from tests.workbench.firmware.cases import DELAY, OBSERVED, SADDLE, entries, scenario
+from tests.workbench.firmware.cases import DELAY, OBSERVED, PENDULUM, SADDLE, entries, scenario
 from tests.workbench.firmware.compiled import selftest
 from tests.workbench.firmware.mismatch import Rig
 from workbench.proofs.periods import sampling_of
@@ -72,6 +72,15 @@ def test_coarse_sensors_leave_little_more_ripple_than_with_always_sending():
     assert 0 < silent[-700:].sum() <= 2**2 * always[-700:].sum()
 
 
+def test_noisy_sensors_earn_little_silence_at_a_short_period():
+    tight = PENDULUM | {"requirement": {"tolerance": 0.001}}
+    rig = Rig(scenario([tight], DELAY, slot=1e-4, horizon=0.1), precision="single")
+    noise, w = 1e-3 * np.random.default_rng(0).normal(size=(1500, 4)), np.zeros((1500, 1))
+    silent, always = (rig.run(rig.model, 0, w, silence=on, noise=noise) for on in (True, False))
+    assert silent[1].sum() <= 1.3 * always[1].sum()
+    assert not silent[2].all()
+
+
 @pytest.mark.parametrize(("seed", "loss"), [(0, 0), (1, 0), (2, 0.1)])
 def test_a_drawn_loop_survives_wrong_models_and_stays_cheap(seed, loss):
     rig, rng = drawn(seed, DELAY | {"loss": loss}), np.random.default_rng(seed)
@@ -101,7 +110,9 @@ def test_silence_ends_before_the_heartbeat_in_the_node_and_the_simulator(loss, t
         assert sent[k] == ((k + 1 - last) * rig.gap > most)
         last = k if sent[k] and k not in lost else last
     assert not sent.all()
-    assert selftest(workbench.export(beating, "c"), tmp_path, ["-O1"]).returncode == 0
+    files = workbench.export(beating, "c")
+    assert f"at most {most} slots apart" in " ".join(files["etc_saddle.h"].replace("*", "").split())
+    assert selftest(files, tmp_path, ["-O1"]).returncode == 0
 
 
 def test_a_stored_rule_without_a_guard_checks_but_is_never_followed():
