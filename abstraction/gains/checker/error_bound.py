@@ -63,12 +63,13 @@ def claimed_guarantee(sampling: Sampling) -> str:
 
 def message_noise(loop: ControlLoop, noise: float) -> Fraction:
     """The most that `noise` in each entry of a sample adds to an entry of its message."""
+    if noise and (loop.observer or (loop.tuning and loop.tuning.side == "sensor")):
+        raise Fault(
+            "Noise that passes an observer or a controller at the sensor is covered only if it "
+            "enters both runs."
+        )
     if loop.tuning is None:
         return Fraction(noise) * max(sum(map(Fraction, row)) for row in np.abs(loop.K).tolist())
-    if noise and loop.tuning.side == "sensor":
-        raise Fault(
-            "Noise that passes a controller at the sensor is covered only if it enters both runs."
-        )
     return Fraction(noise)
 
 

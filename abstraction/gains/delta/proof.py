@@ -31,13 +31,12 @@ def prove_error_bound(
     *,
     lead: Sequence[int] = (),
     noise: float = 0.0,
-    repeats: bool = False,
 ) -> dict[str, Any] | str:
     """A proof as JSON data for `check_error_bound`, or a sentence on why none is found.
 
     The threshold is the trigger's, or the greatest that keeps its `error`. For a loop with another
-    trigger it is 1. `noise` bounds the error in each entry of a sample. With `repeats`, a slot that
-    follows a loss is always used, which lowers the bound under bursts.
+    trigger it is 1. `noise` bounds the error in each entry of a sample. Where one random loss makes
+    the next more likely, the proof has the loop use each slot after a loss, for a lower bound.
     """
     gaps, lead, delta = (
         [int(gap) for gap in gaps],
@@ -46,6 +45,7 @@ def prove_error_bound(
     )
     if not 0 <= noise < math.inf:
         raise LoopError("noise", f"noise = {noise:g} must be finite and at least 0.")
+    repeats = sampling.guarantee != "worst-case" and 1 - 1 / (sampling.burst or 1) > sampling.loss
     try:
         added = float(message_noise(loop, noise))
         found, horizon, knots = _enclosed(
@@ -58,7 +58,7 @@ def prove_error_bound(
     threshold = 1.0 if delta.threshold is None else float(delta.threshold)
     if delta.threshold is None and delta.error is not None:
         threshold = (delta.error / L * (1 - 1e-12) - added) / MARGIN
-        if not threshold > 0:
+        if added and not threshold > 0:
             raise LoopError(
                 "trigger.error",
                 f"The sensor's noise of {noise:g} alone can move an output by up to "

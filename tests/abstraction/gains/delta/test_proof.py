@@ -96,7 +96,7 @@ def test_every_allowed_pattern_of_losses_is_covered(at_most, in_any, k):
     assert worst <= proof["amplification"] <= 1.8 * worst
 
 
-@pytest.mark.parametrize(("burst", "repeats"), [(None, False), (2, False), (3, True)])
+@pytest.mark.parametrize(("burst", "repeats"), [(None, False), (1.2, False), (3, True)])
 def test_random_losses_are_covered_in_the_mean(burst, repeats):
     rng, loss = np.random.default_rng(0), 0.2
     chances = np.array([loss / burst / (1 - loss), 1 - 1 / burst] if burst else [loss, loss])
@@ -105,8 +105,8 @@ def test_random_losses_are_covered_in_the_mean(burst, repeats):
         patterns.append((rng.random(4000) < chances[patterns[-1]]).astype(int))
     mean = effects(np.array(patterns[::-1]).T, np.exp(0.05), np.exp(0.05) - 1, 4).mean()
     sampling = Sampling(0.05, loss=loss, burst=burst)
-    proof = proved(feedback(1, 1, 4), sampling, [1], repeats=repeats)
-    assert proof["guarantee"] == "mean"
+    proof = proved(feedback(1, 1, 4), sampling, [1])
+    assert (proof["guarantee"], proof["repeats"]) == ("mean", repeats)
     assert 1 / 3 < mean <= proof["amplification"] <= 2.5 * mean
 
 
@@ -131,7 +131,13 @@ def test_the_threshold_leaves_room_for_rounding_and_noise():
         assert 0.1 * (1 - 1e-9) < proof["error_bound"] <= 0.1
     with pytest.raises(LoopError, match=r"noise of 0.11 alone.*Allow a greater error"):
         prove_error_bound(loop, sampling, [1], noise=0.11)
-    assert "both runs" in prove_error_bound(KINDS["sensor, continuous"], sampling, [1], noise=0.1)
+    for kind in ("sensor, continuous", "observer"):
+        assert "both runs" in prove_error_bound(KINDS[kind], sampling, [1], noise=0.1)
+
+
+def test_an_error_of_zero_gives_a_threshold_of_zero():
+    proof = proved(feedback(0, 1, 2, Delta(error=0.0)), Sampling(0.1), [1])
+    assert proof["threshold"] == proof["error_bound"] == 0
 
 
 def test_gaussian_noise_has_the_spread_of_its_closed_form():
