@@ -28,6 +28,8 @@ _LISTED = {
     "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
     "observer period heartbeat check_period partition start disturbance priority states inputs",
     "ControlLoop": "plant controller trigger weights requirement",
+    "Requirement": "tolerance gain",
+    "Observer": "C L D",
     "Plant": "A B E W",
     "StateFeedback": "K observer",
     "Form": "Q l2_gain l2_storage check_period heartbeat deadband",
@@ -53,7 +55,8 @@ def conditions_of(proof: Proof, room: int | None) -> set[str]:
         "random backoff": on_events and isinstance(scenario.channel, Csma),
         "silence within a deadband": control.deadband > 0 and (on_events or proof.has_rule),
     }
-    parts = (faults, scenario.channel, control, control.plant, control.controller, control.trigger)
+    parts = [faults, scenario.channel, control, control.plant, control.controller, control.trigger]
+    parts += filter(None, [control.requirement, control.observer])
     return {
         *(name for name, holds in weighed.items() if holds),
         *(name for part in parts for name in _unlisted(part)),
