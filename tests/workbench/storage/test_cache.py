@@ -94,8 +94,8 @@ def test_a_script_with_no_main_guard_abstracts_on_two_cores(tmp_path, folder):
     path = saved(workbench.Scenario([integrator("a"), integrator("b", K=3)], slot=0.01), tmp_path)
     (tmp_path / "script.py").write_text(
         "import sys, workbench\n"
-        "from workbench.pipeline import batch\n"
-        "batch._WORK_OF_A_START, batch.cores = 0, lambda: 2\n"
+        "from workbench.pipeline import abstract\n"
+        "abstract._WORK_OF_A_START, abstract.cores = 0, lambda: 2\n"
         "stages = set()\n"
         "found = workbench.abstract(sys.argv[1], progress=lambda stage, _: stages.add(stage))\n"
         "print(*stages, found['b'].key)\n"
