@@ -7,8 +7,15 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from abstraction.gains.candidates import heartbeat_slots
 from abstraction.gains.checker import check_gain
-from abstraction.gains.checker.table import GainClaim, Waits, check_requirement, check_waits
+from abstraction.gains.checker.table import (
+    GainClaim,
+    Waits,
+    check_heartbeat,
+    check_requirement,
+    check_waits,
+)
 from abstraction.gains.periods import ideal_gain, required_gain
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
@@ -77,7 +84,9 @@ class GainProof(Proof):
 
     def prove(self, setting: Setting, entry: Entry) -> Mapping[str, Any] | None:
         claim = self.search(setting, entry, silence=self.has_rule)
-        return None if claim is None else {"gain": claim.to_json()}
+        most = heartbeat_slots(self.loop.control, self.sampling)
+        promise = {"heartbeat": most} if math.isfinite(most) else {}
+        return None if claim is None else {"gain": claim.to_json() | promise}
 
     def search(
         self, setting: Setting, entry: Entry, *, silence: bool = False, gain: float | None = None
@@ -104,8 +113,9 @@ class GainProof(Proof):
         return claim
 
     def check(self, setting: Setting, entry: Entry) -> list[str]:
-        waits = Waits(entry.joins, entry.lead, entry.gaps)
-        if faults := check_waits(entry.claims.get("gain"), waits, self.sampling):
+        waits, data = Waits(entry.joins, entry.lead, entry.gaps), entry.claims.get("gain", {})
+        most = heartbeat_slots(self.loop.control, self.sampling)
+        if faults := check_waits(data, waits, self.sampling) or check_heartbeat(data, waits, most):
             return faults
         claim, asked = gain_claim(entry), self.loop.control.requirement
         try:

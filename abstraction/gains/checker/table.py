@@ -74,6 +74,17 @@ def check_waits(data: Any, waits: Waits, sampling: Sampling) -> list[str]:
     return []
 
 
+def check_heartbeat(data: Mapping[str, Any], waits: Waits, most: float) -> list[str]:
+    """The fault of a wait above the heartbeat of `most` slots, if the claim is to keep that.
+
+    It is if it has the key `heartbeat`, or a guard. One with neither promises no such thing.
+    """
+    longest = max(waits.lead + waits.gaps)
+    if longest > most and ("heartbeat" in data or "guard" in data["proof"]):
+        return [f"it waits {longest} slots, but its heartbeat allows {most}."]
+    return []
+
+
 def check_requirement(bound: float, asked: Requirement, ideal: float) -> list[str]:
     """The fault of a proved gain that is too large. `ideal` is that of the continuous loop."""
     tolerance = DEFAULT_TOLERANCE if asked.tolerance is None else asked.tolerance
