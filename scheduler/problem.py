@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from abstraction.timing.automaton import Automaton
 from scheduler.protocol import JOIN_WINDOW, Policy
-from scheduler.wording import Finding, counted, in_words
+from scheduler.wording import Finding, counted, in_words, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -230,11 +230,12 @@ class Verdict:
         return f"<Verdict {head}: {text}>"
 
     def _repr_html_(self) -> str:
+        share = self.reserved
         rows = [
             ("Verdict", self.status),
             ("Scope", self.scope),
             ("Guarantee", self.guarantee),
-            ("Reserved", "" if math.isnan(self.reserved) else f"{self.reserved:.1%} of the slots"),
+            ("Reserved", "" if math.isnan(share) else f"{percent(share)} of the slots"),
             ("Reason", self.cause),
             ("Warning", " ".join(self.warnings)),
             ("Assumes", " ".join(self.assumptions)),

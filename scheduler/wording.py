@@ -45,6 +45,11 @@ def listed(words: Sequence[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def percent(share: float) -> str:
+    """As in: 12.5%, 0.00335%."""
+    return f"{100 * share:.3g}%" if share < 0.001 else f"{share:.1%}"
+
+
 def span(numbers: Sequence[int]) -> str:
     """As in: 4 slots, 4 to 14 slots."""
     least, most = min(numbers), max(numbers)

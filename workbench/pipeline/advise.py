@@ -9,7 +9,7 @@ from abstraction.numerics.errors import LoopError
 from scheduler.certificate import entries_of
 from scheduler.problem import Verdict
 from scheduler.ticks import ticks_up
-from scheduler.wording import Finding, counted, duration, listed
+from scheduler.wording import Finding, counted, duration, listed, percent
 from workbench.errors import InputError
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
@@ -73,7 +73,7 @@ def baseline_line(setting: Setting) -> str:
         promise = _guarantee(baseline)
     return (
         f"{BEST_PERIODIC.name} would send {counted(sent, 'message')} in "
-        f"{baseline.reserved:.1%} of the slots, with {promise}."
+        f"{percent(baseline.reserved)} of the slots, with {promise}."
     )
 
 

@@ -17,7 +17,7 @@ from scheduler.checker.entries import Entry
 from scheduler.periodic import TablePolicy, refusal, stretched_table, table_for
 from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
 from scheduler.ticks import ticks_down, ticks_up
-from scheduler.wording import Finding, counted, duration, listed, span
+from scheduler.wording import Finding, counted, duration, listed, percent, span
 from workbench.proofs.gain import GainProof
 from workbench.proofs.periods import gain_key, period_of, period_or_error, sampling_of, seconds
 from workbench.proofs.plans import check_plan, holding, proved_plan, with_periods
@@ -111,8 +111,8 @@ def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
     if table := table_for(problem, exact=exact):
         reason = (
             f"A fixed table updates the loops every {span([max(r.lane.gaps) for r in table])}, in "
-            f"{sum(each.lane.rate for each in table):.1%} of the slots. Each loop's required gain "
-            "is proved on its actual gaps."
+            f"{percent(sum(each.lane.rate for each in table))} of the slots. Each loop's required "
+            "gain is proved on its actual gaps."
         )
         verdict = certified(problem, table, policy=name, kind="table", reason=reason)
         return Schedule(verdict, partial(TablePolicy, table, problem))

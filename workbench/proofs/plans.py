@@ -39,7 +39,7 @@ def with_proofs(plan: Planner, setting: Setting, sending: Sending) -> Schedule:
         return replace(made, verdict=verdict.noting(found))
     silent = sum(proof.is_silent(entries[number]) for number, proof in held.items())
     which = "Each loop" if len(held) == len(entries) else f"Each of {listed(names)}"
-    use = "stays silent in those that its state and credit allow"
+    use = "stays silent in those that its credit and its guard allow"
     if silent < len(held):
         use += f" (but for {len(held) - silent}, which must always send)"
     text = (
