@@ -1,6 +1,6 @@
 """The findings that make up a verdict's reason, and the phrases that they share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple, get_args
 
 Topic = Literal[
@@ -26,23 +26,25 @@ def in_words(findings: Iterable[Finding]) -> str:
     return " ".join(each.text for each in findings)
 
 
-def duration(seconds: float) -> str:
-    """A time with its unit, to four digits."""
+def duration(seconds: float, written: Callable[[float], str] = "{:.4g}".format) -> str:
+    """A time with its unit, by default to four digits."""
     parts = ((1e9, "ns"), (1e6, "µs"), (1e3, "ms"))
     scale, unit = next((part for part in parts if 0 < seconds < 1e3 / part[0]), (1, "s"))
-    return f"{seconds * scale:.4g} {unit}"
+    return f"{written(seconds * scale)} {unit}"
 
 
-def counted(number: int, noun: str) -> str:
-    """As in: 1 slot, 4 slots."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+def counted(number: int, noun: str, separator: str = "") -> str:
+    """As in: 1 slot, 4 slots, and with a comma as `separator` 1,200 misses."""
+    ending = "" if number == 1 else "es" if noun.endswith("s") else "s"
+    return f"{number:{separator}} {noun}{ending}"
 
 
-def listed(words: Sequence[str], most: int = 5) -> str:
-    """As in: a, b and c. The list is cut short after `most` words."""
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """As in: a, b and c. Past `most` items, the rest are counted."""
+    words = list(items)
     if len(words) > most:
-        return f"{', '.join(words[: most - 1])} and {len(words) - most + 1} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def percent(share: float) -> str:

@@ -17,6 +17,11 @@ def outward(value: float, digits: int, *, up: bool = False) -> float:
     return float(Context(digits, rounding).create_decimal(repr(float(value))))
 
 
+def denoised(value: float) -> float:
+    """A time to 14 digits, so that 0.1 + 0.2 s is rounded outward as 0.3 s."""
+    return float(f"{value:.14g}")
+
+
 def at_most(bound: float) -> str:
     """An upper bound to four digits, rounded up so that it still holds."""
     return f"{outward(bound, 4, up=True):g}"

@@ -6,11 +6,12 @@ from argparse import Namespace
 from typing import Any
 
 import workbench
+from abstraction.numerics.display import at_most
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import assignments, scenario_of, values
 from workbench.cli.models import has_chosen_heartbeat, written
 from workbench.cli.proofs import guarantees, scope_of
-from workbench.cli.terminal import Outcome, at_most, cell, percent, progress_display, table
+from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
 from workbench.pipeline.policies import POLICIES
@@ -48,7 +49,7 @@ def compare(arguments: Namespace) -> Outcome:
                 progress("Writing the results", 1.0)
             comparison.save(arguments.out, format, report=True)
     summary = comparison.summary
-    shares = {name: summary[name].map(percent) for name in ("utilization", "reserved")}
+    shares = {name: summary[name].map(share_cell) for name in ("utilization", "reserved")}
     shown = summary[_COLUMNS].assign(**shares)
     # The scenario's own warnings have gone to standard error.
     first, *rest = (
@@ -100,8 +101,8 @@ def codesign(arguments: Namespace) -> Outcome:
     designs, curve, lines = tradeoff.designs, tradeoff.curve(), []
     curve = curve.assign(
         gamma=curve["gamma"].map(lambda gamma: "own" if math.isnan(gamma) else gamma),
-        **{name: curve[name].map(at_most) for name in ("l2_bound", "gain_bound")},
-        **{name: curve[name].map(percent) for name in ("utilization", "reserved")},
+        **{name: curve[name].map(at_most, "ignore") for name in ("l2_bound", "gain_bound")},
+        **{name: curve[name].map(share_cell) for name in ("utilization", "reserved")},
     )
     for level, columns in _DESIGN_COLUMNS.items():
         if len(shown := curve.loc[curve[level].notna(), columns]):
@@ -131,7 +132,7 @@ def _best_design(row: Any) -> str:
         gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
         what = f"L2 gain is {at_most(row.l2_bound)}, with {gamma} and beta = {row.beta:g}"
     else:
-        share = percent(row.reserved)
+        share = share_cell(row.reserved)
         what = f"tolerance of those tried is {row.tolerance:g}, in {share} of the slots"
     if row.left_out:
         return f"no proof covers this scenario's {row.left_out}. Without that, the best {what}."

@@ -4,26 +4,20 @@ import json
 import math
 from argparse import Namespace
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import workbench
+from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.traffic import traffic
 from scheduler.wording import counted, listed
 from workbench.cli.arguments import scenario_of, seconds
-from workbench.cli.terminal import (
-    Outcome,
-    at_least,
-    at_most,
-    cell,
-    percent,
-    progress_display,
-    table,
-)
+from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table, time_cell
 from workbench.errors import InputError
 from workbench.proofs.kinds import decides_in_slots, timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
@@ -146,10 +140,10 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
         "guarantee": guarantee,
         "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
         f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
-        "MIET": f"{at_least(automaton.miet)} s",
-        "epsilon": f"{at_most(automaton.epsilon)} s",
+        "MIET": f"{time_cell(automaton.miet)} s",
+        "epsilon": f"{time_cell(automaton.epsilon, up=True)} s",
         "heartbeat": f"{cell(automaton.heartbeat)} s{chosen}: an update is forced then",
-        "traffic": f"at least {at_least(figures.average_interval)} s between events on long-run "
+        "traffic": f"at least {time_cell(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
     if decides_in_slots(loop):
@@ -161,12 +155,12 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
 def _findings(result: "Verification") -> str:
     lines = _of_automaton(result) if len(result.lower) else []
     if result.deadlines is not None:
-        closest = percent(result.deadlines.closest)
+        closest = share_cell(result.deadlines.closest)
         lines.append(f"The closest deadline of a sample is {closest} of an event time attained.")
     if (gain := result.gain) is not None:
         lines.append(
             f"Gain: at most {at_most(gain.bound)} proved ({gain.guarantee}), and "
-            f"{cell(gain.reached)} reached, which is {percent(gain.closeness)} of it."
+            f"{cell(gain.reached)} reached, which is {share_cell(gain.closeness)} of it."
         )
     lines += [f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]]
     if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
@@ -177,15 +171,16 @@ def _findings(result: "Verification") -> str:
 def _of_automaton(result: "Verification") -> list[str]:
     frame = result.to_frame()
     shown = frame.nlargest(_SHOWN_LOCATIONS, ["violations", "lower_gap"]).sort_index()
-    forms = {"lower": at_least, "upper": at_most, "lower_gap": percent, "upper_gap": percent}
+    forms: dict[str, Any] = {"lower": time_cell, "upper": partial(time_cell, up=True)}
+    forms |= {"lower_gap": share_cell, "upper_gap": share_cell}
     shown = shown.assign(**{name: shown[name].map(form) for name, form in forms.items()})
     lines = table(list(frame.columns), shown.itertuples(index=False)).splitlines()
     if len(shown) < len(frame):
         lines.append(f"These are the worst {len(shown)} of {len(frame)} locations; --out has all.")
     lines += [
-        f"MIET: {at_least(result.lower.min())} s proved, {cell(float(result.least.min()))} s "
-        f"attained. Median gaps: {percent(np.median(frame['lower_gap']))} at the lower bounds, "
-        f"{percent(np.median(frame['upper_gap']))} at the upper.",
+        f"MIET: {time_cell(result.lower.min())} s proved, {cell(float(result.least.min()))} s "
+        f"attained. Median gaps: {share_cell(np.median(frame['lower_gap']))} at the lower "
+        f"bounds, {share_cell(np.median(frame['upper_gap']))} at the upper.",
         f"{result.updates:,} updates were looked up in the edges.",
     ]
     return lines

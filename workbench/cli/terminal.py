@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, TextIO
 
-from abstraction.numerics import display
+from abstraction.numerics.display import denoised, outward
 from workbench.progress import Progress, bar
 
 _QUIET_SECONDS = 1.0
@@ -71,17 +71,13 @@ def cell(value: object) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def at_least(bound: float) -> str:
-    """A lower bound for a table. Digits beyond the twelfth are taken for rounding."""
-    return "-" if math.isnan(bound) else display.at_least(float(f"{bound:.12g}"))
+def time_cell(bound: float, *, up: bool = False) -> str:
+    """A proved lower bound in seconds, or with `up` an upper one."""
+    return cell(outward(denoised(bound), 4, up=up))
 
 
-def at_most(bound: float) -> str:
-    """An upper bound for a table, likewise."""
-    return "-" if math.isnan(bound) else display.at_most(float(f"{bound:.12g}"))
-
-
-def percent(share: float) -> str:
+def share_cell(share: float) -> str:
+    """A share with one decimal, so that a column of them lines up."""
     return "-" if math.isnan(share) else f"{share:.1%}"
 
 

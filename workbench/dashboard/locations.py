@@ -14,11 +14,9 @@ _MOST_RUNS = 12
 def location_details(automaton: Automaton, location: int) -> Markup:
     edges = automaton.edges
     own = edges.source == location
-    interval = (
-        f"{words.at_least(automaton.lower[location])} to {words.at_most(automaton.upper[location])}"
-    )
+    lower, upper = automaton.lower[location], automaton.upper[location]
     facts = {
-        "Inter-event time": interval,
+        "Inter-event time": f"{words.time_bound(lower)} to {words.time_bound(upper, up=True)}",
         "Cone": _cone(automaton, location),
         "Successors after an event": _runs(edges.target[own & edges.event]),
         "Successors after a poll": _runs(edges.target[own & ~edges.event]),

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from scheduler.problem import Verdict
+from scheduler.wording import listed
 from workbench.findings import promise_of, verdict_row
 from workbench.findings.promises import STRENGTH
-from workbench.findings.words import listed, policy_label
+from workbench.findings.words import policy_label
 from workbench.report import basis, cards
 from workbench.report.markup import Markup, el
 

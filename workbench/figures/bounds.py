@@ -19,7 +19,7 @@ from workbench.figures.style import (
     time_axis,
 )
 from workbench.figures.thinning import strokes
-from workbench.findings.words import at_least, at_most, number
+from workbench.findings.words import number, time_bound
 from workbench.pipeline.policies import MIET_PERIODIC
 
 _UPPER = "#93a0ac"
@@ -172,7 +172,7 @@ def sectors(automaton: Automaton) -> tuple[Floats, Floats]:
 def location_points(automaton: Automaton, copies: int = 1) -> Spec:
     """What makes a trace with a point for each location tell its interval, and clickable."""
     texts = [
-        f"Location {index}<br>{at_least(lower)} to {at_most(upper)}"
+        f"Location {index}<br>{time_bound(lower)} to {time_bound(upper, up=True)}"
         for index, (lower, upper) in enumerate(zip(automaton.lower, automaton.upper, strict=True))
     ]
     return {
@@ -204,7 +204,7 @@ def marker_sizes(automaton: Automaton, selected: int | None) -> Floats:
 
 
 def miet_line(automaton: Automaton) -> Spec:
-    return guide(f"MIET {at_least(automaton.miet)}", MIET_PERIODIC.colour)
+    return guide(f"MIET {time_bound(automaton.miet)}", MIET_PERIODIC.colour)
 
 
 def whole(count: int) -> Spec:

@@ -31,7 +31,7 @@ from workbench.figures.style import (
 )
 from workbench.figures.thinning import extremes
 from workbench.findings.words import (
-    duration,
+    brief_time,
     follows_triggers,
     most_natural,
     policy_colour,
@@ -181,7 +181,7 @@ def updates_against_deadlines(comparison: Results, loop: str, policy: str) -> go
     else:
         held = [each.period for each in comparison.verdicts[policy].loops if each.loop == loop]
         if held and np.isfinite(held[0]):
-            name = f"Longest reserved gap {duration(held[0])}"
+            name = f"Longest reserved gap {brief_time(held[0])}"
             traces.append(guide(name) | {"x": [0, horizon], "y": held * 2})
     marker = {"color": policy_colour(policy), "size": size}
     traces.append(dots | {"y": gaps, "name": label(policy_label(policy)), "marker": marker})

@@ -17,7 +17,7 @@ from workbench.figures.style import (
     key,
 )
 from workbench.figures.thinning import strokes
-from workbench.findings.words import at_least, at_most, duration, outward
+from workbench.findings.words import time_bound
 
 _MOST_CELLS = 500
 _MOST_NODES = 20
@@ -165,13 +165,16 @@ def _nodes(
     marker["size"] = np.where(chosen, 20, 13)
     labels, texts = [], []
     for group, first in zip(groups, least, strict=True):
-        lower, upper = at_least(automaton.lower[first]), at_most(automaton.upper[group].max())
+        lower, upper = (
+            time_bound(automaton.lower[first]),
+            time_bound(automaton.upper[group].max(), up=True),
+        )
         name = f"Location {first}" if len(group) == 1 else f"{len(group):,} locations"
         texts.append(f"{name}<br>{lower} to {upper}")
         if len(groups) == len(automaton):
             labels.append(str(first))
         else:
-            wait = duration(outward(automaton.lower[first], 2))
+            wait = time_bound(automaton.lower[first], 2)
             labels.append(f"{_angles(automaton, group) or name}<br>≥ {wait}")
     dots = {
         "x": places.real,

@@ -25,7 +25,7 @@ from workbench.figures.style import (
     figure,
     guide,
 )
-from workbench.findings.words import duration, gain_at_most, number
+from workbench.findings.words import brief_time, gain_at_most, number
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.results import Results
@@ -100,7 +100,7 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     if required is not None:
         traces.append(_line(f"Requirement {number(required)}", [0, end], [required] * 2, INK))
     if unstable is not None:
-        name = f"Unstable at {duration(unstable * slot)}"
+        name = f"Unstable at {brief_time(unstable * slot)}"
         traces.append(_line(name, [unstable * slot] * 2, [0, top], MISS))
     if best is not None:
         gain = min(gains[slots == best][0], required or math.inf)
@@ -108,7 +108,7 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     if own is not None and math.isfinite(own_gain):
         traces.append(_point("Your period", own * slot, own_gain, PERIODIC.colour, "diamond"))
     elif setup.period is not None:
-        name = f"Your period {duration(setup.period)}: no proved gain"
+        name = f"Your period {brief_time(setup.period)}: no proved gain"
         traces.append(_line(name, [setup.period] * 2, [0, top], PERIODIC.colour, "solid"))
     mean = ", mean square" * (sampling.guarantee == "mean-square")
     return figure(
@@ -153,9 +153,9 @@ def _point(name: str, period: float, gain: float, colour: str, symbol: str) -> S
     return {
         "x": [period],
         "y": [gain],
-        "name": f"{name} {duration(period)}",
+        "name": f"{name} {brief_time(period)}",
         "mode": "markers",
         "marker": {"size": 12, "color": colour, "symbol": symbol},
-        "hovertext": f"{name}: a gain of at most {gain_at_most(gain)} at {duration(period)}",
+        "hovertext": f"{name}: a gain of at most {gain_at_most(gain)} at {brief_time(period)}",
         "hoverinfo": "text",
     }

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from scheduler.wording import listed
 from workbench.errors import InputError
 from workbench.findings.rows import loop_figures
-from workbench.findings.words import listed
 from workbench.pipeline.results import Results
 from workbench.scenario import Loop, Scenario
 from workbench.text import choose, shown

@@ -7,11 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abstraction.numerics.arrays import Floats
+from scheduler.wording import listed
 from workbench.figures.selection import diverged_runs, loop_of, policies_of
 from workbench.figures.strips import Strip, heading, stacked
 from workbench.figures.style import Spec, label, loop_colour
 from workbench.figures.thinning import Window, extremes
-from workbench.findings.words import listed, policy_colour, policy_label
+from workbench.findings.words import policy_colour, policy_label
 from workbench.pipeline.results import Results
 from workbench.scenario import Loop
 from workbench.text import choose
@@ -147,7 +148,7 @@ def signal_strips(
                 _curve(policy, name, times[kept], values[kept, number], steps=signal == "inputs")
             )
         if failed and not number:
-            note += f", diverges under {label(listed(map(policy_label, failed)), 80)}"
+            note += f", diverges under {label(listed(map(policy_label, failed), 4), 80)}"
         if most and len(names) > most == number + 1:
             note += f" (the first {most} of {len(names)} {signal})"
         strips.append(Strip(heading(label(loop), colour, note), traces, scale, _HEIGHT))

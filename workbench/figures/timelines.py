@@ -7,13 +7,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abstraction.numerics.arrays import Floats, Ints
+from scheduler.wording import counted
 from workbench.figures.reservations import reserved_slots
 from workbench.figures.selection import by_urgency, policies_of
 from workbench.figures.signals import signal_strips
 from workbench.figures.strips import Strip, heading, stacked
 from workbench.figures.style import INK, MISS, Spec, label, loop_colour
 from workbench.figures.thinning import Window, blocks, one_per_cell, strokes
-from workbench.findings.words import counted, policy_colour, policy_label
+from workbench.findings.words import policy_colour, policy_label
 from workbench.pipeline.results import Results
 
 MOST_SIGNAL_PANELS = 6
@@ -103,12 +104,12 @@ def _channel_strip(
         *_marks("conflict", clashed["loop"], clashed["start"], names, window),
         *_marks("miss", missed["loop"], missed["time"], names, window),
     ]
-    counts = [counted(len(sent), "message")]
+    counts = [counted(len(sent), "message", ",")]
     if held:
         counts.append(
-            counted(sum(len(each) for own in held.values() for each in own), "reserved slot")
+            counted(sum(len(each) for own in held.values() for each in own), "reserved slot", ",")
         )
-    counts += [counted(len(missed), "miss")] * bool(len(missed))
+    counts += [counted(len(missed), "miss", ",")] * bool(len(missed))
     note = f"  {', '.join(counts)}"
     if window != (0, comparison.scenario.horizon):
         note += " in view"

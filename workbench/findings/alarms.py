@@ -5,18 +5,11 @@ from collections.abc import Sequence
 from functools import cache
 
 from abstraction.stability import state_error_hint
+from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
 from workbench.findings.rows import Row, loop_figures
 from workbench.findings.trials import MANY_TIMES
-from workbench.findings.words import (
-    about,
-    counted,
-    follows_triggers,
-    listed,
-    loops_named,
-    number,
-    sentence,
-)
+from workbench.findings.words import about, follows_triggers, loops_named, number, sentence
 from workbench.pipeline.results import Results
 
 MANY_TIMES_FOR_A_LOOP = 10.0
@@ -32,7 +25,7 @@ def divergence(rows: Sequence[Row]) -> list[Finding]:
     where = "every policy" if len(failed) == len(rows) > 1 else _labels(failed)
     if any(len(row["diverged"]) < len(names) for row in failed):
         where = listed(
-            f"{row['label']} ({counted(len(row['diverged']), 'loop')})" for row in failed
+            (f"{row['label']} ({counted(len(row['diverged']), 'loop', ',')})" for row in failed), 4
         )
     text = f"{loops_named(names)} diverge{'s' * (len(names) == 1)} under {where}"
     return [Finding("divergence", "alarm", f"{sentence(text)} {_cause(failed)}")]

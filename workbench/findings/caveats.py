@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from scheduler.wording import listed
 from workbench.findings.finding import Finding
 from workbench.findings.words import (
     about,
-    duration,
+    brief_time,
     follows_triggers,
-    listed,
     loops_named,
     policy_label,
     sentence,
@@ -75,9 +75,10 @@ def short_run(results: Results) -> list[Finding]:
     }
     if not periods:
         return []
+    enough = brief_time(100 * max(periods.values()), 2)
     text = (
         f"The run has fewer than {_FEWEST_PERIODS} periods of {loops_named(list(periods))}, so "
-        f"messages and cost say little. Simulate {duration(100 * max(periods.values()), 2)} or so."
+        f"messages and cost say little. Simulate {enough} or so."
     )
     return [Finding("horizon", "warning", text)]
 
@@ -108,10 +109,11 @@ def forced_updates(results: Results) -> list[Finding]:
         name = max(beats, key=beats.__getitem__)
         share, policy = beats[name]
         others = [each for each in beats if each != name]
+        likewise = f"; likewise for {loops_named(others)}" * bool(others)
         text = (
             f"The heartbeat that was chosen for {loops_named([name])}, "
-            f"{duration(loops[name].control.heartbeat)}, forces {share:.0%} of its updates under "
-            f"{policy_label(policy)}{f'; likewise for {loops_named(others)}' * bool(others)}. "
+            f"{brief_time(loops[name].control.heartbeat)}, forces {share:.0%} of its updates "
+            f"under {policy_label(policy)}{likewise}. "
             "These counts measure the heartbeat as well as your trigger: set heartbeat yourself."
         )
         found.append(Finding("heartbeat", "warning", text))

@@ -9,18 +9,11 @@ outweigh what it costs. A near tie goes to fewer reserved slots, and then to the
 import math
 from collections.abc import Collection, Sequence
 
+from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
 from workbench.findings.promises import GUARANTEES, STRENGTH, gain_words
 from workbench.findings.rows import Row
-from workbench.findings.words import (
-    about,
-    counted,
-    follows_triggers,
-    listed,
-    number,
-    percent,
-    sentence,
-)
+from workbench.findings.words import about, follows_triggers, number, percent, sentence
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, REGIONAL
 from workbench.pipeline.results import Results
 
@@ -61,8 +54,9 @@ def doubt(results: Results, first: Row) -> str:
     sent, label = first["transmissions"], first["label"]
     if sent < max(_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP * len(results.scenario.loops)):
         return (
-            f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message')} in this run, which is "
-            "too few to judge by. Simulate for longer, or with a disturbance such as bursts."
+            f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message', ',')} in this run, "
+            "which is too few to judge by. Simulate for longer, or with a disturbance such as "
+            "bursts."
         )
     if results.trials is None:
         return (
@@ -174,7 +168,7 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
             role = "is the only certified policy whose run holds up"
         held = f" and reserves {percent(best['reserved'])} of the slots"
         return (
-            f"{label} {role}: it sends {counted(best['transmissions'], 'message')}"
+            f"{label} {role}: it sends {counted(best['transmissions'], 'message', ',')}"
             f"{held * math.isfinite(best['reserved'])}, with {proof}."
         )
     role = "the best choice" if complete else "the best of the policies run"

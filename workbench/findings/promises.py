@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from abstraction.numerics.display import outward
 from scheduler.problem import LoopGuarantee, Verdict
-from workbench.findings.words import counted, gain_at_most, listed, number
+from scheduler.wording import counted, listed
+from workbench.findings.words import gain_at_most, number
 from workbench.text import EXACT_MODEL
 
 STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
@@ -46,7 +48,7 @@ def promise_of(verdict: Verdict) -> str:
         if (own := [loop for loop in verdict.loops if loop.guarantee == kind])
     } or {verdict.guarantee: []}
     parts = [
-        (f"{counted(len(loops), 'loop')}: " if len(groups) > 1 else "") + _promise(kind, loops)
+        (f"{counted(len(loops), 'loop', ',')}: " if len(groups) > 1 else "") + _promise(kind, loops)
         for kind, loops in groups.items()
     ]
     if verdict.scope == "initial-states":
@@ -67,7 +69,8 @@ def gain_words(loops: Sequence[LoopGuarantee]) -> str:
     if len(proved) == 1:
         relative = f"within {excess}% of" if ratio < 2 else f"{number(ratio)} times"
         return f"{bound}, {relative} the continuous loop's worst case"
-    relative = f"within {excess}% of" if ratio < 2 else f"at most {gain_at_most(ratio)} times"
+    times = number(outward(ratio, 3, up=True))
+    relative = f"within {excess}% of" if ratio < 2 else f"at most {times} times"
     return f"{relative} each continuous loop's worst case"
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from workbench.findings.words import counted, loops_named, number, policy_label
+from scheduler.wording import counted
+from workbench.findings.words import loops_named, number, policy_label
 from workbench.pipeline.results import LOAD, NOISE, Results
 
 MOST_COST = 1.3
@@ -61,5 +62,5 @@ def _trial(label: str, own: pd.DataFrame, loops: int) -> Trial:
         more = f"up to {excess}% more" if excess > 0 else "no more"
         text += f", where it cost {more} than periodic sending"
     if (tried := int(own["copies"].sum()) // len(_UNDER)) < loops:
-        text += f". These runs cover only {tried:,} of the {counted(loops, 'loop')}"
+        text += f". These runs cover only {tried:,} of the {counted(loops, 'loop', ',')}"
     return Trial(True, f"{text}.")

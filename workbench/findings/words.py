@@ -1,14 +1,15 @@
 """Numbers, lists and policies as they are written in a sentence."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
-from abstraction.numerics import display
+from abstraction.numerics.display import denoised, outward
+from scheduler.wording import counted, duration, listed
 from workbench.pipeline.policies import REGIONAL, record_of
 from workbench.pipeline.results import Results
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PARTS_OF_A_SECOND = ((1e9, "ns"), (1e6, "µs"), (1e3, "ms"))
 _GREY = "#566370"
 
 
@@ -63,57 +64,26 @@ def percent(share: float) -> str:
     return "n/a" if math.isnan(share) else f"{number(100 * share)}%"
 
 
-def duration(seconds: float, digits: int = 3) -> str:
-    """A time with its unit."""
+def brief_time(seconds: float, digits: int = 3) -> str:
+    """A `duration` as pages show it, which may be unbounded or unknown."""
     if not math.isfinite(seconds):
         return number(seconds)
-    smaller = ((scale, unit) for scale, unit in _PARTS_OF_A_SECOND if 0 < seconds < 1e3 / scale)
-    scale, unit = next(smaller, (1, "s"))
-    return f"{number(seconds * scale, digits)} {unit}"
+    return duration(seconds, partial(number, digits=digits))
 
 
-def durations(seconds: Sequence[float]) -> str:
-    """The span of some times, as in "20 ms to 1.5 s"."""
-    return " to ".join(dict.fromkeys(map(duration, (min(seconds), max(seconds)))))
-
-
-def outward(value: float, digits: int, *, up: bool = False) -> float:
-    """A bound cut so that it still holds. Digits beyond the fourteenth are taken for rounding."""
-    return display.outward(float(f"{value:.14g}"), digits, up=up)
-
-
-def at_least(seconds: float) -> str:
-    """A proved lower bound on a time."""
-    return duration(outward(seconds, 4), 4)
-
-
-def at_most(seconds: float) -> str:
-    """A proved upper bound on a time."""
-    return duration(outward(seconds, 4, up=True), 4)
-
-
-def counted(count: int, noun: str) -> str:
-    """As in "1 miss" and "1,200 misses"."""
-    ending = "" if count == 1 else "es" if noun.endswith("s") else "s"
-    return f"{count:,} {noun}{ending}"
+def time_bound(seconds: float, digits: int = 4, *, up: bool = False) -> str:
+    """A proved lower bound on a time, or with `up` an upper one."""
+    return brief_time(outward(denoised(seconds), digits, up=up), digits)
 
 
 def gain_at_most(gain: float) -> str:
-    """A proved upper bound on a gain."""
-    return number(outward(gain, 3, up=True))
-
-
-def listed(items: Iterable[str], most: int = 4) -> str:
-    """As in "a, b and c". Past `most` items, the rest are counted."""
-    words = list(items)
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
-    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+    """A proved upper bound on a gain, with the digits that a verdict's statement has."""
+    return number(outward(gain, 4, up=True), 4)
 
 
 def loops_named(names: Sequence[str]) -> str:
     """As in "the loop 'pump'" and "the loops 'a' and 'b'"."""
-    return f"the loop{'s' * (len(names) > 1)} {listed(map(repr, names))}"
+    return f"the loop{'s' * (len(names) > 1)} {listed(map(repr, names), 4)}"
 
 
 def sentence(text: str) -> str:
@@ -130,6 +100,6 @@ def setting(results: Results) -> str:
     """What was run, in a line."""
     scenario = results.scenario
     return (
-        f"{counted(len(scenario.loops), 'loop')} on one channel · {duration(scenario.slot)} slots"
-        f" · {duration(scenario.horizon)} simulated · seed {scenario.seed}"
+        f"{counted(len(scenario.loops), 'loop', ',')} on one channel · {brief_time(scenario.slot)} "
+        f"slots · {brief_time(scenario.horizon)} simulated · seed {scenario.seed}"
     )

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from scheduler.wording import listed
 from workbench.findings import Row
-from workbench.findings.words import listed, policy_label
+from workbench.findings.words import policy_label
 from workbench.pipeline.policies import record_of
 from workbench.pipeline.results import Results
 from workbench.report.markup import Markup, el

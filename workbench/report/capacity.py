@@ -2,15 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
+from scheduler.wording import counted, listed
 from workbench.findings import Row
 from workbench.findings.promises import TIMING_ONLY
-from workbench.findings.words import (
-    at_least,
-    counted,
-    listed,
-    policy_colour,
-    policy_label,
-)
+from workbench.findings.words import policy_colour, policy_label, time_bound
 from workbench.report.cards import bar
 from workbench.report.markup import Markup, el
 
@@ -41,9 +36,9 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
         lambda row: "≥ " * row["at_limit"] + f"{row['copies']:,}",
     )
     slots = group(
-        f"Longest slot for the scenario's {counted(loops, 'loop')}",
+        f"Longest slot for the scenario's {counted(loops, 'loop', ',')}",
         "longest_slot",
-        lambda row: at_least(row["longest_slot"]) if row["longest_slot"] else "none",
+        lambda row: time_bound(row["longest_slot"]) if row["longest_slot"] else "none",
     )
     uncovered: dict[str, list[str]] = {}
     for row in rows:
@@ -53,14 +48,14 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
         el(
             "p",
             "caption",
-            f"No proof of {listed(labels)} covers the {listed(left.split('; '), 9)}.",
+            f"No proof of {listed(labels, 4)} covers the {listed(left.split('; '), 9)}.",
         )
         for left, labels in uncovered.items()
     ]
     own = [row for row in judged if row["policy"] in {each["policy"] for each in rows}]
     if timed := [row["label"] for row in own if row["badge"] == TIMING_ONLY]:
-        text = f"For {listed(timed)} this is the timing only, with no guarantee for control."
+        text = f"For {listed(timed, 4)} this is the timing only, with no guarantee for control."
         notes.append(el("p", "caption", text))
     if failed := [row["label"] for row in own if row.get("diverged")]:
-        notes.append(el("p", "alarm", f"A loop diverges under {listed(failed)}."))
+        notes.append(el("p", "alarm", f"A loop diverges under {listed(failed, 4)}."))
     return el("div", "", el("div", "panels", copies, slots), *notes)

@@ -4,16 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from scheduler.wording import counted
 from workbench.figures.style import loop_colour
 from workbench.findings import summary_rows
 from workbench.findings.rows import MARGINS, loop_figures
-from workbench.findings.words import (
-    at_least,
-    counted,
-    follows_triggers,
-    policy_colour,
-    policy_label,
-)
+from workbench.findings.words import follows_triggers, policy_colour, policy_label, time_bound
 from workbench.pipeline.results import Results
 from workbench.report.cards import swatch
 from workbench.report.markup import Markup, el
@@ -83,10 +78,10 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
     ]
     left = len(loops) - len(body)
     note = [
-        el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop')}.")
+        el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop', ',')}.")
     ] * bool(left)
     return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
 
 
 def _miet(results: Results, loop: str) -> str:
-    return at_least(results.automata[loop].miet)
+    return time_bound(results.automata[loop].miet)

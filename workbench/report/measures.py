@@ -4,20 +4,27 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from workbench.findings.words import duration, durations, gain_at_most, number, outward, percent
+from abstraction.numerics.display import outward
+from workbench.findings.words import brief_time, gain_at_most, number, percent, time_bound
+
+
+def _span(seconds: list[float]) -> str:
+    ends = (min(seconds), max(seconds)) if seconds else ()
+    return " to ".join(dict.fromkeys(map(brief_time, ends))) or "none"
+
 
 MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "transmissions": ("Messages", "{:,}".format),
     "reserved": ("Reserved slots", lambda share: "none" if math.isnan(share) else percent(share)),
     "cost": ("Control cost", lambda cost: "unbounded" if math.isnan(cost) else number(cost, 4)),
-    "periods": ("Reserved period", lambda periods: durations(periods) if periods else "none"),
+    "periods": ("Reserved period", _span),
     "utilization": ("Channel use", percent),
     "misses": ("Misses (late updates)", "{:,}".format),
     "conflicts": ("Conflicts (channel busy)", "{:,}".format),
     "losses": ("Lost packets", "{:,}".format),
     "settling_time": (
         "Settling time",
-        lambda t: duration(t) if math.isfinite(t) else "not settled",
+        lambda t: brief_time(t) if math.isfinite(t) else "not settled",
     ),
     "gain_bound": (
         "Proved L2 gain",
@@ -27,5 +34,5 @@ MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Gain margin",
         lambda factor: "n/a" if math.isnan(factor) else f"{number(outward(factor, 3))}×",
     ),
-    "delay_margin": ("Delay margin", lambda seconds: duration(outward(seconds, 3))),
+    "delay_margin": ("Delay margin", lambda seconds: time_bound(seconds, 3)),
 }

@@ -18,14 +18,7 @@ from workbench.figures.runs import intervals_against_bounds, trajectory_over_con
 from workbench.figures.selection import loop_of
 from workbench.figures.signals import states_over_time
 from workbench.figures.style import loop_colour
-from workbench.findings.words import (
-    at_least,
-    at_most,
-    duration,
-    follows_triggers,
-    number,
-    policy_label,
-)
+from workbench.findings.words import brief_time, follows_triggers, number, policy_label, time_bound
 from workbench.pipeline.results import Results
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
@@ -133,18 +126,18 @@ def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     if control.credit is not None:
         return {
             "Trigger": "performance",
-            "Longest gap between reserved slots": duration(automaton.heartbeat),
+            "Longest gap between reserved slots": brief_time(automaton.heartbeat),
             "Worst case": "sends in every reserved slot",
             **gain,
         }
-    timing = {"MIET": at_least(automaton.miet), "Heartbeat": duration(automaton.heartbeat)}
+    timing = {"MIET": time_bound(automaton.miet), "Heartbeat": brief_time(automaton.heartbeat)}
     if automaton.breaches:
         return {"Automaton": "broken: it proves nothing, so compute it again", **gain}
     if not has_regions(automaton):
         return timing | {"Automaton": "coarse: it holds only the MIET and the heartbeat", **gain}
     return timing | {
-        "Long-run mean interval": f"≥ {at_least(traffic(automaton).average_interval)}",
-        "Precision ε": at_most(automaton.epsilon),
+        "Long-run mean interval": f"≥ {time_bound(traffic(automaton).average_interval)}",
+        "Precision ε": time_bound(automaton.epsilon, up=True),
         "Locations": f"{len(automaton):,}",
         "Edges": f"{len(automaton.edges):,}",
         **gain,

@@ -8,7 +8,7 @@ import workbench
 from tests.published import CASES
 from tests.workbench.experiments.cases import command, integrator, integrators, saved, scalar
 from workbench.cli.arguments import values
-from workbench.cli.terminal import at_least, at_most, table
+from workbench.cli.terminal import table, time_cell
 from workbench.storage.folders import LEDGER
 
 
@@ -218,7 +218,8 @@ def test_lists_of_values(text, expected):
 
 
 def test_a_printed_bound_still_holds():
-    assert (at_least(0.046499), at_most(2.3801), at_most(400.0)) == ("0.04649", "2.381", "400")
+    assert time_cell(0.046499) == "0.04649"
+    assert (time_cell(2.3801, up=True), time_cell(0.1 + 0.2, up=True)) == ("2.381", "0.3")
 
 
 def test_a_table_aligns_numbers_and_wide_letters():

@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 
 import workbench
+from abstraction.numerics.display import at_most
 from scheduler.problem import LoopGuarantee
+from scheduler.wording import listed
 from tests.workbench.experiments.cases import INTERVAL, integrator, integrators
 from tests.workbench.figures.runs import case, paper, silent, stored
 from workbench.findings import best_choice, findings, headline, promise_of, summary_rows
-from workbench.findings.words import gain_at_most, listed, number
+from workbench.findings.words import gain_at_most, number
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.report import cards
 
@@ -243,8 +245,8 @@ def test_a_mean_square_promise_does_not_speak_for_one_run():
 
 def test_numbers_and_lists_read_as_prose():
     assert [number(x) for x in (7.35e16, -2e-7, math.inf)] == ["7.35·10¹⁶", "−2·10⁻⁷", "unbounded"]
-    assert gain_at_most(1.2301) == "1.24"
-    assert [listed("a"), listed("abc"), listed("abcdef")] == [
+    assert gain_at_most(12.341) == at_most(12.341) == "12.35"
+    assert [listed("a"), listed("abc"), listed("abcdef", 4)] == [
         "a",
         "a, b and c",
         "a, b, c and 3 more",
