@@ -1,38 +1,27 @@
 """What a channel can certifiably carry under each policy."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from decimal import ROUND_FLOOR, Context
-from functools import partial
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
-from scheduler.capacity import MOST_COPIES, longest_slot, most_copies
-from scheduler.problem import Problem, Schedule
+from scheduler.capacity import MOST_COPIES
 from workbench.errors import InputError
-from workbench.experiments import capacity_of_gains
+from workbench.experiments.capacity_search import Search, copies_of
 from workbench.pipeline.abstract import Source
-from workbench.pipeline.judge import checked_plan
-from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
-from workbench.pipeline.prepare import (
-    COARSE,
-    obstacle_to,
-    refinements_of,
-    setting_at,
-    worth_one_try,
+from workbench.pipeline.policies import (
+    Policies,
+    PolicyRecord,
+    default_policies,
+    resolve,
 )
 from workbench.progress import Progress, counting, reporting, span, step
-from workbench.proofs.kinds import assumptions_of, timed_loops
-from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.kinds import assumptions_of
+from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage.tables import tidy
 from workbench.text import choose
-
-Planner = Callable[[Problem], Schedule]
-Search = Callable[[Planner, Problem, float], float]
 
 
 def capacity(
@@ -90,22 +79,15 @@ def capacity(
         raise InputError(f"stagger = {stagger!r} must be a time in seconds, 0 or more.")
     loops = {each.name: each for each in scenario.loops}
     name = scenario.loops[0].name if loop is None else choose(loop, loops, "loop")
-    alone = capacity_of_gains.copies_of(scenario, loops[name], 1, 0.0)
+    alone = copies_of(scenario, loops[name], 1, 0.0)
     resources, rows = Resources.open(cache), []
     with reporting(progress) as report:
         for number, (policy, record) in enumerate(records.items()):
             part = step(report, number, len(records))
             trial = counting(span(part, 0, 0.5), f"Finding the longest slot for {policy}")
-            if _has_gains(scenario, record):
-                slot = capacity_of_gains.longest_slot(scenario, record, resources, trial)
-            else:
-                slot = _greatest(scenario, record, resources, refine, trial, _slot)
+            slot = Search(scenario, record, resources, refine, trial).slot()
             trial = counting(span(part, 0.5, 1), f"Counting the copies for {policy}")
-            if _has_gains(alone, record):
-                copies = capacity_of_gains.most_copies(alone, record, resources, stagger, trial)
-            else:
-                search = partial(_copies, float(stagger))
-                copies = int(_greatest(alone, record, resources, refine, trial, search))
+            copies = Search(alone, record, resources, refine, trial).copies(float(stagger))
             rows.append({"policy": policy, **_row(scenario, record, name, slot, copies)})
     return tidy(pd.DataFrame(rows))
 
@@ -124,52 +106,3 @@ def _row(
         "ideal_slot": slot,
         "ideal_copies": copies,
     }
-
-
-def _has_gains(scenario: Scenario, record: PolicyRecord) -> bool:
-    """Whether the automata themselves change with the slot, as periods do."""
-    return not record.follows_triggers or len(timed_loops(scenario)) < len(scenario.loops)
-
-
-def _slot(planner: Planner, problem: Problem, known: float) -> float:
-    """The longest slot, cut to four digits if that is certified too."""
-    slot = longest_slot(problem, planner, known=known)
-    short = float(Context(4, ROUND_FLOOR).create_decimal(repr(slot)))
-    if known < short < slot and planner(replace(problem, slot=short)).verdict.status == "certified":
-        return short
-    return slot
-
-
-def _copies(stagger: float, planner: Planner, problem: Problem, known: float) -> float:
-    options: dict[str, Any] = {"known": int(known), "join_window": problem.join_window}
-    return most_copies(problem.tasks[0], problem.slot, planner, stagger=stagger, **options)
-
-
-def _greatest(
-    scenario: Scenario,
-    record: PolicyRecord,
-    resources: Resources,
-    refine: bool,
-    trial: Callable[[], None],
-    search: Search,
-) -> float:
-    """The search's answer, on ever finer cones as in `schedule` while that gains."""
-
-    def on(setting: Setting, known: float) -> float:
-        def planner(problem: Problem) -> Schedule:
-            trial()
-            return checked_plan(replace(setting, problem=problem), record)
-
-        return search(planner, setting.problem, known)
-
-    trial()
-    setting = setting_at(scenario, 0 if record.needs_edges else COARSE, resources, None)
-    if not record.refines or (obstacle_to(setting) and not worth_one_try(setting)):
-        return on(setting, 0.0)
-    setting = setting_at(scenario, 0, resources, None)
-    best = on(setting, 0.0)
-    for finer in refinements_of(setting, None) if refine else ():
-        if (found := on(finer, best)) <= best:
-            break
-        best = found
-    return best
