@@ -274,6 +274,7 @@ class PerformanceTrigger:
 
     kind: ClassVar[str] = "performance"
     label: ClassVar[str] = "Performance (keeps the requirement)"
+    in_slots: ClassVar[bool] = True
     share: float = field(
         default=DEFAULT_CREDIT.share,
         metadata={

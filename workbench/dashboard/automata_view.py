@@ -27,6 +27,7 @@ from workbench.dashboard.parts import (
 )
 from workbench.findings import words
 from workbench.findings.words import policy_label
+from workbench.proofs.kinds import decides_in_slots
 from workbench.report import cards
 from workbench.report.markup import Markup
 from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels, has_regions
@@ -40,7 +41,7 @@ _WITHOUT_RUN = ("bounds", "polar", "graph", "matrix")
 _CLICK = "Click a location in any figure to see its interval and its successors."
 _CAPTIONS = {
     "regions": _CLICK,
-    "performance": "This loop decides in each reserved slot whether to send. In the worst case it "
+    "in-slots": "This loop decides in each reserved slot whether to send. In the worst case it "
     "uses them all, so its automaton is that of a fixed period, and has no regions to show.",
     "coarse": "The verdicts needed only this loop's MIET and the deadline of each sample, so its "
     "regions were not computed.",
@@ -126,8 +127,8 @@ def connect(app: Dash, backend: Backend) -> None:
         run = values["run"] if values["run"] in policies else words.most_natural(policies)
         automaton = comparison.automata[name]
         kind = "regions" if has_regions(automaton) else "coarse"
-        if loop.control.credit is not None:
-            kind = "performance"
+        if decides_in_slots(loop):
+            kind = "in-slots"
         elif kind == "coarse" and full == _question(shown, index):
             kind, automaton = "full", backend.jobs.result(backend.call(tasks.full_automaton, full))
             described = replace(comparison, automata=comparison.automata | {name: automaton})

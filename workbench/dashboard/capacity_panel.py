@@ -23,6 +23,7 @@ from workbench.dashboard.parts import (
     panel,
 )
 from workbench.findings import summary_rows, verdict_row
+from workbench.proofs.kinds import timed_loops
 from workbench.report.capacity import capacity_bars
 
 _JOB = JobStatus("capacity", patience=SIDE_PATIENCE)
@@ -75,7 +76,6 @@ def connect(app: Dash, backend: Backend) -> None:
     ) -> list[Any]:
         outcome = backend.outcome(shown)
         index, name = chosen(outcome, loop)
-        has_cones = any(each.control.credit is None for each in outcome.scenario.loops)
         question = {
             "scenario": shown["scenario"],
             "loop": name,
@@ -86,7 +86,7 @@ def connect(app: Dash, backend: Backend) -> None:
             no_update if question == asked else question,
             numbered(loop_names(shown)),
             index,
-            {} if has_cones else {"display": "none"},
+            {} if timed_loops(outcome.scenario) else {"display": "none"},
         ]
 
     @app.callback(

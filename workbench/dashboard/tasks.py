@@ -11,7 +11,7 @@ from workbench.figures.gains import gain_against_period
 from workbench.findings import Row
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
-from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.kinds import timed_loops
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.text import choose
 
@@ -63,8 +63,7 @@ def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:
     """
     designed, _ = read_to_prove(scenario, progress)
     policies = core_policies(designed)
-    has_regions = not all(map(decides_in_slots, designed.loops))
-    slow = [each for each in policies if each.refines and has_regions]
+    slow = [each for each in policies if each.refines and timed_loops(designed)]
 
     def search(records: list[PolicyRecord], part: Progress) -> list[Any]:
         found = workbench.capacity(designed, policies=records, progress=part, **options)
@@ -83,7 +82,7 @@ def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Trad
     """The designs of the policies that Compare always shows."""
     designed = read(scenario, progress)
     policies = core_policies(designed)
-    if BEST_PERIODIC in policies and all(map(decides_in_slots, designed.loops)):
+    if BEST_PERIODIC in policies and not timed_loops(designed):
         policies.remove(MIET_PERIODIC)  # It has the very same table.
     return workbench.codesign(
         designed, policies=policies, keep_gamma=True, cache=cache, progress=progress

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
+from abstraction.model.loop import ControlLoop
 from abstraction.model.synthesis.riccati import least_gamma
-from abstraction.model.triggers import L2Trigger
 from workbench.experiments.codesign_trials import Design, Trials
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario
@@ -22,14 +22,18 @@ def search_l2(
     scenario: Scenario, trials: Trials, grid: list[float], keep_gamma: bool, progress: Progress
 ) -> None:
     """Try the β of `grid`, and then raise β and lower γ as far as a certificate is found."""
-    own = {loop.trigger.gamma for loop in scenario.loops if isinstance(loop.trigger, L2Trigger)}
+    # A design sets the key gamma in each trigger that has one.
+    gammas = {
+        each.control: g for each in scenario.loops if (g := getattr(each.trigger, "gamma", 0))
+    }
+    own = set(gammas.values())
     gamma = own.pop() if len(own) == 1 else None
     middle = 0.6 if keep_gamma else 0.25
     for number, beta in enumerate(grid):
         report = step(span(progress, 0, middle), number, len(grid))
         trials.attempt(Design(gamma, beta), report, refine=True)
     reports = _ever_smaller_steps(span(progress, middle, 1))
-    for common in [gamma] if keep_gamma else [gamma, *_gammas(scenario)]:
+    for common in [gamma] if keep_gamma else [gamma, *_ladder(gammas)]:
         for policy in trials.records:
             for design in _bisection(trials, policy, common):
                 trials.attempt(design, next(reports))
@@ -74,13 +78,9 @@ def _ever_smaller_steps(progress: Progress) -> Iterator[Progress]:
         yield span(progress, *(done / (done + _USUAL_TRIALS) for done in (trial, trial + 1)))
 
 
-def _gammas(scenario: Scenario) -> list[float]:
-    """A ladder from just above the least γ that suits every loop, up to the greatest in use."""
-    loops = {
-        loop.control: loop.trigger.gamma
-        for loop in scenario.loops
-        if isinstance(loop.trigger, L2Trigger) and loop.control.E.any()
-    }
+def _ladder(gammas: dict[ControlLoop, float]) -> list[float]:
+    """Values of γ from just above the least that suits every loop, up to the greatest in use."""
+    loops = {loop: gamma for loop, gamma in gammas.items() if loop.E.any()}
     if not loops:
         return []
     least = max(least_gamma(each.A, each.B, each.E, 1e-9 * gamma) for each, gamma in loops.items())

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.lanes import Lane, Reservation
 from scheduler.periodic import TablePolicy
 from scheduler.problem import Verdict
@@ -34,7 +35,8 @@ from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
-from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.gain import gain_claim
+from workbench.proofs.kinds import decides_in_slots, proofs_of
 from workbench.proofs.periods import gain_key
 from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
@@ -97,6 +99,8 @@ class _Alone:
     """Its chances to send: `lead` once, and then `gaps` for ever. Without a table, its MIET."""
     tabled: bool
     """Whether the policy polls it at every one of these."""
+    silent: bool = False
+    """Whether it has a rule of silence."""
 
     @classmethod
     def of(
@@ -111,12 +115,13 @@ class _Alone:
         tasks = (replace(task, start=0.0, first_deadline=None),)
         setting = replace(setting, scenario=scenario, problem=replace(setting.problem, tasks=tasks))
         verdict = replace(verdict, certificate={**verdict.certificate, "loops": [entry]})
-        polled = record.trusted and not record.triggers_send
-        if polled and (gain := entry.get("gain")):
-            return cls(setting, record, verdict, tuple(gain["lead"]), tuple(gain["gaps"]), True)
-        if polled and not record.uses_deadlines and "lane" in entry:
-            gaps = Lane.through(entry["lane"], entry["period"]).gaps
-            return cls(setting, record, verdict, (), gaps, True)
+        [proof] = proofs_of(scenario, record)
+        for own in entries_of(verdict) if record.trusted and proof.uses_every_slot else ():
+            lead, gaps = tuple[int, ...](), Lane.through([*own.lane], own.period).gaps
+            if proof.holds_period:
+                lead, gaps = gain_claim(own).lead, gain_claim(own).gaps
+            silent = proof.has_rule and proof.is_silent(own)
+            return cls(setting, record, verdict, lead, gaps, True, silent)
         miet = max(ticks_down(task.automaton.miet, scenario.slot), 1)
         return cls(setting, record, verdict, (), (miet,), False)
 
@@ -133,14 +138,13 @@ class _Alone:
     ) -> dict[str, Any]:
         """The figures of a run under the policy or, if `periodic`, with every chance used."""
         scenario, record = self.setting.scenario, self.record
-        gain = (self.verdict.certificate or {})["loops"][0].get("gain") or {}
-        silent = record.stays_silent and gain and gain["proof"]["silence"]
-        periodic = periodic or (self.tabled and not silent)
+        periodic = periodic or (self.tabled and not self.silent)
+        proved = [own.claims.get("gain") for own in entries_of(self.verdict)]
         rule = None if periodic else (record, self.setting.problem.tasks[0].automaton.key)
         run = partial(self._run, disturbance, horizon, periodic)
         key = (
             *("trial", _key(self.loop), scenario.slot, scenario.faults.delay, disturbance, horizon),
-            *(self.lead, self.gaps, rule, rule and json.dumps(gain)),
+            *(self.lead, self.gaps, rule, rule and json.dumps(proved)),
         )
         return self.setting.resources.proofs.recall(key, run) if record.trusted else run()
 

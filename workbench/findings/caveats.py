@@ -19,6 +19,7 @@ from workbench.findings.words import (
 )
 from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
+from workbench.proofs.kinds import decides_in_slots
 from workbench.scenario import Loop
 
 NOTABLE_SHARE = 0.1
@@ -146,7 +147,7 @@ def automaton_notes(results: Results) -> list[Finding]:
                 "The bounds come from an earlier method that could be wrong. Compute them again."
             )
             broken[stale].append(name)
-        for note in automaton.notes if loop.control.credit is None else (silence,):
+        for note in (silence,) if decides_in_slots(loop) else automaton.notes:
             notes[note].append(name)
     found = [
         Finding("automaton", "warning" if group is broken else "note", about(names, text))

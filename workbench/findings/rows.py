@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.problem import LoopGuarantee, Verdict
 from workbench.findings.promises import STRENGTH, badge_of, promise_of
 from workbench.findings.trials import trials_by_policy
@@ -104,8 +105,7 @@ def _completed(verdict: Verdict, loops: pd.DataFrame, left: str) -> Verdict:
         LoopGuarantee(name, "bounded" if math.isfinite(bound) else "none", gain_bound=bound)
         for name, bound in bounds.items()
     )
-    entries = (verdict.certificate or {}).get("loops", [])
-    shares = [len(entry["lane"]) / entry["period"] for entry in entries if "lane" in entry]
+    shares = [len(entry.lane) / entry.period for entry in entries_of(verdict)]
     return replace(
         verdict,
         guarantee=min((each.guarantee for each in guarantees), key=STRENGTH.__getitem__),

@@ -10,6 +10,7 @@ from workbench.findings import summary_rows
 from workbench.findings.rows import MARGINS, loop_figures
 from workbench.findings.words import follows_triggers, policy_colour, policy_label, time_bound
 from workbench.pipeline.results import Results
+from workbench.proofs.kinds import timed_loops
 from workbench.report.cards import swatch
 from workbench.report.markup import Markup, el
 from workbench.report.measures import MEASURES
@@ -43,7 +44,11 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))
         for p in policies
     ]
-    timed = any(loop.control.credit is None for loop in results.scenario.loops)
+    miets = {
+        loop.name: time_bound(results.automata[loop.name].miet)
+        for loop in timed_loops(results.scenario)
+    }
+    timed = bool(miets)
     edge = {column: "first" * (column == "transmissions") for column in titles}
     head = el(
         "thead",
@@ -70,7 +75,7 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
             "tr",
             "",
             el("td", "", swatch(loop_colour(index), loop.name)),
-            *[el("td", "", "n/a" if loop.control.credit else _miet(results, loop.name))] * timed,
+            *[el("td", "", miets.get(loop.name, "n/a"))] * timed,
             *(cell(column, figures[policy, loop.name]) for column, policy in columns),
         )
         for index in order[:MOST_LOOP_ROWS]
@@ -81,7 +86,3 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop', ',')}.")
     ] * bool(left)
     return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
-
-
-def _miet(results: Results, loop: str) -> str:
-    return time_bound(results.automata[loop].miet)

@@ -20,6 +20,7 @@ from workbench.figures.signals import states_over_time
 from workbench.figures.style import loop_colour
 from workbench.findings.words import brief_time, follows_triggers, number, policy_label, time_bound
 from workbench.pipeline.results import Results
+from workbench.proofs.kinds import decides_in_slots
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
 
@@ -76,7 +77,7 @@ def automaton_panels(
     """Those of the `PANELS` that say something true of this loop's timing, in that order."""
     run, shown = f"{policy_label(policy)} run.", (comparison, loop, policy)
     updates = partial(updates_against_deadlines, *shown)
-    if loop_of(comparison.scenario, loop).control.credit is not None:
+    if decides_in_slots(loop_of(comparison.scenario, loop)):
         return {
             "slots": Panel(
                 "Messages against reserved slots",
@@ -119,13 +120,13 @@ def automaton_panels(
 
 def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     """The loop's timing and its gain K, by name."""
-    automaton, control = comparison.automata[loop], loop_of(comparison.scenario, loop).control
-    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)
-    size = "{} × {} entries".format(*control.K.shape)
-    gain = {"Gain K, for u = −Kx": f"[{rows}]" if control.K.size <= _MOST_ENTRIES else size}
-    if control.credit is not None:
+    automaton, own = comparison.automata[loop], loop_of(comparison.scenario, loop)
+    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in own.K)
+    size = "{} × {} entries".format(*own.K.shape)
+    gain = {"Gain K, for u = −Kx": f"[{rows}]" if own.K.size <= _MOST_ENTRIES else size}
+    if decides_in_slots(own):
         return {
-            "Trigger": "performance",
+            "Trigger": own.trigger.kind,
             "Longest gap between reserved slots": brief_time(automaton.heartbeat),
             "Worst case": "sends in every reserved slot",
             **gain,

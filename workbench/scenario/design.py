@@ -9,7 +9,6 @@ import numpy as np
 
 from abstraction.design import design_loop
 from abstraction.model.loop import ControlLoop
-from abstraction.model.triggers import QuadraticTrigger
 from abstraction.numerics.errors import LoopError
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.saving import plain
@@ -56,15 +55,15 @@ def _guarded_design(settings: dict[str, Any]) -> ControlLoop:
         raise _with_hint(error, settings["trigger"]) from None
     except (ArithmeticError, ValueError):  # LinAlgError is a ValueError.
         raise LoopError("A", _BADLY_SCALED) from None
-    timed = loop.credit is not None or 0 < loop.heartbeat < np.inf
+    timed = getattr(settings["trigger"], "in_slots", False) or 0 < loop.heartbeat < np.inf
     if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, loop.K, loop.Q))):
         raise LoopError("A", _BADLY_SCALED)
     return loop
 
 
-def _with_hint(error: LoopError, trigger: object) -> LoopError:
+def _with_hint(error: LoopError, trigger: Any) -> LoopError:
     """A form that fires at once may have been written in [ξ; e]."""
-    if not (isinstance(trigger, QuadraticTrigger) and error.key == "trigger"):
+    if not (hasattr(trigger, "variables") and error.key == "trigger"):
         return error
     from abstraction.stability.variables import hint_for_form  # Few scenarios need the package.
 

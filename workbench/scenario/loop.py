@@ -210,7 +210,7 @@ class Loop:
     @property
     def asks_performance(self) -> bool:
         """Whether a `requirement` was given, or the trigger is `performance`."""
-        return self.requirement_given or self.control.credit is not None
+        return self.requirement_given or getattr(self.trigger, "in_slots", False)
 
     @property
     def states_named(self) -> tuple[tuple[str, str], ...]:

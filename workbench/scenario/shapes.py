@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from abstraction.model.loop import MAX_STATES
-from abstraction.model.triggers import PerformanceTrigger
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive
 from workbench.errors import InputError
@@ -25,7 +24,7 @@ from workbench.text import shown
 def may_rest(values: dict[str, Any]) -> bool:
     """Whether the loop may start at the origin, as far as its trigger is known."""
     trigger = values.get("trigger")
-    return trigger is FAILED or isinstance(trigger, PerformanceTrigger)
+    return trigger is FAILED or getattr(trigger, "in_slots", False)
 
 
 def fit_shapes(values: dict[str, Any], mistakes: Mistakes) -> None:
