@@ -6,8 +6,12 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Iterable
+from typing import TypeVar
 
 from workbench.errors import InputError
+
+K = TypeVar("K")
+V = TypeVar("V")
 
 EXACT_MODEL = "The model is taken as exact."
 # A spreadsheet may also start a cell after a semicolon or a tab, depending on its locale.
@@ -53,6 +57,14 @@ def nearest(word: object, options: Iterable[str]) -> str | None:
     by_folded = {_folded(option): option for option in options}
     matches = difflib.get_close_matches(_folded(word[:100]), by_folded, n=1, cutoff=0.6)
     return by_folded[matches[0]] if matches else None
+
+
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """The values of each key, in order, so that what holds of several things is said once."""
+    groups: dict[K, list[V]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
 
 
 def shown(value: object) -> str:

@@ -5,14 +5,18 @@ import os
 import re
 import tomllib
 from argparse import Namespace
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from workbench.cli.terminal import progress_display
 from workbench.errors import InputError
 from workbench.scenario import Scenario, load_scenario
 from workbench.scenario.numbers import read_time
 from workbench.text import shown
+
+T = TypeVar("T")
 
 _MOST_VALUES = 100_000
 _NUMBER = r"\s*([-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)\s*"
@@ -28,6 +32,12 @@ def scenario_of(arguments: Namespace) -> Scenario:
     if getattr(arguments, "out", None) is not None:
         _check_folder(arguments.out)
     return scenario
+
+
+def called(function: Callable[..., T], arguments: Namespace, *given: Any, **options: Any) -> T:
+    """Call the library as --no-cache and --quiet say."""
+    with progress_display(arguments.quiet) as progress:
+        return function(*given, cache=not arguments.no_cache, progress=progress, **options)
 
 
 def assignments(words: list[str], flag: str) -> dict[str, str]:

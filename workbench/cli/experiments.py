@@ -8,14 +8,15 @@ from typing import Any
 import workbench
 from abstraction.numerics.display import at_most
 from scheduler.wording import counted, listed
-from workbench.cli.arguments import assignments, scenario_of, values
-from workbench.cli.models import has_chosen_heartbeat, written
+from workbench.cli.arguments import assignments, called, scenario_of, values
+from workbench.cli.models import written
 from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
 from workbench.pipeline.policies import POLICIES
 from workbench.proofs.coverage import frame_time_warning
+from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import EXACT_MODEL, choose
@@ -89,15 +90,14 @@ def codesign(arguments: Namespace) -> Outcome:
     grids: dict[str, Any] = {
         name: values(text) for name in ("betas", "tolerances") if (text := getattr(arguments, name))
     }
-    with progress_display(arguments.quiet) as progress:
-        tradeoff = workbench.codesign(
-            scenario,
-            policies=arguments.policy,
-            keep_gamma=arguments.keep_gamma,
-            cache=not arguments.no_cache,
-            progress=progress,
-            **grids,
-        )
+    tradeoff = called(
+        workbench.codesign,
+        arguments,
+        scenario,
+        policies=arguments.policy,
+        keep_gamma=arguments.keep_gamma,
+        **grids,
+    )
     designs, curve, lines = tradeoff.designs, tradeoff.curve(), []
     curve = curve.assign(
         gamma=curve["gamma"].map(lambda gamma: "own" if math.isnan(gamma) else gamma),
@@ -143,19 +143,18 @@ def sweep(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
     grid = {key: values(text) for key, text in assignments(arguments.vary, "--vary").items()}
     try:
-        with progress_display(arguments.quiet) as progress:
-            result = workbench.sweep(
-                scenario,
-                grid,
-                policies=arguments.policy,
-                seeds=arguments.seeds,
-                out=arguments.out,
-                format=arguments.format,
-                workers=arguments.workers,
-                cluster=arguments.cluster,
-                cache=not arguments.no_cache,
-                progress=progress,
-            )
+        result = called(
+            workbench.sweep,
+            arguments,
+            scenario,
+            grid,
+            policies=arguments.policy,
+            seeds=arguments.seeds,
+            out=arguments.out,
+            format=arguments.format,
+            workers=arguments.workers,
+            cluster=arguments.cluster,
+        )
     except KeyboardInterrupt:
         again = "without --no-cache" if arguments.no_cache else "again"
         raise KeyboardInterrupt(f"Give the command {again} to resume the sweep.") from None

@@ -1,9 +1,8 @@
 """The commands on automata: `abstract`, `verify` and `export`."""
 
 import json
-import math
 from argparse import Namespace
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +15,16 @@ from abstraction.timing.automaton import Automaton
 from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.traffic import traffic
 from scheduler.wording import counted, listed
-from workbench.cli.arguments import scenario_of, seconds
-from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table, time_cell
+from workbench.cli.arguments import called, scenario_of, seconds
+from workbench.cli.terminal import Outcome, cell, share_cell, table, time_cell
 from workbench.errors import InputError
 from workbench.proofs.kinds import decides_in_slots, timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
 from workbench.scenario import Loop, Scenario
+from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.automata import automaton_files
 from workbench.storage.folders import Files, write_run
+from workbench.text import grouped
 
 if TYPE_CHECKING:
     from abstraction.timing.verify import Violation
@@ -36,26 +37,22 @@ _SHOWN_VIOLATIONS = 5
 
 def abstract(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
-    with progress_display(arguments.quiet) as progress:
-        automata = workbench.abstract(
-            scenario,
-            method=arguments.method,
-            lmi=_lmi_options(arguments),
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
+    automata = called(
+        workbench.abstract,
+        arguments,
+        scenario,
+        method=arguments.method,
+        lmi=_lmi_options(arguments),
+    )
     loops = {loop.name: loop for loop in scenario.loops}
     guarantees = {name: loop.control.guarantee for name, loop in loops.items()}
     for name, found in stabilities_of(timed_loops(scenario), Resources.open(False)).items():
         guarantees[name] = found.reason
-    kinds = {
-        name: (automata[name], guarantees[name], has_chosen_heartbeat(loop))
+    alike = grouped(
+        ((automata[name], guarantees[name], has_chosen_heartbeat(loop)), name)
         for name, loop in loops.items()
-    }
-    parts = [
-        f"{listed(names)}\n{_description(loops[names[0]], *kinds[names[0]])}"
-        for names in _alike(kinds)
-    ]
+    )
+    parts = [f"{listed(own)}\n{_description(loops[own[0]], *kind)}" for kind, own in alike.items()]
     if arguments.out is not None:
         parts.append(written(arguments.out, automaton_files(automata), "abstract", scenario))
     return Outcome("\n\n".join(parts))
@@ -63,17 +60,12 @@ def abstract(arguments: Namespace) -> Outcome:
 
 def verify(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
-    with progress_display(arguments.quiet) as progress:
-        results = workbench.verify(
-            scenario,
-            automata=arguments.automata,
-            effort=arguments.effort,
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
-    groups = _alike(results)
-    parts = [f"{listed(names)}\n{_findings(results[names[0]])}" for names in groups]
-    found = sum(len(results[names[0]].violations) for names in groups)
+    results = called(
+        workbench.verify, arguments, scenario, automata=arguments.automata, effort=arguments.effort
+    )
+    alike = grouped((result, name) for name, result in results.items())
+    parts = [f"{listed(names)}\n{_findings(result)}" for result, names in alike.items()]
+    found = sum(len(result.violations) for result in alike)
     parts.append(
         f"UNSOUND: {counted(found, 'violation')} found. Do not rely on these proofs."
         if found
@@ -89,10 +81,7 @@ def export(arguments: Namespace) -> Outcome:
     options = {
         name: given for name in ("policy", "precision") if (given := getattr(arguments, name))
     }
-    with progress_display(arguments.quiet) as progress:
-        files = workbench.export(
-            scenario, arguments.format, cache=not arguments.no_cache, progress=progress, **options
-        )
+    files = called(workbench.export, arguments, scenario, arguments.format, **options)
     return Outcome(written(arguments.out, files, "export", scenario, arguments.format.casefold()))
 
 
@@ -103,11 +92,6 @@ def written(folder: str, files: Files, command: str, scenario: Scenario, variant
     if files:
         lines.append(f"Wrote {listed(list(files))} to {folder}")
     return "\n".join(lines)
-
-
-def has_chosen_heartbeat(loop: Loop) -> bool:
-    """Whether the loop has a heartbeat that the user did not give."""
-    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
 
 
 def _lmi_options(arguments: Namespace) -> LmiOptions | None:
@@ -121,13 +105,6 @@ def _lmi_options(arguments: Namespace) -> LmiOptions | None:
         return LmiOptions(**options) if options else None
     except LoopError as error:
         raise InputError(f"--{error.message}") from None
-
-
-def _alike(kinds: Mapping[str, Hashable]) -> list[list[str]]:
-    groups: dict[Hashable, list[str]] = {}
-    for name, kind in kinds.items():
-        groups.setdefault(kind, []).append(name)
-    return list(groups.values())
 
 
 def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat: bool) -> str:

@@ -6,9 +6,9 @@ from argparse import Namespace
 import workbench
 from scheduler.problem import Bottleneck, Verdict
 from scheduler.wording import counted, duration, listed
-from workbench.cli.arguments import scenario_of, seconds
+from workbench.cli.arguments import called, scenario_of, seconds
 from workbench.cli.models import written
-from workbench.cli.terminal import Outcome, cell, progress_display, table
+from workbench.cli.terminal import Outcome, cell, table
 from workbench.errors import InputError
 from workbench.pipeline.policies import POLICIES, REGIONAL
 from workbench.pipeline.schedule import decide
@@ -34,8 +34,7 @@ def schedule(arguments: Namespace) -> Outcome:
         raise InputError("--automata is for checking a certificate. Give --check FILE with it.")
     scenario = scenario_of(arguments)
     policy = choose(arguments.policy or REGIONAL.name, POLICIES, "policy")
-    with progress_display(arguments.quiet) as progress:
-        setting, verdict = decide(scenario, policy, not arguments.no_cache, progress)
+    setting, verdict = called(decide, arguments, scenario, policy)
     certified = verdict.status == "certified"
     lines = [f"{policy}: {verdict.status}{scope_of(verdict.scope)}", verdict.reason]
     lines += [f"Warning: {text}" for text in verdict.warnings]
@@ -62,15 +61,14 @@ def capacity(arguments: Namespace) -> Outcome:
 
     scenario = scenario_of(arguments)
     stagger = seconds(arguments.stagger, "--stagger")
-    with progress_display(arguments.quiet) as progress:
-        frame = workbench.capacity(
-            scenario,
-            loop=arguments.loop,
-            policies=arguments.policy,
-            stagger=stagger,
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
+    frame = called(
+        workbench.capacity,
+        arguments,
+        scenario,
+        loop=arguments.loop,
+        policies=arguments.policy,
+        stagger=stagger,
+    )
     rows = [
         (
             row.policy,
@@ -130,14 +128,13 @@ def _check(arguments: Namespace) -> Outcome:
     if arguments.out is not None:
         raise InputError("--check writes nothing. Remove --out.")
     scenario = scenario_of(arguments)
-    with progress_display(arguments.quiet) as progress:
-        faults = workbench.check_certificate(
-            scenario,
-            arguments.check,
-            automata=arguments.automata,
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
+    faults = called(
+        workbench.check_certificate,
+        arguments,
+        scenario,
+        arguments.check,
+        automata=arguments.automata,
+    )
     if faults:
         return Outcome("\n".join(["The certificate is rejected.", *_cut(faults)]), 1)
     trust = " It rests on the given automata, which `verify --automata` can put to the test."

@@ -19,6 +19,7 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
+from workbench.report.panels import GAIN
 
 _JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 
@@ -26,9 +27,7 @@ _JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 def layout() -> Any:
     loops = dcc.Dropdown(id="gain-loop", clearable=False, **IN_TAB)
     return panel(
-        "Gain against period",
-        "What a fixed period guarantees for every disturbance, with this scenario's delay and "
-        "loss. Under a tolerance, the best period keeps a margin from instability.",
+        *GAIN,
         notice_box(_JOB),
         html.Div(chart("gain"), className="answer"),
         tools=[_JOB.status(), labelled("Loop", loops)],

@@ -21,30 +21,21 @@ from workbench.storage.files import file_names
 from workbench.storage.folders import write_run
 from workbench.storage.manifests import (
     REMEDY,
-    check_files,
+    described,
     earlier_files,
-    heading,
     load_tables,
-    manifest_bytes,
     reading,
     stored_scenario,
-    table_files,
 )
 from workbench.version import read_record
 
 FORMAT = 1
 MANIFEST = "results.json"
 REPORT = "report.html"
-_BRIEF = (
-    "policy",
-    "verdict",
-    "guarantee",
-    "transmissions",
-    "reserved",
-    "misses",
-    "cost",
-    "diverged",
-)
+_BRIEF = ("verdict", "guarantee", "transmissions", "reserved", "misses", "cost", "diverged")
+_TEXTS = ("version", "baseline", "baseline_guarantee")
+_VERDICT_TEXTS = ("status", "scope", "reason", "guarantee", "advice")
+_VERDICT_LISTS = ("assumptions", "left_out", "warnings")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +71,7 @@ class Comparison(Results):
     """
 
     def __repr__(self) -> str:
-        brief = self.summary.filter(items=_BRIEF).to_string(
+        brief = self.summary.filter(items=("policy", *_BRIEF)).to_string(
             index=False, float_format="{:.4g}".format
         )
         return f"Comparison of {self.scenario.name!r}\n{brief}"
@@ -98,8 +89,7 @@ class Comparison(Results):
         """What `save` writes, by file name."""
         frames = {name: getattr(self, name) for name in (*TABLES, *OPTIONAL_TABLES)}
         frames = {name: frame for name, frame in frames.items() if frame is not None}
-        files, shapes = table_files(frames, format)
-        files |= automaton_files(self.automata)
+        files = automaton_files(self.automata)
         for policy, name in _certificate_names(list(self.verdicts)).items():
             if (certificate := self.verdicts[policy].certificate) is not None:
                 files[name] = certificates.certificate_text(certificate).encode()
@@ -108,14 +98,12 @@ class Comparison(Results):
 
             files[REPORT] = render_report(self).encode()
         manifest = {
-            **heading(FORMAT, self.version, self.scenario),
-            **shapes,
-            "baseline": self.baseline,
-            "baseline_guarantee": self.baseline_guarantee,
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in _TEXTS},
             "verdicts": {name: _verdict_record(each) for name, each in self.verdicts.items()},
             "automata": {name: automaton.key for name, automaton in self.automata.items()},
         }
-        return files | {MANIFEST: manifest_bytes(manifest, files)}
+        return described(frames, format, files, MANIFEST, self.scenario, manifest)
 
     def save(self, folder: str | Path, format: str = "csv", *, report: bool = False) -> None:
         """Write all to `folder`, with `report.html` on request. A failure changes nothing."""
@@ -170,33 +158,24 @@ def _loaded(folder: Path, manifest: dict[str, Any]) -> Comparison:
         for policy, name in _certificate_names(list(manifest["verdicts"])).items()
     }
     optional = [name for name in OPTIONAL_TABLES if name in manifest["tables"]]
-    frames = load_tables(folder, manifest, [*TABLES, *optional])
-    check_files(folder, manifest, (manifest["table_format"], certificates.SUFFIX))
-    texts = {"version": manifest["version"], "baseline": manifest.get("baseline", "")}
-    texts["baseline_guarantee"] = manifest.get("baseline_guarantee", "none")
+    frames = load_tables(folder, manifest, [*TABLES, *optional], certificates.SUFFIX)
+    texts = {name: manifest[name] for name in _TEXTS if name in manifest or name == "version"}
     return without_broken_claims(Comparison(scenario, automata, verdicts, **frames, **texts))
 
 
 def _verdict_record(verdict: Verdict) -> dict[str, Any]:
     return {
-        "status": verdict.status,
-        "scope": verdict.scope,
-        "reason": verdict.reason,
+        **{name: getattr(verdict, name) for name in (*_VERDICT_TEXTS, *_VERDICT_LISTS)},
         "has_certificate": verdict.certificate is not None,
         "bottlenecks": [asdict(bottleneck) for bottleneck in verdict.bottlenecks],
-        "guarantee": verdict.guarantee,
         "reserved": None if math.isnan(verdict.reserved) else verdict.reserved,
-        "assumptions": verdict.assumptions,
-        "left_out": verdict.left_out,
-        "advice": verdict.advice,
-        "warnings": verdict.warnings,
         # JSON has no NaN, and a number that is left out reads back as one.
         "loops": [{k: v for k, v in asdict(each).items() if v == v} for each in verdict.loops],
     }
 
 
 def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
-    """The keys from `guarantee` on may be absent."""
+    """A key that an earlier release did not write takes its default."""
     certificate = None
     if record["has_certificate"]:
         certificate = read_record(certificate_path, "a certificate", certificates.FORMAT)
@@ -204,15 +183,14 @@ def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
         Bottleneck(each["loop"], tuple(each["locations"]), each["time"])
         for each in record["bottlenecks"]
     )
+    given = {name: record[name] for name in _VERDICT_TEXTS if name in record}
+    given |= {name: tuple(record.get(name, ())) for name in _VERDICT_LISTS}
     return Verdict(
-        *(record["status"], record["reason"], record["scope"], certificate, bottlenecks),
-        guarantee=record.get("guarantee", "none"),
+        certificate=certificate,
+        bottlenecks=bottlenecks,
         reserved=math.nan if record.get("reserved") is None else record["reserved"],
-        assumptions=tuple(record.get("assumptions", ())),
-        left_out=tuple(record.get("left_out", ())),
-        advice=record.get("advice", ""),
         loops=tuple(LoopGuarantee(**each) for each in record.get("loops", ())),
-        warnings=tuple(record.get("warnings", ())),
+        **given,
     )
 
 

@@ -41,6 +41,7 @@ from workbench.proofs.periods import gain_key
 from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 from workbench.storage.tables import tidy
+from workbench.text import grouped
 from workbench.workers import one_thread
 
 MOST_LOOPS = 24
@@ -67,9 +68,8 @@ def trials_of(
 ) -> pd.DataFrame:
     """The table `trials`: a row for each certified policy, unlike loop and disturbance."""
     certified = {name: each for name, each in verdicts.items() if each.status == "certified"}
-    alike: dict[Hashable, list[int]] = {}
-    for number, loop in enumerate(setting.scenario.loops if certified else ()):
-        alike.setdefault((_key(loop), loop.period), []).append(number)
+    tried = setting.scenario.loops if certified else ()
+    alike = grouped(((_key(loop), loop.period), number) for number, loop in enumerate(tried))
     groups, rows = list(alike.values())[:MOST_LOOPS], []
     for done, numbers in enumerate(groups):
         step(progress, done, len(groups))("Trying a lasting load and white noise", 0)

@@ -12,7 +12,6 @@ __all__ = [
     "best_choice",
     "findings",
     "first_ranked",
-    "headline",
     "promise_of",
     "summary_rows",
     "verdict_row",
@@ -40,11 +39,6 @@ def findings(results: Results) -> list[Finding]:
         *caveats.input_warnings(results),
         *caveats.automaton_notes(results),
     ]
-
-
-def headline(results: Results) -> str:
-    """The first thing to say of a comparison."""
-    return findings(results)[0].text
 
 
 def best_choice(results: Results) -> str | None:

@@ -11,6 +11,7 @@ from workbench.findings.rows import Row, loop_figures
 from workbench.findings.trials import MANY_TIMES
 from workbench.findings.words import about, follows_triggers, loops_named, number, sentence
 from workbench.pipeline.results import Results
+from workbench.text import grouped
 
 MANY_TIMES_FOR_A_LOOP = 10.0
 """One loop's cost, which the sum over many may hide, is an alarm from this multiple."""
@@ -35,13 +36,11 @@ def hints(results: Results, rows: Sequence[Row]) -> list[Finding]:
     """For the loops whose trigger looks as if it was written in other variables."""
     failed = {name for row in rows for name in row["diverged"]}
     hint_of = cache(state_error_hint)
-    names: dict[str, list[str]] = {}
-    for loop in results.scenario.loops:
-        if hint := hint_of(loop.control):
-            names.setdefault(hint, []).append(loop.name)
+    names = grouped((hint_of(loop.control), loop.name) for loop in results.scenario.loops)
     return [
         Finding("hint", "alarm" if failed.intersection(own) else "warning", about(own, hint))
         for hint, own in names.items()
+        if hint
     ]
 
 

@@ -1,6 +1,5 @@
 """Findings that limit what a comparison measures: idle runs, forced updates and loose bounds."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -21,6 +20,8 @@ from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import decides_in_slots
 from workbench.scenario import Loop
+from workbench.scenario.loop import has_chosen_heartbeat
+from workbench.text import grouped
 
 NOTABLE_SHARE = 0.1
 """A heartbeat that the user did not set is reported once it forces this share of the updates."""
@@ -37,10 +38,8 @@ _NO_MIET = f"It has no MIET, so {MIET_PERIODIC.label} just uses all those slots.
 
 def verdict_warnings(results: Results) -> list[Finding]:
     """The verdicts' warnings, such as of a thin margin. Policies with the same one share it."""
-    labels = defaultdict(list)
-    for policy, verdict in results.verdicts.items():
-        for text in verdict.warnings:
-            labels[text].append(policy_label(policy))
+    verdicts = results.verdicts.items()
+    labels = grouped((text, policy_label(name)) for name, own in verdicts for text in own.warnings)
     return [
         Finding("verdict", "warning", f"{text} This is under {listed(own, 6)}.")
         for text, own in labels.items()
@@ -87,7 +86,7 @@ def short_run(results: Results) -> list[Finding]:
 def forced_updates(results: Results) -> list[Finding]:
     """Where a chosen heartbeat or the period of checking, and not the trigger, sets the pace."""
     loops = {loop.name: loop for loop in results.scenario.loops}
-    chosen = {name for name, loop in loops.items() if _has_chosen_heartbeat(loop)}
+    chosen = {name for name, loop in loops.items() if has_chosen_heartbeat(loop)}
     beats: dict[str, tuple[float, str]] = {}
     checked: dict[str, None] = {}
     for policy, loop, updates in _updates(results, loops):
@@ -162,10 +161,6 @@ def _first_few(found: list[Finding], rest: str) -> list[Finding]:
         return found
     more = Finding(found[0].kind, "note", rest.format(len(found) - _MOST_NOTES))
     return [*found[:_MOST_NOTES], more]
-
-
-def _has_chosen_heartbeat(loop: Loop) -> bool:
-    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
 
 
 def _updates(results: Results, loops: dict[str, Loop]) -> Iterator[tuple[str, Loop, pd.DataFrame]]:

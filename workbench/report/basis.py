@@ -1,6 +1,5 @@
 """What a reader needs to review a comparison alone: its assumptions, proofs and inputs."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from scheduler.wording import listed
@@ -10,6 +9,7 @@ from workbench.pipeline.policies import record_of
 from workbench.pipeline.results import Results
 from workbench.report.markup import Markup, el
 from workbench.scenario import Scenario
+from workbench.text import grouped
 
 _MOST_CHARACTERS = 2_000_000
 _RUN = (
@@ -59,12 +59,7 @@ def inputs(scenario: Scenario) -> Markup:
 
 def _by_policies(pairs: Iterable[tuple[str, str]]) -> Markup:
     """Pairs of a sentence and a policy's label, as a list with each sentence once."""
-    labels = defaultdict(list)
-    for text, label in pairs:
-        labels[text].append(label)
-    texts = defaultdict(list)
-    for text, own in labels.items():
-        texts[", ".join(own)].append(text)
+    texts = grouped((", ".join(own), text) for text, own in grouped(pairs).items())
     items = [
         el("div", "", el("dt", "", who), el("dd", "", " ".join(said)))
         for who, said in texts.items()

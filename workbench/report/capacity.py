@@ -8,6 +8,7 @@ from workbench.findings.promises import TIMING_ONLY
 from workbench.findings.words import policy_colour, policy_label, time_bound
 from workbench.report.cards import bar
 from workbench.report.markup import Markup, el
+from workbench.text import grouped
 
 
 def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Markup:
@@ -40,10 +41,7 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
         "longest_slot",
         lambda row: time_bound(row["longest_slot"]) if row["longest_slot"] else "none",
     )
-    uncovered: dict[str, list[str]] = {}
-    for row in rows:
-        if row["left_out"]:
-            uncovered.setdefault(row["left_out"], []).append(policy_label(row["policy"]))
+    uncovered = grouped((r["left_out"], policy_label(r["policy"])) for r in rows if r["left_out"])
     notes = [
         el(
             "p",

@@ -16,6 +16,8 @@ from workbench.pipeline.results import Results
 from workbench.report import basis, cards, panels
 from workbench.report.loop_table import loop_table
 from workbench.report.markup import Markup, el
+from workbench.scenario import Loop
+from workbench.text import grouped
 
 MOST_LOOPS = 6
 """So many unlike loops get a section of their own."""
@@ -72,11 +74,7 @@ def render_report(comparison: Results) -> str:
 def _loops(comparison: Results) -> list[Markup]:
     """A section for each of the first few unlike loops, and first for those that diverge."""
     loops = {loop.name: loop for loop in comparison.scenario.loops}
-    alike: dict[Hashable, list[str]] = {}
-    for name in by_urgency(comparison):
-        control = loops[name].control
-        design = control.key, control.sampled.key, control.requirement, loops[name].period
-        alike.setdefault(design, []).append(name)
+    alike = grouped((_design(loops[name]), name) for name in by_urgency(comparison))
     policies = list(comparison.verdicts)
     policy = best_choice(comparison)
     if REGIONAL.name in policies:
@@ -98,6 +96,10 @@ def _loops(comparison: Results) -> list[Markup]:
     if (left := len(alike) - MOST_LOOPS) > 0:
         parts.append(el("p", "", f"The dashboard shows the figures of the other loops ({left:,})."))
     return parts
+
+
+def _design(loop: Loop) -> Hashable:
+    return loop.control.key, loop.control.sampled.key, loop.control.requirement, loop.period
 
 
 def _drawn(panel: panels.Panel, key: str) -> Markup:

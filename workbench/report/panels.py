@@ -1,6 +1,6 @@
 """What a page shows of one loop: its facts, and its figures with their captions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -24,6 +24,11 @@ from workbench.proofs.kinds import decides_in_slots
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
 
+GAIN = (
+    "Gain against period",
+    "What a fixed period guarantees for every disturbance, with this scenario's delay and loss. "
+    "Under a tolerance, the best period keeps a margin from instability.",
+)
 TIMELINE = (
     "A coloured tick is a message, and a grey one a reserved slot. "
     "Drag across a panel to zoom; double-click to go back."
@@ -52,21 +57,12 @@ class Panel(NamedTuple):
     draw: Callable[[], go.Figure]
 
 
-def loop_panels(
-    comparison: Results, loop: str, policies: Sequence[str] | None = None
-) -> dict[str, Panel]:
+def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
     """The gain and the states. Drawing the gain raises `InputError` if the loop has none."""
     return {
-        "gain": Panel(
-            "Gain against period",
-            "What a fixed period guarantees for every disturbance, with this scenario's delay and "
-            "loss. Under a tolerance, the best period keeps a margin from instability.",
-            partial(gain_against_period, comparison, loop),
-        ),
+        "gain": Panel(*GAIN, partial(gain_against_period, comparison, loop)),
         "states": Panel(
-            "States",
-            "Each on a scale of its own.",
-            partial(states_over_time, comparison, loop, policies=policies),
+            "States", "Each on a scale of its own.", partial(states_over_time, comparison, loop)
         ),
     }
 

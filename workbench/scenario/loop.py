@@ -270,6 +270,11 @@ def checked_loop(entry: LoopEntry) -> Loop:
     return loop
 
 
+def has_chosen_heartbeat(loop: Loop) -> bool:
+    """Whether the loop has a heartbeat that the user did not give."""
+    return bool(np.isfinite(loop.control.heartbeat)) and "heartbeat" not in loop.to_dict()
+
+
 def given_keys(loop: Loop) -> set[str]:
     return set(loop._entry.values)
 

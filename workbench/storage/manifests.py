@@ -11,7 +11,7 @@ import pandas as pd
 from sims.network.channels import frame_time
 from workbench.errors import InputError
 from workbench.scenario import Scenario
-from workbench.storage.folders import Files, checksum, is_unchanged, unchanged_files
+from workbench.storage.folders import checksum, is_unchanged, unchanged_files
 from workbench.storage.tables import FORMATS, column_kinds, read_table, table_bytes
 from workbench.text import choose
 from workbench.version import read_record
@@ -19,16 +19,30 @@ from workbench.version import read_record
 REMEDY = "Compute the results again."
 
 
-def heading(format: int, version: str, scenario: Scenario) -> dict[str, Any]:
-    """The keys that say what made the results."""
-    return {
-        "format": format,
-        "version": version,
-        "name": scenario.name,
-        "seed": scenario.seed,
-        "slot": scenario.slot,
+def described(
+    frames: Mapping[str, pd.DataFrame],
+    format: str,
+    others: Mapping[str, bytes],
+    name: str,
+    scenario: Scenario,
+    keys: Mapping[str, Any],
+) -> dict[str, bytes]:
+    """The tables' files and the `others`, with a manifest `name` of these `keys` and the usual."""
+    format = choose(format, FORMATS, "table format")
+    files = {f"{stem}.{format}": table_bytes(frame, format) for stem, frame in frames.items()}
+    files |= others
+    manifest = {
+        **keys,
+        **{key: getattr(scenario, key) for key in ("name", "seed", "slot")},
         "scenario": scenario.to_dict(),
+        "table_format": format,
+        "tables": {
+            stem: {"rows": len(frame), "columns": column_kinds(frame)}
+            for stem, frame in frames.items()
+        },
+        "checksums": {file: checksum(content) for file, content in files.items()},
     }
+    return files | {name: json.dumps(manifest, indent=1).encode()}
 
 
 def stored_scenario(manifest: Mapping[str, Any]) -> Scenario:
@@ -44,41 +58,21 @@ def stored_scenario(manifest: Mapping[str, Any]) -> Scenario:
     return scenario if slot == scenario.slot else scenario.with_values({"slot": slot, **frame})
 
 
-def table_files(
-    frames: Mapping[str, pd.DataFrame], format: str
-) -> tuple[dict[str, bytes], dict[str, Any]]:
-    """A file for each frame, and the manifest's keys that `load_tables` needs."""
-    format = choose(format, FORMATS, "table format")
-    files = {f"{name}.{format}": table_bytes(frame, format) for name, frame in frames.items()}
-    shapes = {
-        name: {"rows": len(frame), "columns": column_kinds(frame)} for name, frame in frames.items()
-    }
-    return files, {"table_format": format, "tables": shapes}
-
-
 def load_tables(
-    folder: Path, manifest: Mapping[str, Any], names: Iterable[str]
+    folder: Path, manifest: Mapping[str, Any], names: Iterable[str], *suffixes: str
 ) -> dict[str, pd.DataFrame]:
+    """Refuses a table, or a file with one of these endings, that is not the one that was saved."""
     format = choose(manifest["table_format"], FORMATS, "table format")
-    return {name: _table(folder / f"{name}.{format}", manifest["tables"][name]) for name in names}
-
-
-def manifest_bytes(manifest: Mapping[str, Any], files: Files) -> bytes:
-    """The manifest, with a checksum of each file that it describes."""
-    checksums = {name: checksum(content) for name, content in files.items()}
-    return json.dumps({**manifest, "checksums": checksums}, indent=1).encode()
-
-
-def check_files(folder: Path, manifest: Mapping[str, Any], suffixes: tuple[str, ...]) -> None:
-    """Refuse a file with one of these endings that is not the one which was saved."""
+    frames = {name: _table(folder / f"{name}.{format}", manifest["tables"][name]) for name in names}
     checksums = manifest.get("checksums", {})
     for path in sorted(folder.glob("*")):
-        listed = path.name in checksums and path.name.endswith(suffixes)
+        listed = path.name in checksums and path.name.endswith((format, *suffixes))
         if listed and not is_unchanged(path, checksums[path.name]):
             raise InputError(
                 f"{path}: this file is from another run, or was changed after it was saved. "
                 "Put the original back, or compute the results again."
             )
+    return frames
 
 
 def earlier_files(

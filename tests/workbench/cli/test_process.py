@@ -66,7 +66,7 @@ def test_a_failed_write_leaves_earlier_results_whole(
 
 
 def test_a_fault_of_ours_is_not_taken_for_a_verdict(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("workbench.cli.proofs.decide", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("workbench.cli.proofs.decide", lambda *_, **__: 1 / 0)
     status, _, err = command(capsys, "schedule", saved(integrators(), tmp_path))
     assert status == 3
     assert "ZeroDivisionError" in err

@@ -9,8 +9,9 @@ import workbench
 from abstraction.gains.trigger import PerformanceRule
 from tests.workbench.experiments.cases import integrators
 from tests.workbench.figures.runs import silent
+from tests.workbench.findings.headlines import headline
 from workbench.experiments import trials
-from workbench.findings import best_choice, findings, headline
+from workbench.findings import best_choice, findings
 from workbench.pipeline.results import LOAD, NOISE
 
 BOTH = ["regional", "best-periodic"]

@@ -15,7 +15,8 @@ from scheduler.problem import LoopGuarantee
 from scheduler.wording import listed
 from tests.workbench.experiments.cases import INTERVAL, integrator, integrators
 from tests.workbench.figures.runs import case, paper, silent, stored
-from workbench.findings import best_choice, findings, headline, promise_of, summary_rows
+from tests.workbench.findings.headlines import headline
+from workbench.findings import best_choice, findings, promise_of, summary_rows
 from workbench.findings.words import gain_at_most, number
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.report import cards

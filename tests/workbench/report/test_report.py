@@ -9,7 +9,7 @@ import pytest
 
 import workbench
 from tests.workbench.figures.runs import MARKUP, case, paper, silent, stored
-from workbench.findings import headline
+from tests.workbench.findings.headlines import headline
 from workbench.report import basis, cards
 from workbench.report.loop_table import loop_table
 from workbench.report.notebook import comparison_html

@@ -10,14 +10,11 @@ from workbench.experiments.sweep.estimates import CONFIDENCE
 from workbench.scenario import Scenario
 from workbench.storage.folders import write_run
 from workbench.storage.manifests import (
-    check_files,
+    described,
     earlier_files,
-    heading,
     load_tables,
-    manifest_bytes,
     reading,
     stored_scenario,
-    table_files,
 )
 from workbench.version import VERSION
 
@@ -73,15 +70,11 @@ class Sweep:
 
     def save(self, folder: str | Path, format: str = "csv") -> None:
         """Write both tables and `sweep.json` to `folder`. A failure changes nothing."""
-        files, shapes = table_files({"sweep": self.summary, "runs": self.runs}, format)
-        manifest = {
-            **heading(FORMAT, self.version, self.scenario),
-            "keys": self.keys,
-            "seeds": self.runs["seed"].unique().tolist(),
-            "confidence": CONFIDENCE,
-            **shapes,
-        }
-        files[MANIFEST] = manifest_bytes(manifest, files)
+        seeds = self.runs["seed"].unique().tolist()
+        manifest = {"format": FORMAT, "version": self.version, "keys": self.keys}
+        manifest |= {"seeds": seeds, "confidence": CONFIDENCE}
+        frames = {"sweep": self.summary, "runs": self.runs}
+        files = described(frames, format, {}, MANIFEST, self.scenario, manifest)
         earlier = earlier_files(Path(folder) / MANIFEST, FORMAT)
         write_run(folder, files, "sweep", self.scenario, earlier=earlier)
 
@@ -114,6 +107,5 @@ def load_sweep(folder: str | Path) -> Sweep:
     with reading(folder / MANIFEST, "a saved sweep", FORMAT) as manifest:
         scenario = stored_scenario(manifest)
         frames = load_tables(folder, manifest, ("sweep", "runs"))
-        check_files(folder, manifest, (manifest["table_format"],))
         keys = tuple(manifest["keys"])
         return Sweep(scenario, keys, frames["sweep"], frames["runs"], manifest["version"])
