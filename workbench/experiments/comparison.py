@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from scheduler.problem import Bottleneck, LoopGuarantee, Verdict
+from scheduler.wording import Finding
 from workbench.errors import InputError
 from workbench.experiments.withdrawal import without_broken_claims
 from workbench.pipeline.results import OPTIONAL_TABLES, TABLES, Results
@@ -169,6 +170,7 @@ def _verdict_record(verdict: Verdict) -> dict[str, Any]:
         "has_certificate": verdict.certificate is not None,
         "bottlenecks": [asdict(bottleneck) for bottleneck in verdict.bottlenecks],
         "reserved": None if math.isnan(verdict.reserved) else verdict.reserved,
+        "findings": verdict.findings,
         # JSON has no NaN, and a number that is left out reads back as one.
         "loops": [{k: v for k, v in asdict(each).items() if v == v} for each in verdict.loops],
     }
@@ -185,11 +187,13 @@ def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
     )
     given = {name: record[name] for name in _VERDICT_TEXTS if name in record}
     given |= {name: tuple(record.get(name, ())) for name in _VERDICT_LISTS}
+    found = record.get("findings", ())
     return Verdict(
         certificate=certificate,
         bottlenecks=bottlenecks,
         reserved=math.nan if record.get("reserved") is None else record["reserved"],
         loops=tuple(LoopGuarantee(**each) for each in record.get("loops", ())),
+        findings=tuple(Finding(topic, text, tuple(names)) for topic, text, names in found),
         **given,
     )
 
