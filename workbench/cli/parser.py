@@ -1,7 +1,6 @@
 """The commands and their flags. The commands themselves check the values that they are given."""
 
 import argparse
-from collections.abc import Sequence
 from typing import Any
 
 _POLICIES = "{policies}"
@@ -31,13 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 class _Version(argparse.Action):
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: argparse.Namespace,
-        values: str | Sequence[Any] | None,
-        option_string: str | None = None,
-    ) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from workbench.version import VERSION
 
         print(parser.prog, VERSION)

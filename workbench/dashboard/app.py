@@ -44,12 +44,12 @@ from workbench.scenario import Scenario, examples
 MAX_REQUEST_BYTES = 16 * 2**20
 
 _VIEWS = {
-    "compare": ("Compare", compare_view, [SHOWN]),
-    "automata": ("Automata", automata_view, [SHOWN]),
-    "codesign": ("Co-design", codesign_view, [SHOWN]),
-    "downloads": ("Downloads", downloads_view, [SHOWN]),
+    "compare": ("Compare", compare_view),
+    "automata": ("Automata", automata_view),
+    "codesign": ("Co-design", codesign_view),
+    "downloads": ("Downloads", downloads_view),
 }
-"""Each view's title, its module, and the stores that it follows while it is open."""
+"""Each view's title and its module."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline'; "
     "frame-ancestors 'self'",
@@ -68,6 +68,7 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
         update_title=None,
         serve_locally=True,
         add_log_handler=False,
+        prevent_initial_callbacks=True,
         suppress_callback_exceptions=True,  # A view joins the page when it is first opened.
     )
     app.index_string = (
@@ -85,7 +86,7 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
 
     app.layout = layout
     RUN.connect(app, backend.jobs, backend.analysis, interim_markup)
-    views = (view for _, view, _ in _VIEWS.values())
+    views = (view for _, view in _VIEWS.values())
     for part in (editor, drafts, pins, summary, capacity_panel, *views):
         part.connect(app, backend)
     _connect_in_browser(app)
@@ -98,18 +99,15 @@ def _with_headers(response: flask.Response) -> flask.Response:
 
 
 def _page(first: dict[str, Any]) -> html.Div:
-    names = {key: name for key, (name, *_) in _VIEWS.items()}
+    names = {key: name for key, (name, _) in _VIEWS.items()}
     masthead = [
         html.Span("ETC Workbench", className="brand"),
         html.Nav(dcc.RadioItems(names, "compare", id="view", **IN_TAB)),
         RUN.status(),
     ]
     contents = {
-        key: [
-            *view.layout(),
-            *(dcc.Store(str(seen(key, source).component_id)) for source in sources),
-        ]
-        for key, (_, view, sources) in _VIEWS.items()
+        key: [*view.layout(), dcc.Store(str(seen(key).component_id))]
+        for key, (_, view) in _VIEWS.items()
     }
     views = [
         html.Div(
@@ -178,7 +176,7 @@ def _toolbar() -> html.Div:
 
 def _connect_in_browser(app: Dash) -> None:
     """The callbacks that need no server. They are in assets/dashboard.js."""
-    connect = partial(in_browser, app)
+    connect = partial(in_browser, app, prevent_initial_call=False)
     draft, view = Input("draft", "data"), Input("view", "value")
     request = RUN.id("request")
     connect("open", Output("opening", "data"), Input("settings", "data"))
@@ -192,11 +190,10 @@ def _connect_in_browser(app: Dash) -> None:
         State(request, "data"),
     )
     connect("showView", [Output(f"{key}-view", "hidden") for key in _VIEWS], view)
-    for key, (*_, sources) in _VIEWS.items():
+    for key in _VIEWS:
         if key != "compare":
             connect("buildView", Output(f"{key}-view", "children"), view, State("settings", "data"))
-        for source in sources:
-            connect("follow", Output(seen(key, source).component_id, "data"), view, source)
+        connect("follow", Output(seen(key).component_id, "data"), view, SHOWN)
     connect("markApp", Output("app", "className"), SHOWN, view)
     connect(
         "toggleEditor",

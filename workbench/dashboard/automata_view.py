@@ -88,7 +88,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("compute-full", "n_clicks"),
         State(_SHOWN.component_id, "data"),
         State("automaton-loop", "value"),
-        prevent_initial_call=True,
     )
     def ask(_: int, shown: Request, loop: int | None) -> Request:
         return _question(shown, chosen(backend.outcome(shown), loop)[0])
@@ -116,7 +115,6 @@ def connect(app: Dash, backend: Backend) -> None:
             "values": {key: Input(name, "value") for key, name in choices.items()},
             "clicks": {key: Input(key, "clickData") for key in _OF_LOCATIONS},
         },
-        prevent_initial_call=True,
     )
     def show_automaton(
         shown: Request, full: Request | None, values: dict[str, Any], clicks: dict[str, Any]

@@ -56,7 +56,7 @@ def connect(app: Dash, backend: Backend) -> None:
         app, backend.side_jobs, call, lambda so_far: capacity_bars(so_far[0], so_far[1], [])
     )
     interim = Input(_JOB.id("interim"), "data")
-    in_browser(app, "fill", interim, State("capacity-so-far", "id"), prevent_initial_call=True)
+    in_browser(app, "fill", interim, State("capacity-so-far", "id"))
     explain(app, _JOB, "The capacity was not found.")
 
     @app.callback(
@@ -69,7 +69,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("stagger", "value"),
         Input("refine", "value"),
         State(_JOB.id("request"), "data"),
-        prevent_initial_call=True,
     )
     def ask(
         shown: Request, loop: int | None, stagger: str, refine: list[str], asked: Request | None
@@ -89,12 +88,7 @@ def connect(app: Dash, backend: Backend) -> None:
             {} if timed_loops(outcome.scenario) else {"display": "none"},
         ]
 
-    @app.callback(
-        markup_output(app, "capacity"),
-        Input(_JOB.id("done"), "data"),
-        SHOWN,
-        prevent_initial_call=True,
-    )
+    @app.callback(markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), SHOWN)
     def show_capacity(request: Request | None, shown: Request) -> Any:
         if not request or request["scenario"] != shown["scenario"]:
             raise PreventUpdate

@@ -66,10 +66,7 @@ def connect(app: Dash, backend: Backend) -> None:
     explain(app, _JOB, "There is no curve.")
 
     @app.callback(
-        Output(_JOB.id("request"), "data"),
-        seen("codesign"),
-        State(_JOB.id("request"), "data"),
-        prevent_initial_call=True,
+        Output(_JOB.id("request"), "data"), seen("codesign"), State(_JOB.id("request"), "data")
     )
     def ask(shown: Request, asked: Request | None) -> Any:
         """The curves do not depend on the β or tolerance in use, so a click keeps them."""
@@ -82,7 +79,6 @@ def connect(app: Dash, backend: Backend) -> None:
     @app.callback(
         output={name: [*chart_outputs(name), Output(f"{name}-box", "hidden")] for name in _CHARTS},
         inputs=[Input(_JOB.id("done"), "data"), seen("codesign")],
-        prevent_initial_call=True,
     )
     def show_curves(request: Request | None, shown: Request) -> dict[str, list[Any]]:
         if not request:
@@ -101,7 +97,6 @@ def connect(app: Dash, backend: Backend) -> None:
             [Output(name, "clickData") for name in _CHARTS],
         ],
         inputs=[{name: Input(name, "clickData") for name in _CHARTS}, State("draft", "data")],
-        prevent_initial_call=True,
     )
     def apply(clicks: dict[str, Any], draft: Request) -> list[Any]:
         name = str(ctx.triggered_id)

@@ -53,15 +53,13 @@ def layout() -> list[Any]:
 
 
 def connect(app: Dash, backend: Backend) -> None:
-    in_browser(app, "zoom", Output("zoom", "data"), Input("timeline", "relayoutData"))
+    gesture = Input("timeline", "relayoutData")
+    in_browser(app, "zoom", Output("zoom", "data"), gesture, prevent_initial_call=False)
 
     gain_panel.connect(app, backend)
 
     @app.callback(
-        markup_output(app, "loop-table"),
-        Output("signal-loops", "options"),
-        seen("compare"),
-        prevent_initial_call=True,
+        markup_output(app, "loop-table"), Output("signal-loops", "options"), seen("compare")
     )
     def show_loops(shown: Request) -> tuple[Any, ...]:
         comparison = backend.comparison(shown)
@@ -77,7 +75,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("zoom", "data"),
         Input("whole-run", "n_clicks"),
         State("window", "data"),
-        prevent_initial_call=True,
     )
     def show_timeline(
         shown: Request,

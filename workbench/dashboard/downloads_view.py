@@ -72,7 +72,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Output("firmware-policy", "value"),
         Output("command", "children"),
         seen("downloads"),
-        prevent_initial_call=True,
     )
     def offer(shown: Request) -> list[Any]:
         outcome = backend.outcome(shown)
@@ -89,7 +88,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Output(f"get-{files.FIRMWARE}", "disabled"),
         Input("firmware-policy", "value"),
         seen("downloads"),
-        prevent_initial_call=True,
     )
     def refuse(policy: str | None, shown: Request) -> tuple[str, bool]:
         """What is known without exporting. Any other refusal comes from the export itself."""
@@ -110,7 +108,6 @@ def connect(app: Dash, backend: Backend) -> None:
             "edits": State("edits", "data"),
             "shown": State(SHOWN.component_id, "data"),
         },
-        prevent_initial_call=True,
     )
     def ask(
         clicks: list[int | None],
@@ -126,7 +123,7 @@ def connect(app: Dash, backend: Backend) -> None:
             raise PreventUpdate
         return {"what": what, "options": firmware if what == files.FIRMWARE else {}, "of": shown}
 
-    @app.callback(Output("file", "data"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
+    @app.callback(Output("file", "data"), Input(_JOB.id("done"), "data"))
     def send(request: Request) -> Any:
         name, content = backend.jobs.result(call(request))
         return dcc.send_bytes(content, name)

@@ -46,7 +46,7 @@ _OUTPUTS = {
 
 
 def connect(app: Dash, backend: Backend) -> None:
-    @app.callback(output=_OUTPUTS, inputs=_INPUTS, prevent_initial_call=True)
+    @app.callback(output=_OUTPUTS, inputs=_INPUTS)
     def edit(
         edits: list[Edit], offers: dict[str, Any], stores: dict[str, Any], shown: Draft | None
     ) -> dict[str, Any]:

@@ -45,14 +45,13 @@ def connect(app: Dash, backend: Backend) -> None:
         seen("compare"),
         Input("gain-loop", "value"),
         State(_JOB.id("request"), "data"),
-        prevent_initial_call=True,
     )
     def ask(shown: Request, loop: int | None, asked: Request | None) -> list[Any]:
         index, name = chosen(backend.outcome(shown), loop)
         question = {"scenario": shown["scenario"], "loop": name}
         return [no_update if question == asked else question, numbered(loop_names(shown)), index]
 
-    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
+    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"))
     def show_curve(request: Request) -> list[Any]:
         figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
         return [figure, {"height": figure["layout"]["height"]}]

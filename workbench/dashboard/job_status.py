@@ -79,7 +79,6 @@ class JobStatus:
                 Input(self.id("again"), "n_clicks"),
             ],
             state=[State(name, "data") for name in ("page", *map(self.id, _REPEATED))],
-            prevent_initial_call=True,
         )
         def watch(
             request: Request | None, ticks: int, _: int, __: int, page: str, *held: Any

@@ -4,8 +4,6 @@ A job is known by its content, so pages that ask the same question share one run
 answer is kept while there is room. A job runs only as long as some page keeps asking after it.
 """
 
-import hashlib
-import json
 import os
 import pickle
 import threading
@@ -19,6 +17,7 @@ from typing import Any
 from workbench.dashboard.estimate import Estimate
 from workbench.dashboard.worker import Worker
 from workbench.errors import InputError
+from workbench.storage.folders import digest
 
 LEASE = 150.0
 """Seconds for which one question keeps a job alive. A hidden tab asks only once a minute."""
@@ -41,8 +40,7 @@ class Call:
 
     @cached_property
     def key(self) -> str:
-        content = json.dumps([self.function.__name__, self.arguments], sort_keys=True)
-        return hashlib.sha256(content.encode()).hexdigest()
+        return digest([self.function.__name__, self.arguments])
 
 
 @dataclass(eq=False)
@@ -67,9 +65,9 @@ class Job:
 class Jobs:
     """The jobs of one server. An owner is any unique text, and wants one job at a time."""
 
-    def __init__(self, preload: str, *, parallel: int | None = None, niceness: int = 0) -> None:
+    def __init__(self, preload: str, *, niceness: int = 0) -> None:
         self._new_worker = partial(Worker, preload, niceness)
-        self._places = threading.Semaphore(parallel or max(4, os.cpu_count() or 1))
+        self._places = threading.Semaphore(max(4, os.cpu_count() or 1))
         self._lock = threading.Lock()
         self._jobs: dict[str, Job] = {}  # The least recently wanted comes first.
         self._idle: list[Worker] = []

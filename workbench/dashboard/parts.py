@@ -53,9 +53,9 @@ class Backend:
         return comparison
 
 
-def seen(view: str, source: Input = SHOWN) -> Input:
-    """A view's copy of a store of the page. It follows the store only while the view is open."""
-    return Input(f"{view}-{source.component_id}", "data")
+def seen(view: str) -> Input:
+    """A view's copy of `SHOWN`, which follows it only while the view is open."""
+    return Input(f"{view}-{SHOWN.component_id}", "data")
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
@@ -75,9 +75,7 @@ def markup_box(name: str, classes: str = "") -> html.Div:
 
 def markup_output(app: Dash, name: str) -> Output:
     """The output that fills a `markup_box`. It must be given `Markup`, never plain text."""
-    in_browser(
-        app, "fill", Input(f"{name}-markup", "data"), State(name, "id"), prevent_initial_call=True
-    )
+    in_browser(app, "fill", Input(f"{name}-markup", "data"), State(name, "id"))
     return Output(f"{name}-markup", "data")
 
 

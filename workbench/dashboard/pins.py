@@ -30,7 +30,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("pin", "n_clicks"),
         State("pinned", "data"),
         State(SHOWN.component_id, "data"),
-        prevent_initial_call=True,
     )
     def toggle(_: int, pinned: Pin | None, shown: Request | None) -> Pin | None:
         if pinned:
@@ -42,13 +41,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "figures": {row["policy"]: cards.figures_of(row) for row in summary_rows(comparison)},
         }
 
-    @app.callback(
-        Output("pin", "children"),
-        Output("pin-banner", "children"),
-        PINNED,
-        SHOWN,
-        prevent_initial_call=True,
-    )
+    @app.callback(Output("pin", "children"), Output("pin-banner", "children"), PINNED, SHOWN)
     def describe(pinned: Pin | None, shown: Request | None) -> tuple[str, list[Any]]:
         if not pinned:
             return "Pin this run", []

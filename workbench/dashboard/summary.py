@@ -30,9 +30,7 @@ def layout() -> list[Any]:
 
 def connect(app: Dash, backend: Backend) -> None:
     interim = RUN.id("interim")
-    in_browser(
-        app, "fill", Input(interim, "data"), State("verdicts", "id"), prevent_initial_call=True
-    )
+    in_browser(app, "fill", Input(interim, "data"), State("verdicts", "id"))
 
     @app.callback(
         Output("setting", "children"),
@@ -45,7 +43,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Output(interim, "data", allow_duplicate=True),
         SHOWN,
         PINNED,
-        prevent_initial_call=True,
     )
     def show_summary(shown: Request, pinned: Pin | None) -> tuple[Any, ...]:
         outcome = backend.outcome(shown)

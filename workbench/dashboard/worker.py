@@ -1,6 +1,11 @@
 """A Python process that is started once, runs one function after another, and can be killed.
 
 Parent and child exchange pickles through their own two pipes. Nothing is read from a file.
+
+This is not loky, for two reasons that were measured. Its executor ends a running call only by
+killing its workers, and a new one takes 2.2 s of CPU to start, which each edit would pay. Its bare
+processes share the server's resource tracker, which then warns of leaked semaphores: seven for one
+cancelled job that had a pool of its own.
 """
 
 import contextlib

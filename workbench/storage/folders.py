@@ -43,6 +43,11 @@ def checksum(content: str | bytes) -> str:
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:32]
 
 
+def digest(value: Any) -> str:
+    """A hash of JSON data."""
+    return checksum(json.dumps(value, sort_keys=True))
+
+
 def is_unchanged(path: Path, expected: object) -> bool:
     """Whether there is a file with this checksum."""
     try:
@@ -67,7 +72,7 @@ def write_run(
     user's that is in the way is kept as NAME.bak.
     """
     folder, patterns = Path(folder), _PATTERNS.get(command, ())
-    run = {"run": f"{command} {variant}".strip(), "scenario": _digest(scenario)}
+    run = {"run": f"{command} {variant}".strip(), "scenario": digest(scenario.to_dict())}
     ledger = _ledger(folder)
 
     def resembles(name: str) -> bool:
@@ -139,10 +144,6 @@ def _is_one_of(folder: Path, name: str, others: Collection[str]) -> bool:
     with suppress(OSError):
         return any((folder / name).samefile(folder / twin) for twin in twins)
     return False
-
-
-def _digest(scenario: Scenario) -> str:
-    return checksum(json.dumps(scenario.to_dict(), sort_keys=True))
 
 
 def _warn(message: str) -> None:

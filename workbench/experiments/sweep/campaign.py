@@ -21,13 +21,14 @@ from workbench.errors import InputError, InputWarning
 from workbench.experiments.sweep.estimates import summarise
 from workbench.experiments.sweep.grid import Grid, Point, read_grid
 from workbench.experiments.sweep.jobs import Common, Job, Row, carry_out, failure, forget
-from workbench.experiments.sweep.journal import Journal, digest
+from workbench.experiments.sweep.journal import Journal
 from workbench.experiments.sweep.result import MANIFEST, Sweep
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import Policies, PolicyRecord, default_policies, resolve
 from workbench.pipeline.simulate import FIGURES
 from workbench.progress import Progress, reporting, silent
 from workbench.scenario import Scenario, load_scenario
+from workbench.storage.folders import digest
 from workbench.storage.tables import FORMATS, tidy
 from workbench.text import choose
 from workbench.version import VERSION

@@ -4,20 +4,15 @@ Each line is a checksum and a JSON record. A line that a kill cut short fails it
 its run is made again.
 """
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
+from workbench.storage.folders import checksum
 from workbench.version import check_format
 
 FORMAT = 1
 NAME = "sweep.journal"
-
-
-def digest(value: Any) -> str:
-    """A hash of JSON data."""
-    return _checksum(json.dumps(value, sort_keys=True).encode()).decode()
 
 
 class Journal:
@@ -31,8 +26,8 @@ class Journal:
             return {}
         rows = {}
         for line in self._path.read_bytes().splitlines():
-            checksum, _, content = line.partition(b" ")
-            if checksum == _checksum(content):
+            expected, _, content = line.partition(b" ")
+            if expected == checksum(content).encode():
                 record = check_format(json.loads(content), self._path, "a sweep's runs", FORMAT)
                 rows[record["run"]] = record["row"]
         return rows
@@ -42,11 +37,7 @@ class Journal:
         if self._path is None:
             return
         records = ({"format": FORMAT, "run": key, "row": row} for key, row in rows.items())
-        contents = (json.dumps(record).encode() for record in records)
+        lines = (f"\n{checksum(each)} {each}" for each in map(json.dumps, records))
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._path.open("ab") as file:
-            file.write(b"".join(b"\n%s %s" % (_checksum(each), each) for each in contents))
-
-
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(content).hexdigest()[:32].encode()
+            file.write("".join(lines).encode())
