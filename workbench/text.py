@@ -1,4 +1,4 @@
-"""Keep users' words as text wherever they go, and match the words that they type."""
+"""Escape, quote and group users' text, and match the words that they type to options."""
 
 import difflib
 import html

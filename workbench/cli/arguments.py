@@ -1,4 +1,4 @@
-"""From the words on a command line to scenarios, values and folders."""
+"""Read a command's arguments: its scenario, its lists of values and its folder."""
 
 import errno
 import os

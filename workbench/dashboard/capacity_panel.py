@@ -1,4 +1,4 @@
-"""What the channel can carry. It stands below the cards, in both Compare and Co-design."""
+"""The panel with each policy's longest slot and most copies, in Compare and in Co-design."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""The view that hands out the scenario on screen, and the files of its result."""
+"""The Downloads view: the scenario on screen, and the files of its result."""
 
 from typing import Any
 

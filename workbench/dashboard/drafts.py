@@ -1,4 +1,4 @@
-"""The one callback through which the scenario under edit changes: by edits, or as a whole."""
+"""The callback that changes the scenario in the editor: by edits, an upload or an example."""
 
 import base64
 from dataclasses import asdict, fields, replace
@@ -74,7 +74,7 @@ def connect(app: Dash, backend: Backend) -> None:
 def on_screen(
     stores: dict[str, Any], edits: list[Edit], backend: Backend, shown: Draft | None
 ) -> Held:
-    """What the `HELD` stores come to with the edits that are still on their way."""
+    """The editor's state, with the queued edits applied."""
     return Held(**stores).edited(edits, partial(_gains, backend, shown))
 
 

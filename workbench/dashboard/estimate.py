@@ -1,4 +1,4 @@
-"""How long a job has still to run, judged by how fast it has been going."""
+"""An estimate of the time that a job still needs, from its progress so far."""
 
 from dataclasses import dataclass
 

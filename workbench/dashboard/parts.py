@@ -1,4 +1,4 @@
-"""What the views have in common: the way to the result on screen, and small pieces of layout."""
+"""What the views share: access to the result on screen, and small pieces of layout."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +26,7 @@ IN_TAB: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
 
 @dataclass(frozen=True)
 class Backend:
-    """The server's side. It holds nothing that belongs to a user, only answers to questions."""
+    """The server's jobs and their results. It keeps no state of a user."""
 
     jobs: Jobs
     side_jobs: Jobs
@@ -59,7 +59,7 @@ def seen(view: str) -> Input:
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """Leave alone what is as it was. That saves work, and the user may be typing in it."""
+    """The new values, with `no_update` for unchanged ones, in which the user may be typing."""
     return {key: no_update if value == old[key] else value for key, value in new.items()}
 
 

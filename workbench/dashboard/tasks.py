@@ -1,4 +1,4 @@
-"""What the worker processes do. All that they get from a page is data, never a file's name."""
+"""The functions that worker processes run. A page gives them data, never a file's name."""
 
 from importlib import resources
 from typing import Any

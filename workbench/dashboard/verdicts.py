@@ -1,4 +1,4 @@
-"""The verdicts on their own: before the simulation has ended, or where it was refused."""
+"""The verdicts as the page shows them before a simulation has ended, or without one."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""What a channel can certifiably carry under each policy."""
+"""The function `capacity`: each policy's longest slot, and how many copies of a loop fit."""
 
 import math
 from numbers import Real

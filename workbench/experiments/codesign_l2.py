@@ -73,7 +73,7 @@ def _bisection(trials: Trials, policy: str, gamma: float | None) -> Iterator[Des
 
 
 def _ever_smaller_steps(progress: Progress) -> Iterator[Progress]:
-    """The number of trials is not known beforehand."""
+    """The progress of each trial in a search whose number of trials is not known."""
     for trial in count():
         yield span(progress, *(done / (done + _USUAL_TRIALS) for done in (trial, trial + 1)))
 

@@ -58,7 +58,7 @@ class Trials:
         self._refinements = 0 if any(each.needs_edges for each in records.values()) else COARSE
 
     def attempt(self, design: Design, progress: Progress, *, refine: bool = False) -> None:
-        """Without `refine`, the cones are only as fine as the earlier designs needed."""
+        """Try a design. Without `refine`, the cones are only as fine as earlier ones needed."""
         if design in self._rows:
             return
         row = _BLANK | design.values

@@ -1,4 +1,4 @@
-"""The main job: one scenario under several policies."""
+"""The function `compare`: one scenario, scheduled and simulated under several policies."""
 
 from collections.abc import Mapping
 from dataclasses import replace

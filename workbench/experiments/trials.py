@@ -106,7 +106,7 @@ class _Alone:
     def of(
         cls, setting: Setting, record: PolicyRecord, verdict: Verdict, numbers: list[int]
     ) -> "_Alone":
-        """For the one with the longest period among some equal loops."""
+        """The loop with the longest period among some equal ones, taken out of its scenario."""
         assert verdict.certificate is not None
         number = max(numbers, key=lambda each: np.nan_to_num(verdict.loops[each].period))
         entry, task = verdict.certificate["loops"][number], setting.problem.tasks[number]
@@ -173,7 +173,7 @@ class _Alone:
 
 
 def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
-    """Both runs. They depend on the policy only where its work would be out of bounds."""
+    """The figures of both runs. These are as long for all policies, up to `_MOST_MESSAGES`."""
     loop, slot = alone.loop, alone.setting.scenario.slot
     plant, size = loop.control.sampled, _size(loop)
     slowest = 1 / max(-np.linalg.eigvals(plant.closed).real.max(), 1e-300)
@@ -192,7 +192,7 @@ def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
 
 
 def _size(loop: Loop) -> float:
-    """That of the loop's own disturbance, or else 1. Only with a deadband does it matter."""
+    """The size of the disturbance: 1, or with a deadband, where it matters, the loop's own."""
     own = loop.disturbance
     if not (loop.control.deadband and isinstance(own, AbsoluteDisturbance)):
         return 1.0

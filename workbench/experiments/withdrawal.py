@@ -1,4 +1,4 @@
-"""Withdraws the stored verdicts that rest on an automaton which contradicts itself."""
+"""Sets a loaded verdict to `unknown` if its stored automaton breaks an invariant."""
 
 import math
 from dataclasses import replace

@@ -33,7 +33,7 @@ def divergence(rows: Sequence[Row]) -> list[Finding]:
 
 
 def hints(results: Results, rows: Sequence[Row]) -> list[Finding]:
-    """For the loops whose trigger looks as if it was written in other variables."""
+    """Hints for the loops whose trigger seems to be written in other variables."""
     failed = {name for row in rows for name in row["diverged"]}
     hint_of = cache(state_error_hint)
     names = grouped((hint_of(loop.control), loop.name) for loop in results.scenario.loops)

@@ -47,7 +47,7 @@ def verdict_warnings(results: Results) -> list[Finding]:
 
 
 def at_rest(results: Results) -> list[Finding]:
-    """The loops that nothing sets going. If that is all of them, the runs show nothing."""
+    """A warning of loops that start at rest and never move. It is an alarm if all of them do."""
     energies = results.loops.groupby("loop", observed=True)["state_energy"]
     still = energies.agg(lambda own: bool((own == 0).all()))
     loops = results.scenario.loops
@@ -64,7 +64,7 @@ def at_rest(results: Results) -> list[Finding]:
 
 
 def short_run(results: Results) -> list[Finding]:
-    """Where the run ends after a few of the fixed periods that it is to compare."""
+    """A warning if the run lasts only a few of a loop's fixed periods."""
     scenario = results.scenario
     spans = {loop.name: scenario.horizon - loop.start for loop in scenario.loops}
     periods = {
@@ -84,7 +84,7 @@ def short_run(results: Results) -> list[Finding]:
 
 
 def forced_updates(results: Results) -> list[Finding]:
-    """Where a chosen heartbeat or the period of checking, and not the trigger, sets the pace."""
+    """Warnings where a default heartbeat or `check_period`, not the trigger, causes updates."""
     loops = {loop.name: loop for loop in results.scenario.loops}
     chosen = {name for name, loop in loops.items() if has_chosen_heartbeat(loop)}
     beats: dict[str, tuple[float, str]] = {}
@@ -128,13 +128,13 @@ def forced_updates(results: Results) -> list[Finding]:
 
 
 def input_warnings(results: Results) -> list[Finding]:
-    """What was doubtful in the scenario as it was written."""
+    """The scenario's own warnings."""
     found = [Finding("scenario", "warning", text) for text in results.scenario.warnings]
     return _first_few(found, "The scenario has {} more warnings: see `scenario.warnings`.")
 
 
 def automaton_notes(results: Results) -> list[Finding]:
-    """What the automata say of themselves. Loops with the same remark share one finding."""
+    """The automata's notes and faults. Loops with the same remark share one finding."""
     broken, notes = defaultdict(list), defaultdict(list)
     silence = f"{_SILENCE} {_NO_MIET}" if MIET_PERIODIC.name in results.verdicts else _SILENCE
     for loop in results.scenario.loops:

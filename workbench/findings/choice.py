@@ -69,7 +69,7 @@ def doubt(results: Results, first: Row) -> str:
 
 
 def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
-    """The choice, and its trade against the others and against the baseline that was not run."""
+    """The findings that name the best policy, and compare it with the others and a fixed period."""
     unrun = [Finding("baseline", "answer", results.baseline)] * bool(results.baseline)
     failing = [
         Finding("period", "warning", f"Today's period is not certified. {row['reason']}")
@@ -78,7 +78,7 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
     ]
     if not ranked:
         # Advice tells of the best fixed periods already.
-        return [*_nothing(rows), *failing, *([] if _advice(rows) else unrun)]
+        return [*_no_choice(rows), *failing, *([] if _advice(rows) else unrun)]
     best, why_not = ranked[0], doubt(results, ranked[0])
     text = _undecided(ranked, rows, why_not) if why_not else _choice(best, ranked[1:], rows)
     trials = [
@@ -235,7 +235,7 @@ def _contrast(row: Row, other: Row) -> str:
     return text
 
 
-def _nothing(rows: Sequence[Row]) -> list[Finding]:
+def _no_choice(rows: Sequence[Row]) -> list[Finding]:
     certified = [row for row in rows if row["verdict"] == "certified"]
     left_out = list(dict.fromkeys(each for row in rows for each in row["left_out"]))
     infeasible = [row["label"] for row in rows if row["verdict"] == "infeasible"]

@@ -1,4 +1,4 @@
-"""One thing that a comparison shows."""
+"""A remark on a comparison: its text, its kind and its importance."""
 
 from dataclasses import dataclass
 from typing import Literal

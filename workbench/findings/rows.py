@@ -1,4 +1,4 @@
-"""Each policy's figures as plain data, with the columns that older results lack filled in."""
+"""Each policy's verdict and figures as a plain row, from new or stored results."""
 
 import math
 from collections.abc import Iterable
@@ -82,7 +82,7 @@ def loop_figures(results: Results) -> pd.DataFrame:
 
 
 def _least(margins: Iterable[float]) -> float:
-    """NaN unless every loop has one."""
+    """The least margin, or NaN unless every loop has one."""
     return float(np.min([*margins] or [math.nan]))
 
 

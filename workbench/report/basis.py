@@ -1,4 +1,4 @@
-"""What a reader needs to review a comparison alone: its assumptions, proofs and inputs."""
+"""The report's sections on assumptions, on each loop's guarantee, and on the inputs."""
 
 from collections.abc import Iterable, Sequence
 

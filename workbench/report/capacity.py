@@ -1,4 +1,4 @@
-"""What the channel can carry under each policy, as bars."""
+"""Bar charts of each policy's longest slot and most copies."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,7 +14,7 @@ from workbench.text import grouped
 def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Markup:
     """The rows of `workbench.capacity`, for a scenario of that many loops.
 
-    `judged` has each policy's row for the scenario itself. It shows where a figure is hollow.
+    `judged` has each policy's row for the scenario itself. It shows where only timing is proved.
     """
 
     def group(title: str, column: str, written: Callable[[Row], str]) -> Markup:

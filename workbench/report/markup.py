@@ -1,4 +1,4 @@
-"""HTML in which a user's words can only be text."""
+"""Build HTML elements, and escape all text in them."""
 
 import html
 

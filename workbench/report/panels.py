@@ -70,7 +70,7 @@ def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
 def automaton_panels(
     comparison: Results, loop: str, policy: str, selected: int | None = None
 ) -> dict[str, Panel]:
-    """Those of the `PANELS` that say something true of this loop's timing, in that order."""
+    """The figures of a loop's timing that apply to it, in the order of `PANELS`."""
     run, shown = f"{policy_label(policy)} run.", (comparison, loop, policy)
     updates = partial(updates_against_deadlines, *shown)
     if decides_in_slots(loop_of(comparison.scenario, loop)):

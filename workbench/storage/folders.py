@@ -1,4 +1,4 @@
-"""Output folders that are used again: our earlier files go, and the user's own stay.
+"""Write into an output folder: an earlier run's files are replaced, and the user's own stay.
 
 A file is ours only if a manifest or the folder's ledger has its name and its checksum.
 """

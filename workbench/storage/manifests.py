@@ -1,4 +1,4 @@
-"""What every folder of saved results has: tables, and a JSON manifest that describes them."""
+"""The tables in a folder of saved results, and the JSON manifest that describes them."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
