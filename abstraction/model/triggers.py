@@ -274,8 +274,8 @@ class PerformanceTrigger:
     """
 
     kind: ClassVar[str] = "performance"
-    in_slots: ClassVar[bool] = True
     label: ClassVar[str] = "Performance (keeps the requirement)"
+    in_slots: ClassVar[bool] = True
     share: float = field(
         default=DEFAULT_CREDIT.share,
         metadata={

@@ -1,35 +1,30 @@
 """The commands on automata: `abstract`, `verify` and `export`."""
 
 import json
-import math
 from argparse import Namespace
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import workbench
+from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.lmi import LmiOptions
 from abstraction.timing.traffic import traffic
 from scheduler.wording import counted, listed
-from workbench.cli.arguments import scenario_of, seconds
-from workbench.cli.terminal import (
-    Outcome,
-    at_least,
-    at_most,
-    cell,
-    percent,
-    progress_display,
-    table,
-)
+from workbench.cli.arguments import called, scenario_of, seconds
+from workbench.cli.terminal import Outcome, cell, share_cell, table, time_cell
 from workbench.errors import InputError
 from workbench.proofs.kinds import decides_in_slots, timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
 from workbench.scenario import Loop, Scenario
+from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.automata import automaton_files
 from workbench.storage.folders import Files, write_run
+from workbench.text import grouped
 
 if TYPE_CHECKING:
     from abstraction.timing.verify import Violation
@@ -42,26 +37,22 @@ _SHOWN_VIOLATIONS = 5
 
 def abstract(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
-    with progress_display(arguments.quiet) as progress:
-        automata = workbench.abstract(
-            scenario,
-            method=arguments.method,
-            lmi=_lmi_options(arguments),
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
+    automata = called(
+        workbench.abstract,
+        arguments,
+        scenario,
+        method=arguments.method,
+        lmi=_lmi_options(arguments),
+    )
     loops = {loop.name: loop for loop in scenario.loops}
     guarantees = {name: loop.control.guarantee for name, loop in loops.items()}
     for name, found in stabilities_of(timed_loops(scenario), Resources.open(False)).items():
         guarantees[name] = found.reason
-    kinds = {
-        name: (automata[name], guarantees[name], has_chosen_heartbeat(loop))
+    alike = grouped(
+        ((automata[name], guarantees[name], has_chosen_heartbeat(loop)), name)
         for name, loop in loops.items()
-    }
-    parts = [
-        f"{listed(names)}\n{_description(loops[names[0]], *kinds[names[0]])}"
-        for names in _alike(kinds)
-    ]
+    )
+    parts = [f"{listed(own)}\n{_description(loops[own[0]], *kind)}" for kind, own in alike.items()]
     if arguments.out is not None:
         parts.append(written(arguments.out, automaton_files(automata), "abstract", scenario))
     return Outcome("\n\n".join(parts))
@@ -69,17 +60,12 @@ def abstract(arguments: Namespace) -> Outcome:
 
 def verify(arguments: Namespace) -> Outcome:
     scenario = scenario_of(arguments)
-    with progress_display(arguments.quiet) as progress:
-        results = workbench.verify(
-            scenario,
-            automata=arguments.automata,
-            effort=arguments.effort,
-            cache=not arguments.no_cache,
-            progress=progress,
-        )
-    groups = _alike(results)
-    parts = [f"{listed(names)}\n{_findings(results[names[0]])}" for names in groups]
-    found = sum(len(results[names[0]].violations) for names in groups)
+    results = called(
+        workbench.verify, arguments, scenario, automata=arguments.automata, effort=arguments.effort
+    )
+    alike = grouped((result, name) for name, result in results.items())
+    parts = [f"{listed(names)}\n{_findings(result)}" for result, names in alike.items()]
+    found = sum(len(result.violations) for result in alike)
     parts.append(
         f"UNSOUND: {counted(found, 'violation')} found. Do not rely on these proofs."
         if found
@@ -95,10 +81,7 @@ def export(arguments: Namespace) -> Outcome:
     options = {
         name: given for name in ("policy", "precision") if (given := getattr(arguments, name))
     }
-    with progress_display(arguments.quiet) as progress:
-        files = workbench.export(
-            scenario, arguments.format, cache=not arguments.no_cache, progress=progress, **options
-        )
+    files = called(workbench.export, arguments, scenario, arguments.format, **options)
     return Outcome(written(arguments.out, files, "export", scenario, arguments.format.casefold()))
 
 
@@ -109,11 +92,6 @@ def written(folder: str, files: Files, command: str, scenario: Scenario, variant
     if files:
         lines.append(f"Wrote {listed(list(files))} to {folder}")
     return "\n".join(lines)
-
-
-def has_chosen_heartbeat(loop: Loop) -> bool:
-    """Whether the loop has a heartbeat that the user did not give."""
-    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
 
 
 def _lmi_options(arguments: Namespace) -> LmiOptions | None:
@@ -129,13 +107,6 @@ def _lmi_options(arguments: Namespace) -> LmiOptions | None:
         raise InputError(f"--{error.message}") from None
 
 
-def _alike(kinds: Mapping[str, Hashable]) -> list[list[str]]:
-    groups: dict[Hashable, list[str]] = {}
-    for name, kind in kinds.items():
-        groups.setdefault(kind, []).append(name)
-    return list(groups.values())
-
-
 def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat: bool) -> str:
     figures = traffic(automaton)
     events = int(automaton.edges.event.sum())
@@ -146,10 +117,10 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
         "guarantee": guarantee,
         "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
         f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
-        "MIET": f"{at_least(automaton.miet)} s",
-        "epsilon": f"{at_most(automaton.epsilon)} s",
+        "MIET": f"{time_cell(automaton.miet)} s",
+        "epsilon": f"{time_cell(automaton.epsilon, up=True)} s",
         "heartbeat": f"{cell(automaton.heartbeat)} s{chosen}: an update is forced then",
-        "traffic": f"at least {at_least(figures.average_interval)} s between events on long-run "
+        "traffic": f"at least {time_cell(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
     if decides_in_slots(loop):
@@ -161,12 +132,12 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
 def _findings(result: "Verification") -> str:
     lines = _of_automaton(result) if len(result.lower) else []
     if result.deadlines is not None:
-        closest = percent(result.deadlines.closest)
+        closest = share_cell(result.deadlines.closest)
         lines.append(f"The closest deadline of a sample is {closest} of an event time attained.")
     if (gain := result.gain) is not None:
         lines.append(
             f"Gain: at most {at_most(gain.bound)} proved ({gain.guarantee}), and "
-            f"{cell(gain.reached)} reached, which is {percent(gain.closeness)} of it."
+            f"{cell(gain.reached)} reached, which is {share_cell(gain.closeness)} of it."
         )
     lines += [f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]]
     if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
@@ -177,15 +148,16 @@ def _findings(result: "Verification") -> str:
 def _of_automaton(result: "Verification") -> list[str]:
     frame = result.to_frame()
     shown = frame.nlargest(_SHOWN_LOCATIONS, ["violations", "lower_gap"]).sort_index()
-    forms = {"lower": at_least, "upper": at_most, "lower_gap": percent, "upper_gap": percent}
+    forms: dict[str, Any] = {"lower": time_cell, "upper": partial(time_cell, up=True)}
+    forms |= {"lower_gap": share_cell, "upper_gap": share_cell}
     shown = shown.assign(**{name: shown[name].map(form) for name, form in forms.items()})
     lines = table(list(frame.columns), shown.itertuples(index=False)).splitlines()
     if len(shown) < len(frame):
         lines.append(f"These are the worst {len(shown)} of {len(frame)} locations; --out has all.")
     lines += [
-        f"MIET: {at_least(result.lower.min())} s proved, {cell(float(result.least.min()))} s "
-        f"attained. Median gaps: {percent(np.median(frame['lower_gap']))} at the lower bounds, "
-        f"{percent(np.median(frame['upper_gap']))} at the upper.",
+        f"MIET: {time_cell(result.lower.min())} s proved, {cell(float(result.least.min()))} s "
+        f"attained. Median gaps: {share_cell(np.median(frame['lower_gap']))} at the lower "
+        f"bounds, {share_cell(np.median(frame['upper_gap']))} at the upper.",
         f"{result.updates:,} updates were looked up in the edges.",
     ]
     return lines

@@ -1,4 +1,4 @@
-"""What the channel can carry. It stands below the cards, in both Compare and Co-design."""
+"""The panel with each policy's longest slot and most copies, in Compare and in Co-design."""
 
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ from workbench.dashboard.parts import (
     panel,
 )
 from workbench.findings import summary_rows, verdict_row
+from workbench.proofs.kinds import timed_loops
 from workbench.report.capacity import capacity_bars
 
 _JOB = JobStatus("capacity", patience=SIDE_PATIENCE)
@@ -55,7 +56,7 @@ def connect(app: Dash, backend: Backend) -> None:
         app, backend.side_jobs, call, lambda so_far: capacity_bars(so_far[0], so_far[1], [])
     )
     interim = Input(_JOB.id("interim"), "data")
-    in_browser(app, "fill", interim, State("capacity-so-far", "id"), prevent_initial_call=True)
+    in_browser(app, "fill", interim, State("capacity-so-far", "id"))
     explain(app, _JOB, "The capacity was not found.")
 
     @app.callback(
@@ -68,14 +69,12 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("stagger", "value"),
         Input("refine", "value"),
         State(_JOB.id("request"), "data"),
-        prevent_initial_call=True,
     )
     def ask(
         shown: Request, loop: int | None, stagger: str, refine: list[str], asked: Request | None
     ) -> list[Any]:
         outcome = backend.outcome(shown)
         index, name = chosen(outcome, loop)
-        has_cones = any(each.control.credit is None for each in outcome.scenario.loops)
         question = {
             "scenario": shown["scenario"],
             "loop": name,
@@ -86,15 +85,10 @@ def connect(app: Dash, backend: Backend) -> None:
             no_update if question == asked else question,
             numbered(loop_names(shown)),
             index,
-            {} if has_cones else {"display": "none"},
+            {} if timed_loops(outcome.scenario) else {"display": "none"},
         ]
 
-    @app.callback(
-        markup_output(app, "capacity"),
-        Input(_JOB.id("done"), "data"),
-        SHOWN,
-        prevent_initial_call=True,
-    )
+    @app.callback(markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), SHOWN)
     def show_capacity(request: Request | None, shown: Request) -> Any:
         if not request or request["scenario"] != shown["scenario"]:
             raise PreventUpdate

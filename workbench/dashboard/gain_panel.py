@@ -19,6 +19,7 @@ from workbench.dashboard.parts import (
     panel,
     seen,
 )
+from workbench.report.panels import GAIN
 
 _JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 
@@ -26,9 +27,7 @@ _JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 def layout() -> Any:
     loops = dcc.Dropdown(id="gain-loop", clearable=False, **IN_TAB)
     return panel(
-        "Gain against period",
-        "What a fixed period guarantees for every disturbance, with this scenario's delay and "
-        "loss. Under a tolerance, the best period keeps a margin from instability.",
+        *GAIN,
         notice_box(_JOB),
         html.Div(chart("gain"), className="answer"),
         tools=[_JOB.status(), labelled("Loop", loops)],
@@ -46,14 +45,13 @@ def connect(app: Dash, backend: Backend) -> None:
         seen("compare"),
         Input("gain-loop", "value"),
         State(_JOB.id("request"), "data"),
-        prevent_initial_call=True,
     )
     def ask(shown: Request, loop: int | None, asked: Request | None) -> list[Any]:
         index, name = chosen(backend.outcome(shown), loop)
         question = {"scenario": shown["scenario"], "loop": name}
         return [no_update if question == asked else question, numbered(loop_names(shown)), index]
 
-    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"), prevent_initial_call=True)
+    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"))
     def show_curve(request: Request) -> list[Any]:
         figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
         return [figure, {"height": figure["layout"]["height"]}]

@@ -1,4 +1,4 @@
-"""What the views have in common: the way to the result on screen, and small pieces of layout."""
+"""What the views share: access to the result on screen, and small pieces of layout."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +26,7 @@ IN_TAB: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
 
 @dataclass(frozen=True)
 class Backend:
-    """The server's side. It holds nothing that belongs to a user, only answers to questions."""
+    """The server's jobs and their results. It keeps no state of a user."""
 
     jobs: Jobs
     side_jobs: Jobs
@@ -53,13 +53,13 @@ class Backend:
         return comparison
 
 
-def seen(view: str, source: Input = SHOWN) -> Input:
-    """A view's copy of a store of the page. It follows the store only while the view is open."""
-    return Input(f"{view}-{source.component_id}", "data")
+def seen(view: str) -> Input:
+    """A view's copy of `SHOWN`, which follows it only while the view is open."""
+    return Input(f"{view}-{SHOWN.component_id}", "data")
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """Leave alone what is as it was. That saves work, and the user may be typing in it."""
+    """The new values, with `no_update` for unchanged ones, in which the user may be typing."""
     return {key: no_update if value == old[key] else value for key, value in new.items()}
 
 
@@ -75,9 +75,7 @@ def markup_box(name: str, classes: str = "") -> html.Div:
 
 def markup_output(app: Dash, name: str) -> Output:
     """The output that fills a `markup_box`. It must be given `Markup`, never plain text."""
-    in_browser(
-        app, "fill", Input(f"{name}-markup", "data"), State(name, "id"), prevent_initial_call=True
-    )
+    in_browser(app, "fill", Input(f"{name}-markup", "data"), State(name, "id"))
     return Output(f"{name}-markup", "data")
 
 

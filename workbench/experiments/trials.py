@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.lanes import Lane, Reservation
 from scheduler.periodic import TablePolicy
 from scheduler.problem import Verdict
@@ -34,11 +35,13 @@ from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.results import LOAD, NOISE
 from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
-from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.gain import gain_claim
+from workbench.proofs.kinds import decides_in_slots, proofs_of
 from workbench.proofs.periods import gain_key
 from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
 from workbench.storage.tables import tidy
+from workbench.text import grouped
 from workbench.workers import one_thread
 
 MOST_LOOPS = 24
@@ -65,9 +68,8 @@ def trials_of(
 ) -> pd.DataFrame:
     """The table `trials`: a row for each certified policy, unlike loop and disturbance."""
     certified = {name: each for name, each in verdicts.items() if each.status == "certified"}
-    alike: dict[Hashable, list[int]] = {}
-    for number, loop in enumerate(setting.scenario.loops if certified else ()):
-        alike.setdefault((_key(loop), loop.period), []).append(number)
+    tried = setting.scenario.loops if certified else ()
+    alike = grouped(((_key(loop), loop.period), number) for number, loop in enumerate(tried))
     groups, rows = list(alike.values())[:MOST_LOOPS], []
     for done, numbers in enumerate(groups):
         step(progress, done, len(groups))("Trying a lasting load and white noise", 0)
@@ -97,12 +99,14 @@ class _Alone:
     """Its chances to send: `lead` once, and then `gaps` for ever. Without a table, its MIET."""
     tabled: bool
     """Whether the policy polls it at every one of these."""
+    silent: bool = False
+    """Whether it has a rule of silence."""
 
     @classmethod
     def of(
         cls, setting: Setting, record: PolicyRecord, verdict: Verdict, numbers: list[int]
     ) -> "_Alone":
-        """For the one with the longest period among some equal loops."""
+        """The loop with the longest period among some equal ones, taken out of its scenario."""
         assert verdict.certificate is not None
         number = max(numbers, key=lambda each: np.nan_to_num(verdict.loops[each].period))
         entry, task = verdict.certificate["loops"][number], setting.problem.tasks[number]
@@ -111,12 +115,13 @@ class _Alone:
         tasks = (replace(task, start=0.0, first_deadline=None),)
         setting = replace(setting, scenario=scenario, problem=replace(setting.problem, tasks=tasks))
         verdict = replace(verdict, certificate={**verdict.certificate, "loops": [entry]})
-        polled = record.trusted and not record.triggers_send
-        if polled and (gain := entry.get("gain")):
-            return cls(setting, record, verdict, tuple(gain["lead"]), tuple(gain["gaps"]), True)
-        if polled and not record.uses_deadlines and "lane" in entry:
-            gaps = Lane.through(entry["lane"], entry["period"]).gaps
-            return cls(setting, record, verdict, (), gaps, True)
+        [proof] = proofs_of(scenario, record)
+        for own in entries_of(verdict) if record.trusted and proof.uses_every_slot else ():
+            lead, gaps = tuple[int, ...](), Lane.through([*own.lane], own.period).gaps
+            if proof.holds_period:
+                lead, gaps = gain_claim(own).lead, gain_claim(own).gaps
+            silent = proof.has_rule and proof.is_silent(own)
+            return cls(setting, record, verdict, lead, gaps, True, silent)
         miet = max(ticks_down(task.automaton.miet, scenario.slot), 1)
         return cls(setting, record, verdict, (), (miet,), False)
 
@@ -133,14 +138,13 @@ class _Alone:
     ) -> dict[str, Any]:
         """The figures of a run under the policy or, if `periodic`, with every chance used."""
         scenario, record = self.setting.scenario, self.record
-        gain = (self.verdict.certificate or {})["loops"][0].get("gain") or {}
-        silent = record.stays_silent and gain and gain["proof"]["silence"]
-        periodic = periodic or (self.tabled and not silent)
+        periodic = periodic or (self.tabled and not self.silent)
+        proved = [own.claims.get("gain") for own in entries_of(self.verdict)]
         rule = None if periodic else (record, self.setting.problem.tasks[0].automaton.key)
         run = partial(self._run, disturbance, horizon, periodic)
         key = (
             *("trial", _key(self.loop), scenario.slot, scenario.faults.delay, disturbance, horizon),
-            *(self.lead, self.gaps, rule, rule and json.dumps(gain)),
+            *(self.lead, self.gaps, rule, rule and json.dumps(proved)),
         )
         return self.setting.resources.proofs.recall(key, run) if record.trusted else run()
 
@@ -169,7 +173,7 @@ class _Alone:
 
 
 def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
-    """Both runs. They depend on the policy only where its work would be out of bounds."""
+    """The figures of both runs. These are as long for all policies, up to `_MOST_MESSAGES`."""
     loop, slot = alone.loop, alone.setting.scenario.slot
     plant, size = loop.control.sampled, _size(loop)
     slowest = 1 / max(-np.linalg.eigvals(plant.closed).real.max(), 1e-300)
@@ -188,7 +192,7 @@ def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
 
 
 def _size(loop: Loop) -> float:
-    """That of the loop's own disturbance, or else 1. Only with a deadband does it matter."""
+    """The size of the disturbance: 1, or with a deadband, where it matters, the loop's own."""
     own = loop.disturbance
     if not (loop.control.deadband and isinstance(own, AbsoluteDisturbance)):
         return 1.0

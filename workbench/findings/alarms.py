@@ -5,19 +5,13 @@ from collections.abc import Sequence
 from functools import cache
 
 from abstraction.stability import state_error_hint
+from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
 from workbench.findings.rows import Row, loop_figures
 from workbench.findings.trials import MANY_TIMES
-from workbench.findings.words import (
-    about,
-    counted,
-    follows_triggers,
-    listed,
-    loops_named,
-    number,
-    sentence,
-)
+from workbench.findings.words import about, follows_triggers, loops_named, number, sentence
 from workbench.pipeline.results import Results
+from workbench.text import grouped
 
 MANY_TIMES_FOR_A_LOOP = 10.0
 """One loop's cost, which the sum over many may hide, is an alarm from this multiple."""
@@ -32,23 +26,21 @@ def divergence(rows: Sequence[Row]) -> list[Finding]:
     where = "every policy" if len(failed) == len(rows) > 1 else _labels(failed)
     if any(len(row["diverged"]) < len(names) for row in failed):
         where = listed(
-            f"{row['label']} ({counted(len(row['diverged']), 'loop')})" for row in failed
+            (f"{row['label']} ({counted(len(row['diverged']), 'loop', ',')})" for row in failed), 4
         )
     text = f"{loops_named(names)} diverge{'s' * (len(names) == 1)} under {where}"
     return [Finding("divergence", "alarm", f"{sentence(text)} {_cause(failed)}")]
 
 
 def hints(results: Results, rows: Sequence[Row]) -> list[Finding]:
-    """For the loops whose trigger looks as if it was written in other variables."""
+    """Hints for the loops whose trigger seems to be written in other variables."""
     failed = {name for row in rows for name in row["diverged"]}
     hint_of = cache(state_error_hint)
-    names: dict[str, list[str]] = {}
-    for loop in results.scenario.loops:
-        if hint := hint_of(loop.control):
-            names.setdefault(hint, []).append(loop.name)
+    names = grouped((hint_of(loop.control), loop.name) for loop in results.scenario.loops)
     return [
         Finding("hint", "alarm" if failed.intersection(own) else "warning", about(own, hint))
         for hint, own in names.items()
+        if hint
     ]
 
 

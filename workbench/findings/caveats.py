@@ -1,25 +1,27 @@
 """Findings that limit what a comparison measures: idle runs, forced updates and loose bounds."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from scheduler.wording import listed
 from workbench.findings.finding import Finding
 from workbench.findings.words import (
     about,
-    duration,
+    brief_time,
     follows_triggers,
-    listed,
     loops_named,
     policy_label,
     sentence,
 )
 from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
+from workbench.proofs.kinds import decides_in_slots
 from workbench.scenario import Loop
+from workbench.scenario.loop import has_chosen_heartbeat
+from workbench.text import grouped
 
 NOTABLE_SHARE = 0.1
 """A heartbeat that the user did not set is reported once it forces this share of the updates."""
@@ -36,10 +38,8 @@ _NO_MIET = f"It has no MIET, so {MIET_PERIODIC.label} just uses all those slots.
 
 def verdict_warnings(results: Results) -> list[Finding]:
     """The verdicts' warnings, such as of a thin margin. Policies with the same one share it."""
-    labels = defaultdict(list)
-    for policy, verdict in results.verdicts.items():
-        for text in verdict.warnings:
-            labels[text].append(policy_label(policy))
+    verdicts = results.verdicts.items()
+    labels = grouped((text, policy_label(name)) for name, own in verdicts for text in own.warnings)
     return [
         Finding("verdict", "warning", f"{text} This is under {listed(own, 6)}.")
         for text, own in labels.items()
@@ -47,7 +47,7 @@ def verdict_warnings(results: Results) -> list[Finding]:
 
 
 def at_rest(results: Results) -> list[Finding]:
-    """The loops that nothing sets going. If that is all of them, the runs show nothing."""
+    """A warning of loops that start at rest and never move. It is an alarm if all of them do."""
     energies = results.loops.groupby("loop", observed=True)["state_energy"]
     still = energies.agg(lambda own: bool((own == 0).all()))
     loops = results.scenario.loops
@@ -64,7 +64,7 @@ def at_rest(results: Results) -> list[Finding]:
 
 
 def short_run(results: Results) -> list[Finding]:
-    """Where the run ends after a few of the fixed periods that it is to compare."""
+    """A warning if the run lasts only a few of a loop's fixed periods."""
     scenario = results.scenario
     spans = {loop.name: scenario.horizon - loop.start for loop in scenario.loops}
     periods = {
@@ -75,17 +75,18 @@ def short_run(results: Results) -> list[Finding]:
     }
     if not periods:
         return []
+    enough = brief_time(100 * max(periods.values()), 2)
     text = (
         f"The run has fewer than {_FEWEST_PERIODS} periods of {loops_named(list(periods))}, so "
-        f"messages and cost say little. Simulate {duration(100 * max(periods.values()), 2)} or so."
+        f"messages and cost say little. Simulate {enough} or so."
     )
     return [Finding("horizon", "warning", text)]
 
 
 def forced_updates(results: Results) -> list[Finding]:
-    """Where a chosen heartbeat or the period of checking, and not the trigger, sets the pace."""
+    """Warnings where a default heartbeat or `check_period`, not the trigger, causes updates."""
     loops = {loop.name: loop for loop in results.scenario.loops}
-    chosen = {name for name, loop in loops.items() if _has_chosen_heartbeat(loop)}
+    chosen = {name for name, loop in loops.items() if has_chosen_heartbeat(loop)}
     beats: dict[str, tuple[float, str]] = {}
     checked: dict[str, None] = {}
     for policy, loop, updates in _updates(results, loops):
@@ -108,10 +109,11 @@ def forced_updates(results: Results) -> list[Finding]:
         name = max(beats, key=beats.__getitem__)
         share, policy = beats[name]
         others = [each for each in beats if each != name]
+        likewise = f"; likewise for {loops_named(others)}" * bool(others)
         text = (
             f"The heartbeat that was chosen for {loops_named([name])}, "
-            f"{duration(loops[name].control.heartbeat)}, forces {share:.0%} of its updates under "
-            f"{policy_label(policy)}{f'; likewise for {loops_named(others)}' * bool(others)}. "
+            f"{brief_time(loops[name].control.heartbeat)}, forces {share:.0%} of its updates "
+            f"under {policy_label(policy)}{likewise}. "
             "These counts measure the heartbeat as well as your trigger: set heartbeat yourself."
         )
         found.append(Finding("heartbeat", "warning", text))
@@ -126,13 +128,13 @@ def forced_updates(results: Results) -> list[Finding]:
 
 
 def input_warnings(results: Results) -> list[Finding]:
-    """What was doubtful in the scenario as it was written."""
+    """The scenario's own warnings."""
     found = [Finding("scenario", "warning", text) for text in results.scenario.warnings]
     return _first_few(found, "The scenario has {} more warnings: see `scenario.warnings`.")
 
 
 def automaton_notes(results: Results) -> list[Finding]:
-    """What the automata say of themselves. Loops with the same remark share one finding."""
+    """The automata's notes and faults. Loops with the same remark share one finding."""
     broken, notes = defaultdict(list), defaultdict(list)
     silence = f"{_SILENCE} {_NO_MIET}" if MIET_PERIODIC.name in results.verdicts else _SILENCE
     for loop in results.scenario.loops:
@@ -144,7 +146,7 @@ def automaton_notes(results: Results) -> list[Finding]:
                 "The bounds come from an earlier method that could be wrong. Compute them again."
             )
             broken[stale].append(name)
-        for note in automaton.notes if loop.control.credit is None else (silence,):
+        for note in (silence,) if decides_in_slots(loop) else automaton.notes:
             notes[note].append(name)
     found = [
         Finding("automaton", "warning" if group is broken else "note", about(names, text))
@@ -159,10 +161,6 @@ def _first_few(found: list[Finding], rest: str) -> list[Finding]:
         return found
     more = Finding(found[0].kind, "note", rest.format(len(found) - _MOST_NOTES))
     return [*found[:_MOST_NOTES], more]
-
-
-def _has_chosen_heartbeat(loop: Loop) -> bool:
-    return math.isfinite(loop.control.heartbeat) and "heartbeat" not in loop.to_dict()
 
 
 def _updates(results: Results, loops: dict[str, Loop]) -> Iterator[tuple[str, Loop, pd.DataFrame]]:

@@ -9,18 +9,11 @@ outweigh what it costs. A near tie goes to fewer reserved slots, and then to the
 import math
 from collections.abc import Collection, Sequence
 
+from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
 from workbench.findings.promises import GUARANTEES, STRENGTH, gain_words
 from workbench.findings.rows import Row
-from workbench.findings.words import (
-    about,
-    counted,
-    follows_triggers,
-    listed,
-    number,
-    percent,
-    sentence,
-)
+from workbench.findings.words import about, follows_triggers, number, percent, sentence
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, REGIONAL
 from workbench.pipeline.results import Results
 
@@ -61,8 +54,9 @@ def doubt(results: Results, first: Row) -> str:
     sent, label = first["transmissions"], first["label"]
     if sent < max(_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP * len(results.scenario.loops)):
         return (
-            f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message')} in this run, which is "
-            "too few to judge by. Simulate for longer, or with a disturbance such as bursts."
+            f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message', ',')} in this run, "
+            "which is too few to judge by. Simulate for longer, or with a disturbance such as "
+            "bursts."
         )
     if results.trials is None:
         return (
@@ -75,7 +69,7 @@ def doubt(results: Results, first: Row) -> str:
 
 
 def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> list[Finding]:
-    """The choice, and its trade against the others and against the baseline that was not run."""
+    """The findings that name the best policy, and compare it with the others and a fixed period."""
     unrun = [Finding("baseline", "answer", results.baseline)] * bool(results.baseline)
     failing = [
         Finding("period", "warning", f"Today's period is not certified. {row['reason']}")
@@ -84,7 +78,7 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
     ]
     if not ranked:
         # Advice tells of the best fixed periods already.
-        return [*_nothing(rows), *failing, *([] if _advice(rows) else unrun)]
+        return [*_no_choice(rows), *failing, *([] if _advice(rows) else unrun)]
     best, why_not = ranked[0], doubt(results, ranked[0])
     text = _undecided(ranked, rows, why_not) if why_not else _choice(best, ranked[1:], rows)
     trials = [
@@ -174,7 +168,7 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
             role = "is the only certified policy whose run holds up"
         held = f" and reserves {percent(best['reserved'])} of the slots"
         return (
-            f"{label} {role}: it sends {counted(best['transmissions'], 'message')}"
+            f"{label} {role}: it sends {counted(best['transmissions'], 'message', ',')}"
             f"{held * math.isfinite(best['reserved'])}, with {proof}."
         )
     role = "the best choice" if complete else "the best of the policies run"
@@ -241,7 +235,7 @@ def _contrast(row: Row, other: Row) -> str:
     return text
 
 
-def _nothing(rows: Sequence[Row]) -> list[Finding]:
+def _no_choice(rows: Sequence[Row]) -> list[Finding]:
     certified = [row for row in rows if row["verdict"] == "certified"]
     left_out = list(dict.fromkeys(each for row in rows for each in row["left_out"]))
     infeasible = [row["label"] for row in rows if row["verdict"] == "infeasible"]

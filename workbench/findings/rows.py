@@ -1,4 +1,4 @@
-"""Each policy's figures as plain data, with the columns that older results lack filled in."""
+"""Each policy's verdict and figures as a plain row, from new or stored results."""
 
 import math
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.problem import LoopGuarantee, Verdict
 from workbench.findings.promises import STRENGTH, badge_of, promise_of
 from workbench.findings.trials import trials_by_policy
@@ -81,7 +82,7 @@ def loop_figures(results: Results) -> pd.DataFrame:
 
 
 def _least(margins: Iterable[float]) -> float:
-    """NaN unless every loop has one."""
+    """The least margin, or NaN unless every loop has one."""
     return float(np.min([*margins] or [math.nan]))
 
 
@@ -104,8 +105,7 @@ def _completed(verdict: Verdict, loops: pd.DataFrame, left: str) -> Verdict:
         LoopGuarantee(name, "bounded" if math.isfinite(bound) else "none", gain_bound=bound)
         for name, bound in bounds.items()
     )
-    entries = (verdict.certificate or {}).get("loops", [])
-    shares = [len(entry["lane"]) / entry["period"] for entry in entries if "lane" in entry]
+    shares = [len(entry.lane) / entry.period for entry in entries_of(verdict)]
     return replace(
         verdict,
         guarantee=min((each.guarantee for each in guarantees), key=STRENGTH.__getitem__),

@@ -1,24 +1,20 @@
-"""What the channel can carry under each policy, as bars."""
+"""Bar charts of each policy's longest slot and most copies."""
 
 from collections.abc import Callable, Sequence
 
+from scheduler.wording import counted, listed
 from workbench.findings import Row
 from workbench.findings.promises import TIMING_ONLY
-from workbench.findings.words import (
-    at_least,
-    counted,
-    listed,
-    policy_colour,
-    policy_label,
-)
+from workbench.findings.words import policy_colour, policy_label, time_bound
 from workbench.report.cards import bar
 from workbench.report.markup import Markup, el
+from workbench.text import grouped
 
 
 def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Markup:
     """The rows of `workbench.capacity`, for a scenario of that many loops.
 
-    `judged` has each policy's row for the scenario itself. It shows where a figure is hollow.
+    `judged` has each policy's row for the scenario itself. It shows where only timing is proved.
     """
 
     def group(title: str, column: str, written: Callable[[Row], str]) -> Markup:
@@ -41,26 +37,23 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
         lambda row: "≥ " * row["at_limit"] + f"{row['copies']:,}",
     )
     slots = group(
-        f"Longest slot for the scenario's {counted(loops, 'loop')}",
+        f"Longest slot for the scenario's {counted(loops, 'loop', ',')}",
         "longest_slot",
-        lambda row: at_least(row["longest_slot"]) if row["longest_slot"] else "none",
+        lambda row: time_bound(row["longest_slot"]) if row["longest_slot"] else "none",
     )
-    uncovered: dict[str, list[str]] = {}
-    for row in rows:
-        if row["left_out"]:
-            uncovered.setdefault(row["left_out"], []).append(policy_label(row["policy"]))
+    uncovered = grouped((r["left_out"], policy_label(r["policy"])) for r in rows if r["left_out"])
     notes = [
         el(
             "p",
             "caption",
-            f"No proof of {listed(labels)} covers the {listed(left.split('; '), 9)}.",
+            f"No proof of {listed(labels, 4)} covers the {listed(left.split('; '), 9)}.",
         )
         for left, labels in uncovered.items()
     ]
     own = [row for row in judged if row["policy"] in {each["policy"] for each in rows}]
     if timed := [row["label"] for row in own if row["badge"] == TIMING_ONLY]:
-        text = f"For {listed(timed)} this is the timing only, with no guarantee for control."
+        text = f"For {listed(timed, 4)} this is the timing only, with no guarantee for control."
         notes.append(el("p", "caption", text))
     if failed := [row["label"] for row in own if row.get("diverged")]:
-        notes.append(el("p", "alarm", f"A loop diverges under {listed(failed)}."))
+        notes.append(el("p", "alarm", f"A loop diverges under {listed(failed, 4)}."))
     return el("div", "", el("div", "panels", copies, slots), *notes)

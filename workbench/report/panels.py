@@ -1,6 +1,6 @@
 """What a page shows of one loop: its facts, and its figures with their captions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -18,18 +18,17 @@ from workbench.figures.runs import intervals_against_bounds, trajectory_over_con
 from workbench.figures.selection import loop_of
 from workbench.figures.signals import states_over_time
 from workbench.figures.style import loop_colour
-from workbench.findings.words import (
-    at_least,
-    at_most,
-    duration,
-    follows_triggers,
-    number,
-    policy_label,
-)
+from workbench.findings.words import brief_time, follows_triggers, number, policy_label, time_bound
 from workbench.pipeline.results import Results
+from workbench.proofs.kinds import decides_in_slots
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
 
+GAIN = (
+    "Gain against period",
+    "What a fixed period guarantees for every disturbance, with this scenario's delay and loss. "
+    "Under a tolerance, the best period keeps a margin from instability.",
+)
 TIMELINE = (
     "A coloured tick is a message, and a grey one a reserved slot. "
     "Drag across a panel to zoom; double-click to go back."
@@ -58,21 +57,12 @@ class Panel(NamedTuple):
     draw: Callable[[], go.Figure]
 
 
-def loop_panels(
-    comparison: Results, loop: str, policies: Sequence[str] | None = None
-) -> dict[str, Panel]:
+def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
     """The gain and the states. Drawing the gain raises `InputError` if the loop has none."""
     return {
-        "gain": Panel(
-            "Gain against period",
-            "What a fixed period guarantees for every disturbance, with this scenario's delay and "
-            "loss. Under a tolerance, the best period keeps a margin from instability.",
-            partial(gain_against_period, comparison, loop),
-        ),
+        "gain": Panel(*GAIN, partial(gain_against_period, comparison, loop)),
         "states": Panel(
-            "States",
-            "Each on a scale of its own.",
-            partial(states_over_time, comparison, loop, policies=policies),
+            "States", "Each on a scale of its own.", partial(states_over_time, comparison, loop)
         ),
     }
 
@@ -80,10 +70,10 @@ def loop_panels(
 def automaton_panels(
     comparison: Results, loop: str, policy: str, selected: int | None = None
 ) -> dict[str, Panel]:
-    """Those of the `PANELS` that say something true of this loop's timing, in that order."""
+    """The figures of a loop's timing that apply to it, in the order of `PANELS`."""
     run, shown = f"{policy_label(policy)} run.", (comparison, loop, policy)
     updates = partial(updates_against_deadlines, *shown)
-    if loop_of(comparison.scenario, loop).control.credit is not None:
+    if decides_in_slots(loop_of(comparison.scenario, loop)):
         return {
             "slots": Panel(
                 "Messages against reserved slots",
@@ -126,25 +116,25 @@ def automaton_panels(
 
 def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     """The loop's timing and its gain K, by name."""
-    automaton, control = comparison.automata[loop], loop_of(comparison.scenario, loop).control
-    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in control.K)
-    size = "{} × {} entries".format(*control.K.shape)
-    gain = {"Gain K, for u = −Kx": f"[{rows}]" if control.K.size <= _MOST_ENTRIES else size}
-    if control.credit is not None:
+    automaton, own = comparison.automata[loop], loop_of(comparison.scenario, loop)
+    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in own.K)
+    size = "{} × {} entries".format(*own.K.shape)
+    gain = {"Gain K, for u = −Kx": f"[{rows}]" if own.K.size <= _MOST_ENTRIES else size}
+    if decides_in_slots(own):
         return {
-            "Trigger": "performance",
-            "Longest gap between reserved slots": duration(automaton.heartbeat),
+            "Trigger": own.trigger.kind,
+            "Longest gap between reserved slots": brief_time(automaton.heartbeat),
             "Worst case": "sends in every reserved slot",
             **gain,
         }
-    timing = {"MIET": at_least(automaton.miet), "Heartbeat": duration(automaton.heartbeat)}
+    timing = {"MIET": time_bound(automaton.miet), "Heartbeat": brief_time(automaton.heartbeat)}
     if automaton.breaches:
         return {"Automaton": "broken: it proves nothing, so compute it again", **gain}
     if not has_regions(automaton):
         return timing | {"Automaton": "coarse: it holds only the MIET and the heartbeat", **gain}
     return timing | {
-        "Long-run mean interval": f"≥ {at_least(traffic(automaton).average_interval)}",
-        "Precision ε": at_most(automaton.epsilon),
+        "Long-run mean interval": f"≥ {time_bound(traffic(automaton).average_interval)}",
+        "Precision ε": time_bound(automaton.epsilon, up=True),
         "Locations": f"{len(automaton):,}",
         "Edges": f"{len(automaton.edges):,}",
         **gain,

@@ -257,7 +257,7 @@ class Loop:
     @property
     def asks_performance(self) -> bool:
         """Whether a `requirement` was given, or the loop sends only in reserved slots."""
-        return self.requirement_given or self.control.form is None
+        return self.requirement_given or getattr(self.trigger, "in_slots", False)
 
     @property
     def states_named(self) -> tuple[tuple[str, str], ...]:
@@ -325,6 +325,11 @@ def checked_loop(entry: LoopEntry) -> Loop:
     loop = Loop.__new__(Loop)
     loop._entry = entry
     return loop
+
+
+def has_chosen_heartbeat(loop: Loop) -> bool:
+    """Whether the loop has a heartbeat that the user did not give."""
+    return bool(np.isfinite(loop.control.heartbeat)) and "heartbeat" not in loop.to_dict()
 
 
 def given_keys(loop: Loop) -> set[str]:
