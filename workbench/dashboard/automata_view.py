@@ -27,6 +27,7 @@ from workbench.dashboard.parts import (
 )
 from workbench.findings import words
 from workbench.findings.words import policy_label
+from workbench.proofs.kinds import decides_in_slots
 from workbench.report import cards
 from workbench.report.markup import Markup
 from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels, has_regions
@@ -40,7 +41,7 @@ _WITHOUT_RUN = ("bounds", "polar", "graph", "matrix")
 _CLICK = "Click a location in any figure to see its interval and its successors."
 _CAPTIONS = {
     "regions": _CLICK,
-    "performance": "This loop decides in each reserved slot whether to send. In the worst case it "
+    "in-slots": "This loop decides in each reserved slot whether to send. In the worst case it "
     "uses them all, so its automaton is that of a fixed period, and has no regions to show.",
     "coarse": "The verdicts needed only this loop's MIET and the deadline of each sample, so its "
     "regions were not computed.",
@@ -87,7 +88,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("compute-full", "n_clicks"),
         State(_SHOWN.component_id, "data"),
         State("automaton-loop", "value"),
-        prevent_initial_call=True,
     )
     def ask(_: int, shown: Request, loop: int | None) -> Request:
         return _question(shown, chosen(backend.outcome(shown), loop)[0])
@@ -115,7 +115,6 @@ def connect(app: Dash, backend: Backend) -> None:
             "values": {key: Input(name, "value") for key, name in choices.items()},
             "clicks": {key: Input(key, "clickData") for key in _OF_LOCATIONS},
         },
-        prevent_initial_call=True,
     )
     def show_automaton(
         shown: Request, full: Request | None, values: dict[str, Any], clicks: dict[str, Any]
@@ -126,8 +125,8 @@ def connect(app: Dash, backend: Backend) -> None:
         run = values["run"] if values["run"] in policies else words.most_natural(policies)
         automaton = comparison.automata[name]
         kind = "regions" if has_regions(automaton) else "coarse"
-        if loop.control.credit is not None:
-            kind = "performance"
+        if decides_in_slots(loop):
+            kind = "in-slots"
         elif kind == "coarse" and full == _question(shown, index):
             kind, automaton = "full", backend.jobs.result(backend.call(tasks.full_automaton, full))
             described = replace(comparison, automata=comparison.automata | {name: automaton})

@@ -11,7 +11,6 @@ import numpy as np
 from abstraction.design import design_loop
 from abstraction.model.loop import ControlLoop
 from abstraction.model.synthesis.closed_loop import Operation, UnstableError
-from abstraction.model.triggers import QuadraticTrigger
 from abstraction.numerics.errors import LoopError
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.saving import plain
@@ -79,16 +78,17 @@ def _guarded_design(settings: dict[str, Any]) -> ControlLoop:
         raise _with_hint(error, settings.get("trigger")) from None
     except (ArithmeticError, ValueError):  # LinAlgError is a ValueError.
         raise LoopError(blamed, _BADLY_SCALED) from None
-    timed = loop.form is None or 0 < loop.heartbeat < np.inf
+    in_slots = "controller" in settings or getattr(settings.get("trigger"), "in_slots", False)
+    timed = in_slots or 0 < loop.heartbeat < np.inf
     gain = loop.tuning.D if loop.tuning else loop.K
     if not (timed and all(np.isfinite(M).all() for M in (loop.A, loop.B, gain, loop.Q))):
         raise LoopError(blamed, _BADLY_SCALED)
     return loop
 
 
-def _with_hint(error: LoopError, trigger: object) -> LoopError:
+def _with_hint(error: LoopError, trigger: Any) -> LoopError:
     """A form that fires at once may have been written in [ξ; e]."""
-    if not (isinstance(trigger, QuadraticTrigger) and error.key == "trigger"):
+    if not (hasattr(trigger, "variables") and error.key == "trigger"):
         return error
     from abstraction.stability.variables import hint_for_form  # Few scenarios need the package.
 
