@@ -1,0 +1,1 @@
+"""A bus on which frames are queued at their periods and the least identifier goes first."""

@@ -1,0 +1,47 @@
+"""What a message that is released on its own clock needs of a table of slots."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from scheduler.priority.model import Bus, Stream
+
+
+class Need(NamedTuple):
+    """`length` slots in a row, which begin at most `gap` slots apart.
+
+    No table serves a message whose `gap` is below its `length`.
+    """
+
+    gap: int
+    length: int
+
+
+def slots_needed(bus: Bus, stream: Stream, slot: Fraction) -> Need:
+    """The longest gap that keeps the deadline, and the slots for the frame and an error frame."""
+    slow = 1 + bus.drift
+    frame, period = stream.frame * slow, stream.period * (1 - bus.drift)
+    turns = 1 + (bus.errors.burst if bus.errors else 0)
+    turn = max(min(period, (stream.deadline - stream.jitter - frame) / turns), Fraction(0))
+    if bus.errors:
+        turn /= 1 + turn / bus.errors.interval
+    held = stream.frame + (bus.errors.overhead if bus.errors else 0)
+    return Need(math.floor(turn / (slot * slow)), math.ceil(held / slot))
+
+
+def response_in_table(bus: Bus, stream: Stream, slot: Fraction, gap: int) -> Fraction | None:
+    """The bound from a release to the end of its frame, if turns are at most `gap` slots apart.
+
+    A ruined frame is sent again in its next turn. With G the gap and I the errors' interval, the
+    frame after q others starts within t = (q + 1 + n)G, where n ≤ burst + t/I errors fall in t.
+    So t ≤ (q + 1 + burst)G′ with G′ = G/(1 − G/I), and for G′ ≤ T the first frame is the worst.
+    """
+    slow = 1 + bus.drift
+    turn, turns = gap * slot * slow, 1
+    if bus.errors:
+        if turn >= bus.errors.interval:
+            return None
+        turn, turns = turn / (1 - turn / bus.errors.interval), 1 + bus.errors.burst
+    if turn > stream.period * (1 - bus.drift):
+        return None
+    return stream.jitter + turns * turn + stream.frame * slow
