@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sims.checks import at_least, vector, whole
+from sims.checks import at_least, positive, vector, whole
 from sims.errors import SetupError
 from sims.keys import about
 
@@ -93,6 +93,24 @@ class MaxLosses:
 
 
 @dataclass(frozen=True)
+class ErrorRate:
+    """A bound on errors of a CAN bus: `at_once` together, and then one in each `interval`."""
+
+    interval: float = field(
+        metadata=about(
+            "Error interval", "In the long run, at most one error in this time.", "s", example=0.1
+        )
+    )
+    at_once: int = field(
+        default=1, metadata=about("Errors at once", "How many errors may come in one burst.")
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "interval", positive("interval", self.interval))
+        object.__setattr__(self, "at_once", whole("at_once", self.at_once, 1, 1000))
+
+
+@dataclass(frozen=True)
 class Faults:
     """Departures from an ideal channel and sensor. The default has none.
 
@@ -104,8 +122,9 @@ class Faults:
         The mean number of packets lost in a row. By default each is lost independently.
     retries : int
         How often a loop asks again after a failed attempt, before it gives that update up.
-    delay : float
-        The time from a sample to the change of the input, in seconds.
+    delay : float or dict
+        The time from a sample to the change of the input, in seconds. A dict with `min` and `max`
+        sets `min_delay` and `delay`.
     noise : float
         The standard deviation of the Gaussian error in each entry of a sample.
     kicks : sequence of Kick
@@ -114,6 +133,10 @@ class Faults:
         A bound on the losses of each loop. Random losses are cut off to obey it.
     burst_chain : {"shared", "per-loop"}
         Whether a burst runs over all packets of the channel, or each loop has its own.
+    min_delay : float, optional
+        With it, each packet has any delay from this up to `delay`. None overtakes another.
+    errors : dict, optional
+        Errors that ruin CAN frames: `at_once` together, and then one in each `interval` seconds.
 
     Raises
     ------
@@ -169,15 +192,29 @@ class Faults:
         default="shared",
         metadata=about("Bursts are", '"shared" by all loops of the channel, or "per-loop".'),
     )
+    min_delay: float | None = field(
+        default=None,
+        metadata=about(
+            "Least delay",
+            "With it, each packet has any delay from this up to delay.",
+            "s",
+            default="the delay is constant",
+        ),
+    )
+    errors: ErrorRate | None = field(
+        default=None,
+        metadata=about("Bus errors", "A bound on the errors after which a CAN frame is resent."),
+    )
 
     def __post_init__(self) -> None:
+        for key, value in (_delays(self.delay, self.min_delay) | _errors(self.errors)).items():
+            object.__setattr__(self, key, value)
         if isinstance(self.loss, str) and self.loss != "worst":
             raise SetupError("loss", f'loss = {self.loss!r} must be from 0 to 1, or "worst".')
         checked = {
             "loss": self.loss if isinstance(self.loss, str) else at_least("loss", self.loss, 0, 1),
             "burst": None if self.burst is None else at_least("burst", self.burst, 1),
             "retries": whole("retries", self.retries, 0),
-            "delay": at_least("delay", self.delay, 0),
             "noise": at_least("noise", self.noise, 0),
             "max_losses": _max_losses(self.max_losses),
         }
@@ -226,6 +263,27 @@ class Faults:
                 lost = draw < chance
                 chance = after_loss if lost else after_arrival
                 yield lost
+
+
+def _delays(most: object, least: object) -> dict[str, object]:
+    if isinstance(most, dict) and set(most) == {"min", "max"} and least is None:
+        most, least = most["max"], most["min"]
+    most = at_least("delay", most, 0)
+    if least is not None and (least := at_least("min_delay", least, 0)) > most:
+        raise SetupError(
+            "min_delay",
+            f"The least delay, {least:g} s, is above the greatest, {most:g} s. "
+            "Write delay = { min = ..., max = ... } with min at most max.",
+        )
+    return {"delay": most, "min_delay": None if least == most else least}
+
+
+def _errors(value: object) -> dict[str, object]:
+    if isinstance(value, dict) and {"interval"} <= set(value) <= {"interval", "at_once"}:
+        value = ErrorRate(**value)
+    if isinstance(value, ErrorRate | None):
+        return {"errors": value}
+    raise SetupError("errors", f"errors = {value!r} must be a table like {{ interval = 0.1 }}.")
 
 
 def _max_losses(value: object) -> MaxLosses | None:

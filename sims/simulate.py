@@ -1,7 +1,7 @@
 """Run loops, and other senders, on a shared channel under a policy."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,13 +14,18 @@ from sims.errors import SetupError
 from sims.faults import Faults
 from sims.linear import LinearMotion
 from sims.motion.signals import Signal
+from sims.network.arrivals import VaryingTimeline
 from sims.network.channels import Channel, Fcfs
+from sims.network.channels.frames import ERROR_BITS
 from sims.network.dispatcher import Dispatcher
 from sims.network.event_log import MAX_EVENTS, EventLog
-from sims.network.losses import Losses
+from sims.network.losses import BusErrors, Losses
 from sims.network.medium import Medium
+from sims.network.messages import Timer
 from sims.network.sample_log import SampleLog
 from sims.network.station import Network, Station
+from sims.network.tally import NetworkTrace, sender_table
+from sims.network.timed_station import TimedStation
 from sims.node import Node
 from sims.parts import Conditions, Motion
 from sims.streams import Streams
@@ -64,13 +69,15 @@ def simulate(
     bit_rate: float | None = None,
     payload: int | None = None,
     traffic: Sequence[Traffic] = (),
-) -> Trace:
+    timers: Mapping[str, Timer] | None = None,
+) -> NetworkTrace:
     """Simulate the time [0, horizon) on a channel that one transmission holds for `slot`.
 
     `samples` is the number of evenly spaced instants at which states and inputs are kept, and
     `progress` is told the share that is done. A joining loop misses after `join_window` seconds.
     `record_samples` fills `Trace.samples`. The times of 802.15.4 follow `bit_rate` and `payload`.
     `traffic` has senders that are no loops, which the policy knows by the numbers after the loops'.
+    A loop whose name is in `timers` samples on that timer and contends, whatever the policy says.
     Raises `SetupError` or `PolicyError`.
     """
     slot, horizon = positive("slot", slot), positive("horizon", horizon)
@@ -80,10 +87,13 @@ def simulate(
     _check_size(nodes, slot, horizon, samples)
 
     clock = Clock(slot)
-    medium, dispatcher = Medium(clock, horizon), Dispatcher(clock, policy)
+    overhead = ERROR_BITS / bit_rate if bit_rate else 0.0
+    draws = Streams(seed).open("errors")
+    errors = BusErrors(faults.errors, overhead, draws) if faults.errors else None
+    medium, dispatcher = Medium(clock, horizon, errors), Dispatcher(clock, policy)
     network = Network(
         medium,
-        (channel or Fcfs()).access(medium, bit_rate, payload),
+        (channel or Fcfs()).arbiter(medium, bit_rate, payload),
         dispatcher,
         EventLog(names, horizon),
         SampleLog(nodes) if record_samples else None,
@@ -99,11 +109,17 @@ def simulate(
         streams = Streams(seed, name)
         return streams, Losses(faults, shared or faults.losses(streams.open("loss")), signal, start)
 
-    timelines, stations = [], []
+    timelines: list[Timeline] = []
+    stations: list[Station | TimedStation] = []
     for number, (node, motion) in enumerate(zip(nodes, motions, strict=True)):
-        timelines.append(Timeline(node, motion, run))
         streams, losses = link(node.name, motion.signal, node.start)
-        stations.append(Station(number, node, timelines[-1], streams, losses, network))
+        if timer := (timers or {}).get(node.name):
+            timelines.append(own := VaryingTimeline(node, motion, run))
+            stations.append(TimedStation(number, node, own, timer, streams, losses, network))
+        else:
+            varies = faults.min_delay is not None and node.delay is None
+            timelines.append((VaryingTimeline if varies else Timeline)(node, motion, run))
+            stations.append(Station(number, node, timelines[-1], streams, losses, network))
         dispatcher.polled.append(stations[-1].poll)
     for number, other in enumerate(traffic, len(nodes)):
         dispatcher.polled.append(other.attach(number, *link(other.name, None, 0.0), network))
@@ -120,7 +136,7 @@ def simulate(
         rows.append(counts | motion.figures(timeline.began or 0.0))
     sent, missed = network.event_log.frames()
     left = medium.left_assumptions.union(*(motion.left_assumptions for motion in motions))
-    return Trace(
+    return NetworkTrace(
         transmissions=sent,
         misses=missed,
         states=state_table(names[: len(nodes)], motions),
@@ -128,6 +144,7 @@ def simulate(
         utilization=min(medium.busy_time / horizon, 1.0),
         left_assumptions=tuple(sorted(left)),
         samples=network.sample_log.frame() if network.sample_log else None,
+        senders=sender_table(sent, network.tallies, horizon),
     )
 
 

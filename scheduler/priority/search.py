@@ -90,7 +90,7 @@ class _Search:
             others = (each.frame for each in self.senders if each is not sender)
             if (pick := sender.pick([], max(others, default=0))) is None:
                 return Choice(obstacle="deadline", binding=_names([sender]))
-            sender.best = pick.index
+            sender.best = pick.place
         indices = {sender: sender.best for sender in self.senders}
         if not self._fits([each.demands[each.best] for each in self.senders]):
             return Choice(obstacle="load")
@@ -102,9 +102,9 @@ class _Search:
             if stuck:
                 break
             placed, late = self._periods(self._within_gaps(order), indices)
-            if not late and self._fits([each.demands[pick.index] for each, pick in placed]):
+            if not late and self._fits([each.demands[pick.place] for each, pick in placed]):
                 return self._choice(placed)
-            shorter = {each: pick.index for each, pick in placed if pick.index > indices[each]}
+            shorter = {each: pick.place for each, pick in placed if pick.place > indices[each]}
             if not shorter:
                 break
             indices |= shorter
@@ -149,14 +149,15 @@ class _Search:
         self, order: list[Sender], indices: dict[Sender, int]
     ) -> tuple[Placed, list[Sender]]:
         """The senders that find a period in this order, and those that do not."""
-        placed, late, higher = [], [], []
+        placed, late = [], []
+        higher: list[Demand] = []
         for place, sender in enumerate(order):
             blocking = max((each.frame for each in order[place + 1 :]), default=0)
             if pick := sender.pick(higher, blocking):
                 placed.append((sender, pick))
             else:
                 late.append(sender)
-            higher.append(sender.demands[pick.index if pick else indices[sender]])
+            higher.append(sender.demands[pick.place if pick else indices[sender]])
         return placed, late
 
     def _every_order(self, most_calls: int) -> tuple[Placed | None, bool]:
@@ -166,8 +167,8 @@ class _Search:
         seen, work = set(), 0
         while stack:
             placed, passed, used = stack.pop()
-            higher = [each.demands[pick.index] for each, pick in placed]
-            taken = {each: pick.index for each, pick in placed}
+            higher = [each.demands[pick.place] for each, pick in placed]
+            taken = {each: pick.place for each, pick in placed}
             free = [each for each in self.free if each not in taken]
             state = passed, used, frozenset(item for item in taken.items() if item[1]), tuple(free)
             if state in seen or len(free) > sum(map(len, self.gaps[passed:])) - used:
@@ -210,7 +211,7 @@ class _Search:
 
 
 def _stream(sender: Sender, pick: Pick, identifier: int) -> Stream:
-    own, period = sender.source, sender.periods[pick.index]
+    own, period = sender.source, sender.periods[pick.place]
     return Stream(own.name, identifier, own.frame, period, pick.deadline, own.jitter, own.extended)
 
 

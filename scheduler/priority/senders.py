@@ -33,7 +33,7 @@ class Loop:
 class Pick(NamedTuple):
     """A sender's period, as a place in its list from the longest down, and its deadline."""
 
-    index: int
+    place: int
     deadline: Fraction
 
 
@@ -63,7 +63,7 @@ class Sender:
 
         def latest(index: int, limit: float = float("inf")) -> Fraction | None:
             response = analysis.response(self.demands[index], higher, blocking, limit)
-            return response and response.time
+            return response.time if response else None
 
         def works(index: int) -> bool:
             time = latest(index)

@@ -1,9 +1,11 @@
-"""Which of one loop's packets the channel loses."""
+"""Which of one sender's packets the channel loses, and which frames an error ruins."""
 
 from collections import deque
 from collections.abc import Iterator
 
-from sims.faults import Faults
+import numpy as np
+
+from sims.faults import ErrorRate, Faults
 from sims.motion.signals import Signal
 
 _RISE = 4.0
@@ -59,3 +61,21 @@ class Losses:
         span = min(window - 1, _MOST_AHEAD) * (time - self._last_time)
         past = self._signal.peak(max(time - span, 0.0), time)
         return self._signal.peak(time, time + span) > _RISE * past
+
+
+class BusErrors:
+    """Ruins every other frame at random, as far as the rate allows. Errors fall at frames' ends."""
+
+    def __init__(self, rate: ErrorRate, overhead: float, random: np.random.Generator) -> None:
+        self.overhead = overhead
+        """How much longer a ruined frame holds the medium."""
+        self._rate, self._random = rate, random
+        self._paid_until = 0.0
+
+    def ruins(self, end: float) -> bool:
+        """Decide on the frame that ends at `end`."""
+        interval, burst = self._rate.interval, self._rate.at_once
+        if end < self._paid_until - (burst - 1) * interval or self._random.random() < 0.5:
+            return False
+        self._paid_until = max(self._paid_until, end) + interval
+        return True

@@ -7,7 +7,7 @@ from itertools import count
 from typing import Protocol
 
 from sims.clock import ARBITRATION, Clock, Process
-from sims.network.losses import Losses
+from sims.network.losses import BusErrors, Losses
 from sims.streams import Streams
 
 
@@ -21,7 +21,7 @@ class Sender(Protocol):
     conflicts: int
 
     def transmit(self, request: "Request", start: float, end: float, fate: str) -> None:
-        """The request has the medium. `fate` is "delivered", "lost" or "collided"."""
+        """The request has the medium. `fate` is "delivered", "lost", "collided" or "ruined"."""
 
     def give_up(self, time: float) -> None:
         """The request failed without a transmission."""
@@ -38,6 +38,8 @@ class Request:
     withdrawn: bool = False
     duration: float | None = None
     """How long the frame holds the medium, if that is not one slot."""
+    extended: bool | None = None
+    """Whether a CAN frame has a 29-bit identifier, if the channel does not decide that."""
 
     def mark_conflict(self) -> None:
         """Note that the channel was busy. A request counts once, however often it finds that."""
@@ -51,7 +53,7 @@ class Medium(Process):
     It decides after all requests of an instant are in, so the best rank wins on an idle medium too.
     """
 
-    def __init__(self, clock: Clock, horizon: float) -> None:
+    def __init__(self, clock: Clock, horizon: float, errors: BusErrors | None = None) -> None:
         super().__init__(clock)
         self.quiet_at = 0.0
         """The end of the transmissions that have begun."""
@@ -62,6 +64,7 @@ class Medium(Process):
         """How long after the end of its slot a sender learns that its packet was lost."""
         self.left_assumptions: set[str] = set()
         self._horizon = horizon
+        self._errors = errors
         self._queue: list[tuple[float, int, int, Request]] = []
         self._arrivals: list[Request] = []
         self._tickets = count()
@@ -87,7 +90,10 @@ class Medium(Process):
 
     def send(self, request: Request, start: float, *, collided: bool = False) -> None:
         """Begin a transmission."""
-        end = self.reserve(request, start)
+        end, errors = self.reserve(request, start), self._errors
+        ruined = errors is not None and errors.ruins(end)
+        if errors and ruined and request.duration:  # A whole slot has room for the error frame.
+            end = self.free_at = end + errors.overhead
         self.busy_time += max(min(end, self._horizon) - max(start, self.quiet_at), 0.0)
         self.quiet_at = end
         fate = "delivered"
@@ -95,6 +101,10 @@ class Medium(Process):
             fate = "collided"
             request.sender.losses.note(start, lost=True)
             self.left_assumptions.add("collisions")
+        elif ruined:
+            fate = "ruined"
+            request.sender.losses.note(start, lost=True)
+            self.left_assumptions.add("bus errors")
         elif request.sender.losses.loses(start):
             fate = "lost"
             self.left_assumptions.add("packet loss")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sims.network.event_log import CAUSES, EventLog
 from sims.network.losses import Losses
 from sims.network.medium import Medium, Request
 from sims.network.sample_log import SampleLog
+from sims.network.tally import Tally
 from sims.node import Node
 from sims.parts import Reading, SendRule
 from sims.streams import Streams
@@ -32,6 +33,7 @@ class Network:
     sample_log: SampleLog | None
     retries: int
     join_window: float
+    tallies: dict[int, Tally] = field(default_factory=dict)
 
 
 class Station(Process):
@@ -53,6 +55,9 @@ class Station(Process):
         self.losses = losses
         self.conflicts = 0
         self.abandoned = 0
+        self._tally = network.tallies[number] = Tally()
+        self._watches = False
+        """Whether the loop has sent on its own trigger, which it must then test all the time."""
         self._node = node
         self._timeline = timeline
         self._network = network
@@ -98,9 +103,11 @@ class Station(Process):
         """Answer a poll. Before the loop's start nobody does, and the slot stays idle."""
         if time < self._start:
             self._network.event_log.count_event(time)
-        elif self._skips(time, slot):
             return
-        elif self._wants_to_send(time, slot):
+        self._tally.looks += 1
+        if self._skips(time, slot):
+            return
+        if self._wants_to_send(time, slot):
             self._network.medium.poll(Request(self, time, slot))
         elif not self._node.time_triggered:
             self.replan()
@@ -109,6 +116,7 @@ class Station(Process):
         network, node, timeline = self._network, self._node, self._timeline
         cause, joining = self._cause(polled=request.slot is not None), timeline.began is None
         network.event_log.count_event(start)
+        self._tally.add(end - request.time)
         self._withdraw()
         delivered, slack = fate == "delivered", self._slack(start)
         decided, self._decided = self._decided, None
@@ -149,6 +157,8 @@ class Station(Process):
         if self._decided:
             self._record(None, self._decided, False)
         self._timeline.stop(horizon)
+        if self._watches:
+            self._tally.looks = (horizon - self._start) / (self._node.loop.check_period or math.nan)
 
     def _skips(self, time: float, slot: int) -> bool:
         """Whether the policy lets the loop skip this poll, and its trigger does not fire now."""
@@ -168,7 +178,7 @@ class Station(Process):
         if rule is None or timeline.began is None or self._decided:
             return True
         reading = timeline.read(time, noisy=True)
-        if _asked(rule, reading):
+        if asked(rule, reading):
             self._decided = reading
             return True
         self._network.event_log.count_event(time)
@@ -183,7 +193,7 @@ class Station(Process):
 
     def _announce_first(self, reading: Reading) -> None:
         if (rule := self._node.rule) is not None:
-            _asked(rule, reading)
+            asked(rule, reading)
             rule.acknowledge(True)
 
     def _earned(self, sample: Scaled) -> int | None:
@@ -207,6 +217,7 @@ class Station(Process):
             self._request.withdrawn, self._request = True, None
 
     def _fire(self, time: float) -> None:
+        self._tally.looks += not self._node.has_form
         if not self._wants_to_send(time, None):
             return
         self._owed = self._deadline()
@@ -218,6 +229,7 @@ class Station(Process):
         self._ask_at, cause = math.inf, cause or self._cause(polled=False)
         permitted = self._network.dispatcher.permits(self.number, time, cause)
         if permitted and not self._node.time_triggered:
+            self._watches = self._node.has_form
             self._request = Request(self, time)
             self._network.access(self._request)
 
@@ -268,7 +280,8 @@ class Station(Process):
             )
 
 
-def _asked(rule: SendRule, reading: Reading) -> bool:
+def asked(rule: SendRule, reading: Reading) -> bool:
+    """Whether the rule sends this reading."""
     if hasattr(rule, "on_reading"):
         rule.on_reading(reading)
     return rule.sends(reading.state, reading.held.copy())

@@ -25,7 +25,7 @@ class Channel(Protocol):
     def gap_bits(self, bit_rate: float, payload: int) -> int:
         """The silence that must follow that frame, if its length does not include it."""
 
-    def access(
+    def arbiter(
         self, medium: Medium, bit_rate: float | None, payload: int | None
     ) -> Callable[[Request], None]:
         """A function that takes each request of one run and wins the medium for it."""
@@ -51,6 +51,8 @@ def slot_for(
             )
         rules = replace(rules, extended=True)
     payload, bit_rate = whole("payload", payload, 0), positive("bit_rate", bit_rate)
+    if isinstance(rules, Can) and rules.data_rate:
+        return float(rules.frame(payload).longest(bit_rate, rules.data_rate))
     return (rules.frame_bits(payload) + rules.gap_bits(bit_rate, payload)) / bit_rate
 
 

@@ -95,7 +95,7 @@ class Csma:
         wait = ((20 + 12) * bits + 8 * 11) / rate if self.ack_wait is None else self.ack_wait
         return self.backoff_period or 20 * bits / rate, wait
 
-    def access(
+    def arbiter(
         self, medium: Medium, bit_rate: float | None, payload: int | None
     ) -> Callable[[Request], None]:
         (period, wait), slot = self.timing(bit_rate), medium.clock.slot

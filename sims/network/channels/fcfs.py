@@ -21,7 +21,7 @@ class Fcfs:
     def gap_bits(self, bit_rate: float, payload: int) -> int:
         return 0
 
-    def access(
+    def arbiter(
         self, medium: Medium, bit_rate: float | None, payload: int | None
     ) -> Callable[[Request], None]:
         instant = 0.0
