@@ -8,7 +8,7 @@ every order is tried, within a budget.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate, pairwise
@@ -55,6 +55,23 @@ def choose(
     Raises ValueError if two fixed identifiers are the same.
     """
     return _Search(bus, messages, loops, identifiers).run(most_calls)
+
+
+def with_slack(streams: Sequence[Stream], loops: Sequence[Loop], calls: int = 4) -> list[Stream]:
+    """The streams, with each loop's deadline raised towards the latest that it accepts.
+
+    `choose` confirms no more than a loop's own bound, so without this every loop seems to bind.
+    The deadline is bisected in `calls` steps, and stays within the period if it was.
+    """
+    by_name, result = {loop.name: loop for loop in loops}, []
+    for stream in streams:
+        low, high = stream.deadline, min(stream.period, 4 * stream.deadline)
+        for _ in range(calls if stream.name in by_name and low < high else 0):
+            middle = (low + high) / 2
+            accepted = by_name[stream.name].accepts(stream.period, middle)
+            low, high = (middle, high) if accepted else (low, middle)
+        result.append(replace(stream, deadline=low))
+    return result
 
 
 class _Search:

@@ -15,7 +15,14 @@ from workbench.scenario import readers
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.long import read_long_table
 from workbench.scenario.names import read_name
-from workbench.scenario.numbers import read_integer, read_time
+from workbench.scenario.numbers import (
+    BIT_RATES,
+    JOULES,
+    WATTS,
+    read_integer,
+    read_number,
+    read_time,
+)
 
 KeyReader = Callable[[Any, str, MatrixFiles], Any]
 """Takes the value as it was written, the key's name, and the files that the value may name."""
@@ -24,6 +31,13 @@ Form = Literal[
     "number", "integer", "matrix", "list", "text", "names", "choice", "flag", "table", "tables",
     "parameters",
 ]  # fmt: skip
+
+_WITH_UNIT: dict[str, Callable[[Any], float]] = {
+    "s": read_time,
+    "bit/s": functools.partial(read_number, units=BIT_RATES),
+    "J": functools.partial(read_number, units=JOULES),
+    "W": functools.partial(read_number, units=WATTS),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +125,8 @@ def _by_type(name: str, hint: Any, about: Mapping[str, Any]) -> dict[str, Any]:
     if first is float:
         bounds = {bound: about.get(bound) for bound in ("above", "below", "example")}
         number = functools.partial(readers.read_bounded, name=name, **bounds)
-        number_or_time = read_time if about.get("unit") == "s" else number
-        read = simple(readers.read_word_or, words=choices, otherwise=number_or_time)
+        with_unit = _WITH_UNIT.get(about.get("unit", ""), number)
+        read = simple(readers.read_word_or, words=choices, otherwise=with_unit)
         return {"form": "number", "read": read, "choices": choices}
     if choices:
         read = simple(readers.read_word, words=choices, name=name)

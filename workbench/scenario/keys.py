@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from sims.energy import Energy
 from sims.faults import Faults
 from sims.network.channels import CHANNELS
 from workbench.scenario import readers
 from workbench.scenario.key import Key, fields_of, keys_of, simple
 from workbench.scenario.loop_keys import LOOP
-from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_positive
+from workbench.scenario.names import read_name
+from workbench.scenario.numbers import BIT_RATES, BYTES, read_integer, read_positive, read_time
 
 __all__ = ["Key", "all_keys", "fields_of", "keys_of"]
 
@@ -33,8 +35,44 @@ TIMING = (
         "How long a joining loop may wait for its first transmission.",
         simple(readers.read_duration), unit="s",
         default=f"{DEFAULT_JOIN_WINDOW:g}, or more where slots are too long for that"),
+    Key("dbc", "DBC file",
+        "A file of other messages, in or below the scenario's folder.",
+        simple(read_name), "text", default="none"),
+    Key("default_period", "Period of other messages",
+        "For each message that has none: the least time between two of its frames.",
+        simple(readers.read_duration), unit="s", default="each must have its own"),
 )
 """The keys of [channel] that every kind takes."""
+MESSAGE = (
+    Key("name", "Name",
+        "Its own name, or that of a message in the DBC file whose keys it changes.",
+        simple(read_name), "text", default="its identifier"),
+    Key("id", "Identifier",
+        'On a CAN bus, from 0 to 2²⁹ − 1, as in 399 or "0x18F".',
+        simple(readers.read_priority, name="id"), "integer", default="required on CAN"),
+    Key("payload", "Payload",
+        "The data in its frame.",
+        simple(readers.read_payload), "integer", "bytes", "required with a bit rate"),
+    Key("period", "Period",
+        "The least time between two releases.",
+        simple(readers.read_duration), unit="s", default="default_period"),
+    Key("jitter", "Jitter",
+        "The longest time from a release until the frame is queued.",
+        simple(read_time), unit="s", default="0"),
+    Key("deadline", "Deadline",
+        "The longest time from a release to the end of the frame.",
+        simple(readers.read_duration), unit="s", default="its period"),
+    Key("extended", "Extended frame",
+        "Its identifier has 29 bits.",
+        simple(readers.read_flag), "flag", default="only above 2047"),
+    Key("fd", "CAN FD frame",
+        "It is a CAN FD frame.",
+        simple(readers.read_flag), "flag", default="if there is a data_rate"),
+    Key("switch_rate", "Switches the rate",
+        "As an FD frame, it sends its data at data_rate.",
+        simple(readers.read_flag), "flag", default="true"),
+)
+"""The keys of a [[message]]."""
 SIMULATION = (
     Key("horizon", "Length",
         "The length of the run.",
@@ -52,6 +90,8 @@ TABLES = {key.name: key for key in (
         form="table", default="fcfs", variants=CHANNELS),
     Key("simulation", "Simulation", "The simulated run.", form="table"),
     Key("faults", "Faults", "What goes wrong.", form="table", default="none", spec=Faults),
+    Key("message", "Message", "Other traffic on the channel.", form="tables", default="none"),
+    Key("energy", "Energy", "What a node spends.", form="table", default="none", spec=Energy),
 )}
 # fmt: on
 _DECLARED = {"loop": LOOP, "channel": TIMING, "simulation": SIMULATION}

@@ -26,6 +26,7 @@ MAX_STEPS = 10**6
 """Rows of a long table, such as the steps of a disturbance."""
 MAX_LOOPS = 5000
 MAX_NAME_LENGTH = 1000
+MAX_MESSAGES = 5000
 MAX_KICKS = 10_000
 MIN_TIME = 1e-9
 MAX_TIME = 1e7

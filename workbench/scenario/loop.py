@@ -88,6 +88,8 @@ class Loop:
         The loop's own delay, as a time or as in "1 slot".
     outputs : list of str, optional
         Names for the entries of y, as for `states`.
+    payload : int, optional
+        The bytes of data in the loop's frame, in place of the channel's.
 
     Raises
     ------
@@ -123,7 +125,7 @@ class Loop:
         partition: Partition | Table | None = None,
         start: float | str | None = None,
         disturbance: object = None,
-        priority: int | None = None,
+        priority: int | str | None = None,
         lqr: Table | None = None,
         poles: ArrayLike | None = None,
         feedback: str | None = None,
@@ -142,6 +144,7 @@ class Loop:
         setpoint: Table | None = None,
         delay: float | str | None = None,
         outputs: Sequence[str] | Table | None = None,
+        payload: int | None = None,
     ) -> None:
         table = {key: value for key, value in locals().items() if key != "self"}
         mistakes = Mistakes()
@@ -229,6 +232,11 @@ class Loop:
     def delay(self) -> float | str | None:
         """The loop's own delay, in seconds or as "1.0 slots". `Scenario.delay_of` gives seconds."""
         return self._entry.values.get("delay")
+
+    @property
+    def payload(self) -> int | None:
+        """The loop's own payload in bytes. `Scenario.payload_of` falls back on the channel's."""
+        return self._entry.values.get("payload")
 
     @property
     def priority(self) -> int | None:

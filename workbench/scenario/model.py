@@ -4,11 +4,14 @@ import copy
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import PurePath
 from typing import Any
 
+from sims.energy import Energy
 from sims.faults import Faults
 from workbench.errors import InputError
+from workbench.scenario.dbc import Message
 from workbench.scenario.loop import Loop, table_in_scenario
 from workbench.scenario.overrides import apply_values
 from workbench.scenario.parameters import Parameters
@@ -16,6 +19,7 @@ from workbench.scenario.readers import seconds_of
 from workbench.scenario.reading import FORMAT, in_file, read_scenario
 from workbench.scenario.saving import Formulas, as_table, plain, with_formulas
 from workbench.scenario.tables import Mistakes
+from workbench.scenario.traffic import message_time
 from workbench.scenario.writing import write_toml
 
 
@@ -44,6 +48,10 @@ class Scenario:
         Named numbers for formulas. They replace those of the same name that a `Loop` was given.
     name : str, optional
         For titles and file names.
+    messages : iterable of dict, optional
+        Other traffic, each with the keys of a [[message]] table.
+    energy : dict, optional
+        The keys of the table [energy].
 
     Attributes
     ----------
@@ -79,8 +87,10 @@ class Scenario:
     delay_given: bool
     delay_slots: float | None
     warnings: tuple[str, ...]
+    messages: tuple[Message, ...]
+    energy: Energy | None
     _timing: dict[str, Any]
-    """slot, bit_rate, payload and join_window, as far as they were given."""
+    """slot, bit_rate, payload, join_window and default_period, as far as they were given."""
     _parameters: Parameters
     _formulas: Formulas
     _file: str | None
@@ -97,6 +107,8 @@ class Scenario:
         name: str = "scenario",
         join_window: float | str | None = None,
         parameters: Mapping[str, Any] | None = None,
+        messages: Iterable[Mapping[str, Any] | Message] = (),
+        energy: object = None,
     ) -> None:
         mistakes = Mistakes()
         timing = {"slot": slot, "join_window": join_window}
@@ -105,14 +117,21 @@ class Scenario:
         mistakes.raise_any()
         single = isinstance(loops, Mapping | str) or not isinstance(loops, Iterable)
         listed: Any = [loops] if single else loops
+        folder, keys = None, as_table(channel)
+        if isinstance(dbc := keys.get("dbc"), str | os.PathLike):  # A program may name any file.
+            folder, keys["dbc"] = os.path.split(os.path.realpath(os.path.expanduser(dbc)))
+        several = isinstance(messages, Iterable) and not isinstance(messages, Mapping | str)
+        others = list(messages) if several else [messages] * (messages is not None)
         data = {
             "parameters": parameters,
-            "channel": channel,
+            "channel": keys,
             "simulation": {"horizon": horizon, "seed": seed},
             "faults": faults,
+            "energy": energy,
+            "message": [each.written if isinstance(each, Message) else each for each in others],
             "loop": [_table_of(loop, parameters) for loop in listed],
         }
-        vars(self).update(read_scenario(data, None, None), name=name, _file=None)
+        vars(self).update(read_scenario(data, None, folder), name=name, _file=None)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -137,6 +156,14 @@ class Scenario:
     def delay_of(self, loop: Loop) -> float:
         """The seconds from a sample of this loop to its arrival: its own, or those of `faults`."""
         return self.faults.delay if loop.delay is None else seconds_of(loop.delay, self.slot)
+
+    def payload_of(self, loop: Loop) -> int | None:
+        """The bytes of data in this loop's frame: its own, or those of the channel."""
+        return self.payload if loop.payload is None else loop.payload
+
+    def frame_time_of(self, message: Message) -> Fraction:
+        """The most seconds for which a frame of one of `messages` holds the channel."""
+        return message_time(self.channel, self.bit_rate, self.slot, message)
 
     @classmethod
     def from_dict(
@@ -176,7 +203,11 @@ class Scenario:
             data["faults"] = plain(self.faults)
             if not self.delay_given:
                 del data["faults"]["delay"]
+        if self.energy:
+            data["energy"] = plain(self.energy)
         with_formulas(data, self._formulas)
+        if self.messages:
+            data["message"] = [plain(message.written) for message in self.messages]
         return data | {"loop": [table_in_scenario(loop) for loop in self.loops]}
 
     def to_toml(self) -> str:

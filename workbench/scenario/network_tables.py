@@ -1,8 +1,8 @@
 """Read [channel], [simulation] and [faults], and work out the times that follow from them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sims.errors import SetupError
@@ -10,16 +10,20 @@ from sims.faults import Faults, Kick
 from sims.network.channels import frame_time, slot_for
 from sims.network.channels.can import MAX_STANDARD_ID
 from workbench.errors import InputError, Mistake
+from workbench.scenario.dbc import Message
 from workbench.scenario.keys import DEFAULT_JOIN_WINDOW, SIMULATION, SLOT_KEYS, TIMING
 from workbench.scenario.limits import MAX_TIME, MIN_TIME
 from workbench.scenario.loop_tables import LoopEntry
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.numbers import read_time
-from workbench.scenario.readers import read_slots
+from workbench.scenario.readers import read_delay, read_slots, seconds_of
 from workbench.scenario.saving import as_table
 from workbench.scenario.specs import read_kind, read_spec, readers_of
 from workbench.scenario.tables import Mistakes, read_table, usable
+from workbench.scenario.traffic import error_time, message_time
 from workbench.text import nearest, shown
+
+TOO_LONG = f"The delay is too long: the limit is {MAX_TIME:g} s. Give fewer slots."
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,19 @@ class GivenFaults:
     faults: Faults
     delay_given: bool = False
     delay_slots: float | None = None
+    least_delay: float | str | None = None
+
+    def in_seconds(self, slot: float) -> Faults:
+        """The faults, once the slot is known."""
+        delay = self.faults.delay if self.delay_slots is None else self.delay_slots * slot
+        if delay > MAX_TIME:
+            raise InputError(Mistake(TOO_LONG, key="faults.delay"))
+        least = None if self.least_delay is None else seconds_of(self.least_delay, slot)
+        try:
+            same = least is not None and math.isclose(least, delay, rel_tol=1e-12)
+            return replace(self.faults, delay=delay, min_delay=None if same else least)
+        except SetupError as error:
+            raise InputError(Mistake(error.message, key="faults.delay")) from None
 
 
 def read_channel(value: object, files: MatrixFiles) -> tuple[Any, dict[str, Any]]:
@@ -47,26 +64,40 @@ def read_channel(value: object, files: MatrixFiles) -> tuple[Any, dict[str, Any]
 
 
 def slot_of(
-    channel: Any, timing: dict[str, Any], loops: Sequence[LoopEntry], cautions: Mistakes
+    channel: Any,
+    timing: dict[str, Any],
+    loops: Sequence[LoopEntry],
+    cautions: Mistakes,
+    messages: Sequence[Message] = (),
+    faults: Faults | None = None,
 ) -> float:
-    """The slot as it was given, or else the time that one frame holds this channel."""
+    """The slot as it was given, or else the time of the longest frame with its error frame.
+
+    A given slot must hold a loop's frame. A message may take several.
+    """
     if "bit_rate" not in timing:
         return float(timing["slot"])
     priorities = (loop.values["priority"] for loop in loops if usable(loop.values, "priority"))
     extended = max(priorities, default=0) > MAX_STANDARD_ID
+    rate, usual = timing["bit_rate"], timing["payload"]
+    own = [loop.values["payload"] for loop in loops if usable(loop.values, "payload")]
+    room = error_time(channel, rate, faults or Faults())
     try:
-        frame = slot_for(channel, timing["bit_rate"], timing["payload"], extended=extended)
-        bare = frame_time(channel.kind, timing["bit_rate"], timing["payload"])
+        frame = slot_for(channel, rate, max([usual, *own]), extended=extended) + room
+        is_plain = not (own or room or getattr(channel, "data_rate", None))
+        bare = frame_time(channel.kind, rate, usual) if is_plain else frame
     except SetupError as error:
         raise InputError(Mistake(error.message, key=error.key.rpartition(".")[2])) from None
     if not MIN_TIME <= frame <= MAX_TIME:
         message = f"At {timing['bit_rate']:g} bit/s a frame takes {frame:g} s. Check the rate."
         raise InputError(Mistake(message, key="bit_rate"))
-    slot: float = timing.get("slot", frame)
+    others = (float(message_time(channel, rate, frame, each)) + room for each in messages)
+    slot: float = timing.get("slot", max([frame, *others]))
     if slot < frame * (1 - 1e-12):
         message = (
             f"slot = {slot:g} s is shorter than one frame, which takes {frame:g} s at this "
-            "bit_rate and payload. Lengthen the slot, or remove it to have it derived."
+            f"bit_rate and payload{', with an error frame' * bool(room)}. Lengthen the slot, or "
+            "remove it to have it derived."
         )
         if slot < bare * (1 - 1e-12) or getattr(channel, "extended", None):
             raise InputError(Mistake(message, key="slot"))
@@ -101,10 +132,26 @@ def read_simulation(value: object, files: MatrixFiles) -> dict[str, Any]:
 
 def read_faults(value: object, files: MatrixFiles) -> GivenFaults:
     """The faults, with each of [[faults.kicks]]."""
-    faults: Faults = read_spec(value, Faults, files, {"delay": _seconds_of_delay})
-    delay = as_table(value).get("delay")
+    table, mistakes = with_flat_delay(value), Mistakes()
+    least, delay = table.pop("min_delay", None), table.get("delay")
+    with mistakes.under("min_delay"):
+        least = None if least is None else read_delay(least)
+    with mistakes.under():
+        faults: Faults = read_spec(table, Faults, files, {"delay": _seconds_of_delay})
+    mistakes.raise_any()
     given = faults.delay > 0 if isinstance(value, Faults) else delay is not None
-    return GivenFaults(faults, given, read_slots(delay))
+    return GivenFaults(faults, given, read_slots(delay), least)
+
+
+def with_flat_delay(faults: object) -> dict[str, Any]:
+    """The table [faults], with delay = {min, max} written as `min_delay` and `delay`."""
+    table = as_table(faults)
+    if not isinstance(span := table.get("delay"), Mapping):
+        return table
+    if set(span) != {"min", "max"} or None in span.values() or table.get("min_delay") is not None:
+        advice = 'Write a range as delay = { min = "1 ms", max = "3 ms" }, and with no min_delay.'
+        raise InputError(Mistake(advice, key="delay"))
+    return table | {"min_delay": span["min"], "delay": span["max"]}
 
 
 def check_kicks(kicks: Sequence[Kick], loops: Sequence[LoopEntry], mistakes: Mistakes) -> None:

@@ -31,6 +31,14 @@ BIT_RATES: Units = {
     for unit in ("bit/s", "bps")
 }
 BYTES: Units = {"byte": 1, "bytes": 1, "bit": Fraction(1, 8), "bits": Fraction(1, 8)}
+_SMALL = {"": Fraction(1), "m": Fraction(1, 10**3), "u": Fraction(1, 10**6)}
+_SMALL |= {"μ": _SMALL["u"], "n": Fraction(1, 10**9)}
+JOULES: Units = {f"{prefix}J": factor for prefix, factor in _SMALL.items()} | {
+    "kJ": Fraction(1000),
+    "mWh": Fraction(18, 5),
+    "Wh": Fraction(3600),
+}
+WATTS: Units = {f"{prefix}W": factor for prefix, factor in _SMALL.items()}
 SHARES: Units = {"%": Fraction(1, 100)}
 
 _DECIMAL = r"(?:\d{1,400}(?:\.\d{0,400})?|\.\d{1,400})(?:[eE][-+]?\d{1,3})?"

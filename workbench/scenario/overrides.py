@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from workbench.errors import InputError
+from workbench.scenario.bus_overrides import DELAY_ENDS, drop_delay_range, messages_meant
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.key import Key
 from workbench.scenario.keys import ALIASES, KINDS, SLOT_KEYS, TIMING, all_keys, kinds_with
@@ -24,7 +25,7 @@ Table = dict[str, Any]
 Path = tuple[str, ...]
 
 _FOR_ALL_KINDS = tuple(key.name for key in TIMING)
-_SECOND_MEANINGS = (("loop", "delay"), ("loop", "setpoint"))
+_SECOND_MEANINGS = (("loop", "delay"), ("loop", "payload"), ("loop", "setpoint"))
 _ONLY_WHERE_USED = ("lqr", "observer", *SYSTEM_KEYS)
 """A key of these tables passes over the loops that lack the table, unless all do."""
 
@@ -34,6 +35,7 @@ def apply_values(data: Table, values: Mapping[str, Any]) -> None:
     mistakes, keys = Mistakes(), all_keys()
     changes: list[tuple[list[Table], Path, str, Any]] = []
     paths = _paths(keys)
+    drop_delay_range(data, values)
     for key, value in values.items():
         with mistakes.under(str(key)):
             holders, path = _resolve(str(key), data, paths)
@@ -110,6 +112,10 @@ def _paths(keys: Mapping[str, Key]) -> dict[str, list[Path]]:
 
 def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[list[Table], Path]:
     """The tables that a key changes, and its path within each."""
+    if key in DELAY_ENDS:
+        return [data], DELAY_ENDS[key]
+    if key.startswith("message."):
+        return messages_meant(key, data)
     if not key.startswith("loop."):
         first, *rest = path = _path(key, paths, data)
         if rest[:1] == ["parameters"]:
@@ -121,7 +127,7 @@ def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[li
     for cut in range(len(words) - 1, 0, -1):  # A name may hold dots too.
         if loop := by_label.get(".".join(words[:cut])):
             own = {word: each for word, each in paths.items() if each[0][0] == "loop"}
-            own["delay"] = [("loop", "delay")]
+            own |= {word: [("loop", word)] for word in ("delay", "payload")}
             return [loop], _path(".".join(words[cut:]), own, data)[1:]
     if len(words) == 1:
         raise InputError(f"Name a loop and then its key, as in 'loop.1.{words[0] or 'W'}'.")

@@ -13,10 +13,11 @@ from workbench.errors import InputError
 from workbench.scenario.limits import MIN_TIME
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import fit_vector, read_complex_list, read_matrix
-from workbench.scenario.numbers import SHARES, read_integer, read_number, read_time
+from workbench.scenario.numbers import BYTES, SHARES, read_integer, read_number, read_time
 from workbench.text import choose, shown
 
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+_HEXADECIMAL = re.compile(r"0x([0-9a-f]{1,16})|([0-9a-f]{1,16})h", re.I)
 _NEVER = ("inf", "+inf", "infinity", "∞", "none", "never", "off")
 
 
@@ -101,14 +102,22 @@ def read_heartbeat(value: object) -> float:
     return read_duration(value)
 
 
-def read_priority(value: object) -> int:
-    """A CAN identifier."""
-    priority = read_integer(value)
+def read_priority(value: object, name: str = "priority") -> int:
+    """A CAN identifier, which may be in hexadecimal: "0x18F" or "18Fh"."""
+    digits = isinstance(value, str) and _HEXADECIMAL.fullmatch(value.strip())
+    priority = int(digits[1] or digits[2], 16) if digits else read_integer(value)
     if not 0 <= priority < 2**29:
         raise InputError(
-            f"priority = {priority} is out of range. Give a CAN identifier, from 0 to 2²⁹ − 1."
+            f"{name} = {priority} is out of range. Give a CAN identifier, from 0 to 2²⁹ − 1."
         )
     return priority
+
+
+def read_payload(value: object) -> int:
+    """The bytes of data in a frame."""
+    if (payload := read_integer(value, BYTES)) < 0:
+        raise InputError(f"payload = {payload} is negative. Give the bytes of data in a frame.")
+    return payload
 
 
 def read_seed(value: object) -> int:

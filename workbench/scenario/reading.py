@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from sims.energy import Energy
 from sims.faults import Faults
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import issue, loop_cautions, shared_priorities
@@ -16,7 +17,9 @@ from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
 from workbench.scenario.loop import checked_loop
 from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles
+from workbench.scenario.messages import read_messages
 from workbench.scenario.network_tables import (
+    TOO_LONG,
     GivenFaults,
     check_kicks,
     default_join_window,
@@ -24,15 +27,17 @@ from workbench.scenario.network_tables import (
     read_faults,
     read_simulation,
     slot_of,
+    with_flat_delay,
 )
 from workbench.scenario.numbers import read_integer
 from workbench.scenario.parameters import Parameters
 from workbench.scenario.readers import seconds_of
-from workbench.scenario.saving import as_table, formulas_in
+from workbench.scenario.saving import formulas_in
+from workbench.scenario.specs import read_spec
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
+from workbench.scenario.traffic import check_channel, check_load, check_senders
 
 FORMAT = 1
-_TOO_LONG = f"The delay is too long: the limit is {MAX_TIME:g} s. Give fewer slots."
 
 
 def read_scenario(
@@ -63,8 +68,17 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     parameters = Parameters().updated(data.get("parameters"), mistakes)
     with using_parameters(parameters.values):
         tables = _read_tables(data, files, mistakes)
+        given = tables.get("faults", GivenFaults(Faults()))
+        if usable(tables, "channel"):
+            channel, timing = tables["channel"]
+            known = Faults() if given is FAILED else given.faults
+            check_channel(channel, timing, known, mistakes, cautions)
+            tables["message"] = ()
+            with mistakes.under():
+                written = data.get("message")
+                tables["message"] = read_messages(written, channel, timing, files, cautions)
+            timing.pop("dbc", None)  # Its messages are saved in its place.
     listed, defaults = tables.get("loop", []), tables.get("defaults", {})
-    given = tables.get("faults", GivenFaults(Faults()))
     delay_of = partial(_known_delay, tables, given)
     entries = read_loops(listed, defaults, parameters, files, mistakes, delay_of)
     if given is not FAILED:
@@ -72,9 +86,9 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     starts = [each.values["start"] if usable(each.values, "start") else 0.0 for each in entries]
     simulation, slot = tables.get("simulation", {}), None
     if usable(tables, "channel"):
-        channel, timing = tables["channel"]
+        check_senders(channel, entries, tables["message"], mistakes)
         with mistakes.under("channel"):
-            slot = slot_of(channel, timing, entries, cautions)
+            slot = slot_of(channel, timing, entries, cautions, tables["message"], known)
     if simulation is not FAILED and slot is not None:
         usual = min(max(starts, default=0) + DEFAULT_DURATION, MAX_TIME)
         horizon = simulation.get("horizon", usual)
@@ -83,13 +97,14 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     mistakes.raise_any()
     assert slot is not None
     cautions.extend([*shared_priorities(channel, entries), *loop_cautions(entries)])
-    faults = given.faults
-    formulas = formulas_in(data, [TABLES[name] for name in ("channel", "simulation", "faults")])
+    check_load(channel, timing, slot, tables["message"], cautions)
+    faults, flat = given.in_seconds(slot), with_flat_delay(data.get("faults"))
+    with_formulas = [TABLES[name] for name in ("channel", "simulation", "faults", "energy")]
+    formulas = formulas_in({**data, "faults": flat}, with_formulas)
+    if isinstance(given.least_delay, str):
+        formulas.setdefault("faults", {})["min_delay"] = flat["min_delay"]
     if given.delay_slots is not None:
-        if given.delay_slots * slot > MAX_TIME:
-            raise InputError(Mistake(_TOO_LONG, key="faults.delay"))
-        faults = replace(faults, delay=given.delay_slots * slot)
-        formulas.setdefault("faults", {})["delay"] = as_table(data["faults"])["delay"]
+        formulas.setdefault("faults", {})["delay"] = flat["delay"]
     return {
         "loops": tuple(map(checked_loop, entries)),
         "slot": slot,
@@ -100,6 +115,8 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         "join_window": timing.get("join_window") or default_join_window(starts, slot),
         "delay_given": given.delay_given,
         "delay_slots": given.delay_slots,
+        "messages": tables["message"],
+        "energy": tables.get("energy"),
         "_timing": timing,
         "_parameters": parameters,
         "_formulas": formulas,
@@ -112,6 +129,7 @@ def _read_tables(data: Mapping[str, Any], files: MatrixFiles, mistakes: Mistakes
     readers["channel"] = partial(read_channel, files=files)
     readers["simulation"] = partial(read_simulation, files=files)
     readers["faults"] = partial(read_faults, files=files)
+    readers["energy"] = partial(read_spec, spec=Energy, files=files)
     tables = read_table(data, readers, mistakes)
     if "channel" not in tables and "slot" not in data:
         with mistakes.under("channel"):
@@ -129,7 +147,8 @@ def _known_delay(tables: dict[str, Any], given: Any, own: float | str | None) ->
         return own
     channel, timing = tables["channel"]
     with contextlib.suppress(InputError):
-        return seconds_of(own, slot_of(channel, timing, [], Mistakes()))
+        slot = slot_of(channel, timing, [], Mistakes(), tables["message"], given.faults)
+        return seconds_of(own, slot)
     return None
 
 
@@ -150,7 +169,7 @@ def _check_format(value: object) -> None:
 
 def _too_long_delays(entries: list[LoopEntry], slot: float) -> list[Mistake]:
     return [
-        Mistake(_TOO_LONG, loop=entry.values["name"], key="delay", loop_index=index)
+        Mistake(TOO_LONG, loop=entry.values["name"], key="delay", loop_index=index)
         for index, entry in enumerate(entries)
         if usable(entry.values, "name", "delay")
         and seconds_of(entry.values["delay"], slot) > MAX_TIME

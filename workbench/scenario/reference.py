@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from workbench.scenario.key import Key
-from workbench.scenario.keys import all_keys
+from workbench.scenario.keys import MESSAGE, all_keys
 
 _MARKED = re.compile(r"^(<!-- keys: ([\w. ]+) -->\n).*?^(<!-- end -->)", re.MULTILINE | re.DOTALL)
 
@@ -19,7 +19,7 @@ def key_table(tables: list[str]) -> str:
     depth = sum(len(set(names)) == 1 for names in levels)  # The tables that all share.
     keys = {
         ".".join(path.split(".")[depth:]): key
-        for path, key in all_keys().items()
+        for path, key in (all_keys() | {f"message.{key.name}": key for key in MESSAGE}).items()
         if path.rpartition(".")[0] in tables
     }
     with_kinds = any(key.kinds for key in keys.values())

@@ -25,8 +25,10 @@ def write_toml(data: Mapping[str, Any]) -> str:
         ("[simulation]", data["simulation"]),
         ("[faults]", faults),
         *(("[[faults.kicks]]", kick) for kick in kicks),
+        ("[energy]", data.get("energy")),
         ("[defaults]", shared),
         *(("[[loop]]", {key: loop[key] for key in loop if key not in shared}) for loop in loops),
+        *(("[[message]]", message) for message in data.get("message", ())),
     ]
     blocks = ["\n".join([title, *_pairs(table)]) for title, table in tables if table]
     return "\n\n".join([f"format = {data['format']}", *blocks]) + "\n"

@@ -8,7 +8,7 @@ from random import Random
 from scheduler.priority.checker import check
 from scheduler.priority.model import Bus, Errors, Stream
 from scheduler.priority.report import analyse
-from scheduler.priority.search import choose
+from scheduler.priority.search import choose, with_slack
 from scheduler.priority.senders import Loop
 from tests.scheduler.priority.sets import BUS, drawn
 
@@ -76,6 +76,13 @@ def test_a_failure_names_its_obstacle():
     easy = from_table("loop", F(100), {F(1000): F(900)})
     assert choose(BUS, [message], [easy], range(1)).obstacle == "identifiers"
     assert choose(replace(BUS, headroom=F(9, 10)), [message], [easy]).obstacle == "load"
+
+
+def test_a_loop_gets_the_slack_that_it_accepts():
+    loop = from_table("loop", F(100), {F(1000): F(300)})
+    [tight] = choose(BUS, [], [loop]).streams
+    assert tight.deadline == 100
+    assert 280 < with_slack([tight], [loop])[0].deadline <= 300
 
 
 def crowded(seed, load=0.5):

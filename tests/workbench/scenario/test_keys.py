@@ -62,7 +62,7 @@ def test_the_manual_has_every_key_as_it_is_declared():
         MANUAL
     )
     marked = " ".join(re.findall(r"<!-- keys: (.*) -->", page)).split()
-    assert {path.rpartition(".")[0] for path in all_keys()} == {"", *marked}
+    assert {path.rpartition(".")[0] for path in all_keys()} | {"message"} == {"", *marked}
 
 
 def test_loop_takes_every_key():

@@ -68,6 +68,15 @@ class MatrixFiles:
         except InputError as error:
             raise InputError(f"In {shown(match[1])}: {error}") from None
 
+    def read_other(self, name: str, limit: int) -> bytes:
+        """The content of a file that is no matrix, of at most `limit` bytes."""
+        if self._folder is None:
+            raise InputError(
+                f"{shown(name)} names a file, but only a scenario file on disk may do that. "
+                "Write this key in the scenario's file, and open it from its folder."
+            )
+        return read_bytes(self._path(name), limit)
+
     def _read(
         self, path: Path, suffix: str, part: str | None, key: str, size: Size
     ) -> np.ndarray | Cells:
