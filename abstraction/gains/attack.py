@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from abstraction.gains.checker.phases import whole_timeline
+from abstraction.gains.checker.remainder import MAX_ORDER
+from abstraction.gains.compared import system_of
 from abstraction.gains.lifted import PIECES, lifted_step
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.model.loop import ControlLoop
-from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Flags, Floats
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ MOST_VALUES = 256
 
 @dataclass(frozen=True, eq=False)
 class GainAttack:
-    """The largest gain from w to z that a search reached from rest, beside the proved one."""
+    """The largest gain that a search reached from rest, beside the proved one."""
 
     reached: float
     """√(∫|z|²/∫|w|²) of the worst run. With random losses, of the mean over fresh runs."""
@@ -105,10 +107,14 @@ def attack(
     )
 
 
-def _worst_frequency(plant: SampledLoop, poles: NDArray[np.inexact]) -> float:
-    """Of 0 and the continuous loop's resonances, the one at which w reaches z most, in rad/s."""
-    frequencies = np.append(0.0, np.abs(poles.imag))
-    n, unit = len(poles), np.eye(len(poles))
+def _worst_frequency(loop: ControlLoop) -> float:
+    """Of 0 and the loop's resonances, the one at which w reaches z most, in rad/s."""
+    plant = loop.sampled
+    if loop.tuning or loop.digital_gain:  # It may have no continuous loop.
+        poles = np.linalg.eigvals(plant.F)
+        return float(poles.imag[poles.imag > 2 * np.abs(poles.real)].max(initial=0.0))
+    n, unit = plant.held.start, np.eye(plant.held.start)
+    frequencies = np.append(0.0, np.abs(np.linalg.eigvals(plant.closed).imag))
     pencils = 1j * frequencies[:, None, None] * unit - plant.closed
     s = np.vstack([unit, plant.message[:, :n]]) @ np.linalg.solve(pencils, plant.E[None, :n] + 0j)
     costs = s.conj().transpose(0, 2, 1) @ plant.weight @ s
@@ -134,22 +140,29 @@ class _Runs:
         effort: float,
     ) -> None:
         self.loop, self.sampling, self.table, self.proof = loop, sampling, (gaps, lead), proof
-        plant = loop.sampled
-        poles = np.linalg.eigvals(plant.closed)
-        slowest = 1 / max(np.abs(poles.real).min() * np.mean(gaps) * sampling.slot, 1e-9)
-        turned = _worst_frequency(plant, poles) * max(gaps) * sampling.slot
+        # This Padé is far closer to the dead time than that of any proof.
+        system = system_of(loop, MAX_ORDER + 8)
+        line = whole_timeline(loop, sampling, tuple(gaps), tuple(lead))
+        phases, plant = sorted(set(line.phases)), system.sampled
+        depth = max(phase.waiting for phase in phases)
+        turned = _worst_frequency(loop) * max(gaps) * sampling.slot
         pieces = max(PIECES, min(math.ceil(1.5 * turned), MOST_VALUES // plant.E.shape[1]))
+        self.steps = {
+            (number, arrives): lifted_step(system, phase, arrives, depth, pieces)
+            for number, phase in enumerate(phases)
+            for arrives in (False, True)
+        }
+        self.states, self.size = plant.held.start, plant.size + depth * len(plant.message)
+        numbers = [phases.index(phase) for phase in line.phases]
+        cycle = numbers[line.restart :]
+        flows = (self.steps[gap, True].motion[:, : self.size] for gap in reversed(cycle))
+        radius = np.abs(np.linalg.eigvals(np.nan_to_num(reduce(np.matmul, flows)))).max()
+        slowest = len(cycle) / max(-math.log(max(radius, 1e-9)), 1e-9)
         count = max(
             20, round(np.clip(15 * slowest, 120, 300) * math.sqrt(effort) * PIECES / pieces)
         )
-        self.waits = [*lead, *(gaps[k % len(gaps)] for k in range(count))]
-        self.steps = {
-            (gap, arrives): lifted_step(plant, gap * sampling.slot, sampling.delay, arrives, pieces)
-            for gap in set(self.waits)
-            for arrives in (False, True)
-        }
+        self.waits = [*numbers[: line.restart], *(cycle[k % len(cycle)] for k in range(count))]
         self.lengths = np.concatenate([self.steps[gap, True].lengths for gap in self.waits])
-        self.states, self.size = plant.held.start, plant.size
 
     def starts(self, random: np.random.Generator) -> list[Floats]:
         """Noise, and in each band the worst sinusoid for sending at the commonest gap."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 
+from abstraction.model.loop import ControlLoop
 from abstraction.model.sampled import SampledLoop
 from abstraction.model.synthesis.modes import is_stable
 from abstraction.numerics.arrays import Floats
@@ -26,6 +27,11 @@ class ContinuousLoop:
     """For each entry of [p; u], about its variance under white noise w."""
     time_constant: float
     """That of the slowest mode, in seconds."""
+
+
+def is_plain(loop: ControlLoop) -> bool:
+    """Whether the loop is u = −Kx, made for continuous time, and must keep a gain from w to z."""
+    return loop.tuning is None and not loop.digital_gain and loop.requirement.deviation is None
 
 
 @lru_cache(maxsize=256)

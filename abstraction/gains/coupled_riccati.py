@@ -7,7 +7,8 @@ import numpy as np
 
 from abstraction.gains.losses import History
 from abstraction.gains.packed import Packing
-from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky, inverse, resolvent
+from abstraction.gains.sampled_plant import SampledPlant
+from abstraction.gains.spans import NoStorage, Span, cholesky, inverse, resolvent
 from abstraction.numerics.arrays import Floats, symmetric
 
 

@@ -41,9 +41,14 @@ PACE = 0.125
 """The part of the budget that one slot may spend. Many small errors save more than a large one."""
 
 
-def design_guard(plant: SampledLoop, sampling: Sampling, gaps: Sequence[int]) -> dict[str, Any]:
-    """The guard for the cycle `gaps`, as JSON data. Raises `NoStorage` if g is out of range."""
-    scale = np.exp2(np.round(np.log2(continuous_loop(plant).peaks)))
+def design_guard(
+    plant: SampledLoop, sampling: Sampling, gaps: Sequence[int], scale: Floats | None = None
+) -> dict[str, Any]:
+    """The guard for the cycle `gaps`, as JSON data. Raises `NoStorage` if g is out of range.
+
+    `scale` has about the sizes of [p; u]. By default they are the continuous loop's.
+    """
+    scale = np.exp2(np.round(np.log2(continuous_loop(plant).peaks if scale is None else scale)))
     inputs = scale[plant.held]
     inputs[:] = np.maximum(inputs, inputs.max() * 2.0**-40)
     steps = {gap: _step(plant, scale, gap * sampling.slot, sampling.delay) for gap in set(gaps)}

@@ -1,23 +1,29 @@
 """The exact motion and cost from one sample to the next, for a piecewise constant disturbance.
 
-It serves the search for counterexamples, and shares nothing with the proofs.
+It serves the search for counterexamples, and shares only the order of events with the checker.
 """
 
 import math
+from bisect import bisect_right
+from fractions import Fraction
+from functools import cache, partial
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
+from abstraction.gains.checker.timeline import Phase
+from abstraction.gains.compared import System
 from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats
 
 PIECES = 6
-"""By default the disturbance takes this many values in a gap, the first during the delay."""
+"""By default the disturbance takes this many values in a gap."""
 
 
 class Step(NamedTuple):
-    """With v = [p; u; w₁; …]: s₊ = motion·v, ∫|z|² = vᵀ·cost·v and ∫|w|² = Σ|wᵢ|²."""
+    """With v = [x; w₁; …]: x₊ = motion·v, ∫|z|² = vᵀ·cost·v and ∫|w|² = Σ|wᵢ|²."""
 
     motion: Floats
     cost: Floats
@@ -26,29 +32,49 @@ class Step(NamedTuple):
 
 
 def lifted_step(
-    plant: SampledLoop, time: float, delay: float, delivered: bool, pieces: int = PIECES
+    system: System, phase: Phase, delivered: bool, depth: int = 0, pieces: int = PIECES
 ) -> Step:
-    """The step over `time` seconds. If the sample is delivered, u becomes −Kp after `delay`."""
-    size, q = plant.E.shape
-    delay = min(delay, time)
+    """The step over a phase, where x is s, the messages in flight, and zeros up to `depth`."""
+    plant, ends = system.sampled, _ends(phase, pieces)
+    (size, q), held = plant.E.shape, len(plant.message)
+    lengths = np.array([float(end - start) for start, end in pairwise([Fraction(0), *ends])])
+    unit = np.eye(size + depth * held + pieces * q)
+    s, w = unit[:size], unit[-pieces * q :].reshape(pieces, q, -1) / np.sqrt(lengths)[:, None, None]
+    queue = list(unit[size : size + phase.waiting * held].reshape(-1, held, len(unit)))
+    queue.append(plant.message @ s if delivered else queue[-1] if queue else s[-held:])
+    cost, now, flow = np.zeros_like(unit), Fraction(0), cache(partial(_flow, plant))
+    for event in phase.events:
+        if event.kind == "arrival":
+            s = np.vstack([s[:-held], queue.pop(0)])
+        elif event.kind != "flow":
+            s = system.jump(event) @ s
+        else:
+            end = now + event.time
+            while now < end:
+                piece = bisect_right(ends, now)
+                start, time = np.vstack([s, w[piece]]), min(end, ends[piece]) - now
+                motion, gramian = flow(float(time))
+                s, cost, now = motion[:size] @ start, cost + start.T @ gramian @ start, now + time
+    unused = np.zeros(((depth - len(queue)) * held, len(unit)))
+    return Step(np.vstack([s, *queue, unused]), cost, lengths)
+
+
+def _ends(phase: Phase, pieces: int) -> list[Fraction]:
+    """When each piece ends. One of them does at the first arrival."""
+    times = [
+        *accumulate(each.time if each.kind == "flow" else Fraction(0) for each in phase.events)
+    ]
+    arrivals = (at for at, each in zip(times, phase.events, strict=True) if each.kind == "arrival")
+    time, delay = times[-1], next(arrivals, Fraction(0))
     early = 0 if delay == 0 else max(1, min(pieces - (delay < time), round(pieces * delay / time)))
-    lengths = [delay / early for _ in range(early)]
-    lengths += [(time - delay) / (pieces - early) for _ in range(pieces - early)]
-    flows = {length: _flow(plant, length) for length in set(lengths)}
-    unit = np.eye(size + pieces * q)
-    motion, cost = unit[:size], np.zeros_like(unit)
-    for i in range(pieces + 1):
-        if delivered and i == early:
-            motion = np.vstack([motion[: plant.held.start], plant.message @ unit[:size]])
-        if i < pieces:
-            start = np.vstack([motion, unit[size + i * q :][:q] / math.sqrt(lengths[i])])
-            flow, gramian = flows[lengths[i]]
-            motion, cost = flow[:size] @ start, cost + start.T @ gramian @ start
-    return Step(motion, cost, np.array(lengths))
+    ends = [delay * (k + 1) / early for k in range(early)]
+    return ends + [
+        delay + (time - delay) * (k + 1) / (pieces - early) for k in range(pieces - early)
+    ]
 
 
 def _flow(plant: SampledLoop, time: float) -> tuple[Floats, Floats]:
-    """The flow of [p; u; w] and the integral of |z|² along it: Van Loan's method, doubled."""
+    """The flow of [s; w] and the integral of |z|² along it: Van Loan's method, doubled."""
     rows = np.hstack([plant.F, plant.E])
     size = rows.shape[1]
     F = np.vstack([rows, np.zeros((size - len(rows), size))])

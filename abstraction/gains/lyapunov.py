@@ -16,7 +16,8 @@ from abstraction.gains.coupled_riccati import (
     mean_storage,
 )
 from abstraction.gains.losses import History
-from abstraction.gains.spans import NoStorage, SampledPlant, Span, cholesky
+from abstraction.gains.sampled_plant import SampledPlant
+from abstraction.gains.spans import NoStorage, Span, cholesky
 from abstraction.numerics.arrays import Floats
 
 MAX_UNKNOWNS = 450
@@ -39,17 +40,13 @@ def shortest_cycle(gaps: Sequence[int]) -> list[int]:
 
 
 def find_storage(
-    plant: SampledPlant,
-    graph: Sequence[History],
-    gaps: Sequence[int],
-    lead: Sequence[int] = (),
-    lossless: Floats | None = None,
+    plant: SampledPlant, graph: Sequence[History], lossless: Floats | None = None
 ) -> Storage | None:
     """Storage that meets every inequality in floating point, or None if none is found.
 
-    `lossless` is the `lossless_storage` of these gaps, if the caller has it.
+    `lossless` is the plant's `lossless_storage`, if the caller has it.
     """
-    cycle = shortest_cycle(gaps)
+    gaps, lead, cycle = plant.gaps, plant.lead, shortest_cycle(plant.gaps)
     try:
         with np.errstate(all="ignore"):
             lossless = lossless_storage(plant, cycle) if lossless is None else lossless

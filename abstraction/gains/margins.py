@@ -6,30 +6,35 @@ floating point, and a range of instability that is narrower than a step may be p
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
+from abstraction.gains.candidates import own_clock, own_slots
+from abstraction.gains.checker.timeline import Phase, timeline
 from abstraction.gains.sampling import Sampling
+from abstraction.gains.stable import quick_period
 from abstraction.gains.switched import Step, is_stable
+from abstraction.gains.transitions import Transitions, padded
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 
 MOST_GAIN = 100.0
 """The scan of the gain ends at this factor."""
 _MOST_IN_FLIGHT = {False: 48, True: 12}
-"""The scan of the delay ends at this many numbers in flight: without losses, and with them."""
+"""The scan of the delay ends at this many more numbers in flight: without losses, and with them."""
 _RINGING_STEPS = 150
 """It also ends after this many steps that ringing keeps short, once past an eighth of the gap."""
 _MOST_VALUES = 3000
 _PRECISION = 0.01
 _MOST_HALVINGS = 14
 
-Steps = Callable[[Sequence[float], float, float], list[Step]]
-"""From a cycle of gaps, a factor on the gain and a further delay, to the step over each gap."""
+Steps = Callable[[Sequence[int], float, float], list[Step]]
+"""From a cycle of gaps in slots, a factor on the gain and a further delay, to each step."""
 
 
 class Margins(NamedTuple):
@@ -45,55 +50,84 @@ def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margi
     """The margins of a loop that sends after each of these gaps in slots, again and again."""
     stable = _stability_test(loop, sampling)
     times = [gap * sampling.slot for gap in gaps]
-    if not stable(times, 1.0, 0.0):
+    if not stable(gaps, 1.0, 0.0):
         return Margins(1.0, 0.0)
 
     def stands_gain(excess: float) -> bool:
-        return stable(times, 1 + excess, 0.0) and stable(times, 1 / (1 + excess), 0.0)
+        return stable(gaps, 1 + excess, 0.0) and stable(gaps, 1 / (1 + excess), 0.0)
 
-    lossy = sampling.loss > 0 or sampling.max_losses is not None
-    in_flight = max(3, _MOST_IN_FLIGHT[lossy] // loop.B.shape[1])
+    in_flight = max(3, _MOST_IN_FLIGHT[sampling.lossy] // len(loop.sampled.message))
     step = _longest_step(loop)
     last = min(in_flight * float(np.mean(times)), max(_RINGING_STEPS * step, max(times) / 8))
     delays = _rising(min(times) / 4, last, step)
     return Margins(
         1 + _last_stable(stands_gain, np.geomspace(1, MOST_GAIN, 30)[1:] - 1),
-        _last_stable(lambda delay: stable(times, 1.0, delay), delays),
+        _last_stable(lambda delay: stable(gaps, 1.0, delay), delays),
     )
 
 
 def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
     """The period, of at most `most` slots, up to which the loop is found stable."""
-    stable = _stability_test(loop, sampling)
+    stable, (unit, _) = _stability_test(loop, sampling), own_clock(loop, sampling)
+    # A loop that was made for a step may be unstable below it, and few messages are quicker.
+    low = min(max(own_slots(loop, sampling), quick_period(loop.sampled, sampling)), most)
 
-    def stands(slots: float) -> bool:
-        return stable([max(math.floor(slots), 1) * sampling.slot], 1.0, 0.0)
+    def stands(units: float) -> bool:
+        return stable([unit * max(math.floor(units), -(-low // unit))], 1.0, 0.0)
 
-    step = max(1.0, most / 48)
-    return math.floor(_last_stable(stands, _rising(step, most, step)))
+    step = max(1.0, most // unit / 48)
+    return unit * math.floor(_last_stable(stands, _rising(step, most // unit, step)))
 
 
 def _stability_test(
     loop: ControlLoop, sampling: Sampling
-) -> Callable[[Sequence[float], float, float], bool]:
+) -> Callable[[Sequence[int], float, float], bool]:
     """Takes the arguments of `Steps`, and says whether that loop is stable under the losses."""
-    steps = _steps_of(loop, sampling.delay)
+    steps = (_under_controller if loop.tuning else _under_state_feedback)(loop, sampling)
 
-    def stable(gaps: Sequence[float], factor: float, extra: float) -> bool:
+    def stable(gaps: Sequence[int], factor: float, extra: float) -> bool:
         with np.errstate(all="ignore"):
             return is_stable(steps(gaps, factor, extra), sampling)
 
     return stable
 
 
-def _steps_of(loop: ControlLoop, delay: float) -> Steps:
+def _under_controller(loop: ControlLoop, sampling: Sampling) -> Steps:
+    """The steps of [s; the messages in flight]. A later input is as good as a later message."""
+    sampled, n = loop.sampled, loop.states
+    scale = sampled.balanced(sampling.slot)
+
+    @lru_cache(maxsize=2)
+    def motion(factor: float) -> Transitions:
+        F = sampled.F.copy()
+        F[:n] += (factor - 1) * loop.B @ sampled.input
+        return Transitions(replace(sampled, F=F))
+
+    @lru_cache(maxsize=1)
+    def cycle(gaps: tuple[int, ...], extra: float) -> Sequence[Phase]:
+        line = timeline(loop, replace(sampling, delay=sampling.delay + extra), gaps)
+        return line.phases[line.restart :]
+
+    def steps(gaps: Sequence[int], factor: float, extra: float) -> list[Step]:
+        phases, moves, found = cycle(tuple(gaps), extra), motion(factor), []
+        units = np.concatenate([scale, *[scale[sampled.held]] * max(p.waiting for p in phases)])
+        for phase in phases:
+            A, B = moves.opened(phase)
+            fates = (A + B @ moves.added(phase, delivered) for delivered in (True, False))
+            found.append(Step(*(padded(M, len(units)) * units / units[:, None] for M in fates)))
+        return found
+
+    return steps
+
+
+def _under_state_feedback(loop: ControlLoop, sampling: Sampling) -> Steps:
     """The steps of s = [p; v₁; v₂; …], where vⱼ is the input that the j-th last sample leaves.
 
-    The factor and the further delay act on the plant alone: an observer knows of neither.
+    The factor and the further delay act on the plant alone: the sensor knows of neither.
     """
-    n, m = loop.sampled.held.start, len(loop.sampled.message)
+    n, m, delay = loop.sampled.held.start, len(loop.sampled.message), sampling.delay
     whole = matrix_balance(np.vstack([loop.sampled.F[:n], loop.sampled.message]), permute=False)[0]
-    message, real = whole[n:, :n], (np.arange(n) < loop.states)[:, None]
+    message, real = whole[n:], (np.arange(n) < loop.states)[:, None]
     F = np.zeros((n + 2 * m, n + 2 * m))
     F[:n] = np.hstack([whole[:n, :n], whole[:n, n:] * real, whole[:n, n:] * ~real])
 
@@ -107,12 +141,11 @@ def _steps_of(loop: ControlLoop, delay: float) -> Steps:
         since = [flow(time)[:, column : column + m] for time in (0.0, *spans)]
         return np.hstack(list(np.diff(since, axis=0)))
 
-    def steps(gaps: Sequence[float], factor: float, extra: float) -> list[Step]:
+    def steps(slots: Sequence[int], factor: float, extra: float) -> list[Step]:
+        gaps = [gap * sampling.slot for gap in slots]
         depth = _depth(gaps, delay + extra)
         size, found = n + depth * m, []
         unit = np.eye(size)
-        # A sample puts a new v₀ before the others: its message, or v₁ again if its packet is lost.
-        jumps = [np.vstack([unit[:n], v, unit[n:]]) for v in (message @ unit[:n], unit[n : n + m])]
         for phase, gap in enumerate(gaps):
             ages = [0.0, *accumulate(gaps[(phase - j) % len(gaps)] for j in range(1, depth + 1))]
             M = np.eye(size, size + m)
@@ -120,7 +153,11 @@ def _steps_of(loop: ControlLoop, delay: float) -> Steps:
             M[:n, n:] = factor * inputs(gap, ages, delay + extra, n)
             if loop.observer is not None:
                 M[:n, n:] += inputs(gap, ages, delay, n + m)
-            found.append(Step(M @ jumps[0], M @ jumps[1]))
+            # A sample puts a new v₀ before the others: its message, or v₁ again if that is lost.
+            flying = sum(age < delay * (1 - 2e-12) for age in ages[1:])
+            sent = message @ np.vstack([unit[:n], unit[n + flying * m :][:m]])
+            jumps = (np.vstack([unit[:n], v, unit[n:]]) for v in (sent, unit[n : n + m]))
+            found.append(Step(*(M @ jump for jump in jumps)))
         return found
 
     return steps

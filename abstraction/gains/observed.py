@@ -12,23 +12,17 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from abstraction.gains.losses import History
 from abstraction.gains.lyapunov import Storage, find_storage, next_phase
-from abstraction.gains.sampling import Sampling
+from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.silence import Rule, surplus_matrices, written
-from abstraction.gains.spans import NoStorage, SampledPlant, cholesky, inverse
+from abstraction.gains.spans import NoStorage, cholesky, inverse
 from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats, symmetric
 
 
 def estimate_rule(
-    sampled: SampledLoop,
-    sampling: Sampling,
-    graph: Sequence[History],
-    gaps: Sequence[int],
-    lead: Sequence[int],
-    gain: float,
+    sampled: SampledLoop, plant: SampledPlant, graph: Sequence[History]
 ) -> tuple[Storage, Rule]:
     """A storage, and its rule on [ξ̂; u]. Raises `NoStorage` if none is found."""
-    plant = SampledPlant(sampled, sampling.slot, sampling.delay, gain)
     n, scale = plant.states // 2, plant.scale
     to_state = np.eye(len(scale))  # From [e; ξ̂; u].
     to_state[:n, n : 2 * n] = np.diag(scale[n : 2 * n] / scale[:n])
@@ -38,16 +32,16 @@ def estimate_rule(
     for _ in range(8):
         middle = math.sqrt(low * high)
         weighted = plant.with_weight(middle * to_error.T @ shape @ to_error)
-        if (storage := find_storage(weighted, graph, gaps, lead)) is None:
+        if (storage := find_storage(weighted, graph)) is None:
             high = middle
         else:
             low, found = middle, storage
     if found is None:
         raise NoStorage
-    rule = []
+    rule, gaps, lead = [], plant.gaps, plant.lead
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = found[next_phase(phase, gaps, lead)], []
-        half = low * gap * plant.slot * shape / 2  # One half for `hold`, one for the surplus.
+        half = low * plant.time(gap) * shape / 2  # One half for `hold`, one for the surplus.
         for node, P in zip(graph, found[phase], strict=True):
             hold = plant.span(gap, False).back(later[node.silent])[0] - P - plant.margin(gap) / 2
             hold = to_state.T @ hold @ to_state
@@ -56,7 +50,7 @@ def estimate_rule(
                 outcome: _seen(Z, to_state, half)
                 for outcome, Z in surplus_matrices(plant, gap, node, later).items()
             }
-            row.append(written(hold[n:, n:] + cross.T @ cross, surplus, scale[n:], gain))
+            row.append(written(hold[n:, n:] + cross.T @ cross, surplus, scale[n:], plant.gain))
         rule.append(row)
     return found, rule
 

@@ -1,10 +1,11 @@
 """The search for storage matrices that the checker accepts in spite of their rounding.
 
-A margin is first guessed from the continuous loop. The storage that is then found shows how large
+A margin is first guessed from the states' sizes. The storage that is then found shows how large
 the rounding of the sampled loop is. Where that comes near the margin, the checker decides, and the
 margin is widened until it agrees or the gain has no more room.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +13,15 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
+from abstraction.gains.checker.phases import proved_timeline
+from abstraction.gains.checker.timeline import Timeline
 from abstraction.gains.coupled_riccati import lossless_storage
+from abstraction.gains.ideal import deviation_claims
 from abstraction.gains.losses import History, loss_graph, proved_window
 from abstraction.gains.lyapunov import Storage, find_storage, shortest_cycle
+from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.spans import NoStorage, SampledPlant, sampled_plant
+from abstraction.gains.spans import NoStorage
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
@@ -28,12 +33,17 @@ _LEAST = 0.5
 _FIRST, _WIDER = 4.0, 8
 """A retry has margins of at least `_FIRST` roundings, and `_WIDER` times the thinnest before."""
 _ATTEMPTS = 4
+_MOST_IN_FLIGHT = {False: 100, True: 32}
+"""The most numbers in flight that the search takes on: without losses, and with them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
     """The storage of a loop on the gaps of a table, with the plant whose margins it has."""
 
+    loop: ControlLoop
+    gain: float
+    line: Timeline
     plant: SampledPlant
     sampling: Sampling
     gaps: list[int]
@@ -44,10 +54,9 @@ class Found:
 
     def written(self, storage: Storage | None = None, rule: Any = None) -> dict[str, Any]:
         """The proof as JSON data for `check_gain`. A rule of silence may bring its own storage."""
-        gain, scale = self.plant.gain, self.plant.scale
-        units = gain**2 / np.outer(scale, scale)
+        units = self.plant.gain**2 / np.outer(self.plant.scale, self.plant.scale)
         return {
-            "gain": gain,
+            "gain": self.gain,
             "guarantee": self.sampling.guarantee,
             "gaps": self.gaps,
             "lead": self.lead,
@@ -56,7 +65,32 @@ class Found:
             "storage": [[(P * units).tolist() for P in row] for row in storage or self.storage],
             "silence": rule is not None,
             "rule": rule,
+            **deviation_claims(self.loop, self.sampling.lossy, self.gain),
         }
+
+
+def shortest_period(loop: ControlLoop, sampling: Sampling) -> int:
+    """The fewest slots between samples at which the messages in flight are few enough."""
+    messages = max(_MOST_IN_FLIGHT[sampling.lossy] // len(loop.sampled.message), 1)
+    lag = (sampling.delay + loop.plant.dead_time) / sampling.slot
+    return max(math.ceil(lag / messages * (1 - 1e-12)), 1)
+
+
+def uncovered(
+    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int] = ()
+) -> str | None:
+    """Why no proof is tried for these gaps, in sentences. None if one is."""
+    if sum(gaps) < (least := shortest_period(loop, sampling)) * len(gaps):
+        lag = "delay and the dead time" if loop.plant.dead_time else "delay"
+        return (
+            f"A period below {least * sampling.slot:.4g} s is not covered: with the {lag}, too "
+            "many messages are then in flight for a proof."
+        )
+    try:
+        proved_timeline(loop, sampling, gaps, lead)
+    except LoopError as error:
+        return error.message
+    return None
 
 
 def checked_storage(
@@ -66,23 +100,29 @@ def checked_storage(
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     if not gaps or min([*lead, *gaps]) < 1:
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
-    if min([*lead[1:], *gaps]) < sampling.shortest_gap or not 1e-100 < gain < 1e100:
+    if uncovered(loop, sampling, gaps, lead) or not 1e-100 < gain < 1e100:
         return None
-    plant = sampled_plant(loop.sampled, sampling.slot, sampling.delay, float(gain))
+    gain, line = float(gain), proved_timeline(loop, sampling, gaps, lead)
+    try:
+        with np.errstate(all="ignore"):
+            plant = SampledPlant(loop, line, sampling, gain)
+    except (NoStorage, np.linalg.LinAlgError):
+        return None
     window = proved_window(sampling, len(plant.scale))
-    graph, waits = loss_graph(sampling, window), {*lead, *gaps}
+    graph, waits = loss_graph(sampling, window), {*plant.lead, *plant.gaps}
     for _ in range(_ATTEMPTS):
         try:
             with np.errstate(all="ignore"):
-                lossless = lossless_storage(plant, shortest_cycle(gaps))
-                storage = find_storage(plant, graph, gaps, lead, lossless)
-                error = _rounding(plant, waits if storage else set(gaps), storage or [[lossless]])
+                lossless = lossless_storage(plant, shortest_cycle(plant.gaps))
+                storage = find_storage(plant, graph, lossless)
+                seen = waits if storage else set(plant.gaps)
+                error = _rounding(plant, seen, storage or [[lossless]])
                 room = float((plant.margin(min(waits)).diagonal() / error).min())
         except (NoStorage, np.linalg.LinAlgError):
             return None
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
         if storage is not None and room > _LEAST:
-            found = Found(plant, sampling, gaps, lead, window, graph, storage)
+            found = Found(loop, gain, line, plant, sampling, gaps, lead, window, graph, storage)
             if is_ample or not check_gain(
                 loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
             ):

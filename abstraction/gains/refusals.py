@@ -5,10 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from abstraction.gains.candidates import Candidates, candidates, greatest, longest_proved
-from abstraction.gains.continuous import delay_margin
-from abstraction.gains.proofs import checked_storage
-from abstraction.gains.requirement import ideal_gain, least_gain, required_gain
+from abstraction.gains.candidates import (
+    Candidates,
+    candidates,
+    greatest,
+    longest_proved,
+    own_slots,
+    shortest_tried,
+)
+from abstraction.gains.continuous import delay_margin, is_plain
+from abstraction.gains.proofs import checked_storage, uncovered
+from abstraction.gains.requirement import ideal_gain, least_gain, reference_name, required_gain
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop, Requirement
 from abstraction.numerics.display import outward
@@ -22,68 +29,65 @@ _BLOCK = 45
 
 def no_period(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> LoopError:
     """The error for a search of `tried` that found nothing."""
-    low, key = sampling.shortest_gap, "requirement"
-    sentences = [
-        f"No period was found that meets the requirement, a gain of {required_gain(loop):.4g}.",
-        _searched(loop, sampling, tried),
-    ]
-    if low > 1:
-        sentences.append("A period shorter than the delay is not covered by the proof.")
-    laxer = _laxer(
-        loop, sampling, "gain" if loop.requirement.gain or not tried.steps else "tolerance"
-    )
-    if tried.unstable == low:
-        margin = delay_margin(loop.sampled)
-        key = "delay" if low > 1 or sampling.delay >= margin else key
+    asked, ideal, key = loop.requirement, ideal_gain(loop), "requirement"
+    kind = "gain" if asked.gain else "deviation" if asked.deviation else "tolerance"
+    wanted = f"gain of {required_gain(loop):.4g}"
+    wanted = f"deviation of {asked.deviation:g}" if asked.deviation else wanted
+    if not tried.steps and tried.stride > 1 and (why := uncovered(loop, sampling, [tried.low])):
+        return LoopError("controller.dt" if loop.tuning else "period", why)
+    sentences = [f"No period was found that meets the requirement, a {wanted}."]
+    if below := asked.gain is not None and asked.gain <= ideal:
+        sentences.append(f"That is not above {ideal:.5g}, the gain of {reference_name(loop)}.")
+    sentences.append(_searched(loop, sampling, tried, kind))
+    if tried.low > 1 and (why := uncovered(loop, sampling, [tried.low - 1])):
+        sentences.append(why)
+    laxer = _laxer(loop, sampling, kind if tried.steps else "gain")
+    if below and not laxer:
+        value = outward((1 + DEFAULT_TOLERANCE) * ideal, 3, up=True)
+        sentences.append(
+            f"No greater one was proved on this channel either, so gain = {value:g} was tried on "
+            "others."
+        )
+        relaxed = replace(loop, requirement=Requirement(gain=value))
+        key, remedies = "requirement.gain", [_better_channel(relaxed, sampling)]
+    elif tried.unstable == tried.low and not below:
+        margin = delay_margin(loop.sampled) if is_plain(loop) else math.inf
+        key = "delay" if sampling.shortest_gap > 1 or sampling.delay >= margin else key
         if sampling.delay >= margin:
             sentences.append(f"Continuous feedback stands a delay of only {margin:.4g} s.")
         remedies = [remedy for remedy in (_faster(loop, sampling), laxer) if remedy]
     elif laxer:
-        key += ".gain" if loop.requirement.gain else ".tolerance" if tried.steps else ""
+        key += f".{kind}" if asked.gain or tried.steps else ""
         remedies = [laxer]
     else:
-        if sampling.loss or sampling.max_losses:
+        if sampling.lossy:
             key = "loss" if sampling.max_losses is None else "max_losses"
-        sentences.append("No greater gain was proved either.")
+        sentences.append(
+            f"No greater {'deviation' if asked.deviation else 'gain'} was proved either."
+        )
         remedies = [_better_channel(loop, sampling)]
     return LoopError(key, " ".join([*sentences, *(remedies or [_no_remedy(loop)])]))
 
 
-def below_ideal(loop: ControlLoop, sampling: Sampling) -> LoopError:
-    """The error for a required gain that continuous feedback does not keep."""
-    ideal = ideal_gain(loop)
-    if not (remedy := _laxer(loop, sampling, "gain")):
-        wanted = outward((1 + DEFAULT_TOLERANCE) * ideal, 3, up=True)
-        relaxed = replace(loop, requirement=Requirement(gain=wanted))
-        remedy = (
-            f"No greater one was proved on this channel either, so gain = {wanted:g} was tried "
-            f"on others. {_better_channel(relaxed, sampling)}"
-        )
-    return LoopError(
-        "requirement.gain",
-        f"gain = {loop.requirement.gain:g} is not above {ideal:.5g}, the gain of the continuous "
-        f"loop. {remedy}",
-    )
-
-
 def short_heartbeat(loop: ControlLoop, sampling: Sampling) -> LoopError:
     """The error for a heartbeat within which no two samples fit."""
-    low = sampling.shortest_gap
+    low = shortest_tried(loop, sampling)
+    cause = "dead time" if loop.plant.dead_time > sampling.delay else "delay"
     message = (
         f"heartbeat = {loop.heartbeat:g} s is below the shortest gap between two samples that the "
-        f"{'delay' if low > 1 else 'slot'} allows, {_period(low, sampling)}. It must be at least "
+        f"{cause if low > 1 else 'slot'} allows, {_period(low, sampling)}. It must be at least "
         "that long."
     )
     return LoopError("heartbeat", message)
 
 
-def _searched(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> str:
-    low, count = sampling.shortest_gap, len(tried.steps)
-    shortest = _period(low, sampling)
-    if loop.requirement.gain is None and not count:
+def _searched(loop: ControlLoop, sampling: Sampling, tried: Candidates, kind: str) -> str:
+    low, count = tried.low, len(tried.steps)
+    shortest = _period(tried.steps[-1].start if count and tried.stride > 1 else low, sampling)
+    if kind != "gain" and not count:
         finding = "unstable" if tried.unstable == low else "beyond that"
         return (
-            "A tolerance keeps the period within three quarters of the least unstable one, and "
+            f"A {kind} keeps the period within three quarters of the least unstable one, and "
             f"the shortest, {shortest}, is {finding}."
         )
     if tried.unstable == low:
@@ -92,7 +96,7 @@ def _searched(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> str:
         )
         longer = f" Of longer ones up to {_period(tried.cap, sampling)}, at steps of 3%, {stable}."
         return f"The shortest, {shortest}, is unstable." + longer * (tried.cap > low)
-    if count == 1:
+    if count <= 1:
         return f"The search tried {shortest}."
     longest = _period(tried.steps[0].start, sampling)
     return f"The search tried {count} periods from {shortest} to {longest}."
@@ -103,21 +107,22 @@ def _period(slots: int, sampling: Sampling) -> str:
 
 
 def _laxer(loop: ControlLoop, sampling: Sampling, kind: str) -> str | None:
-    """About the least "gain" or "tolerance" for which the search finds a period."""
-    ideal, least = ideal_gain(loop), math.inf
+    """About the least "gain", "tolerance" or "deviation" for which the search finds a period."""
 
     def asking(value: float) -> ControlLoop:
         return replace(loop, requirement=Requirement(**{kind: value}))
 
-    tried = candidates(asking(1.0), sampling)
+    probe, least = asking(1.0), math.inf
+    ideal, tried = ideal_gain(probe), candidates(probe, sampling)
     for step in tried.steps[:: -1 - len(tried.steps) // _SAMPLES]:
-        gain = min(least / 1.01, 1e7 * (ideal or 1.0))
-        if gain > ideal and checked_storage(loop, sampling, [step.start], [], gain):
-            least = min(least, least_gain(loop, sampling, [step.start]))
+        gain = min(least / 1.01, 1e7 * (ideal if ideal > 0 else 1.0))
+        if checked_storage(probe, sampling, [step.start], [], gain):
+            least = min(least, least_gain(probe, sampling, [step.start]))
     for factor in (1.001, 1.02, 1.5) if math.isfinite(least) else ():
-        gain = factor * max(least, ideal)
-        value = outward(gain if kind == "gain" else max(gain / ideal - 1, 1e-3), 3, up=True)
-        if slots := longest_proved(loop, sampling, tried, required_gain(asking(value))):
+        value = factor * least if kind == "gain" else factor * least / ideal
+        value = outward(max(value - 1, 1e-3) if kind == "tolerance" else value, 3, up=True)
+        laxer = asking(value)
+        if slots := longest_proved(laxer, sampling, tried, required_gain(laxer)):
             return (
                 f"The nearest requirement that was found to work is {kind} = {value:g}, at a "
                 f"period of {_period(slots, sampling)}."
@@ -126,9 +131,12 @@ def _laxer(loop: ControlLoop, sampling: Sampling, kind: str) -> str | None:
 
 
 def _meets(loop: ControlLoop, sampling: Sampling) -> bool:
-    """Whether the search succeeds at the shortest gap."""
-    tried = candidates(loop, sampling, sampling.shortest_gap)
-    return longest_proved(loop, sampling, tried, required_gain(loop)) is not None
+    """Whether the search succeeds at its shortest period, or at the loop's own step."""
+    tried = candidates(
+        loop, sampling, max(shortest_tried(loop, sampling), own_slots(loop, sampling))
+    )
+    periods = {step.start for step in (*tried.steps[:1], *tried.steps[-1:])}
+    return any(checked_storage(loop, sampling, [k], [], required_gain(loop)) for k in periods)
 
 
 def _better_channel(loop: ControlLoop, sampling: Sampling) -> str:
@@ -162,6 +170,8 @@ def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
 
 
 def _no_remedy(loop: ControlLoop) -> str:
+    if not is_plain(loop):
+        return "Shorter slots and delays were tried, and did not help."
     gains = {"K": loop.K} | ({} if loop.observer is None else {"L": loop.observer.L})
     sizes = " and ".join(f"{name} up to {np.abs(M).max():.3g}" for name, M in gains.items())
     return (

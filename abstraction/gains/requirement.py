@@ -1,22 +1,49 @@
-"""The gain of a loop under continuous feedback, the one required of it, and the least proved."""
+"""The gain of a loop with no network, the one that is required of it, and the least proved."""
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
-from abstraction.gains.continuous import continuous_loop
-from abstraction.gains.proofs import checked_storage
+from abstraction.gains.checker.phases import proved_timeline
+from abstraction.gains.compared import system_of
+from abstraction.gains.continuous import continuous_loop, is_plain
+from abstraction.gains.ideal import ideal_peak, ideal_poles
+from abstraction.gains.proofs import checked_storage, uncovered
+from abstraction.gains.sampled_plant import cycle_sizes
 from abstraction.gains.sampling import Sampling
+from abstraction.gains.spans import NoStorage
 from abstraction.model.loop import DEFAULT_TOLERANCE, ControlLoop
 from abstraction.numerics.errors import LoopError
 
 
+def reference_name(loop: ControlLoop) -> str:
+    """The loop to which a tolerance or a deviation refers, in words."""
+    _, step, delay = loop.ideal
+    if step is None:
+        return "the continuous loop"
+    network = f"a delay of {delay:g} s and no loss" if delay else "no network"
+    return f"the loop at its own step of {step:g} s with {network}"
+
+
 def ideal_gain(loop: ControlLoop) -> float:
-    """The L2 gain from w to z under continuous feedback."""
+    """The L2 gain of that loop from w to z, or to y under a deviation.
+
+    If it has none this is NaN under a required gain, and else `LoopError` is raised.
+    """
     try:
-        return continuous_loop(loop.sampled).gain
+        if is_plain(loop):
+            return continuous_loop(loop.sampled).gain
+        if loop.requirement.deviation is None and (gain := _digital_gain(loop)) < math.inf:
+            return gain
+        return ideal_peak(loop).gain
     except LoopError:
+        if not is_plain(loop):
+            if loop.requirement.gain is None:
+                raise
+            return math.nan
         if loop.observer is None or np.linalg.eigvals(loop.A - loop.B @ loop.K).real.max() >= 0:
             raise
         raise LoopError(
@@ -27,23 +54,35 @@ def ideal_gain(loop: ControlLoop) -> float:
         ) from None
 
 
+@lru_cache(maxsize=64)
+def _digital_gain(loop: ControlLoop) -> float:
+    own, step, delay = loop.ideal
+    return math.inf if step is None else least_gain(own, Sampling(step, delay), [1])
+
+
+def time_constant(loop: ControlLoop) -> float:
+    """That of the slowest mode with no network, in seconds. Infinity if that loop is unstable."""
+    if is_plain(loop):
+        return continuous_loop(loop.sampled).time_constant
+    with suppress(LoopError):
+        return float(-1 / ideal_poles(loop).real.max())
+    return math.inf
+
+
 def required_gain(loop: ControlLoop) -> float:
-    """The gain that the loop's requirement asks for. Raises `LoopError` if it is out of reach."""
-    ideal, asked = ideal_gain(loop), loop.requirement
+    """The gain that the loop's requirement asks for. Under a deviation it is to y − y_ideal."""
+    asked = loop.requirement
     if asked.gain is not None:
-        if asked.gain <= ideal:
-            raise LoopError(
-                "requirement.gain",
-                f"gain = {asked.gain:g} is not above {ideal:.5g}, the gain of the continuous "
-                "loop, as a required gain must be.",
-            )
         return float(asked.gain)
-    if ideal == 0:
+    kind, output = ("tolerance", "z") if asked.deviation is None else ("deviation", "y")
+    if (ideal := ideal_gain(loop)) == 0:
         raise LoopError(
-            "requirement.tolerance",
-            "In the continuous loop w does not reach z, so a tolerance on its gain of 0 allows "
-            "nothing. Give requirement.gain, or weigh a state that w moves.",
+            f"requirement.{kind}",
+            f"In {reference_name(loop)} w does not reach {output}, so a {kind} on its gain of 0 "
+            "allows nothing. Give requirement.gain, or weigh a state that w moves.",
         )
+    if asked.deviation is not None:
+        return ideal * asked.deviation
     return ideal * (1 + (DEFAULT_TOLERANCE if asked.tolerance is None else asked.tolerance))
 
 
@@ -55,8 +94,11 @@ def least_gain(
     def works(gain: float) -> bool:
         return checked_storage(loop, sampling, gaps, lead, gain) is not None
 
-    start = ideal_gain(loop) or loop.requirement.gain or 1.0
-    low = start * 1e-6
+    if is_plain(loop) or loop.requirement.deviation is not None:
+        start = ideal_gain(loop) or loop.requirement.gain or 1.0
+    elif (start := _rough_gain(loop, sampling, gaps)) == math.inf:
+        return math.inf
+    low = start * (1e-6 if loop.requirement.deviation is None else 1e-4)
     for high in (start * factor for factor in (1, 1.25, 2, 8, 1e2, 1e4, 1e7)):
         if works(high):
             break
@@ -67,3 +109,13 @@ def least_gain(
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)
     return high
+
+
+def _rough_gain(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> float:
+    """A power of two near the gain without loss, or infinity."""
+    if not uncovered(loop, sampling, gaps):
+        with suppress(NoStorage, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            cycle = proved_timeline(loop, sampling, gaps, ()).phases
+            gain = cycle_sizes(system_of(loop, 0), cycle, sampling.slot).gain
+            return 2.0 ** math.frexp(gain)[1]
+    return math.inf

@@ -62,6 +62,10 @@ class Sampling:
         return "mean-square" if self.loss > 0 and self.max_losses is None else "worst-case"
 
     @property
+    def lossy(self) -> bool:
+        return self.loss > 0 or self.max_losses is not None
+
+    @property
     def shortest_gap(self) -> int:
         """The fewest slots between two samples at which the first arrives before the second."""
         return max(1, math.ceil(self.delay / self.slot * (1 - 1e-12)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
+from abstraction.gains.checker.inequalities import covers_silence
 from abstraction.gains.guard import design_guard
 from abstraction.gains.observed import estimate_rule
 from abstraction.gains.proofs import checked_storage
@@ -31,20 +32,19 @@ def prove(
     all in slots. With `silence` the proof also holds the rule of the `performance` trigger and
     its guard, if they are found: its entry "silence" says so.
 
-    No gap may be shorter than the delay, except the first of `lead`. If that one is, the input of
-    the first sample must be in force from the start.
+    Under u = −Kx, if lead[0] alone is shorter than the delay, the input of the first sample must
+    be in force from the start.
     """
     if (found := checked_storage(loop, sampling, gaps, lead, gain)) is None:
         return None
-    gaps, lead, gain, written = found.gaps, found.lead, float(gain), found.written
     plant, graph, storage = found.plant, found.graph, found.storage
-
-    if silence and sampling.allows_silence:
+    if silence and sampling.allows_silence and covers_silence(loop, found.line):
         with suppress(NoStorage, np.linalg.LinAlgError):
-            guard = {"guard": design_guard(loop.sampled, sampling, gaps)}
+            guard = {"guard": design_guard(loop.sampled, sampling, found.gaps, plant.scale)}
             if loop.observer is None:
-                return written(storage, silence_rule(plant, graph, gaps, lead, storage)) | guard
-            proof = written(*estimate_rule(loop.sampled, sampling, graph, gaps, lead, gain)) | guard
-            if not check_gain(loop, sampling, gaps, lead, proof):  # It is often ill-conditioned.
+                return found.written(storage, silence_rule(plant, graph, storage)) | guard
+            proof = found.written(*estimate_rule(loop.sampled, plant, graph)) | guard
+            # It is often ill-conditioned.
+            if not check_gain(loop, sampling, found.gaps, found.lead, proof):
                 return proof
-    return written(storage, None)
+    return found.written()

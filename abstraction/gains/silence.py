@@ -12,7 +12,8 @@ import numpy as np
 
 from abstraction.gains.losses import History
 from abstraction.gains.lyapunov import Storage, next_phase
-from abstraction.gains.spans import SampledPlant, Span, cholesky
+from abstraction.gains.sampled_plant import SampledPlant
+from abstraction.gains.spans import Span, cholesky
 from abstraction.numerics.arrays import Floats, symmetric
 
 FLOOR = 1e-6
@@ -23,15 +24,9 @@ KEPT = 0.98
 Rule = list[list[dict[str, Any]]]
 
 
-def silence_rule(
-    plant: SampledPlant,
-    graph: Sequence[History],
-    gaps: Sequence[int],
-    lead: Sequence[int],
-    storage: Storage,
-) -> Rule:
+def silence_rule(plant: SampledPlant, graph: Sequence[History], storage: Storage) -> Rule:
     """For each phase and history: the form `hold`, and a matrix for each outcome's surplus."""
-    rule = []
+    rule, gaps, lead = [], plant.gaps, plant.lead
     for phase, gap in enumerate([*lead, *gaps]):
         later, row = storage[next_phase(phase, gaps, lead)], []
         for node, P in zip(graph, storage[phase], strict=True):

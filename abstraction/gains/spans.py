@@ -1,23 +1,20 @@
 """The greatest cost that a disturbance can cause over a span of time, in floating point.
 
-With s = [p; u], sup over w of ∫(|z|²/γ² − |w|²)dt + s₊ᵀPs₊ is sᵀG(P)s, where
+For the state s, sup over w of ∫(|z|²/γ² − |w|²)dt + s₊ᵀPs₊ is sᵀG(P)s, where
 G(P) = Q + AᵀP(I − RP)⁻¹A. It is finite while every eigenvalue of RP is below 1.
 """
 
-import copy
 import math
-from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
-from abstraction.gains.continuous import continuous_loop
-from abstraction.model.sampled import SampledLoop
+from abstraction.gains.checker.timeline import Event, Phase
+from abstraction.gains.compared import System
+from abstraction.gains.transitions import padded
 from abstraction.numerics.arrays import Floats, symmetric
-
-MARGIN = 1e-4
-"""About the share of γ² that is given up to make every inequality strict."""
 
 
 class NoStorage(ArithmeticError):
@@ -71,83 +68,66 @@ def cholesky(P: Floats) -> Floats:
     return np.asarray(factor, dtype=float)
 
 
-class SampledPlant:
-    """The spans of one plant at one gain, for each gap between samples.
+class Spans:
+    """The spans of a system at one gain, in the state s/`scale`. At an infinite gain, Q is 0.
 
-    The state is s/`scale`, so that its units do not matter, and storage is counted in γ².
+    A lax gain makes the weight tiny. Divided by `unit`, it keeps its digits in the exponential.
     """
 
-    def __init__(self, plant: SampledLoop, slot: float, delay: float, gain: float) -> None:
-        ideal = continuous_loop(plant)
-        self.slot, self.delay, self.gain = slot, delay, gain
-        self.scale = scale = np.ldexp(1.0, np.round(np.log2(ideal.peaks)).astype(int)).astype(float)
-        self.states, size = plant.held.start, plant.size
-        F, E = plant.F * scale / scale[:, None], plant.E / scale[:, None]
-        weight = symmetric(plant.weight) * np.outer(scale / gain, scale / gain)
-        weight += 2.0**-30 * np.diag(weight.diagonal())  # As the checker does.
-        used = min((ideal.gain / gain) ** 2, 1.0) or 1.0
-        # A lax requirement makes the weight tiny, and the exponential would lose its digits.
-        self._unit = unit = 2.0 ** round(math.log2(used))
+    def __init__(self, system: System, scale: Floats, gain: float, unit: float) -> None:
+        sampled, self._system, self._unit = system.sampled, system, unit
+        self._ratios = scale / scale[:, None]
+        F, E = sampled.F * self._ratios, sampled.E / scale[:, None]
+        weight = symmetric(sampled.weight) * np.outer(scale / gain, scale / gain)
+        weight += 2.0**-30 * np.diag(weight.diagonal())  # About as the checker does.
+        if math.isinf(gain):  # Then nothing ties the size of R to that of F.
+            self._unit = unit = (np.abs(F).max() or 1.0) / ((E**2).sum() or 1.0)
         self._hamiltonian = np.block([[F, unit * E @ E.T], [-weight / unit, -F.T]])
-        self._norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
-        self.message = plant.message * scale / scale[plant.held, None]
-        self._peaks, self._variances = (ideal.peaks / scale) ** 2, ideal.variances / scale**2
-        self._margin = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) / size
-        self._flows: dict[float, Span] = {}
-        self._gaps: dict[tuple[int, bool], Span] = {}
-        self._extra, self._floor = np.zeros((size, size)), np.zeros(size)
+        self.norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
+        self._message = sampled.message * self._ratios[sampled.held]
+        self._events: dict[Event, int] = {}
+        self._runs: dict[tuple[int, ...], Span] = {}
 
-    def with_weight(self, extra: Floats) -> "SampledPlant":
-        """The same plant, in which each gap also costs its length times sᵀ·extra·s."""
-        other = copy.copy(self)
-        other._extra, other._gaps = extra, {}
-        return other
+    def across(self, phase: Phase, depth: int, delivered: bool) -> Span:
+        """From a sample to the next, in x = [s; the messages in flight; zeros up to `depth`]."""
+        held, size = self._message.shape
+        x = np.eye(size + depth * held)
+        known = x[: size + phase.waiting * held]
+        queue = np.vstack([known[size:], self._message @ x[:size] if delivered else known[-held:]])
+        span = None
+        for arrives, events in groupby(phase.events, lambda event: event.kind == "arrival"):
+            if arrives:
+                count = len(list(events)) * held
+                A, R, Q = span or Span(x[:size], np.zeros((size, size)), 0 * x)
+                span = Span(np.vstack([A[:-held], queue[count - held : count]]), R, Q)
+                queue = queue[count:]
+            else:
+                numbers = (self._events.setdefault(event, len(self._events)) for event in events)
+                A, R, Q = run = self._run(tuple(numbers))
+                span = span.then(run) if span else Span(A @ x[:size], R, padded(Q, len(x)))
+        assert span is not None
+        return Span(padded(np.vstack([span.A, queue]), len(x)), padded(span.R, len(x)), span.Q)
 
-    def with_floor(self, floor: Floats) -> "SampledPlant":
-        """The same plant, in which the diagonal of each margin is at least `floor`."""
-        other = copy.copy(self)
-        other._floor, other._gaps = floor, {}
-        return other
-
-    def steps(self, gap: int) -> float:
-        """About how many short spans make up a gap. Their rounding errors add up."""
-        return 1 + 2 * self._norm * gap * self.slot
-
-    def margin(self, gap: int) -> Floats:
-        """What `span` adds to Q, as room for rounding and as proof of stability."""
-        time = gap * self.slot
-        least = self._margin * time / (self._peaks + time * self._variances)
-        return np.diag(np.maximum(least, self._floor))
-
-    def span(self, gap: int, delivered: bool) -> Span:
-        """From one sample to the next. If it is delivered, u becomes −Kp after the delay."""
-        if (gap, delivered) not in self._gaps:
-            time = gap * self.slot
-            delay = min(self.delay, time)
-            first = self._flow(delay)
-            if delivered:
-                first = first._replace(A=np.vstack([first.A[: self.states], self.message]))
-            A, R, Q = first.then(self._flow(time - delay))
-            Q = Q + self.margin(gap) + time * self._extra
-            self._gaps[gap, delivered] = Span(A, R, Q)
-        return self._gaps[gap, delivered]
+    def _run(self, numbers: tuple[int, ...]) -> Span:
+        """The span of these events. Halving at powers of two finds the parts that repeat."""
+        if numbers not in self._runs:
+            if len(numbers) > 1:
+                half = 1 << (len(numbers) - 1).bit_length() - 1
+                self._runs[numbers] = self._run(numbers[:half]).then(self._run(numbers[half:]))
+            elif (event := list(self._events)[numbers[0]]).kind == "flow":
+                self._runs[numbers] = self._flow(float(event.time))
+            else:
+                J = self._system.jump(event) * self._ratios
+                self._runs[numbers] = Span(J, 0 * J, 0 * J)
+        return self._runs[numbers]
 
     def _flow(self, time: float) -> Span:
-        """A span under a constant input: a short one from the Hamiltonian, doubled."""
-        if time not in self._flows:
-            size = len(self.scale)
-            doublings = max(0, math.frexp(2 * self._norm * time)[1])
-            Z = expm(self._hamiltonian * math.ldexp(time, -doublings))
-            X = np.linalg.inv(Z[size:, size:])
-            R, Q = Z[:size, size:] @ X / self._unit, -X @ Z[size:, :size] * self._unit
-            span = Span(X.T, symmetric(R), symmetric(Q))
-            for _ in range(doublings):
-                span = span.then(span)
-            self._flows[time] = span
-        return self._flows[time]
-
-
-@lru_cache(maxsize=16)
-def sampled_plant(plant: SampledLoop, slot: float, delay: float, gain: float) -> SampledPlant:
-    """A `SampledPlant` whose spans are kept from one call to the next."""
-    return SampledPlant(plant, slot, delay, gain)
+        """The span of a flow: a short one from the Hamiltonian, doubled."""
+        size, doublings = len(self._ratios), max(0, math.frexp(2 * self.norm * time)[1])
+        Z = expm(self._hamiltonian * math.ldexp(time, -doublings))
+        X = np.linalg.inv(Z[size:, size:])
+        R, Q = Z[:size, size:] @ X / self._unit, -X @ Z[size:, :size] * self._unit
+        span = Span(X.T, symmetric(R), symmetric(Q))
+        for _ in range(doublings):
+            span = span.then(span)
+        return span

@@ -60,3 +60,10 @@ class Transitions:
         for phase in others:
             M = self.across(phase) @ M
         return M
+
+
+def padded(M: Floats, size: int) -> Floats:
+    """M as a square matrix of this size, with zeros for the messages that are not in flight."""
+    square = np.zeros((size, size))
+    square[: len(M), : M.shape[1]] = M
+    return square

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 from abstraction.model.controller import Controller
 from abstraction.model.parts import Plant, StateFeedback
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.scaling import balancing
 
 Weights = tuple[Floats, Floats] | None
 
@@ -76,6 +77,14 @@ class SampledLoop:
         """A − BK, the flow of p if the held value always equals the message."""
         A, B, K = self.blocks
         return A - B @ K
+
+    def balanced(self, time: float) -> Floats:
+        """Units for s in which the flow over about this time and the message are well scaled."""
+        links = np.abs(self.F) * time
+        links[self.held] += np.abs(self.message)
+        if self.steps is not None:
+            links += np.abs(self.steps.jump(time))
+        return balancing(links)
 
     @cached_property
     def key(self) -> str:

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flint import arb_mat
+from flint import arb, arb_mat
 
 from abstraction.gains.checker.claims import Fault, read_form, read_matrix
+from abstraction.gains.checker.deviation import checked_copy
 from abstraction.gains.checker.histories import History, histories
-from abstraction.gains.checker.spans import Plant, worst_case
+from abstraction.gains.checker.phases import proved_timeline
+from abstraction.gains.checker.spans import Spans, worst_case
+from abstraction.gains.checker.timeline import Phase, Timeline
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import blocks, identity, is_positive, part, precision
+from abstraction.numerics.errors import LoopError
 
 PRECISIONS = (128, 384, 1536)
 """In bits. The next is tried when one does not confirm the proof."""
@@ -28,25 +32,40 @@ def check_gain(
 
     Then the loop is stable on the gaps `lead` followed by the cycle `gaps`, and over any horizon
     ∫|z|² ≤ proof["gain"]²·∫|w|² + s₀ᵀPs₀, in expectation if losses are random. If
-    proof["silence"] is true, that also holds under the proof's rule of silence. If lead[0] is
-    shorter than the delay, the first sample's input must be in force from the start.
+    proof["silence"] is true, that also holds under the proof's rule of silence. Under u = −Kx, if
+    lead[0] alone is shorter than the delay, the first input must be in force from the start.
+
+    If the loop requires a deviation, z is y − y_ideal from rest, the ideal loop is stable, and
+    proof["gain"] is at most proof["deviation"] times that loop's gain from w to y.
     """
     faults = []
     try:
         _check_claims(sampling, list(gaps), list(lead), proof)
         if "guard" in proof:
             _check_guard(proof["guard"], loop.B.shape[1])
-        for bits in precisions or PRECISIONS:
+        line = proved_timeline(loop, sampling, gaps, lead)
+        if proof["silence"] and not covers_silence(loop, line):
+            raise Fault("Silence is covered only for a gain under u = −Kx with nothing in flight.")
+        for bits in precisions:
             try:
                 with precision(bits):
-                    _check_inequalities(loop, sampling, proof)
+                    _check_inequalities(loop, sampling, line, proof)
             except Fault as fault:
                 faults = [str(fault)]
             else:
                 return []
     except Fault as fault:
         faults = [str(fault)]
+    except LoopError as error:
+        faults = [error.message]
     return faults
+
+
+def covers_silence(loop: ControlLoop, line: Timeline) -> bool:
+    """Whether a proof on these phases may have a rule of silence."""
+    static = loop.tuning is None and getattr(loop.controller, "K_input", None) is None
+    waiting = any(phase.waiting for phase in line.phases)
+    return static and not waiting and loop.requirement.deviation is None
 
 
 def _check_claims(sampling: Sampling, gaps: list[int], lead: list[int], proof: Any) -> None:
@@ -58,9 +77,6 @@ def _check_claims(sampling: Sampling, gaps: list[int], lead: list[int], proof: A
         raise Fault("The proof is for other gaps than those of the table.")
     if not all(type(gap) is int and gap > 0 for gap in proof["lead"] + proof["gaps"]):
         raise Fault("The proof's gaps are not whole numbers of slots above 0.")
-    shortest = min(proof["lead"][1:] + proof["gaps"])
-    if sampling.delay / sampling.slot / (1 + 2e-12) > shortest:  # Rounding may part equal times.
-        raise Fault(f"The delay is longer than a gap of {shortest} slots, which is not covered.")
     if proof.get("guarantee") != sampling.guarantee:
         raise Fault(f"The proof must claim the guarantee {sampling.guarantee}.")
     if type(proof.get("silence")) is not bool:
@@ -88,32 +104,35 @@ def _check_guard(guard: Any, inputs: int) -> None:
     )
 
 
-def _check_inequalities(loop: ControlLoop, sampling: Sampling, proof: dict[str, Any]) -> None:
+def _check_inequalities(
+    loop: ControlLoop, sampling: Sampling, line: Timeline, proof: dict[str, Any]
+) -> None:
     graph = histories(sampling, proof.get("window"))
     successors = [
         [node.after.get(key) for key in ("silent", "delivered", "lost")] for node in graph
     ]
     if repr(proof.get("successors")) != repr(successors):
         raise Fault("The proof's graph is not that of the channel's losses.")
-    waits = proof["lead"] + proof["gaps"]
-    plant = Plant(loop, sampling.slot, sampling.delay, proof["gain"])
+    copy, gain = None, arb(proof["gain"])
+    if loop.requirement.deviation is not None:
+        copy, gain = checked_copy(loop, proof)
+    spans = Spans(loop, copy, gain, max(phase.waiting for phase in line.phases))
     storage = [
-        [read_form(P, plant.size, f"The storage of phase {phase}") for P in row]
-        for phase, row in enumerate(_table(proof, "storage", len(waits), len(graph)))
+        [read_form(P, spans.size, f"The storage of phase {phase}") for P in row]
+        for phase, row in enumerate(_table(proof, "storage", len(line.phases), len(graph)))
     ]
     if not all(is_positive(P) for row in storage for P in row):
         raise Fault("A storage matrix is not positive definite.")
-    rules = _table(proof, "rule", len(waits), len(graph)) if proof["silence"] else None
+    rules = _table(proof, "rule", len(line.phases), len(graph)) if proof["silence"] else None
     # The sensor knows the last entries of s: the state or its estimate, and the input.
-    known = part(identity(plant.size), slice(plant.states - loop.states, None), slice(None))
-    for phase, gap in enumerate(waits):
-        later = storage[phase + 1 if phase + 1 < len(waits) else len(proof["lead"])]
+    known = part(identity(spans.size), slice(-sum(loop.B.shape), None), slice(None))
+    for k, phase in enumerate(line.phases):
         for i, node in enumerate(graph):
             try:
-                rule = None if rules is None else _rule(rules[phase][i], node, known, loop.states)
-                _check_step(plant, gap, node, storage[phase][i], later, rule)
+                rule = None if rules is None else _rule(rules[k][i], node, known, loop.states)
+                _check_step(spans, phase, node, storage[k][i], storage[line.after(k)], rule)
             except Fault as fault:
-                where = f"phase {phase}, a gap of {gap} slots"
+                where = f"phase {k}, a gap of {phase.gap} slots"
                 where += f", loss history {i}" * (len(graph) > 1)
                 raise Fault(f"The gain {proof['gain']:.6g} fails at {where}. {fault}") from None
 
@@ -122,12 +141,12 @@ _Rule = tuple[arb_mat, dict[str, tuple[arb_mat, arb_mat]]]
 
 
 def _check_step(
-    plant: Plant, gap: int, node: History, P: arb_mat, later: list[arb_mat], rule: _Rule | None
+    spans: Spans, phase: Phase, node: History, P: arb_mat, later: list[arb_mat], rule: _Rule | None
 ) -> None:
     """Sending stays below the storage, and silence below the storage plus the form `hold`."""
 
     def bound(outcome: str) -> arb_mat:
-        span = plant.span(gap, outcome == "delivered")
+        span = spans.across(phase, outcome == "delivered")
         return worst_case(span, later[node.after[outcome]], rule and rule[1][outcome])
 
     bounds = {outcome: bound(outcome) for outcome in node.after if outcome != "silent"}

@@ -53,8 +53,8 @@ class Model:
     def _under_state_feedback(self) -> None:
         loop, observer = self._loop, self._loop.observer
         (n, m), A, B, E = loop.B.shape, exact(loop.A), exact(loop.B), loop.disturbance_input
-        state, estimate, u = _parts(n, n * (observer is not None), m)
-        w, noise = _parts(E.shape[1], observer.D.shape[1] if observer else 0)
+        state, estimate, u = parts(n, n * (observer is not None), m)
+        w, noise = parts(E.shape[1], observer.D.shape[1] if observer else 0)
         self.F = state.transpose() * (A * state + B * u)
         self.E = state.transpose() * exact(E) * w
         if observer is not None:
@@ -73,7 +73,7 @@ class Model:
         assert plant.C is not None
         (n, m), q, at_sensor = plant.B.shape, len(plant.C), tuning.side == "sensor"
         sizes = n, len(tuning.A), q * bool(tuning.method), m * tuning.digital, m if at_sensor else q
-        state, c, last, kept, held = _parts(*sizes)
+        state, c, last, kept, held = parts(*sizes)
         A, B, C, E = map(exact, (plant.A, plant.B, plant.C, plant.disturbance_input))
         self.output, self.E = C * state, state.transpose() * E
         v = self.output if at_sensor else held
@@ -111,6 +111,6 @@ class Model:
         return J
 
 
-def _parts(*sizes: int) -> list[arb_mat]:
+def parts(*sizes: int) -> list[arb_mat]:
     """The matrices that pick consecutive parts of these sizes from a vector."""
     return [exact(rows) for rows in np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))]

@@ -1,10 +1,11 @@
 """The greatest cost that a disturbance can cause between two samples, in ball arithmetic.
 
-With s = [p; u], a span (A, R, Q) means that ∫(|z|² − γ²|w|²)dt ≤ sᵀQs − rᵀR⁺r for every w, where
-r = s₊ − As lies in the range of R.
+A span (A, R, Q) means that ∫(|z|² − γ²|w|²)dt ≤ xᵀQx − rᵀR⁺r for every w. Here r is the first
+entries of x₊ − Ax, which lie in the range of R, and the others are 0. A jump x ← Jx is (J, 0, 0).
 """
 
 import math
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ from flint import arb, arb_mat
 from scipy.linalg.lapack import dgebal
 
 from abstraction.gains.checker.claims import Fault
+from abstraction.gains.checker.ideal import Copy
+from abstraction.gains.checker.model import Model, parts, seconds
+from abstraction.gains.checker.timeline import Event, Phase
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.balls import blocks, identity, is_positive, part
+from abstraction.numerics.balls import blocks, exact, identity, is_positive, part
 
 
 class Span(NamedTuple):
@@ -50,66 +54,96 @@ def joined(first: Span, second: Span) -> Span:
 
 
 def worst_case(span: Span, P: arb_mat, surplus: tuple[arb_mat, arb_mat] | None) -> arb_mat:
-    """The form in s of sup over w of ∫(|z|² − γ²|w|²)dt + s₊ᵀPs₊ + |Z₁s₊ + Z₂s|², for P ⪰ 0."""
+    """The form in x of sup over w of ∫(|z|² − γ²|w|²)dt + x₊ᵀPx₊ + |Z₁x₊ + Z₂x|², for P ⪰ 0."""
     pull = P * span.A
     form = span.Q + span.A.transpose() * pull
     if surplus is not None:
         Z1, Z2 = surplus
         D = Z1 * span.A + Z2
         P, pull, form = P + Z1.transpose() * Z1, pull + Z1.transpose() * D, form + D.transpose() * D
+    s = exact(np.eye(span.R.nrows(), P.nrows()))  # w does not move the messages in flight.
+    P, pull = s * P * s.transpose(), s * pull
     return form + pull.transpose() * resolvent(span.R, P) * span.R * pull
 
 
-class Plant:
-    """The spans of a loop at one gain, at the precision in force."""
+class Spans:
+    """The spans of a loop at one gain, at the precision in force.
 
-    def __init__(self, loop: ControlLoop, slot: float, delay: float, gain: float) -> None:
-        A, B, E, K = (arb_mat(M.tolist()) for M in (loop.A, loop.B, loop.disturbance_input, loop.K))
-        n, m = B.nrows(), B.ncols()
-        Q, R = map(_weight, loop.weights or (np.eye(n), np.eye(m)))
-        if loop.observer is not None:
-            C, L, D = (
-                arb_mat(M.tolist()) for M in (loop.observer.C, loop.observer.L, loop.observer.D)
-            )
-            zero = arb_mat(n, n)
-            A, B = blocks([[A, zero], [L * C, A - L * C]]), blocks([[B], [B]])
-            E = blocks([[E, arb_mat(n, D.ncols())], [arb_mat(n, E.ncols()), L * D]])
-            K, Q, n = blocks([[arb_mat(m, n), K]]), blocks([[Q, zero], [zero, zero]]), 2 * n
-        self.states, self.size, self.slot, self.delay = n, n + m, arb(slot), arb(delay)
-        F = blocks([[A, B], [arb_mat(m, n + m)]])
-        E = blocks([[E], [arb_mat(m, E.ncols())]]) / arb(gain)
-        weight = blocks([[Q, arb_mat(n, m)], [arb_mat(m, n), R]])
-        self.hamiltonian = blocks([[F, E * E.transpose()], [-weight, -F.transpose()]])
-        self.message = blocks([[-K, arb_mat(m, m)]])
-        self.rate = _rate(self.hamiltonian)
-        self.arrival = self._flow(self.delay)
-        self.known: dict[int, dict[bool, Span]] = {}
+    With an ideal `copy`, s begins with its state, and z is y − y_copy. The state x of a phase is s,
+    then its messages in flight, and then zeros up to `depth` messages.
+    """
 
-    def span(self, gap: int, delivered: bool) -> Span:
-        """The delay under the old input, at most the whole gap, and then the rest of the gap."""
-        if gap not in self.known:
-            time = gap * self.slot
-            if self.delay < time:
-                first, rest = self.arrival, self._flow(time - self.delay)
-            elif self.delay >= time:
-                first, rest = self._flow(time), self._flow(arb(0))
+    def __init__(self, loop: ControlLoop, copy: Copy | None, gain: arb, depth: int) -> None:
+        self._model = model = Model(loop)
+        self._copy, self._depth = copy, depth
+        self._c, self._s = c, s = parts(copy.F.nrows() if copy else 0, model.size)
+        F, E = s.transpose() * model.F * s, s.transpose() * model.E
+        y, u, (Q, R) = model.output * s, model.input * s, map(_weight, model.weights)
+        if copy is None:
+            weight = y.transpose() * Q * y + u.transpose() * R * u
+        else:
+            F, E = F + c.transpose() * copy.F * c, E + c.transpose() * copy.E
+            y -= copy.output * c
+            weight = y.transpose() * Q * y
+        self._size, self.size = F.nrows(), F.nrows() + depth * model.held
+        self._hamiltonian = blocks([[F, E * E.transpose() / gain**2], [-weight, -F.transpose()]])
+        self._rate = _rate(self._hamiltonian)
+        self._events: dict[Event, int] = {}
+        self._runs: dict[tuple[int, ...], Span] = {}
+        self._phases: dict[tuple[Phase, bool], Span] = {}
+
+    def across(self, phase: Phase, delivered: bool) -> Span:
+        """The span from the phase's sample to the next."""
+        if (phase, delivered) in self._phases:
+            return self._phases[phase, delivered]
+        held, zero = self._model.held, arb_mat(self._size, self._size)
+        s, *queue = parts(self._size, *[held] * self._depth)
+        rest, last = parts(self._size - held, held)
+        queue = queue[: phase.waiting]
+        newest = queue[-1] if queue else last * s
+        queue.append(self._model.message * self._s * s if delivered else newest)
+        span = Span(s, zero, arb_mat(self.size, self.size))
+        for arrives, events in groupby(phase.events, lambda event: event.kind == "arrival"):
+            if not arrives:
+                numbers = (self._events.setdefault(event, len(self._events)) for event in events)
+                span = joined(span, self._run(tuple(numbers)))
+            for _ in events if arrives else ():  # w does not move the held entries either.
+                A = rest.transpose() * rest * span.A + last.transpose() * queue.pop(0)
+                span = span._replace(A=A)
+        unused = arb_mat((self._depth - len(queue)) * held, self.size)
+        span = span._replace(A=blocks([[rows] for rows in (span.A, *queue, unused)]))
+        return self._phases.setdefault((phase, delivered), span)
+
+    def _run(self, numbers: tuple[int, ...]) -> Span:
+        """The span of these events. Halving at powers of two finds the parts that repeat."""
+        if numbers not in self._runs:
+            if len(numbers) > 1:
+                half = 1 << (len(numbers) - 1).bit_length() - 1
+                self._runs[numbers] = joined(self._run(numbers[:half]), self._run(numbers[half:]))
             else:
-                raise Fault(f"The delay cannot be told from a gap of {gap} slots.")
-            moved = blocks([[part(first.A, slice(self.states), slice(None))], [self.message]])
-            sent = joined(first._replace(A=moved), rest)
-            self.known[gap] = {True: sent, False: joined(first, rest)}
-        return self.known[gap][delivered]
+                self._runs[numbers] = self._event(list(self._events)[numbers[0]])
+        return self._runs[numbers]
+
+    def _event(self, event: Event) -> Span:
+        if event.kind == "flow":
+            return self._flow(seconds(event.time))
+        if self._copy is not None and event.kind in self._copy.jumps:
+            rows, J = self._c, self._copy.jumps[event.kind]
+        else:
+            rows, J = self._s, self._model.matrix(event)
+        zero = arb_mat(self._size, self._size)
+        return Span(identity(self._size) + rows.transpose() * (J * rows - rows), zero, zero)
 
     def _flow(self, time: arb) -> Span:
         """The span of a flow: one so short that the Riccati equation cannot escape, doubled."""
         doublings = 0
-        while not self.rate * time < 0.5:
+        while not self._rate * time < 0.5:
             time, doublings = time / 2, doublings + 1
             if doublings > 200:
                 raise Fault("The plant is too fast for its gaps to be checked.")
-        Z = (self.hamiltonian * time).exp()
-        top, bottom = slice(self.size), slice(self.size, None)
-        X = part(Z, bottom, bottom).solve(identity(self.size), nonstop=True)
+        Z = (self._hamiltonian * time).exp()
+        top, bottom = slice(self._size), slice(self._size, None)
+        X = part(Z, bottom, bottom).solve(identity(self._size), nonstop=True)
         span = Span(X.transpose(), part(Z, top, bottom) * X, -X * part(Z, bottom, top))
         for _ in range(doublings):
             span = joined(span, span)

@@ -24,7 +24,7 @@ _ROUNDING = Fraction(2, 10**12)
 
 
 class Event(NamedTuple):
-    kind: Literal["flow", "step", "arrival"]
+    kind: Literal["flow", "step", "arrival", "ideal sample", "ideal arrival"]
     time: Fraction = Fraction(0)
     """In seconds: the length of a flow, or the time for which a step is discretised."""
 
@@ -63,8 +63,8 @@ def timeline(
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     if not gaps or min(lead + gaps) < 1:
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
-    slot, tuning = _decimal(sampling.slot), loop.tuning
-    lag = (_decimal(sampling.delay) + _decimal(loop.plant.dead_time)) / slot
+    slot, tuning = decimal(sampling.slot), loop.tuning
+    lag = (decimal(sampling.delay) + decimal(loop.plant.dead_time)) / slot
     if abs(lag - round(lag)) <= _ROUNDING * lag:  # Rounding may part equal times.
         lag = Fraction(round(lag))
     if lag * len(gaps) > MAX_IN_FLIGHT * sum(gaps):
@@ -73,7 +73,7 @@ def timeline(
             f"The delay and the dead time last more than {MAX_IN_FLIGHT} periods, which is more "
             "than a proof covers. Lengthen the period.",
         )
-    dt = _decimal(tuning.dt) / slot if tuning and tuning.dt and not tuning.method else None
+    dt = decimal(tuning.dt) / slot if tuning and tuning.dt and not tuning.method else None
     repeats, settling = (sum(gaps) / dt).denominator if dt else 1, math.ceil(lag / sum(gaps)) + 1
     waits = lead + gaps * (settling + repeats)
     if dt and (repeats > MAX_REPEATS or sum(waits) > MAX_STEPS * dt):
@@ -106,7 +106,7 @@ def timeline(
     cuts = [bisect_right(jumps, (time, False), key=order) for time in samples]
     phases, waiting = [], 0
     for k, gap in enumerate(waits):
-        events = _events(jumps[cuts[k] : cuts[k + 1]], samples[k], samples[k + 1], slot)
+        events = with_flows(jumps[cuts[k] : cuts[k + 1]], samples[k], samples[k + 1], slot)
         phases.append(Phase(gap, waiting, events))
         waiting += 1 - events.count(Event("arrival"))
     cycle = len(gaps) * repeats
@@ -115,10 +115,10 @@ def timeline(
     return Timeline(tuple(phases), len(phases) - cycle)
 
 
-def _events(
+def with_flows(
     jumps: list[tuple[Fraction, Event]], start: Fraction, end: Fraction, slot: Fraction
 ) -> tuple[Event, ...]:
-    """The jumps with the flows between them. Their times, `start` and `end` are in slots."""
+    """The jumps with the flows between them. Their times, `start` and `end` are in `slot`s."""
     events = []
     for time, jump in [*jumps, (end, None)]:
         if time > start:
@@ -129,5 +129,6 @@ def _events(
     return tuple(events)
 
 
-def _decimal(time: float) -> Fraction:
+def decimal(time: float) -> Fraction:
+    """The time as the decimal that it prints as."""
     return Fraction(repr(float(time)))

@@ -127,4 +127,5 @@ def test_the_checks_import_nothing_of_the_search(module):
     program = f"import sys, abstraction.gains.{module}; print(*sys.modules)"
     names = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     used = {name.split(".")[2] for name in names if name.startswith("abstraction.gains.")}
-    assert used <= {module, "sampling"} | ({"lifted", "trigger"} if module == "attack" else set())
+    attack = {"checker", "compared", "lifted", "trigger"}
+    assert used <= {module, "sampling"} | (attack if module == "attack" else set())

@@ -169,7 +169,7 @@ def test_the_requirement_that_an_error_names_works(requirement, sampling):
     ("sampling", "key", "words"),
     [
         (Sampling(0.01, 1.2), "delay", "stands a delay of only 1.167 s"),
-        (Sampling(0.01, 0.9), "delay", "shorter than the delay is not covered"),
+        (Sampling(0.01, 0.9), "requirement.tolerance", "tried 9 periods from 12 slots"),
         (Sampling(2.0), "requirement", "met with a slot of"),
         (Sampling(0.1, loss=1.0), "loss", "met with loss = "),
         (Sampling(0.9, max_losses=(3, 4)), "max_losses", "met with at_most = 0"),

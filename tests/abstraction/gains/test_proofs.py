@@ -48,7 +48,7 @@ def oscillator(**keys):
 def test_a_period_beyond_an_unstable_one_is_found():
     loop, sampling = oscillator(requirement=Requirement(gain=30)), Sampling(0.1, 0.3)
     period = longest_period(loop, sampling)
-    assert period.unstable_below == 3 < period.slots
+    assert period.unstable_below == 1 < period.slots
     assert lifted_gain(loop, sampling, [period.slots] * 6, steps=1) < 30
 
 

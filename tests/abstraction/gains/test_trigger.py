@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from abstraction.gains.attack import attack
+from abstraction.gains.checker.timeline import timeline
+from abstraction.gains.compared import System
 from abstraction.gains.lifted import lifted_step
 from abstraction.gains.periods import ideal_gain, longest_period
 from abstraction.gains.sampling import Sampling
@@ -19,7 +21,8 @@ def run(case, pushes, losing=lambda k: False, start=None):
     """For each gap: whether it was sent, and ∫(γ²|w|² − |z|²) + V₀ − credit so far."""
     loop, sampling, (gap,), _, proof = case
     plant, rule = loop.sampled, PerformanceRule(*case)
-    steps = [lifted_step(plant, gap * sampling.slot, sampling.delay, bool(i)) for i in (0, 1)]
+    (phase,) = timeline(loop, sampling, [gap]).phases
+    steps = [lifted_step(System(plant), phase, bool(i)) for i in (0, 1)]
     n = plant.held.start
     s = np.zeros(len(steps[0].motion)) if start is None else start
     supply, rows = (s @ np.array(proof["storage"][0]) @ s).max(), []
