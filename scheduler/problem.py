@@ -128,12 +128,17 @@ class LoopGuarantee:
     period : float
         The longest gap between its reserved slots, in seconds.
     gain_bound, gain_ideal : float
-        The L2 gain that is proved for every disturbance, and that with continuous feedback.
+        The L2 gain that is proved for every disturbance, and that with no network.
     statement : str
         The guarantee in plain words.
     gain_margin, delay_margin : float
         The factor by which the actuator's gain may rise or fall, and the seconds of further delay,
         with which a loop that sends in all its slots stays stable. They are computed, not proved.
+    deviation : float
+        In place of `gain_bound`: the proved ‖y − y_ideal‖/‖w‖, as a share of `gain_ideal`.
+    threshold, error_bound : float
+        Under send-on-delta, how far a message must move to be sent, and how far each output may
+        then be from the run that always sends: at all times, or under random loss in the mean.
 
     Examples
     --------
@@ -150,6 +155,9 @@ class LoopGuarantee:
     statement: str = ""
     gain_margin: float = math.nan
     delay_margin: float = math.nan
+    deviation: float = math.nan
+    threshold: float = math.nan
+    error_bound: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)

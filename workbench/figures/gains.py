@@ -71,7 +71,7 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     setup = scenario.loops[0] if loop is None else loop_of(scenario, loop)
     control, slot = setup.control, scenario.slot
     try:
-        sampling = sampling_of(scenario)
+        sampling = sampling_of(scenario, setup)
         with one_thread():
             ideal = periods.ideal_gain(control)
             slots, gains, required, best, unstable = _curve(control, sampling)

@@ -78,7 +78,7 @@ def program_of(
     silence = deadlines = simulated = None
     if "gain" in entry.claims:
         if record.stays_silent and (claim := gain_claim(entry)).silence:
-            silence = silence_tables(control, sampling_of(scenario), claim.proof, precision)
+            silence = silence_tables(control, sampling_of(scenario, loop), claim.proof, precision)
     elif record.uses_deadlines:
         simulated = node_deadlines(setting, loop)
         own = node_deadlines(setting, loop, precision.dtype)

@@ -51,7 +51,7 @@ def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     trigger = "" if by_periods else performance_trigger(setting, record)
     return (
         f"{blame} fixed period would do. {BEST_PERIODIC.name} is certified with "
-        f"{_periods(setting, baseline)}, and {_guarantee(baseline)}. Use that policy"
+        f"{_periods(setting, baseline)}, and {_guarantee(setting, baseline)}. Use that policy"
         f"{f', or {trigger}' if trigger else ''}."
     )
 
@@ -70,7 +70,7 @@ def baseline_line(setting: Setting) -> str:
     if baseline.left_out:
         promise = f"a proof that does not cover {listed(baseline.left_out)}"
     else:
-        promise = _guarantee(baseline)
+        promise = _guarantee(setting, baseline)
     return (
         f"{BEST_PERIODIC.name} would send {counted(sent, 'message')} in "
         f"{percent(baseline.reserved)} of the slots, with {promise}."
@@ -109,7 +109,7 @@ def _periods(setting: Setting, baseline: Verdict) -> str:
 
 def _stable_up_to(setting: Setting, loop: Loop) -> str:
     """A clause on the period at which the loop turns unstable under its losses, if one is found."""
-    scenario, sampling = setting.scenario, sampling_of(setting.scenario)
+    scenario, sampling = setting.scenario, sampling_of(setting.scenario, loop)
     best = period_or_error(scenario, loop, setting.resources)
     if isinstance(best, LoopError) or best.unstable_below or not (slots := best.stable_slots):
         return ""
@@ -123,12 +123,19 @@ def _stable_up_to(setting: Setting, loop: Loop) -> str:
     return f"; stable up to about {duration(seconds(max(slots, best.slots), scenario.slot))}{under}"
 
 
-def _guarantee(baseline: Verdict) -> str:
-    worst = at_most(max(each.gain_bound for each in baseline.loops))
+def _guarantee(setting: Setting, baseline: Verdict) -> str:
+    held = [each.deviation for each in baseline.loops if math.isfinite(each.deviation)]
+    near = f"a {baseline.guarantee} deviation of at most {at_most(max(held))}" if held else ""
+    if not (loops := [each for each in baseline.loops if math.isfinite(each.gain_bound)]):
+        return near
+    worst = at_most(max(each.gain_bound for each in loops))
     promise = f"a {baseline.guarantee} L2 gain of at most {worst} for every disturbance"
-    if not all(each.gain_ideal > 0 for each in baseline.loops):
+    if near:
+        return f"{near}, and for the other loops {promise}"
+    digital = any(loop.control.ideal.step for loop in setting.scenario.loops)
+    if digital or not all(each.gain_ideal > 0 for each in loops):
         return promise
-    ratio = max(each.gain_bound / each.gain_ideal for each in baseline.loops)
+    ratio = max(each.gain_bound / each.gain_ideal for each in loops)
     return (
         f"{promise} (at most {math.ceil(100 * (ratio - 1) - 1e-6)}% above the worst case of "
         "continuous feedback; a single run may differ by more)"

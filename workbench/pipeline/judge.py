@@ -35,8 +35,10 @@ def checked_plan(setting: Setting, record: PolicyRecord) -> Schedule:
         return _checked(setting, record)
     scenario, problem = setting.scenario, setting.problem
     key = (
-        (record.name, sampling_of(scenario), problem.slot, problem.join_window),
-        *((gain_key(loop), loop.period, loop.asks_performance) for loop in scenario.loops),
+        (record.name, problem.slot, problem.join_window),
+        *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops),
+        *((loop.period, loop.asks_performance, loop.trigger.kind) for loop in scenario.loops),
+        *(loop.control.delta for loop in scenario.loops),
         *((t.name, t.automaton.key, t.initial, t.start, t.first_deadline) for t in problem.tasks),
     )
     return setting.resources.schedules.recall(key, lambda: _checked(setting, record))

@@ -92,8 +92,8 @@ def room_on_channel(setting: Setting) -> str:
         return " ".join(sentences + [_no_bus(setting.scenario)] * (not works))
 
     scenario = setting.scenario
-    bus = (scenario.channel, scenario.bit_rate, scenario.payload, sampling_of(scenario))
-    key = ("room", bus, *map(gain_key, scenario.loops))
+    bus = (scenario.channel, scenario.bit_rate, scenario.payload)
+    key = ("room", bus, *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops))
     return str(setting.resources.schedules.recall(key, search))
 
 

@@ -30,6 +30,12 @@ FIGURES = (
     *("l2_gain", "l2_bound", "max_lateness", "min_slack", "reserved"),
 )
 """The numbers in a run's summary."""
+_PROVED = (
+    *("guarantee", "period", "gain_bound", "gain_ideal", "gain_margin", "delay_margin"),
+    *("deviation", "threshold", "error_bound"),
+)
+RESPONSE = ("overshoot", "final_error", "peak_input")
+"""The last columns of the table of loops."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +105,12 @@ def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[N
     entries, nodes = () if record.triggers_send else entries_of(verdict), []
     for number, proof in enumerate(proofs_of(setting.scenario, record)):
         loop, sending = proof.loop, proof.node(setting, entries[number] if entries else None)
-        own = {name: getattr(loop, name) for name in ("start", "disturbance", "priority")}
-        locate = setting.tasks[loop.name].automaton.locate
-        nodes.append(Node(loop.name, loop.control, loop.x0, locate=locate, **own, **sending))
+        own = {key: getattr(loop, key) for key in ("start", "disturbance", "priority", "setpoint")}
+        if loop.delay is not None:
+            own["delay"] = setting.scenario.delay_of(loop)
+        if loop.control.tuning is None:
+            own["locate"] = setting.tasks[loop.name].automaton.locate
+        nodes.append(Node(loop.name, loop.control, loop.x0, **own, **sending))
     return nodes
 
 
@@ -173,9 +182,9 @@ def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
 
 
 def _with_guarantees(loops: pd.DataFrame, verdict: Verdict, record: PolicyRecord) -> pd.DataFrame:
-    names = ("guarantee", "period", "gain_bound", "gain_ideal", "gain_margin", "delay_margin")
-    loops = loops.assign(
-        **{name: [getattr(each, name) for each in verdict.loops] for name in names}
+    loops = loops.drop(columns=list(RESPONSE)).assign(
+        **{name: [getattr(each, name) for each in verdict.loops] for name in _PROVED},
+        **{name: loops[name] for name in RESPONSE},
     )
     # γ/β belongs to the l2 trigger, and says nothing of a policy that ignores that trigger.
     return loops if record.follows_triggers else loops.assign(l2_bound=float("nan"))

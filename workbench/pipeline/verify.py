@@ -132,7 +132,8 @@ def verify(
                 warnings.warn(fault, InputWarning, stacklevel=2)
             gaps = gains[loop.name].gaps if loop.name in gains else None
             control, automaton = loop.control, given[loop.name]
-            keys[loop.name] = (control.key, control.deadband, automaton.key, gain_key(loop), gaps)
+            held = gain_key(loop), sampling_of(scenario, loop)
+            keys[loop.name] = (control.key, control.deadband, automaton.key, held, gaps)
             jobs.setdefault(keys[loop.name], loop)
         found, none = {}, np.zeros(0)
         for number, (key, loop) in enumerate(jobs.items()):
@@ -181,7 +182,7 @@ def _with_deadlines(
 def _with_gain(
     result: Verification, scenario: Scenario, loop: Loop, claim: GainClaim, effort: float
 ) -> Verification:
-    proved = (loop.control, sampling_of(scenario), claim.gaps, claim.lead, claim.proof)
+    proved = (loop.control, sampling_of(scenario, loop), claim.gaps, claim.lead, claim.proof)
     with one_thread():
         found = attack(*proved, silence=claim.silence, seed=scenario.seed, effort=effort)
     if found.passed:

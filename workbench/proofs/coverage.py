@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.wording import counted, duration
+from scheduler.wording import counted, duration, listed
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
 from workbench.proofs.payloads import least_bytes, payload_misfit, slot_bytes
@@ -19,22 +19,30 @@ from workbench.scenario import Scenario
 from workbench.scenario.loop import given_keys
 
 LOSS, DELAY, ABSOLUTE_DISTURBANCE = "packet loss", "actuation delay", "absolute disturbance"
-_NAMES = {"Faults.delay": DELAY, "Faults.noise": "measurement noise"}
+NOISE = "measurement noise"
+_NAMES = {"Faults.noise": NOISE}
 """As the simulator calls them. Any other condition has its field's name."""
+DELTA = "send-on-delta"
+LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
+"""What makes a linear loop more than u = −Kx."""
 
 _LISTED = {
     "Scenario": "loops slot horizon seed channel faults name join_window delay_given delay_slots "
     "warnings _timing _parameters _formulas _file",
     "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
-    "observer period heartbeat check_period partition start disturbance priority states inputs",
-    "ControlLoop": "plant controller trigger weights requirement",
-    "Requirement": "tolerance gain",
+    "observer period heartbeat check_period partition start disturbance priority states inputs "
+    "outputs plant design delay",
+    "ControlLoop": "plant controller trigger weights requirement design_point",
+    "Requirement": "tolerance gain deviation",
     "Observer": "C L D",
-    "Plant": "A B E W",
-    "StateFeedback": "K observer",
+    "Plant": "A B E W C",
+    "StateFeedback": "K observer dt",
+    "Controller": "A B C D derivative side dt method",
     "Form": "Q l2_gain l2_storage check_period heartbeat deadband",
     "Credit": "share leak heartbeat deadband",
-    "Faults": "loss burst burst_chain max_losses retries kicks",
+    "Delta": "threshold error heartbeat",
+    "Always": "heartbeat",
+    "Faults": "delay loss burst burst_chain max_losses retries kicks",
     "Fcfs": "",
     "Can": "extended",
     "Csma": "backoff_period min_exponent max_exponent max_backoffs ack_wait",
@@ -49,6 +57,8 @@ def conditions_of(proof: Proof, room: int | None) -> set[str]:
     faults, control = scenario.faults, loop.control
     weighed = {
         LOSS: faults.max_losses.at_most > 0 if faults.max_losses else faults.loss_rate > 0,
+        DELAY: scenario.delay_of(loop) > 0,
+        DELTA: control.delta is not None and (on_events or proof.has_rule),
         ABSOLUTE_DISTURBANCE: isinstance(loop.disturbance, AbsoluteDisturbance),
         "kicks": any(kick.loop in (None, loop.name) for kick in faults.kicks),
         "message size": room is not None and least_bytes(loop) > room,
@@ -100,9 +110,11 @@ def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
 
 def frame_time_warning(scenario: Scenario) -> str:
     """A sentence if the slot comes from a bit rate and no delay is given, and else ""."""
-    if not scenario.slot_from_bit_rate or scenario.delay_given:
+    without = [loop.name for loop in scenario.loops if loop.delay is None]
+    if not scenario.slot_from_bit_rate or scenario.delay_given or not without:
         return ""
+    whose = f" for {listed(without)}" * (len(without) < len(scenario.loops))
     return (
-        f"This assumes no delay: the frame's own time, {duration(scenario.slot)}, is taken as "
-        'zero. To include it, set delay = "1 slot" in [faults].'
+        f"This assumes no delay{whose}: the frame's own time, {duration(scenario.slot)}, is "
+        'taken as zero. To include it, set delay = "1 slot" in [faults].'
     )

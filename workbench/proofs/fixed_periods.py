@@ -1,14 +1,14 @@
 """The policies that ignore triggers: the longest proved periods, and the user's own."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 from abstraction.gains.checker import check_gain
 from abstraction.gains.checker.table import GainClaim
-from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain
+from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain, uncovered
 from abstraction.gains.search import prove
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
@@ -23,18 +23,19 @@ from workbench.proofs.periods import gain_key, period_of, period_or_error, sampl
 from workbench.proofs.plans import check_plan, holding, proved_plan, with_periods
 from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Setting
+from workbench.proofs.statements import required_phrase, required_word
 from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)
 """How far above the least gain a proof is tried."""
 _LIMITS = {
-    "gain": "the longest at which the required gain is proved",
-    "margin": "set by the stability margin and not by the gain: a tolerance, however great, keeps "
-    "a period within three quarters of the least unstable one",
+    "gain": "the longest at which the required {word} is proved",
+    "margin": "set by the stability margin and not by the {word}: a {asked}, however great, "
+    "keeps a period within three quarters of the least unstable one",
     "stability": "set by stability and not by the gain: one slot more is unstable",
-    "cap": "set by the cap and not by the gain: no period is longer than ten of the continuous "
+    "cap": "set by the cap and not by the {word}: no period is longer than ten of the continuous "
     "loop's slowest time constant, or than a million slots",
-    "heartbeat": "set by the heartbeat and not by the gain",
+    "heartbeat": "set by the heartbeat and not by the {word}",
 }
 
 
@@ -45,9 +46,9 @@ def best_periodic(name: str, setting: Setting, sending: Sending) -> Schedule:
     periods = {n: each.slots if isinstance(each, Period) else 1 for n, each in enumerate(found)}
     for loop, each in zip(loops, found, strict=True):
         if isinstance(each, LoopError):
-            made = _table(name, with_periods(setting, periods))
+            made = _table(name, loops, with_periods(setting, periods))
             return replace(made, verdict=Verdict("unknown", f"For {loop.name}: {each.message}"))
-    made = proved_plan(partial(_table, name), setting, sending, periods)
+    made = proved_plan(partial(_table, name, loops), setting, sending, periods)
     if made.verdict.bottlenecks:
         return replace(made, verdict=made.verdict.noting(*_binding(setting, periods)))
     return made
@@ -61,7 +62,8 @@ def own_periods(name: str, setting: Setting, sending: Sending) -> Schedule:
             periods[number] = period_of(scenario, loop, setting.resources).slots
         else:
             periods[number] = ticks_down(loop.period, scenario.slot)
-    made = _table(name, with_periods(setting, {n: max(p, 1) for n, p in periods.items()}), True)
+    problem = with_periods(setting, {n: max(p, 1) for n, p in periods.items()})
+    made = _table(name, scenario.loops, problem, exact=True)
     if short := [scenario.loops[number].name for number, slots in periods.items() if slots < 1]:
         reason = (
             f"The period of {listed(short)} is shorter than one slot of {duration(scenario.slot)}."
@@ -106,13 +108,13 @@ def _best(setting: Setting, loop: Loop) -> Period | LoopError:
     return find(setting.scenario, loop, setting.resources)
 
 
-def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
+def _table(name: str, loops: Sequence[Loop], problem: Problem, exact: bool = False) -> Schedule:
     periods = [ticks_down(task.longest_wait, problem.slot) for task in problem.tasks]
     if table := table_for(problem, exact=exact):
         reason = (
             f"A fixed table updates the loops every {span([max(r.lane.gaps) for r in table])}, in "
-            f"{percent(sum(each.lane.rate for each in table))} of the slots. Each loop's required "
-            "gain is proved on its actual gaps."
+            f"{percent(sum(each.lane.rate for each in table))} of the slots. Each loop's "
+            f"{required_phrase(loops)} is proved on its actual gaps."
         )
         verdict = certified(problem, table, policy=name, kind="table", reason=reason)
         return Schedule(verdict, partial(TablePolicy, table, problem))
@@ -128,17 +130,18 @@ def _table(name: str, problem: Problem, exact: bool = False) -> Schedule:
 
 def _binding(setting: Setting, periods: Mapping[int, int]) -> Iterator[Finding]:
     """The loops that need most slots, and what limits their periods."""
-    shortest, groups = min(periods.values()), dict[str, list[str]]()
+    shortest, groups = min(periods.values()), dict[tuple[str, str], list[str]]()
     for number, loop in enumerate(setting.scenario.loops):
         if periods[number] == shortest:
             limit = period_of(setting.scenario, loop, setting.resources).limited_by
             if limit == "stability" and loop.control.requirement.gain is None:
                 limit = "margin"
-            groups.setdefault(limit, []).append(loop.name)
-    for limit, names in groups.items():
+            groups.setdefault((limit, required_word([loop])), []).append(loop.name)
+    for (limit, word), names in groups.items():
+        why = _LIMITS[limit].format(word=word, asked="tolerance" if word == "gain" else word)
         text = (
             f"The period of {listed(names, 3)} binds most: it is at most "
-            f"{counted(shortest, 'slot')}, {_LIMITS[limit]}."
+            f"{counted(shortest, 'slot')}, {why}."
         )
         yield Finding("periods", text, tuple(names))
 
@@ -165,7 +168,7 @@ def _missed_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarante
     """`_missed` for the period that the user runs, if the table holds a shorter one."""
     if loop.period is None or not _is_shortened(loop, entry, setting.scenario.slot):
         return None
-    control, sampling = loop.control, replace(sampling_of(setting.scenario), slot=loop.period)
+    control, sampling = loop.control, replace(sampling_of(setting.scenario, loop), slot=loop.period)
 
     def holds(gain: float) -> bool:
         proof = prove(control, sampling, [1], gain=gain)
@@ -185,14 +188,14 @@ def _is_shortened(loop: Loop, entry: Entry, slot: float) -> bool:
 def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGuarantee:
     """The verdict on a loop whose own period is too long, with the gain that it has, or NaN."""
     scenario, control = setting.scenario, loop.control
-    finding = "no proved gain, and may be unstable."
+    word, ideal = required_word([loop]), ideal_gain(control)
+    unit = ideal if word == "deviation" else 1
+    finding = f"no proved {word}, and may be unstable."
     if not math.isnan(bound):
-        finding = (
-            f"a proved gain of {at_most(bound)}, and {required_gain(control):.4g} is required."
-        )
-    elif period < scenario.faults.delay:
-        delay = duration(scenario.faults.delay)
-        finding = f"no proved gain: a period shorter than the delay, {delay}, is not covered."
+        required = required_gain(control) / unit
+        finding = f"a proved {word} of {at_most(bound / unit)}, and {required:.4g} is required."
+    elif why := uncovered(control, replace(sampling_of(scenario, loop), slot=period), [1]):
+        finding = f"no proved {word}. {why}"
     statement = f"At a period of {duration(period)}, {loop.name} has {finding}"
     best = _best(setting, loop)
     if isinstance(best, LoopError):
@@ -200,7 +203,10 @@ def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGu
     else:
         longest = duration(seconds(best.slots, scenario.slot))
         statement += f" The longest period that is proved to meet its requirement is {longest}."
-    return LoopGuarantee(loop.name, "none", period, bound, ideal_gain(control), statement)
+    found = LoopGuarantee(loop.name, "none", period, gain_ideal=ideal, statement=statement)
+    if word == "deviation":
+        return replace(found, deviation=bound / unit)
+    return replace(found, gain_bound=bound)
 
 
 def _changed_periods(setting: Setting, pairs: list[tuple[Loop, Entry]]) -> Iterator[Finding]:

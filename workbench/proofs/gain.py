@@ -1,9 +1,10 @@
-"""The proof of gain: on its actual slots, a loop keeps the L2 gain that is required of it."""
+"""The proof of gain: on its actual slots, a loop keeps its required L2 gain or deviation."""
 
 import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,22 +17,39 @@ from abstraction.gains.checker.table import (
     check_requirement,
     check_waits,
 )
-from abstraction.gains.periods import ideal_gain, required_gain
+from abstraction.gains.delta.noise import noise_spread, require_error_above_noise
+from abstraction.gains.periods import ideal_gain, required_gain, uncovered
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
 from abstraction.gains.trigger import PerformanceRule
-from abstraction.numerics.display import at_most
+from abstraction.model.triggers import NoTrigger
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.automaton import Automaton
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Task
 from scheduler.ticks import ticks_down
-from scheduler.wording import duration, listed
-from workbench.proofs.coverage import ABSOLUTE_DISTURBANCE, DELAY, LOSS
-from workbench.proofs.periods import gain_key, period_of, period_or_error, period_task, sampling_of
+from scheduler.wording import listed
+from sims.parts import SendRule
+from workbench.proofs.coverage import ABSOLUTE_DISTURBANCE, DELAY, LINEAR_PARTS, LOSS, NOISE
+from workbench.proofs.periods import (
+    gain_key,
+    input_error,
+    period_of,
+    period_or_error,
+    period_task,
+    sampling_of,
+    seconds,
+)
 from workbench.proofs.protocol import Proof
 from workbench.proofs.setting import Resources, Setting
-from workbench.proofs.timing import TimingProof
+from workbench.proofs.statements import (
+    amount,
+    channel_clause,
+    deviation_statement,
+    gain_statement,
+    held_outputs,
+    required_word,
+)
 
 
 class GainProof(Proof):
@@ -41,30 +59,49 @@ class GainProof(Proof):
 
     @property
     def has_rule(self) -> bool:
-        return self.sending.stays_silent
+        return self.sending.stays_silent and self.loop.trigger.kind != NoTrigger.kind
+
+    @property
+    def keeps_gain_in_silence(self) -> bool:
+        """Whether the proof of the gain is itself to cover the slots that stay unused."""
+        return self.has_rule
 
     @property
     def sampling(self) -> Sampling:
-        return sampling_of(self.scenario)
+        return sampling_of(self.scenario, self.loop)
 
     def covers(self, mixed: bool) -> frozenset[str]:
-        covered = frozenset({LOSS, DELAY, ABSOLUTE_DISTURBANCE})
+        covered, control = LINEAR_PARTS | {LOSS, DELAY, ABSOLUTE_DISTURBANCE}, self.loop.control
+        if control.tuning or control.delta:  # What is proved is of a run that is linear in noise.
+            covered |= {NOISE}
         # The retries of timed loops would make a shared chain's steps depend on its state.
         tangled = mixed and self.sampling.shared_chain and self.sampling.burst is not None
         return covered - {LOSS} if tangled else covered
 
     @classmethod
     def assumptions(cls, proofs: Sequence[Proof], mixed: bool) -> list[str]:
-        sampling, loops = sampling_of(proofs[0].scenario), [each.loop for each in proofs]
-        said = [f"Gains are proved from rest, for every disturbance, with {_channel(sampling)}."]
+        loops = [each.loop for each in proofs]
+        samplings = [sampling_of(each.scenario, each.loop) for each in proofs]
+        sampling, word = samplings[0], required_word(loops)
+        said = [
+            f"{word.capitalize()}s are proved from rest, for every disturbance, with "
+            f"{channel_clause(samplings)}."
+        ]
+        if moved := [loop.name for loop in loops if loop.setpoint]:
+            said.append(
+                f"The {word} of {listed(moved)} is that of the response to w. The response to the "
+                "set-point adds to it, and is simulated."
+            )
         if lossy := sampling.loss or sampling.max_losses:
             said.append("A reserved slot has one attempt: a lost packet is not retried.")
-            if proofs[0].has_rule and sampling.allows_silence:
+            if any(each.has_rule for each in proofs) and sampling.allows_silence:
                 said.append("A loop that may stay silent learns of a loss before its next slot.")
         if sampling.guarantee == "mean-square":
-            said.append("The gain bounds the mean square over the losses: one run may exceed it.")
+            said.append(
+                f"The {word} bounds the mean square over the losses: one run may exceed it."
+            )
         if late := [loop.name for loop in loops if loop.start > 0]:
-            said.append(f"The gain of {listed(late)} counts from the first sample that arrives.")
+            said.append(f"The {word} of {listed(late)} counts from the first sample that arrives.")
             if lossy:
                 said.append("A loss can delay that sample past the join window, which is a miss.")
         if plain := [loop.name for loop in loops if not loop.control.E.any()]:
@@ -80,13 +117,20 @@ class GainProof(Proof):
         find = period_of if self.sending.follows_triggers else period_or_error
         found = find(self.scenario, self.loop, resources)
         slots = 1 if isinstance(found, LoopError) else found.slots
+        if self.sending.follows_triggers:
+            noise = self.scenario.faults.noise
+            try:
+                require_error_above_noise(self.loop.control, self.sampling, [slots], noise)
+            except LoopError as error:
+                raise input_error(self.scenario, self.loop, error) from None
         return period_task(self.loop, slots, self.scenario.slot)
 
-    def prove(self, setting: Setting, entry: Entry) -> Mapping[str, Any] | None:
-        claim = self.search(setting, entry, silence=self.has_rule)
+    def prove(self, setting: Setting, entry: Entry) -> Mapping[str, Any] | str:
+        if (claim := self.search(setting, entry, silence=self.keeps_gain_in_silence)) is None:
+            return uncovered(self.loop.control, self.sampling, entry.gaps) or ""
         most = heartbeat_slots(self.loop.control, self.sampling)
         promise = {"heartbeat": most} if math.isfinite(most) else {}
-        return None if claim is None else {"gain": claim.to_json() | promise}
+        return {"gain": claim.to_json() | promise}
 
     def search(
         self, setting: Setting, entry: Entry, *, silence: bool = False, gain: float | None = None
@@ -96,7 +140,7 @@ class GainProof(Proof):
         The checker has accepted it. Where it rejects a rule of silence, the loop always sends.
         """
         control, sampling = self.loop.control, self.sampling
-        waits = Waits(entry.joins, entry.lead, entry.gaps)
+        waits = self.waits(entry)
         silence = silence and waits.may_be_silent(sampling)
         lead, gaps = waits.lead_to_prove(silence), waits.gaps
 
@@ -113,14 +157,14 @@ class GainProof(Proof):
         return claim
 
     def check(self, setting: Setting, entry: Entry) -> list[str]:
-        waits, data = Waits(entry.joins, entry.lead, entry.gaps), entry.claims.get("gain", {})
+        waits, data = self.waits(entry), entry.claims.get("gain", {})
         most = heartbeat_slots(self.loop.control, self.sampling)
         if faults := check_waits(data, waits, self.sampling) or check_heartbeat(data, waits, most):
             return faults
         claim, asked = gain_claim(entry), self.loop.control.requirement
         try:
             faults = self._faults(setting, claim)
-            return faults or check_requirement(claim.bound, asked, self.ideal(setting))
+            return faults or check_requirement(claim, asked, partial(self.ideal, setting))
         except LoopError as error:
             return [error.message]
 
@@ -129,21 +173,49 @@ class GainProof(Proof):
 
     def guarantee(self, setting: Setting, entry: Entry | None) -> LoopGuarantee:
         assert entry is not None
-        kind, bound, ideal = self.sampling.guarantee, gain_claim(entry).bound, self.ideal(setting)
-        mean = ", in the mean square over the losses" if kind == "mean-square" else ""
-        where = "" if self.loop.control.E.any() else " (at the input)"
-        statement = (
-            f"The L2 gain from w{where} to z is at most {at_most(bound)} for every "
-            f"disturbance{mean}. With continuous feedback it is {ideal:.4g}."
-        )
-        return LoopGuarantee(self.loop.name, kind, math.nan, bound, ideal, statement)
+        loop, sampling, claim = self.loop, self.sampling, gain_claim(entry)
+        found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=self.ideal(setting))
+        if loop.control.requirement.deviation is None:
+            said = gain_statement(loop, sampling, claim.bound, found.gain_ideal)
+            found = replace(found, gain_bound=claim.bound)
+        else:
+            said = deviation_statement(loop, sampling, claim.deviation, found.gain_ideal)
+            found = replace(found, deviation=claim.deviation)
+        if noise := self.scenario.faults.noise:
+            spread = noise_spread(loop.control, sampling, entry.gaps, noise)
+            said += (
+                " The sensor's noise adds a response of its own, which has no bound: without loss "
+                f"its standard deviation is up to {amount(f'{spread:.3g}', held_outputs(loop))}."
+            )
+        return replace(found, statement=said)
 
     def node(self, setting: Setting, entry: Entry | None) -> dict[str, Any]:
-        period = setting.tasks[self.loop.name].period if self.sending.follows_triggers else None
-        claim = gain_claim(entry) if entry and self.has_rule else None
-        return {"time_triggered": True, "period": period, "rule": self.rule(claim)}
+        slot, held = self.scenario.slot, setting.tasks[self.loop.name].longest_wait
+        follows = self.sending.follows_triggers
+        node = {"time_triggered": True, "period": held if follows else None}
+        if self.loop.control.tuning is not None:
+            unproved = held if follows else self.loop.period or held
+            node["last_gap"] = seconds(entry.gaps[-1], slot) if entry else unproved
+            node["cycle_start"] = seconds(entry.lane[0], slot) if entry else 0.0
+        return node | {"rule": self.rule(setting, entry) if self.has_rule else None}
 
-    def rule(self, claim: GainClaim | None) -> PerformanceRule | None:
+    def rule(self, setting: Setting, entry: Entry | None) -> SendRule | None:
+        """The rule of silence of a checked entry, fresh for one run."""
+        return self._rule(gain_claim(entry) if entry else None)
+
+    def rule_at_period(self, setting: Setting) -> SendRule | None:
+        """The same for a loop that keeps its period with no certificate."""
+        return self._rule(self.search(setting, self.even_entry(setting), silence=True))
+
+    def even_entry(self, setting: Setting) -> Entry:
+        period = setting.tasks[self.loop.name].longest_wait
+        return Entry.cycle([ticks_down(period, self.scenario.slot)])
+
+    def waits(self, entry: Entry) -> Waits:
+        tuning = self.loop.control.tuning
+        return Waits(entry.joins, entry.lead, entry.gaps, bool(tuning and tuning.method))
+
+    def _rule(self, claim: GainClaim | None) -> PerformanceRule | None:
         if claim is None or not claim.silence:
             return None
         return PerformanceRule(
@@ -151,7 +223,7 @@ class GainProof(Proof):
         )
 
     def ideal(self, setting: Setting) -> float:
-        """The gain with continuous feedback."""
+        """The gain with no network."""
         key = ("ideal gain", gain_key(self.loop))
         return setting.resources.proofs.recall(key, partial(ideal_gain, self.loop.control))
 
@@ -166,37 +238,6 @@ class GainProof(Proof):
         )
 
 
-class OwnClockProof(TimingProof):
-    """With no slots reserved, a loop keeps its period on its own clock. No gain is proved then."""
-
-    @property
-    def has_rule(self) -> bool:
-        return self.sending.stays_silent
-
-    def task(self, resources: Resources, automaton: Automaton | None) -> Task:
-        return GainProof(self.scenario, self.loop, self.sending).task(resources, automaton)
-
-    def node(self, setting: Setting, entry: Entry | None) -> dict[str, Any]:
-        gain = GainProof(self.scenario, self.loop, self.sending)
-        period = setting.tasks[self.loop.name].longest_wait
-        even = Entry.cycle([ticks_down(period, self.scenario.slot)])
-        claim = gain.search(setting, even, silence=True) if self.has_rule else None
-        return {"period": period, "rule": gain.rule(claim)}
-
-
 def gain_claim(entry: Entry) -> GainClaim:
     """The proof of gain in a checked entry."""
     return GainClaim.read(entry.claims["gain"])
-
-
-def _channel(sampling: Sampling) -> str:
-    delay = f"a constant delay of {duration(sampling.delay)}" if sampling.delay else "no delay"
-    if sampling.max_losses is not None:
-        loss = "at most {} lost in any {} reserved slots".format(*sampling.max_losses)
-    elif sampling.loss and sampling.burst is not None:
-        loss = f"{100 * sampling.loss:g}% loss in bursts of {sampling.burst:g} packets"
-    elif sampling.loss:
-        loss = f"{100 * sampling.loss:g}% independent loss"
-    else:
-        loss = "no loss"
-    return f"{delay} and {loss}"

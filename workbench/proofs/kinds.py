@@ -1,20 +1,22 @@
 """The choice of each loop's proof, and the tasks and assumptions that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from abstraction.timing.automaton import Automaton
 from scheduler.problem import Problem
 from workbench.progress import Progress, step
 from workbench.proofs.coverage import common_assumptions, conditions_of
-from workbench.proofs.gain import GainProof, OwnClockProof
+from workbench.proofs.delta import DeltaProof
+from workbench.proofs.gain import GainProof
+from workbench.proofs.own_clock import OwnClockProof, in_slots
 from workbench.proofs.payloads import slot_bytes
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Resources, Setting
 from workbench.proofs.timing import TimingProof
 from workbench.scenario import Loop, Scenario
 
-KINDS: tuple[type[Proof], ...] = (TimingProof, GainProof)
+KINDS: tuple[type[Proof], ...] = (TimingProof, GainProof, DeltaProof)
 """In the order in which a verdict states their assumptions."""
 
 
@@ -30,12 +32,12 @@ def timed_loops(scenario: Scenario) -> list[Loop]:
 def proofs_of(scenario: Scenario, sending: Sending) -> list[Proof]:
     """The proof that each loop gets under a policy."""
 
-    def kind(loop: Loop) -> type[Proof]:
+    def kind(loop: Loop) -> Callable[[Scenario, Loop, Sending], Proof]:
         if not sending.follows_triggers:
             return GainProof
         if not decides_in_slots(loop):
             return TimingProof
-        return OwnClockProof if sending.triggers_send else GainProof
+        return OwnClockProof if sending.triggers_send else in_slots
 
     return [kind(loop)(scenario, loop, sending) for loop in scenario.loops]
 

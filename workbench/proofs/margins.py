@@ -24,7 +24,7 @@ def with_margins(
     found: LoopGuarantee, setting: Setting, proof: Proof, entry: Entry
 ) -> LoopGuarantee:
     """The guarantee of a loop that is sampled in every slot of its entry, with its margins."""
-    sampling, loop = sampling_of(setting.scenario), proof.loop
+    sampling, loop = sampling_of(setting.scenario, proof.loop), proof.loop
     key = ("margins", gain_key(loop), sampling, entry.gaps)
     gain, delay = setting.resources.proved(key, lambda: margins(loop.control, sampling, entry.gaps))
     sentence = _statement(Margins(gain, delay), sampling, proof.is_silent(entry))

@@ -15,12 +15,12 @@ from workbench.scenario import Loop, Scenario
 from workbench.scenario.model import file_of
 
 
-def sampling_of(scenario: Scenario) -> Sampling:
-    """The slot, the delay and the losses, as a gain proof takes them."""
+def sampling_of(scenario: Scenario, loop: Loop) -> Sampling:
+    """The slot, the loop's delay and the losses, as a gain proof takes them."""
     faults, limit = scenario.faults, scenario.faults.max_losses
     return Sampling(
         scenario.slot,
-        faults.delay,
+        scenario.delay_of(loop),
         faults.loss_rate,
         faults.burst,
         shared_chain=faults.burst_chain == "shared" and len(scenario.loops) > 1,
@@ -29,15 +29,17 @@ def sampling_of(scenario: Scenario) -> Sampling:
 
 
 def gain_key(loop: Loop) -> Hashable:
-    """Equal for loops that have the same periods and the same proofs."""
-    return loop.control.sampled.key, loop.control.requirement, loop.control.credit
+    """Equal for loops that have the same periods and the same gains under one `Sampling`."""
+    control = loop.control
+    heartbeat = None if control.form else control.heartbeat
+    return control.sampled.key, control.requirement, control.ideal[1:], control.credit, heartbeat
 
 
 def period_or_error(
     scenario: Scenario, loop: Loop, resources: Resources, most: int = MAX_SLOTS
 ) -> Period | LoopError:
     """The longest period of at most `most` slots that meets the requirement, or the error."""
-    sampling = sampling_of(scenario)
+    sampling = sampling_of(scenario, loop)
 
     def search() -> Period | LoopError:
         try:

@@ -11,10 +11,12 @@ from scheduler.checker import check_reservations
 from scheduler.checker.entries import Entry
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.wording import Finding, counted, listed, span
+from workbench.proofs.delta import DeltaProof
 from workbench.proofs.kinds import proofs_of
-from workbench.proofs.periods import period_of, period_or_error, period_task
+from workbench.proofs.periods import period_of, period_or_error, period_task, sampling_of
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Setting
+from workbench.proofs.statements import OWN_CHAINS, required_phrase, required_word
 from workbench.scenario import Loop
 from workbench.text import shown
 
@@ -37,20 +39,35 @@ def with_proofs(plan: Planner, setting: Setting, sending: Sending) -> Schedule:
         note = "the longest period that meets the requirement counts as the MIET."
         found = Finding("periods", f"For {listed(names)}, {note}", names)
         return replace(made, verdict=verdict.noting(found))
-    silent = sum(proof.is_silent(entries[number]) for number, proof in held.items())
     which = "Each loop" if len(held) == len(entries) else f"Each of {listed(names)}"
-    use = "stays silent in those that its credit and its guard allow"
-    if silent < len(held):
-        use += f" (but for {len(held) - silent}, which must always send)"
     text = (
         f"{f'The loop {names[0]}' if len(held) == 1 else which} holds fixed slots, every "
         f"{span([entries[number].longest_gap for number in held])}, and "
-        f"{use if silent else 'sends in all of them'}. Its required gain is proved on its actual "
-        "gaps."
+        f"{_use([(proof, entries[number]) for number, proof in held.items()])}"
     )
     if len(held) == len(entries):  # The scheduler speaks of MIETs, and no loop here has one.
         verdict = replace(verdict, reason="")
     return replace(made, verdict=verdict.noting(Finding("periods", text, names)))
+
+
+def _use(held: list[tuple[Proof, Entry]]) -> str:
+    """How these loops use their slots, and what is proved on them."""
+    silent = [proof for proof, entry in held if proof.is_silent(entry)]
+    by_delta = sum(isinstance(proof, DeltaProof) for proof in silent)
+    rules = ["its credit and its guard"] * (by_delta < len(silent))
+    rules += ["its threshold"] * bool(by_delta)
+    use = f"stays silent in those that {' or '.join(rules)} allow{'s' * (by_delta == len(silent))}"
+    if len(silent) < len(held):
+        must = "must" if all(proof.has_rule for proof, _ in held) else "will"
+        use += f" (but for {len(held) - len(silent)}, which {must} always send)"
+    proved = f"{required_phrase(proof.loop for proof, _ in held)} is proved on its actual gaps"
+    if by_delta:
+        proved += ", under send-on-delta for the run that always sends"
+    text = f"{use if silent else 'sends in all of them'}. Its {proved}."
+    first, ruled = held[0][0], any(proof.has_rule for proof, _ in held)
+    if ruled and not sampling_of(first.scenario, first.loop).allows_silence:
+        text += f" Silence has no proof while all loops share one chain of bursts. {OWN_CHAINS}"
+    return text
 
 
 def proved_plan(
@@ -65,30 +82,34 @@ def proved_plan(
         made = plan(with_periods(setting, periods))
         if not (entries := entries_of(made.verdict)):
             return made
+        if obstacle := next(filter(None, (proof.obstacle for proof in held.values())), ""):
+            return replace(made, verdict=Verdict("unknown", obstacle))
         claims = {number: proof.prove(setting, entries[number]) for number, proof in held.items()}
-        proved = {number: claim for number, claim in claims.items() if claim is not None}
+        proved = {number: claim for number, claim in claims.items() if not isinstance(claim, str)}
         if not (failed := [number for number in held if number not in proved]):
             return replace(made, verdict=holding(made.verdict, setting, proved))
         for number in failed:
             longest = entries[number].longest_gap
             shorter = longest - max(1, math.floor(0.02 * attempt * longest))
-            periods[number] = (
-                _below_unstable(setting, held[number].loop, shorter) if attempt else shorter
-            )
+            periods[number] = _provable(setting, held[number].loop, shorter, stable=attempt > 0)
         if min(periods.values()) < 1:
             break
-    names = listed([held[number].loop.name for number in failed])
+    loops = [held[number].loop for number in failed]
+    what = "guarantee" if claims[failed[0]] else required_word(loops)
     reason = (
-        f"A table fits, but the gain of {names} was not proved on the gaps that it gives, in "
-        f"{counted(attempt + 1, 'attempt')} with ever shorter periods."
-    )
+        f"A table fits, but the {what} of {listed([loop.name for loop in loops])} was not proved "
+        f"on the gaps that it gives, in {counted(attempt + 1, 'attempt')} with ever shorter "
+        f"periods. {claims[failed[0]]}"
+    ).strip()
     return replace(made, verdict=Verdict("unknown", reason))
 
 
-def _below_unstable(setting: Setting, loop: Loop, slots: int) -> int:
-    """`slots`, or the longest proved period below the unstable ones if it lies beyond them."""
-    best = period_or_error(setting.scenario, loop, setting.resources)
-    if isinstance(best, LoopError) or not best.unstable_below or slots < best.unstable_below:
+def _provable(setting: Setting, loop: Loop, slots: int, *, stable: bool) -> int:
+    """At most `slots`, in step with the loop's own clock, and if `stable` below unstable ones."""
+    if isinstance(best := period_or_error(setting.scenario, loop, setting.resources), LoopError):
+        return slots
+    slots -= slots % best.stride
+    if not (stable and best.unstable_below and slots >= best.unstable_below):
         return slots
     below = period_or_error(setting.scenario, loop, setting.resources, best.unstable_below)
     return slots if isinstance(below, LoopError) else below.slots

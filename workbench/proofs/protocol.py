@@ -70,6 +70,11 @@ class Proof(ABC):
         """Whether the loop is sampled in every slot of a fixed table, and so has margins."""
         return self.holds_period or self.sending.sends == "polled"
 
+    @property
+    def obstacle(self) -> str:
+        """Why there is no such proof on any slots, with the remedy. Mostly it is empty."""
+        return ""
+
     def covers(self, mixed: bool) -> frozenset[str]:
         """The conditions of `coverage.py` under which it holds. Any other gives `unknown`.
 
@@ -86,8 +91,11 @@ class Proof(ABC):
     def task(self, resources: Resources, automaton: Automaton | None) -> Task:
         """The loop as the scheduler sees it. A timed loop is given its trigger's automaton."""
 
-    def prove(self, setting: Setting, entry: Entry) -> Mapping[str, Any] | None:
-        """The keys that the entry needs beside its slots, as JSON data. None if that fails."""
+    def prove(self, setting: Setting, entry: Entry) -> Mapping[str, Any] | str:
+        """The keys that the entry needs beside its slots, as JSON data.
+
+        If that fails, it is a string: sentences on why, or none if the search just found no gain.
+        """
         return {}
 
     def check(self, setting: Setting, entry: Entry) -> list[str]:

@@ -1,6 +1,7 @@
 """When a proof that `check_gain` accepts speaks for a loop's own slots and its requirement."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from abstraction.gains.sampling import Sampling
@@ -31,6 +32,11 @@ class GainClaim(NamedTuple):
         return float(self.proof["gain"])
 
     @property
+    def deviation(self) -> float:
+        """The bound as a share of the ideal loop's gain, if the loop requires a deviation."""
+        return float(self.proof["deviation"])
+
+    @property
     def silence(self) -> bool:
         """Whether the proof has a rule by which the loop may leave slots unused."""
         return bool(self.proof.get("silence"))
@@ -43,14 +49,20 @@ class Waits(NamedTuple):
     """Whether the first sample has to cross the channel."""
     lead: Gaps
     gaps: Gaps
+    steps_by_gap: bool = False
+    """Whether the controller steps once in each slot, discretised for the gap that has ended."""
 
     def lead_to_prove(self, silence: bool) -> Gaps:
         """The waits before the cycle that need a proof of their own.
 
         From rest, a first wait within the cycle's last gap is the end of that gap with w = 0
-        before. A rule of silence needs it all the same, since it counts from the first sample.
+        before. A rule of silence needs it all the same, since it counts from the first sample. So
+        does a controller that steps by the gap, for which a shorter wait is another step.
         """
-        within = not self.joins and len(self.lead) == 1 and self.lead[0] <= self.gaps[-1]
+        shortest = self.gaps[-1] if self.steps_by_gap else 0
+        within = (
+            not self.joins and len(self.lead) == 1 and shortest <= self.lead[0] <= self.gaps[-1]
+        )
         return () if within and not silence else self.lead
 
     def may_be_silent(self, sampling: Sampling) -> bool:
@@ -85,11 +97,25 @@ def check_heartbeat(data: Mapping[str, Any], waits: Waits, most: float) -> list[
     return []
 
 
-def check_requirement(bound: float, asked: Requirement, ideal: float) -> list[str]:
-    """The fault of a proved gain that is too large. `ideal` is that of the continuous loop."""
+def check_error_waits(waits: Waits, most: float, sampling: Sampling) -> list[str]:
+    """The fault of slots on which send-on-delta cannot keep a heartbeat of `most` slots."""
+    if most < math.inf and not waits.may_be_silent(sampling):
+        return ["a loop that joins a lossy channel on uneven gaps cannot count its heartbeat."]
+    return check_heartbeat({"heartbeat": most}, waits, most)
+
+
+def check_requirement(
+    claim: GainClaim, asked: Requirement, ideal: Callable[[], float]
+) -> list[str]:
+    """The fault of a checked claim that is too weak. `ideal` gives the gain with no network."""
+    if (most := asked.deviation) is not None:
+        if claim.deviation <= most:
+            return []
+        return [f"it proves a deviation of {claim.deviation:.8g}, and {most:.8g} is required."]
+    bound = claim.bound
     tolerance = DEFAULT_TOLERANCE if asked.tolerance is None else asked.tolerance
     required, room = (
-        (ideal * (1 + tolerance), _SAME_GAIN) if asked.gain is None else (asked.gain, 0)
+        (ideal() * (1 + tolerance), _SAME_GAIN) if asked.gain is None else (asked.gain, 0)
     )
     if bound <= required * (1 + room):
         return []

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from abstraction.gains.checker.table import Waits, check_requirement, check_waits
+from abstraction.gains.checker.table import GainClaim, Waits, check_requirement, check_waits
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import Requirement
 
@@ -66,6 +66,24 @@ def test_a_claim_without_a_proof_is_a_fault(claim):
     ],
 )
 def test_a_bound_must_meet_the_requirement(asked, most, too_much):
-    assert check_requirement(most, asked, ideal=2.0) == []
-    assert "is required" in check_requirement(too_much, asked, ideal=2.0)[0]
-    assert check_requirement(math.nan, asked, ideal=2.0)
+    def faults(gain):
+        return check_requirement(GainClaim((), (1,), {"gain": gain}), asked, lambda: 2.0)
+
+    assert faults(most) == []
+    assert "is required" in faults(too_much)[0]
+    assert faults(math.nan)
+
+
+def test_a_deviation_is_held_against_its_requirement_with_no_allowance():
+    def faults(deviation):
+        claim = GainClaim((), (1,), {"gain": 1e-9, "deviation": deviation})
+        return check_requirement(claim, Requirement(deviation=0.2), lambda: 2.0)
+
+    assert faults(0.2) == []
+    assert "is required" in faults(0.2 + 1e-12)[0]
+
+
+def test_a_controller_that_steps_by_the_gap_needs_a_proof_of_a_shorter_first_wait():
+    assert not holds(Waits(False, (3,), (6, 4), steps_by_gap=True), [])
+    assert holds(Waits(False, (3,), (6, 4), steps_by_gap=True), [3])
+    assert holds(Waits(False, (4,), (6, 4), steps_by_gap=True), [])

@@ -81,7 +81,7 @@ def worst_push(scenario, loop, entry):
     """The disturbance that a search finds worst against the simulator's rule."""
     gain = entry["gain"]
     table = gain["gaps"], gain["lead"], gain["proof"]
-    found = attack(loop.control, sampling_of(scenario), *table, silence=True, effort=0.2)
+    found = attack(loop.control, sampling_of(scenario, loop), *table, silence=True, effort=0.2)
     middles = np.arange(0.5 * scenario.slot / PARTS, found.times[-1], scenario.slot / PARTS)
     return found.disturbance[np.searchsorted(found.times, middles) - 1]
 

@@ -121,7 +121,7 @@ def test_a_stored_rule_without_a_guard_checks_but_is_never_followed():
     with pytest.warns(UserWarning, match="exported again"):
         assert workbench.check_certificate(stored, certificate, cache=False) == []
     for loop, entry in zip(stored.loops, certificate["loops"], strict=True):
-        gain, sampling = entry["gain"], sampling_of(stored)
+        gain, sampling = entry["gain"], sampling_of(stored, stored.loops[0])
         proof = gain["proof"]
         assert lacks_guard(proof)
         rule = PerformanceRule(loop.control, sampling, gain["gaps"], gain["lead"], proof)

@@ -310,7 +310,7 @@ def test_a_loop_that_joins_a_lossy_channel_is_silent_only_on_even_gaps():
     entry.update(path=entry["lane"], lane=[entry["lane"][0] + 3])
     gain["lead"] = [3]
     gain["proof"] = prove(
-        *(scenario.loops[0].control, sampling_of(scenario), gain["gaps"]),
+        *(scenario.loops[0].control, sampling_of(scenario, scenario.loops[0]), gain["gaps"]),
         lead=[3],
         gain=gain["proof"]["gain"],
         silence=True,
