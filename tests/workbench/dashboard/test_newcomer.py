@@ -31,7 +31,7 @@ def test_the_form_works_by_keyboard_and_a_refused_run_keeps_its_verdict(open_tab
     expect(tab.field("name")).to_have_value("small")
     tab["#new"].press("Enter")
     expect(tab.field("loop.A")).to_be_focused()
-    tab.proved("Regional", "at most 2.4,")
+    tab.proved("Regional", "at most 2.397,")
     typed = {"loop.A": "0", "loop.B": "1", "loop.K": "2", "loop.period": "20 ms"}
     for key, text in (typed | {"simulation.horizon": "1e7"}).items():
         for _ in range(25):
