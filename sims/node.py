@@ -14,6 +14,7 @@ from sims.disturbances import Disturbance, NoDisturbance, RandomDisturbance
 from sims.errors import SetupError
 from sims.faults import Faults
 from sims.parts import Conditions, Motion, SendRule
+from sims.real_plant import RealPlant
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,8 @@ class Node:
     """The time of a sample with which a controller's own steps are in phase."""
     last_gap: float | None = None
     """The gap for the first step of a controller that steps once in each period, or `period`."""
+    real: RealPlant = field(default_factory=RealPlant)
+    """How the plant, the actuators and the sensors differ from those of `loop`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", at_least("start", self.start, 0))
@@ -71,6 +74,7 @@ class Node:
         if self.setpoint is not None:
             object.__setattr__(self, "setpoint", _as_setpoint(self.setpoint))
             self.setpoint.check(self.loop, self.name)
+        self.real.check(self.loop, self.name)
         self._check_parts()
 
     @property

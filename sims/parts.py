@@ -84,6 +84,10 @@ class Motion(ABC):
     def advance(self, time: float) -> Scaled:
         """Move on to `time`, and return the sample that `read` would give."""
 
+    def rounded(self, sample: Scaled) -> Scaled:
+        """A sample, with its noise, as a sensor of finite resolution shows it."""
+        return sample
+
     @abstractmethod
     def kick(self, jump: Floats) -> None:
         """Add `jump` to the plant's state."""

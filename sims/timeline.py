@@ -32,7 +32,7 @@ class Timeline:
         self._kicks = deque(sorted(kicks, key=lambda kick: kick.time))
         self._in_flight: deque[tuple[float, Callable[[], None]]] = deque()
         self._delay = node.delay_under(run.faults)
-        self._sample = motion.advance(0.0)
+        self._sample = motion.rounded(motion.advance(0.0))
         self._log_sample = self._sample.log
         self._armed = 0.0
         if node.start == 0:
@@ -40,7 +40,8 @@ class Timeline:
             motion.receive(motion.message(self._sample))
             if motion.steps_at == "actuator":
                 motion.step(0.0)
-            self._first = motion.read(0.0)
+            first = motion.read(0.0)
+            self._first = first._replace(sample=motion.rounded(first.sample))
             self._go_on(0.0)
 
     def next_change(self) -> float:
@@ -67,7 +68,8 @@ class Timeline:
         """Look at the sensor, and change nothing but the draws of its noise."""
         self._catch_up(time + self._clock.tolerance(time))
         reading = self._motion.read(time)
-        return reading._replace(sample=self._measure(reading.sample)) if noisy else reading
+        measure = self._measure if noisy else self._motion.rounded
+        return reading._replace(sample=measure(reading.sample))
 
     def first_reading(self) -> Reading:
         """The sample that a loop which starts at 0 holds then."""
@@ -124,10 +126,10 @@ class Timeline:
 
     def _measure(self, sample: Scaled) -> Scaled:
         if not (self._faults.noise and self._motion.noisy_samples):
-            return sample
+            return self._motion.rounded(sample)
         self._motion.left_assumptions.add("measurement noise")
         errors = self._noise.normal(size=len(sample.direction))
-        return sample.plus(Scaled.of(self._faults.noise * errors))
+        return self._motion.rounded(sample.plus(Scaled.of(self._faults.noise * errors)))
 
     def _next_jump(self) -> float:
         return min(

@@ -56,8 +56,8 @@ class AbsoluteTrajectory(Trajectory):
     def __init__(
         self, flow: Propagator, metrics: Tally, signal: Signal, ticks: Ticks | None = None
     ) -> None:
-        super().__init__(flow, metrics)
-        self._signal, self._ticks = signal, ticks
+        super().__init__(flow)
+        self._metrics, self._signal, self._ticks = metrics, signal, ticks
         self._count = min(max(2**15 // (flow.states * flow.size), 32), 1024)
         self._known: list[_Steps] = []
 

@@ -8,6 +8,7 @@ A tuned loop, or a gain that is stable only when sampled, has no such continuous
 is the plant without feedback, damped so that it remembers a cause for the loop's time of response.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -18,6 +19,7 @@ from abstraction.numerics.arrays import Floats
 from sims.motion.model import Model
 from sims.motion.scaled import Scaled
 from sims.motion.time_scale import response_time
+from sims.real_plant import RealPlant
 
 FAR = 100.0
 """A loop that ends this many times beyond the continuous loop's reach has diverged."""
@@ -101,9 +103,20 @@ def damping(loop: ControlLoop) -> float:
     return max(float(np.linalg.eigvals(loop.A).real.max()), 0.0) + 1 / response_time(loop)
 
 
-def tolerated_errors(loop: ControlLoop, noise: float) -> Floats:
-    """The errors in a sample and in the input that noise, a deadband or a threshold may leave."""
-    errors = np.array([_NOISE_PEAK * noise + loop.deadband, 0.0])
+def drift(loop: ControlLoop, real: RealPlant) -> list[Floats]:
+    """A jump that stands for the pull on a real plant which is not at rest at the origin."""
+    if real.dynamics is None:
+        return []
+    with contextlib.suppress(ArithmeticError, ValueError):
+        rates = real.dynamics(np.zeros(loop.states), np.zeros(loop.B.shape[1]))
+        return [np.array(rates) * response_time(loop)]
+    return []
+
+
+def tolerated_errors(loop: ControlLoop, noise: float, real: RealPlant) -> Floats:
+    """The errors in a sample and in the input that a sensor, a deadband or a threshold leave."""
+    step = 0.0 if real.resolution is None else real.resolution.max()
+    errors = np.array([_NOISE_PEAK * noise + step + loop.deadband, 0.0])
     if (delta := loop.delta) is not None:
         on_input = loop.tuning is None or loop.tuning.side == "sensor"
         errors[0] += delta.error or 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Plant
 from abstraction.numerics.arrays import Floats
 from sims.motion.exponential import tabulate
 from sims.motion.grid import grid_step
@@ -17,6 +18,7 @@ class Flow(Propagator):
 
     Equal loops share one. `absolute` says which kind of disturbance it is for, and `triggered`
     whether the trigger matters. The grid does not follow events far more frequent than `slot`.
+    A `real` plant takes the place of the design's.
     """
 
     def __init__(
@@ -26,9 +28,12 @@ class Flow(Propagator):
         absolute: bool = False,
         triggered: bool = True,
         slot: float = 0.0,
+        real: Plant | None = None,
     ) -> None:
         self.loop, self.model = loop, Model.of(loop, absolute=absolute, triggered=triggered)
-        step = grid_step(loop, slot, absolute=absolute, triggered=triggered)
+        if real is not None:
+            self.model = self.model.around(loop, real, absolute=absolute)
+        step = grid_step(loop, slot, absolute=absolute, triggered=triggered, real=real)
         panels = tabulate(self.model, step)
         super().__init__(self.model, panels)
         n, p, size = self.states, self.disturbances, self.size

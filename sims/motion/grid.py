@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Plant
 from sims.motion.time_scale import typical_period
 
 _STEPS_PER_EVENT = 16
@@ -16,12 +17,16 @@ _MOST_DRAWS_PER_SLOT = 1024
 """The limit where a relative disturbance is drawn for each step, so that the grid shapes it."""
 
 
-def grid_step(loop: ControlLoop, slot: float, *, absolute: bool, triggered: bool) -> float:
+def grid_step(
+    loop: ControlLoop, slot: float, *, absolute: bool, triggered: bool, real: Plant | None = None
+) -> float:
     """A power of two, so short that no step overflows and that there are several between updates.
 
     A loop gets at most one update in a slot, however fast its trigger fires.
     """
     poles = np.linalg.eigvals(loop.sampled.F if loop.tuning else loop.A)
+    if real is not None:
+        poles = np.append(poles, np.linalg.eigvals(real.A))
     ringing = np.abs(poles.imag)[np.abs(poles.imag) > -poles.real].max(initial=0.0)
     rate = max(2 * poles.real.max(), ringing / 8)
     if not triggered:

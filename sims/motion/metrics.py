@@ -33,10 +33,11 @@ class Metrics(Tally):
         self._samples = [np.empty((0, sum(flow.loop.B.shape)))]
         self._outside: tuple[Floats, float, float, float] | None = None
 
-    def samples(self) -> tuple[Floats, Floats]:
-        """The instants at which the loop was on, and [ξ; u] at each."""
-        values = np.concatenate(self._samples)
-        return self._instants[len(self._instants) - len(values) :], values
+    def samples(self) -> tuple[Floats, dict[str, Floats]]:
+        """The instants at which the loop was on, and ξ and u at each."""
+        values, n = np.concatenate(self._samples), self._flow.loop.states
+        times = self._instants[len(self._instants) - len(values) :]
+        return times, {"x": values[:, :n], "u": values[:, n:]}
 
     def settled_at(self) -> float:
         """When |ξ| last came into the band, or NaN if it ends outside."""

@@ -1,8 +1,9 @@
 """A sampled loop, split into the states that flow and the input that is held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Plant
 from abstraction.numerics.arrays import Floats
 
 
@@ -34,6 +35,15 @@ class Model:
             *(-whole.message[:, :n], whole.weight[:n, :n], whole.weight[n:, n:]),
             sampled=loop.states if triggered else 0,
         )
+
+    def around(self, loop: ControlLoop, plant: Plant, *, absolute: bool) -> "Model":
+        """With another plant. An observer keeps the design's, but measures the real output."""
+        (A, B, E), n = (M.copy() for M in (self.A, self.B, self.E)), loop.states
+        entry = plant.disturbance_input if absolute else plant.E
+        A[:n, :n], B[:n], E[:n, : entry.shape[1]] = plant.A, plant.B, entry
+        if loop.observer is not None and plant.C is not None:
+            A[n:, :n] = loop.observer.L @ plant.C
+        return replace(self, A=A, B=B, E=E)
 
 
 def widths(loop: ControlLoop) -> tuple[int, int]:

@@ -49,9 +49,10 @@ class Block:
 class Trajectory(ABC):
     """The motion of one loop since the last change of its state, sample or input."""
 
-    def __init__(self, flow: Propagator, metrics: Tally) -> None:
+    _metrics: Tally
+
+    def __init__(self, flow: Propagator) -> None:
         self._flow = flow
-        self._metrics = metrics
         self._blocks: list[Block] = []
         self._no_disturbance = np.zeros(flow.disturbances)
         self._origin = 0.0, self._no_disturbance, 0.0
@@ -164,8 +165,8 @@ class RelativeTrajectory(Trajectory):
     _flow: Flow
 
     def __init__(self, flow: Flow, metrics: Tally, forcing: Forcing) -> None:
-        super().__init__(flow, metrics)
-        self._forcing = forcing
+        super().__init__(flow)
+        self._metrics, self._forcing = metrics, forcing
         self._bound = math.sqrt(flow.loop.W)
         self._log_sample = -math.inf
 

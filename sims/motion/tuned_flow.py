@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Plant
 from abstraction.model.sampled import sampled_loop
 from abstraction.numerics.arrays import Floats
 from sims.motion.divergence import Yardstick, damping
@@ -32,10 +33,10 @@ class TunedFlow(Propagator):
     its variable from z, and a slice such as `held` says where one lies in z.
     """
 
-    def __init__(self, loop: ControlLoop, slot: float) -> None:
+    def __init__(self, loop: ControlLoop, slot: float, real: Plant | None = None) -> None:
         controller = loop.tuning
         assert controller is not None
-        whole = sampled_loop(loop.plant, controller, loop.weights, setpoint=True)
+        whole = sampled_loop(real or loop.plant, controller, loop.weights, setpoint=True)
         assert whole.setpoint is not None
         (q, m), first = (len(whole.output), len(whole.input)), whole.setpoint.start
         ends = np.cumsum([first, len(whole.message), q, whole.E.shape[1], q, q, q]).tolist()
@@ -60,10 +61,11 @@ class TunedFlow(Propagator):
         n = self.rest.stop
         slope, none = np.pad(slope, ((0, n - first), (0, 0))), np.zeros((n, 0))
         model = Model(slope[:, :n], none, slope[:, n:], none.T, none @ none.T, none[:0], sampled=0)
-        panels = tabulate(model, grid_step(loop, slot, absolute=True, triggered=False))
+        panels = tabulate(model, grid_step(loop, slot, absolute=True, triggered=False, real=real))
         super().__init__(model, panels)
+        self.model = model
         self.plant = own[: loop.states]
-        Q, R = loop.weights or (np.eye(q), np.zeros((m, m)))
+        self.weights = Q, R = loop.weights or (np.eye(q), np.zeros((m, m)))
         for rows, weight in (self.plant, np.eye(loop.states)), (self.error, Q), (self.input, R):
             values = rows @ panels.values
             self._integrate(values.mT @ weight @ values)
