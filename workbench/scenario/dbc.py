@@ -12,6 +12,8 @@ from workbench.errors import InputError
 from workbench.text import shown
 
 _ON_EVENTS = re.compile("event|spontan|change|write|ifactive", re.I)
+_VALUE_NAMES = re.compile(r"^VAL_ \d.*;[ \t\r]*$", re.M)
+"""These lines play no part in timing, and cantools refuses a file in which one is left over."""
 _NOBODY = "Vector__XXX"
 _FORMATS = ["StandardCAN", "ExtendedCAN", *["reserved"] * 12, "StandardCAN_FD", "ExtendedCAN_FD"]
 _DEFINITIONS = f"""BA_DEF_ "BusType" STRING;
@@ -50,7 +52,7 @@ def read_dbc(content: bytes) -> tuple[list[dict[str, Any]], set[str]]:
     log.setLevel(logging.ERROR)  # It warns of repeated names and identifiers, as the reader does.
     try:
         text = content.decode("utf-8-sig", errors="replace")  # Only comments go beyond ASCII.
-        loaded: Any = database.load_string(text, "dbc", strict=False)
+        loaded: Any = database.load_string(_VALUE_NAMES.sub("", text), "dbc", strict=False)
     except Exception as error:
         cause = " ".join(str(getattr(error, "e_dbc", None) or error).split())
         raise InputError(

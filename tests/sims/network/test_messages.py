@@ -8,6 +8,8 @@ from random import Random
 import numpy as np
 import pytest
 
+from abstraction.design import design_loop
+from abstraction.model.synthesis.systems import Pid, PlantModel
 from scheduler.priority.model import Bus, Errors
 from scheduler.priority.report import analyse
 from scheduler.priority.slots import response_in_table, slots_needed
@@ -99,6 +101,16 @@ def test_silence_saves_frames_but_not_looks():
     assert (len(rule.fates), len(trace.samples)) == (6, 11)
     assert Energy(message=2, battery=100, wake=1, sleep=5).battery_life(5, 10, 1.0) == 4
     assert math.isnan(run(ramps(0.3)).senders["looks"][0])
+
+
+@pytest.mark.parametrize("side", ["sensor", "actuator"])
+def test_a_digital_controller_on_an_idle_bus_acts_as_in_a_table_with_that_delay(side):
+    pid = Pid(kp=2, ti=0.5, side=side, dt="period")
+    control = design_loop(plant=PlantModel(num=[1], den=[1, 1]), controller=pid)
+    node = Node("loop", control, [1], time_triggered=True, period=0.1)
+    timed = run([node], channel=Can(), timers={"loop": Timer(0.1, 0.03, offset=0.1)}, samples=8)
+    table = run([node], Cycle(gap=10), faults=Faults(delay=0.03), samples=8)
+    assert signal(timed, "loop")[1] == pytest.approx(signal(table, "loop")[1])
 
 
 def test_a_ruined_frame_is_sent_again_after_the_error_frame():

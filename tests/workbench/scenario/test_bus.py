@@ -27,6 +27,7 @@ BA_DEF_ BO_ "GenMsgSendType" ENUM "Cyclic","EventPeriodic";
 BA_DEF_DEF_ "GenMsgCycleTime" 0;
 BA_DEF_DEF_ "GenMsgSendType" "Cyclic";
 BA_ "GenMsgCycleTime" BO_ 256 20;
+VAL_ 256 Removed 0 "off" ;
 """
 
 
