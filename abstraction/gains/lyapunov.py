@@ -4,6 +4,7 @@ It has a matrix for each phase of a table and each history of losses.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache, reduce
 
 import numpy as np
@@ -18,10 +19,13 @@ from abstraction.gains.coupled_riccati import (
 from abstraction.gains.losses import History
 from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.spans import NoStorage, Span, cholesky
+from abstraction.gains.value_iteration import iterates
 from abstraction.numerics.arrays import Floats
 
 MAX_UNKNOWNS = 450
 """Above this many unknowns in the inequalities, the phases share their storage."""
+_FEW_UNKNOWNS = 130
+"""Above this many, a loop with a controller, a queue or an ideal copy gets value iteration."""
 
 Storage = list[list[Floats]]
 """Indexed by phase, of the lead and then of the cycle, and by history."""
@@ -50,24 +54,34 @@ def find_storage(
     try:
         with np.errstate(all="ignore"):
             lossless = lossless_storage(plant, cycle) if lossless is None else lossless
-            has_choices = any(len(node.chances) > 1 for node in graph)
-            if has_choices:
-                _try_greedy_losses(plant, graph, cycle)
-                storage = _with_choices(plant, graph, cycle, (), lossless)
-            else:
-                start = [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
-                storage = [start, *_preceded(plant, graph, cycle[1:], [start])[:-1]]
-            try:
-                storage = _preceded(plant, graph, lead, storage)
-                _confirm(plant, graph, cycle, lead, storage)
-            except NoStorage:
-                if not (has_choices and lead):
-                    raise
-                storage = _with_choices(plant, graph, cycle, lead, lossless)
-                _confirm(plant, graph, cycle, lead, storage)
+            storage = _storage(plant, graph, cycle, lossless)
     except (NoStorage, np.linalg.LinAlgError):
         return None
     return storage[: len(lead)] + storage[len(lead) :] * (len(gaps) // len(cycle))
+
+
+def _storage(
+    plant: SampledPlant, graph: Sequence[History], cycle: Sequence[int], lossless: Floats
+) -> Storage:
+    """That of the plant's lead and of this cycle. Raises `NoStorage` if none is found."""
+    lead, choices = plant.lead, sum(len(node.chances) > 1 for node in graph)
+    unknowns = choices * (len(lead) + len(cycle)) * len(lossless) * (len(lossless) + 1) // 2
+    if not choices:
+        start = [lossless] if graph[0].lost is None else mean_storage(plant, graph, cycle)
+        storage = [start, *_preceded(plant, graph, cycle[1:], [start])[:-1]]
+        return _confirmed(plant, graph, cycle, _preceded(plant, graph, lead, storage))
+    _try_greedy_losses(plant, graph, cycle)
+    if not plant.is_plain and unknowns > _FEW_UNKNOWNS:
+        for storage in iterates(plant, graph, cycle, lossless):
+            with suppress(NoStorage):
+                return _confirmed(plant, graph, cycle, storage)
+        raise NoStorage
+    storage = _with_choices(plant, graph, cycle, (), lossless)
+    with suppress(NoStorage):
+        return _confirmed(plant, graph, cycle, _preceded(plant, graph, lead, storage))
+    if not lead:
+        raise NoStorage
+    return _confirmed(plant, graph, cycle, _with_choices(plant, graph, cycle, lead, lossless))
 
 
 def _preceded(
@@ -79,14 +93,11 @@ def _preceded(
     return storage
 
 
-def _confirm(
-    plant: SampledPlant,
-    graph: Sequence[History],
-    gaps: Sequence[int],
-    lead: Sequence[int],
-    storage: Storage,
-) -> None:
-    """Raise `NoStorage` if rounding has taken much of the margin."""
+def _confirmed(
+    plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int], storage: Storage
+) -> Storage:
+    """`storage`, if it meets each inequality with most of the margin. Else raises `NoStorage`."""
+    lead = plant.lead
     for phase, gap in enumerate([*lead, *gaps]):
         later, room = storage[next_phase(phase, gaps, lead)], plant.margin(gap) / 4
         for node, P in zip(graph, storage[phase], strict=True):
@@ -96,6 +107,7 @@ def _confirm(
                 for weight, arrives, target in node.outcomes(chance):
                     slack -= weight * plant.span(gap, arrives).back(later[target])[0]
                 cholesky(slack)
+    return storage
 
 
 def _try_greedy_losses(plant: SampledPlant, graph: Sequence[History], gaps: Sequence[int]) -> None:

@@ -108,7 +108,7 @@ def checked_storage(
             plant = SampledPlant(loop, line, sampling, gain)
     except (NoStorage, np.linalg.LinAlgError):
         return None
-    window = proved_window(sampling, len(plant.scale))
+    window = proved_window(sampling, len(plant.scale) if plant.is_plain else 1)
     graph, waits = loss_graph(sampling, window), {*plant.lead, *plant.gaps}
     for _ in range(_ATTEMPTS):
         try:

@@ -48,7 +48,8 @@ class SampledPlant:
         self.lead, self.gaps = waits[: line.restart], waits[line.restart :]
         self._depth = max(phase.waiting for phase in self._phases)
         system = system_of(loop, order)
-        plain = is_plain(loop) and not self._depth and gain > continuous_loop(loop.sampled).gain
+        self.is_plain = is_plain(loop) and not self._depth
+        plain = self.is_plain and gain > continuous_loop(loop.sampled).gain
         if plain:
             ideal = continuous_loop(loop.sampled)
             sizes = Sizes(ideal.gain, ideal.peaks, ideal.variances)
