@@ -109,6 +109,16 @@ def design_loop(
     return replace(loop, trigger=form)
 
 
+def given_plant(
+    A: Any, B: Any, E: Any, C: Any, dt: float | None, plant: PlantModel | None
+) -> Plant:
+    """The plant alone, in continuous time, from those arguments of `design_loop`."""
+    dead_time = 0.0
+    if plant is not None:
+        (A, B, C, _), dead_time = plant_matrices(plant)
+    return Plant(*_plant(A, B, E, 0.0, plant.dt if plant else dt), C=C, dead_time=dead_time)
+
+
 def _refuse_beside_plant(
     plant: PlantModel, controller: Tuning | None, trigger: Trigger, **keys: object
 ) -> None:

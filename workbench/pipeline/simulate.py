@@ -110,7 +110,7 @@ def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[N
             own["delay"] = setting.scenario.delay_of(loop)
         if loop.control.tuning is None:
             own["locate"] = setting.tasks[loop.name].automaton.locate
-        nodes.append(Node(loop.name, loop.control, loop.x0, **own, **sending))
+        nodes.append(Node(loop.name, loop.control, loop.x0, real=loop.real, **own, **sending))
     return nodes
 
 

@@ -22,16 +22,17 @@ LOSS, DELAY, ABSOLUTE_DISTURBANCE = "packet loss", "actuation delay", "absolute 
 NOISE = "measurement noise"
 _NAMES = {"Faults.noise": NOISE}
 """As the simulator calls them. Any other condition has its field's name."""
+RANGES = "parameter ranges"
 DELTA = "send-on-delta"
 LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
 """What makes a linear loop more than u = −Kx."""
 
 _LISTED = {
     "Scenario": "loops slot horizon seed channel faults name join_window delay_given delay_slots "
-    "warnings _timing _parameters _formulas _file",
+    "warnings _timing _parameters _formulas _file _simulated",
     "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
     "observer period heartbeat check_period partition start disturbance priority states inputs "
-    "outputs plant design delay",
+    "outputs plant design limits dynamics operating_point delay",
     "ControlLoop": "plant controller trigger weights requirement design_point",
     "Requirement": "tolerance gain deviation",
     "Observer": "C L D",
@@ -60,6 +61,7 @@ def conditions_of(proof: Proof, room: int | None) -> set[str]:
         DELAY: scenario.delay_of(loop) > 0,
         DELTA: control.delta is not None and (on_events or proof.has_rule),
         ABSOLUTE_DISTURBANCE: isinstance(loop.disturbance, AbsoluteDisturbance),
+        RANGES: loop.uncertain is not None,
         "kicks": any(kick.loop in (None, loop.name) for kick in faults.kicks),
         "message size": room is not None and least_bytes(loop) > room,
         "random backoff": on_events and isinstance(scenario.channel, Csma),

@@ -11,6 +11,12 @@ from abstraction.model.loop import ControlLoop
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning, Mistake, loops_of
 from workbench.scenario.loop_tables import LoopEntry
+from workbench.scenario.real_plant import is_lost
+
+LOST_FUNCTION = (
+    "This was a Python function, which a file cannot hold, so the loop cannot be simulated. Give "
+    "the function again, or write it as formulas."
+)
 
 
 def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
@@ -36,6 +42,7 @@ def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
             ("design", _time_of_design),
             ("controller", _unused_method),
             ("K", _pid),
+            ("dynamics", _lost_function),
         ):
             if message := doubt(control, values):
                 found.append(replace(place, message=message, key=key))
@@ -59,6 +66,10 @@ def _unused_method(control: ControlLoop, values: Mapping[str, Any]) -> str:
     return 'method has no effect without dt. Add dt = "period" or a time, or remove method.'
 
 
+def _lost_function(control: ControlLoop, values: Mapping[str, Any]) -> str:
+    return LOST_FUNCTION if is_lost(values.get("dynamics")) else ""
+
+
 def _pid(control: ControlLoop, values: Mapping[str, Any]) -> str:
     """A K on just a state y, its slope, and an integral of y that was added after them."""
     if "K" not in values or len(control.K) > 1 or np.count_nonzero(control.K) != 3:
@@ -80,6 +91,16 @@ def _pid(control: ControlLoop, values: Mapping[str, Any]) -> str:
                 f'kd = {K[slope]:g}, dt = "period" }}.'
             )
     return ""
+
+
+def idle_ranges(entries: Sequence[LoopEntry]) -> list[Mistake]:
+    """A caution for each range on which no loop's linear plant depends."""
+    used = {name for entry in entries if entry.uncertain for name in entry.uncertain.ranges}
+    message = (
+        "Its range has no effect: no linear plant depends on it. Write a plant in terms of it."
+    )
+    names = {name for entry in entries for name in entry.parameters.ranges}
+    return [Mistake(message, key=f"parameters.{name}") for name in sorted(names - used)]
 
 
 def shared_priorities(channel: Any, entries: Sequence[LoopEntry]) -> list[Mistake]:

@@ -81,9 +81,12 @@ SIMULATION = (
     Key("seed", "Random seed",
         "From 0 to 2⁶³ − 1. One seed gives one result.",
         simple(readers.read_seed), "integer", default=str(DEFAULT_SEED)),
+    Key("parameters", "Simulated parameters",
+        "Values for the simulated plant alone. The design, the table and the rule stay.",
+        simple(readers.read_assignments), "parameters", default="those of the design"),
 )
 TABLES = {key.name: key for key in (
-    Key("parameters", "Parameters", "Named numbers, for use in any matrix or number.",
+    Key("parameters", "Parameters", "Named numbers, for any matrix or number, with ranges.",
         simple(readers.read_assignments), "parameters", default="none"),
     Key("loop", "Loop", "One control loop.", form="tables", required=True),
     Key("channel", "Access", "How unscheduled loops contend.",

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,21 @@ from numpy.typing import ArrayLike
 from abstraction.model.loop import ControlLoop
 from abstraction.model.parts import StateFeedback
 from abstraction.model.triggers import NoTrigger, Trigger
+from abstraction.model.uncertain import UncertainPlant
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive, Partition
 from sims.absolute_disturbances import Setpoint
 from sims.disturbances import DISTURBANCES
+from sims.real_plant import RealPlant
 from workbench.errors import InputError, Mistake
-from workbench.scenario.cautions import issue, loop_cautions
+from workbench.scenario.cautions import LOST_FUNCTION, issue, loop_cautions
 from workbench.scenario.design import DESIGN_KEYS
 from workbench.scenario.keys import DEFAULT_KINDS
 from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.names import name_and_unit
 from workbench.scenario.parameters import Parameters
+from workbench.scenario.real_plant import is_lost
 from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes
 
@@ -90,6 +93,13 @@ class Loop:
         Names for the entries of y, as for `states`.
     payload : int, optional
         The bytes of data in the loop's frame, in place of the channel's.
+    limits, resolution : optional
+        ``[least, greatest]`` of each input, and the step of each sensor, for the simulator.
+    dynamics : list of str, str or function, optional
+        The nonlinear plant that the simulator runs: a formula for the rate of each state, or
+        ``f(x, u)``, or ``f(x, u, parameters)``. A or B that is left out is its linearisation.
+    operating_point : dict, optional
+        ``{"state": ..., "input": ...}`` at which `dynamics` rests. ξ and u count from there.
 
     Raises
     ------
@@ -145,6 +155,10 @@ class Loop:
         delay: float | str | None = None,
         outputs: Sequence[str] | Table | None = None,
         payload: int | None = None,
+        limits: ArrayLike | None = None,
+        resolution: ArrayLike | None = None,
+        dynamics: Sequence[str] | Callable[..., Any] | None = None,
+        operating_point: Table | None = None,
     ) -> None:
         table = {key: value for key, value in locals().items() if key != "self"}
         mistakes = Mistakes()
@@ -188,6 +202,18 @@ class Loop:
         """The designed loop: plant, gain, trigger form and heartbeat. Equal loops share one."""
         assert self._entry.control is not None
         return self._entry.control
+
+    @property
+    def uncertain(self) -> UncertainPlant | None:
+        """The plant as formulas in its parameters with ranges. None if it depends on none."""
+        return self._entry.uncertain
+
+    @property
+    def real(self) -> RealPlant:
+        """How the plant that the simulator runs differs from that of `control`."""
+        if is_lost(self._entry.values.get("dynamics")):
+            raise InputError(Mistake(LOST_FUNCTION, loop=self.name, key="dynamics"))
+        return self._entry.real
 
     @property
     def K(self) -> Any:
@@ -309,10 +335,12 @@ class Loop:
         Keys that were left out stay out.
         """
         table, written = self._entry.table(), self._entry.parameters.written
-        return table | {"parameters": plain(written)} if self._entry.formulas and written else table
+        needed = self._entry.formulas or "dynamics" in table
+        return table | {"parameters": plain(written)} if needed and written else table
 
     def _values(self) -> dict[str, Any]:
-        return {key: plain(v) for key, v in self._entry.values.items() if key != "parameters"}
+        values = {key: plain(v) for key, v in self._entry.values.items() if key != "parameters"}
+        return values | {"ranges": self.uncertain and self.uncertain.key}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Loop) and self._values() == other._values()

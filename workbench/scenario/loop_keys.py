@@ -8,6 +8,7 @@ from abstraction.timing.partition.kinds import PARTITIONS
 from sims.absolute_disturbances import Setpoint
 from sims.disturbances import DISTURBANCES
 from workbench.scenario import readers
+from workbench.scenario.dynamics import OperatingPoint, read_dynamics
 from workbench.scenario.key import Key, simple
 from workbench.scenario.matrices.forms import read_columns, read_matrix
 from workbench.scenario.names import read_name, read_signal_names
@@ -36,7 +37,7 @@ LOOP = (
         form="table", default="none", excludes=_OF_STATE_FEEDBACK, variants=CONTROLLERS,
         design=True),
     Key("A", "A (n×n)",
-        "The n×n matrix of dξ/dt = Aξ + Bu + Ew. A and B are needed unless there is a plant.",
+        "The n×n matrix of dξ/dt = Aξ + Bu + Ew. A and B are needed without plant or dynamics.",
         read_matrix, "matrix", required=True, example=[[0, 1], [0, 0]], excludes=("plant",),
         design=True),
     Key("B", "B (n×m)",
@@ -144,5 +145,18 @@ LOOP = (
     Key("outputs", "Names of the outputs",
         "A name for each measured output, which may end in a unit.",
         simple(read_signal_names), "names", default="y1, y2, …"),
+    Key("limits", "Limits of the inputs",
+        "The least and greatest value of each input in the simulator: [-5, 5], or a pair for each.",
+        readers.read_limits, "matrix", "units of u", "none"),
+    Key("resolution", "Resolution of the sensors",
+        "The step of each measured value, or one for all. Readings are rounded to it.",
+        readers.read_list, "list", "units of y", "exact"),
+    Key("dynamics", "Nonlinear dynamics",
+        'What the simulator runs: the rate of each state, as in "x2; -sin(x1) + u". A or B that '
+        "is left out follows from it.",
+        simple(read_dynamics), "text", default="Aξ + Bu"),
+    Key("operating_point", "Operating point",
+        "The state and the input at which the dynamics rest. ξ and u count from there.",
+        form="table", default="the origin", spec=OperatingPoint),
 )
 # fmt: on

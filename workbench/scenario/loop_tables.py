@@ -1,25 +1,30 @@
 """Read [[loop]] and [defaults]: each key alone, then the keys together, then the design."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from abstraction.model.loop import ControlLoop
 from abstraction.model.synthesis.settings import ObserverDesign
 from abstraction.model.triggers import DeltaTrigger, PerformanceTrigger
+from abstraction.model.uncertain import UncertainPlant
 from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
+from sims.real_plant import RealPlant
 from workbench.errors import InputError, Mistake, loops_of
 from workbench.scenario.design import DESIGN_KEYS, Designer
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.limits import MAX_LOOPS
+from workbench.scenario.linearisation import linearise
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.parameters import Parameters
+from workbench.scenario.real_plant import real_plant
 from workbench.scenario.saving import Formulas, formulas_in, plain, with_formulas
 from workbench.scenario.shapes import fit_shapes, may_rest
 from workbench.scenario.specs import readers_of
 from workbench.scenario.tables import FAILED, Mistakes, read_table, usable
+from workbench.scenario.uncertainty import uncertain_plant
 from workbench.text import caseless, shown
 
 _MISSING = {
@@ -57,6 +62,8 @@ class LoopEntry:
     formulas: Formulas
     parameters: Parameters
     """Those of the scenario, with the loop's own laid over them."""
+    real: RealPlant = field(default_factory=RealPlant)
+    uncertain: UncertainPlant | None = None
 
     def table(self) -> dict[str, Any]:
         """The [[loop]] table as JSON data, with its formulas."""
@@ -108,8 +115,16 @@ def read_loops(
         name = values["name"] if usable(values, "name") else None
         if name is not None:
             _check_unique(name, index, names, found)
+        linearise(values, formulas, scope.values, found)
+        values = {key.name: values[key.name] for key in LOOP if key.name in values}
         control = _assemble(values, designer, delay_of, found)
-        entries.append(LoopEntry(values, control, formulas, scope))
+        entry = LoopEntry(values, control, formulas, scope)
+        if control is not None and not found and usable(values, *values):
+            with found.under():
+                real = real_plant(values, scope.values, control)
+                uncertain = uncertain_plant(values, formulas, scope, control)
+                entry = replace(entry, real=real, uncertain=uncertain)
+        entries.append(entry)
         for mistake in dict.fromkeys(found):
             placed = replace(mistake, loop=name, loop_index=index)
             if (mistake.key or "").partition(".")[0] in inherited.values.keys() - own.values.keys():
@@ -158,8 +173,7 @@ def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str
         values.setdefault("trigger", PerformanceTrigger())
     if usable(values, "parameters"):
         values["parameters"] = {name: scope.written.get(name) for name in values["parameters"]}
-    ordered = {key.name: values[key.name] for key in LOOP if key.name in values}
-    return ordered, formulas | own.formulas
+    return values, formulas | own.formulas
 
 
 def _listed(tables: object) -> list[Any]:

@@ -52,6 +52,8 @@ class Scenario:
         Other traffic, each with the keys of a [[message]] table.
     energy : dict, optional
         The keys of the table [energy].
+    simulation : dict, optional
+        The keys of the table [simulation], as in ``{"parameters": {"m": 2.3}}``.
 
     Attributes
     ----------
@@ -92,6 +94,8 @@ class Scenario:
     _timing: dict[str, Any]
     """slot, bit_rate, payload, join_window and default_period, as far as they were given."""
     _parameters: Parameters
+    _simulated: dict[str, Any]
+    """The parameters of [simulation], as they were written."""
     _formulas: Formulas
     _file: str | None
 
@@ -109,11 +113,15 @@ class Scenario:
         parameters: Mapping[str, Any] | None = None,
         messages: Iterable[Mapping[str, Any] | Message] = (),
         energy: object = None,
+        simulation: Mapping[str, Any] | None = None,
     ) -> None:
         mistakes = Mistakes()
         timing = {"slot": slot, "join_window": join_window}
         with mistakes.under("channel"):
             channel = as_table(channel) | {k: v for k, v in timing.items() if v is not None}
+        run = {"horizon": horizon, "seed": seed}
+        with mistakes.under("simulation"):
+            run = as_table(simulation) | {k: v for k, v in run.items() if v is not None}
         mistakes.raise_any()
         single = isinstance(loops, Mapping | str) or not isinstance(loops, Iterable)
         listed: Any = [loops] if single else loops
@@ -125,7 +133,7 @@ class Scenario:
         data = {
             "parameters": parameters,
             "channel": keys,
-            "simulation": {"horizon": horizon, "seed": seed},
+            "simulation": run,
             "faults": faults,
             "energy": energy,
             "message": [each.written if isinstance(each, Message) else each for each in others],
@@ -199,6 +207,8 @@ class Scenario:
             data["parameters"] = plain(self._parameters.written)
         data["channel"] = plain(self.channel) | self._timing
         data["simulation"] = {"horizon": self.horizon, "seed": self.seed}
+        if self._simulated:
+            data["simulation"]["parameters"] = plain(self._simulated)
         if self.faults != Faults() or self.delay_given or "faults" in self._formulas:
             data["faults"] = plain(self.faults)
             if not self.delay_given:
@@ -219,7 +229,8 @@ class Scenario:
 
         A key may drop the names of its tables. A loop key changes every loop, unless it starts
         with "loop.<name or number from 1>.". The value None removes a key. A new value replaces
-        its rivals, as `lqr.Q` does a given K. A parameter is "parameters.m".
+        its rivals, as `lqr.Q` does a given K. A parameter is "parameters.m", and its value in
+        the simulated plant alone is "simulation.parameters.m".
         """
         data = self.to_dict()
         try:

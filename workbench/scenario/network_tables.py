@@ -123,7 +123,7 @@ def default_join_window(starts: Sequence[float], slot: float) -> float:
 
 
 def read_simulation(value: object, files: MatrixFiles) -> dict[str, Any]:
-    """The horizon and the seed, where given."""
+    """The keys of [simulation], where given."""
     mistakes = Mistakes()
     values = read_table(value, readers_of(SIMULATION, files), mistakes)
     mistakes.raise_any()

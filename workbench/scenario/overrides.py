@@ -25,7 +25,12 @@ Table = dict[str, Any]
 Path = tuple[str, ...]
 
 _FOR_ALL_KINDS = tuple(key.name for key in TIMING)
-_SECOND_MEANINGS = (("loop", "delay"), ("loop", "payload"), ("loop", "setpoint"))
+_SECOND_MEANINGS = (
+    ("loop", "delay"),
+    ("loop", "payload"),
+    ("loop", "setpoint"),
+    ("simulation", "parameters"),
+)
 _ONLY_WHERE_USED = ("lqr", "observer", *SYSTEM_KEYS)
 """A key of these tables passes over the loops that lack the table, unless all do."""
 
@@ -118,7 +123,7 @@ def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[li
         return messages_meant(key, data)
     if not key.startswith("loop."):
         first, *rest = path = _path(key, paths, data)
-        if rest[:1] == ["parameters"]:
+        if (first, *rest[:1]) == ("loop", "parameters"):
             return [data, *data["loop"]], tuple(rest)
         return (data["loop"], tuple(rest)) if first == "loop" else ([data], path)
     by_label = {str(number): loop for number, loop in enumerate(data["loop"], 1)}
@@ -137,6 +142,8 @@ def _resolve(key: str, data: Table, paths: Mapping[str, list[Path]]) -> tuple[li
 def _path(key: str, paths: Mapping[str, list[Path]], data: Table) -> Path:
     if key.startswith("parameters."):
         return ("loop", "parameters", key.removeprefix("parameters."))
+    if key.startswith("simulation.parameters."):
+        return tuple(key.split(".", 2))
     if key in paths:
         if len(paths[key]) > 1:
             options = " or ".join(repr(".".join(path[-2:])) for path in paths[key])

@@ -17,7 +17,7 @@ from workbench.scenario.matrices.text import unwrapped
 from workbench.scenario.numbers import BIT_RATES, SECONDS, read_number
 from workbench.text import shown
 
-_UNITS = {**SECONDS, **BIT_RATES}
+UNITS = {**SECONDS, **BIT_RATES}
 
 
 def read_parameters(table: object, mistakes: list[Mistake] | None = None) -> dict[str, Any]:
@@ -52,12 +52,12 @@ def _read(table: object, mistakes: list[Mistake]) -> dict[str, Any]:
             mistakes.append(Mistake(message, key=str(name)[:60]))
         elif table[name] is not None:
             values[name] = None
-    uses = {name: set(_names_in(table[name])) & values.keys() for name in values}
+    uses = {name: set(names_in(table[name])) & values.keys() for name in values}
     with using_parameters(values):
         for name in _in_order(uses, mistakes):
             if all(values[used] is not None for used in uses[name]):
                 try:
-                    values[name] = _value(table[name], name)
+                    values[name] = read_value(table[name], name)
                 except InputError as error:
                     mistakes.append(Mistake(str(error), key=name))
     return values
@@ -72,13 +72,14 @@ def _is_name(name: object) -> bool:
     )
 
 
-def _names_in(value: object, depth: int = 0) -> Iterator[str]:
+def names_in(value: object, depth: int = 0) -> Iterator[str]:
+    """The names in a formula, or in the formulas of lists and tables."""
     if isinstance(value, str):
         text = re.sub(r"(?<=\])\^T\b", "", unwrapped(value[:MAX_MATRIX_BYTES]))
         yield from (token.text for token in tokens_of(text) if token.kind == "name")
-    elif isinstance(value, list | tuple) and depth < 2:
-        for entry in value:
-            yield from _names_in(entry, depth + 1)
+    elif isinstance(value, list | tuple | Mapping) and depth < 6:
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from names_in(entry, depth + 1)
 
 
 def _in_order(uses: dict[str, set[str]], mistakes: list[Mistake]) -> list[str]:
@@ -97,7 +98,8 @@ def _in_order(uses: dict[str, set[str]], mistakes: list[Mistake]) -> list[str]:
             left = {name: used for name, used in left.items() if name not in circle}
 
 
-def _value(value: object, name: str) -> float | np.ndarray:
+def read_value(value: object, name: str) -> float | np.ndarray:
+    """One parameter, from those that are known."""
     if isinstance(value, str):
         if names_file(value):
             raise InputError(f"{shown(value)} names a file. A parameter needs the numbers.")
@@ -106,7 +108,7 @@ def _value(value: object, name: str) -> float | np.ndarray:
             if unit.lower() in SECONDS and not unit.islower():
                 raise InputError(f"{shown(value)} has the unit {unit}. Give the number alone.")
         try:
-            return read_number(text if "%" not in value else value, _UNITS)
+            return read_number(text if "%" not in value else value, UNITS)
         except InputError:
             if not re.search(r"[\[(;\n]", text) and not _uses_matrix(text):
                 raise
@@ -119,5 +121,5 @@ def _value(value: object, name: str) -> float | np.ndarray:
 def _uses_matrix(text: str) -> bool:
     parameters = known_parameters()
     return ":" in text or any(
-        isinstance(parameters.get(name), np.ndarray) for name in _names_in(text)
+        isinstance(parameters.get(name), np.ndarray) for name in names_in(text)
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from abstraction.numerics.arrays import Floats
 from workbench.errors import InputError
-from workbench.scenario.limits import MIN_TIME
+from workbench.scenario.limits import MAX_MAGNITUDE, MIN_TIME
 from workbench.scenario.matrices.files import MatrixFiles
 from workbench.scenario.matrices.forms import fit_vector, read_complex_list, read_matrix
 from workbench.scenario.numbers import BYTES, SHARES, read_integer, read_number, read_time
@@ -70,6 +70,19 @@ def read_rows(value: object, name: str, files: MatrixFiles) -> Floats:
 def read_list(value: object, name: str, files: MatrixFiles) -> tuple[float, ...]:
     """Numbers, given as a list, a row or a column."""
     return tuple(fit_vector(read_matrix(value, name, files)).tolist())
+
+
+def read_limits(value: object, name: str, files: MatrixFiles) -> Floats:
+    """A matrix, in whose lists an infinite entry stands for no limit."""
+
+    def finite(entry: Any, depth: int) -> Any:
+        entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+        if isinstance(entry, list | tuple) and depth < 2:
+            return [finite(each, depth + 1) for each in entry]
+        endless = isinstance(entry, float) and math.isinf(entry)
+        return math.copysign(MAX_MAGNITUDE, entry) if endless else entry
+
+    return np.asarray(read_matrix(finite(value, 0), name, files))
 
 
 def read_poles(value: object, name: str, files: MatrixFiles) -> tuple[complex, ...]:
@@ -155,7 +168,7 @@ def read_assignments(value: object) -> dict[Any, Any]:
     if isinstance(value, Mapping):
         return {name: entry for name, entry in value.items() if entry is not None}
     if isinstance(value, str):
-        lines = re.split(r"[;,\n](?=[ \t]*+\w++[ \t]*+=)", value.strip())
+        lines = re.split(r"[;,\n](?=[ \t]*+\w++[ \t]*+=(?![^{}\n]*+\}))", value.strip())
         pairs = [line.partition("=") for line in lines if line.strip()]
         table = {name.strip(): entry.strip().removesuffix(";") for name, _, entry in pairs}
         if all(table.values()) and len(table) == len(pairs):

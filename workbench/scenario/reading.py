@@ -10,7 +10,7 @@ from typing import Any
 from sims.energy import Energy
 from sims.faults import Faults
 from workbench.errors import InputError, Mistake
-from workbench.scenario.cautions import issue, loop_cautions, shared_priorities
+from workbench.scenario.cautions import idle_ranges, issue, loop_cautions, shared_priorities
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
@@ -32,7 +32,8 @@ from workbench.scenario.network_tables import (
 from workbench.scenario.numbers import read_integer
 from workbench.scenario.parameters import Parameters
 from workbench.scenario.readers import seconds_of
-from workbench.scenario.saving import formulas_in
+from workbench.scenario.saving import formulas_in, plain
+from workbench.scenario.simulated import check_faults, with_simulated
 from workbench.scenario.specs import read_spec
 from workbench.scenario.tables import FAILED, Mistakes, Reader, read_table, usable
 from workbench.scenario.traffic import check_channel, check_load, check_senders
@@ -105,6 +106,10 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         formulas.setdefault("faults", {})["min_delay"] = flat["min_delay"]
     if given.delay_slots is not None:
         formulas.setdefault("faults", {})["delay"] = flat["delay"]
+    simulated = simulation.get("parameters", {})
+    cautions.extend(idle_ranges(entries))
+    check_faults(formulas, parameters)
+    entries = with_simulated(entries, simulated, cautions)
     return {
         "loops": tuple(map(checked_loop, entries)),
         "slot": slot,
@@ -119,6 +124,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         "energy": tables.get("energy"),
         "_timing": timing,
         "_parameters": parameters,
+        "_simulated": plain(simulated),
         "_formulas": formulas,
     }
 

@@ -1,7 +1,8 @@
 """The operators of formulas, with MATLAB's meaning.
 
 A real scalar is an exact fraction for as long as that stays short, so that "3*T" with T = 0.1 is
-the very same float as 0.3. All else is a two-dimensional array of floats, real or complex.
+the very same float as 0.3. All else is a two-dimensional array of floats, real or complex,
+or of expressions (see `symbolic`).
 """
 
 import operator
@@ -12,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.scenario.formulas import symbolic
+from workbench.scenario.formulas.symbolic import is_symbolic
 from workbench.scenario.limits import MAX_EXPONENT, Size
 
 Value = Fraction | np.ndarray
@@ -42,6 +45,8 @@ def as_value(numbers: Any) -> Value:
             return numbers
         numbers = float(numbers)
     array = np.atleast_2d(numbers)
+    if is_symbolic(array):
+        return array
     if not np.isfinite(array).all():
         raise FormulaError("a part of it is infinite or undefined. Give a finite number.")
     if not np.iscomplexobj(array) or not array.imag.any():
@@ -81,7 +86,7 @@ def combine(sign: str, left: Value, right: Value, size: Size) -> Value:
 
 def power(base: Value, exponent: Value, entrywise: bool) -> Value:
     """`base ^ exponent`, or `base .^ exponent`."""
-    if (np.abs(as_array(exponent)) > MAX_EXPONENT).any():
+    if not is_symbolic(exponent) and (np.abs(as_array(exponent)) > MAX_EXPONENT).any():
         raise FormulaError(f"an exponent is too large. Keep it within ±{MAX_EXPONENT}.")
     whole = int(exponent) if isinstance(exponent, Fraction) and exponent.denominator == 1 else None
     if isinstance(base, Fraction) and whole is not None:
@@ -112,6 +117,10 @@ def solve(left: Value, right: Value) -> Value:
             f"it divides by a {size_of(left)} matrix, which must be square and fit the other "
             "side. Write ./ to divide entry by entry."
         )
+    if is_symbolic(matrix) and len(matrix) > symbolic.MOST_INVERTED:
+        raise FormulaError(f"it inverts formulas of more than {symbolic.MOST_INVERTED} rows.")
+    if is_symbolic(matrix, known):
+        return np.asarray(symbolic.inverse(matrix) @ known)
     scaled = matrix / np.abs(matrix).max(axis=1, keepdims=True)  # Units are no reason to refuse.
     scaled = scaled / np.abs(scaled).max(axis=0, keepdims=True)
     if not np.isfinite(scaled).all() or np.linalg.cond(scaled) > 1e15:
@@ -163,4 +172,6 @@ def _entrywise(sign: str, left: Value, right: Value) -> Value:
         raise FormulaError(
             f"{sign} stands between {size_of(left)} and {size_of(right)}. Give both one size."
         )
+    if is_symbolic(first, second):
+        return symbolic.of_entries(sign.removeprefix("."), first, second)
     return as_value(_ENTRYWISE[sign](first, second))

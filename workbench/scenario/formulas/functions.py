@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from workbench.scenario.formulas import symbolic
 from workbench.scenario.formulas.arithmetic import (
     FormulaError,
     Value,
@@ -77,6 +78,10 @@ def call(written: str, arguments: list[Value], size: Size) -> Value:
         return arguments[0]
     if name == "inv":
         return inverse(arguments[0])
+    if symbolic.is_symbolic(*arrays) and name not in ("transpose", "diag", "blkdiag", "kron"):
+        if name not in symbolic.OF_ENTRIES:
+            raise FormulaError(f"{name} takes only fixed numbers. Write its entries out.")
+        return symbolic.of_entries(name, *arrays)
     if name in _OF_EACH_ENTRY:
         return as_value(_OF_EACH_ENTRY[name](arrays[0]))
     if name in _OF_TWO:
