@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abstraction.gains.channels import Channel
 from abstraction.gains.checker.timeline import Phase, Timeline
 from abstraction.gains.compared import System, system_of
 from abstraction.gains.continuous import continuous_loop, is_plain
-from abstraction.gains.ideal import stand_in
+from abstraction.gains.ideal import StandIn, stand_in
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage, Span, Spans
 from abstraction.model.loop import ControlLoop
@@ -38,8 +39,15 @@ class SampledPlant:
     The state is x/`scale`, so that its units do not matter, and storage is counted in γ².
     """
 
-    def __init__(self, loop: ControlLoop, line: Timeline, sampling: Sampling, gain: float) -> None:
-        (order, remainder), slot = stand_in(loop, sampling.lossy), sampling.slot
+    def __init__(
+        self,
+        loop: ControlLoop,
+        line: Timeline,
+        sampling: Sampling,
+        gain: float,
+        ideal: StandIn | None = None,
+    ) -> None:
+        (order, remainder), slot = ideal or stand_in(loop, sampling.lossy), sampling.slot
         self.gain, self._slot, self._phases = gain - remainder, slot, sorted(set(line.phases))
         if self.gain <= 0:
             raise NoStorage
@@ -51,8 +59,8 @@ class SampledPlant:
         self.is_plain = is_plain(loop) and not self._depth
         plain = self.is_plain and gain > continuous_loop(loop.sampled).gain
         if plain:
-            ideal = continuous_loop(loop.sampled)
-            sizes = Sizes(ideal.gain, ideal.peaks, ideal.variances)
+            smooth = continuous_loop(loop.sampled)
+            sizes = Sizes(smooth.gain, smooth.peaks, smooth.variances)
         else:
             sizes = cycle_sizes(system, line.phases[line.restart :], slot)
         used = min((sizes.gain / self.gain) ** 2, 1.0) or 1.0
@@ -61,7 +69,8 @@ class SampledPlant:
         self.states = held = system.sampled.held.start
         entries = [*range(len(sizes.peaks)), *list(range(held, len(sizes.peaks))) * self._depth]
         scale = np.ldexp(1.0, np.round(np.log2(sizes.peaks)).astype(int)).astype(float)
-        self._spans = _spans(system, tuple(scale), self.gain, 2.0 ** round(math.log2(used)))
+        self.system, self._unit = system, 2.0 ** round(math.log2(used))
+        self._spans = _spans(system, tuple(scale), self.gain, self._unit)
         self.scale, self._share = scale[entries], share / len(entries)
         self._peaks = (sizes.peaks / scale)[entries] ** 2
         self._variances = (sizes.variances / scale**2)[entries]
@@ -72,6 +81,12 @@ class SampledPlant:
         """The same plant, in which each gap also costs its length times xᵀ·extra·x."""
         other = copy.copy(self)
         other._extra, other._known = extra, {}
+        return other
+
+    def with_channels(self, channels: Sequence[Channel]) -> "SampledPlant":
+        """The same plant, with these channels in every flow. It may raise `LinAlgError`."""
+        other, scale = copy.copy(self), self.scale[: self.system.sampled.size]
+        other._spans, other._known = Spans(self.system, scale, self.gain, 1.0, channels), {}
         return other
 
     def with_floor(self, floor: Floats) -> "SampledPlant":

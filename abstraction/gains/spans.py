@@ -5,12 +5,14 @@ G(P) = Q + AᵀP(I − RP)⁻¹A. It is finite while every eigenvalue of RP is b
 """
 
 import math
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
+from abstraction.gains.channels import Channel, completed
 from abstraction.gains.checker.timeline import Event, Phase
 from abstraction.gains.compared import System
 from abstraction.gains.transitions import padded
@@ -72,9 +74,17 @@ class Spans:
     """The spans of a system at one gain, in the state s/`scale`. At an infinite gain, Q is 0.
 
     A lax gain makes the weight tiny. Divided by `unit`, it keeps its digits in the exponential.
+    The `channels` act in every flow.
     """
 
-    def __init__(self, system: System, scale: Floats, gain: float, unit: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        scale: Floats,
+        gain: float,
+        unit: float,
+        channels: Sequence[Channel] = (),
+    ) -> None:
         sampled, self._system, self._unit = system.sampled, system, unit
         self._ratios = scale / scale[:, None]
         F, E = sampled.F * self._ratios, sampled.E / scale[:, None]
@@ -82,7 +92,8 @@ class Spans:
         weight += 2.0**-30 * np.diag(weight.diagonal())  # About as the checker does.
         if math.isinf(gain):  # Then nothing ties the size of R to that of F.
             self._unit = unit = (np.abs(F).max() or 1.0) / ((E**2).sum() or 1.0)
-        self._hamiltonian = np.block([[F, unit * E @ E.T], [-weight / unit, -F.T]])
+        F, R, weight = completed(F, E, weight, [each.in_units(scale) for each in channels])
+        self._hamiltonian = np.block([[F, unit * R], [-weight / unit, -F.T]])
         self.norm = float(np.linalg.norm(matrix_balance(self._hamiltonian, permute=False)[0], 1))
         self._message = sampled.message * self._ratios[sampled.held]
         self._events: dict[Event, int] = {}

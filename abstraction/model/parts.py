@@ -19,6 +19,8 @@ class Plant:
     C: Floats | None = None
     """A `Controller` gets y(t) = Cξ(t − `dead_time`). State feedback has neither."""
     dead_time: float = 0.0
+    radii: tuple[Floats, ...] = ()
+    """If given, a checker takes A, B, E and any C as known only to within these, entry by entry."""
 
     @property
     def disturbance_input(self) -> Floats:
@@ -36,6 +38,8 @@ class Observer:
     C: Floats
     L: Floats
     D: Floats
+    model: tuple[Floats, Floats] | None = None
+    """The A and B that it assumes, if they are not the plant's. It then measures the plant's C."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,7 +116,9 @@ def _under_state_feedback(plant: Plant, feedback: StateFeedback, weights: Weight
     Q, R = weights or (np.eye(n), np.eye(m))
     if (observer := feedback.observer) is not None:
         LC, zero = observer.L @ observer.C, np.zeros((n, n))
-        A, B = np.block([[A, zero], [LC, A - LC]]), np.vstack([B, B])
+        own_A, own_B = observer.model or (A, B)
+        measured = LC if plant.C is None else observer.L @ plant.C
+        A, B = np.block([[A, zero], [measured, own_A - LC]]), np.vstack([B, own_B])
         E, K, Q = block_diag(E, observer.L @ observer.D), np.hstack([0 * K, K]), block_diag(Q, zero)
     below, unit = ((0, m), (0, 0)), np.eye(len(A) + m)
     on_input = np.zeros((m, m)) if feedback.K_input is None else -feedback.K_input

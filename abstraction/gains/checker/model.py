@@ -35,6 +35,7 @@ class Model:
     def __init__(self, loop: ControlLoop) -> None:
         self._loop = loop
         self._known: dict[Event, arb_mat] = {}
+        self._plant = plant_balls(loop)
         if loop.tuning is None:
             self._under_state_feedback()
         else:
@@ -52,15 +53,18 @@ class Model:
 
     def _under_state_feedback(self) -> None:
         loop, observer = self._loop, self._loop.observer
-        (n, m), A, B, E = loop.B.shape, exact(loop.A), exact(loop.B), loop.disturbance_input
+        (n, m), (A, B, E, *sensor) = loop.B.shape, self._plant
         state, estimate, u = parts(n, n * (observer is not None), m)
-        w, noise = parts(E.shape[1], observer.D.shape[1] if observer else 0)
+        w, noise = parts(E.ncols(), observer.D.shape[1] if observer else 0)
         self.F = state.transpose() * (A * state + B * u)
-        self.E = state.transpose() * exact(E) * w
+        self.E = state.transpose() * E * w
         if observer is not None:
             L = estimate.transpose() * exact(observer.L)
+            A, B = map(exact, observer.model) if observer.model else (A, B)
             self.F += estimate.transpose() * (A * estimate + B * u)
-            self.F += L * exact(observer.C) * (state - estimate)
+            self.F += L * (
+                (sensor or [exact(observer.C)])[0] * state - exact(observer.C) * estimate
+            )
             self.E += L * exact(observer.D) * noise
         self.message = -exact(loop.K) * (estimate if observer else state)
         if (on_input := getattr(loop.controller, "K_input", None)) is not None:
@@ -74,7 +78,7 @@ class Model:
         (n, m), q, at_sensor = plant.B.shape, len(plant.C), tuning.side == "sensor"
         sizes = n, len(tuning.A), q * bool(tuning.method), m * tuning.digital, m if at_sensor else q
         state, c, last, kept, held = parts(*sizes)
-        A, B, C, E = map(exact, (plant.A, plant.B, plant.C, plant.disturbance_input))
+        A, B, E, C = self._plant
         self.output, self.E = C * state, state.transpose() * E
         v = self.output if at_sensor else held
         self._rows = c, last, kept, v
@@ -109,6 +113,16 @@ class Model:
         for rows, value in changes:
             J += rows.transpose() * (value - rows)
         return J
+
+
+def plant_balls(loop: ControlLoop) -> list[arb_mat]:
+    """The plant's A, B, E and any C, each entry as wide as its radius."""
+    plant = loop.plant
+    given = plant.A, plant.B, plant.disturbance_input, plant.C
+    matrices = [exact(M) for M in given if M is not None]
+    if not plant.radii:
+        return matrices
+    return [M + exact(radii) * arb(0, 1) for M, radii in zip(matrices, plant.radii, strict=True)]
 
 
 def parts(*sizes: int) -> list[arb_mat]:

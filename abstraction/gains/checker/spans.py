@@ -5,6 +5,7 @@ entries of x₊ − Ax, which lie in the range of R, and the others are 0. A jum
 """
 
 import math
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg.lapack import dgebal
 
+from abstraction.gains.checker.channels import Channel, hamiltonian
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.ideal import Copy
 from abstraction.gains.checker.model import Model, parts, seconds
@@ -70,10 +72,18 @@ class Spans:
     """The spans of a loop at one gain, at the precision in force.
 
     With an ideal `copy`, s begins with its state, and z is y − y_copy. The state x of a phase is s,
-    then its messages in flight, and then zeros up to `depth` messages.
+    then its messages in flight, and then zeros up to `depth` messages. The `channels` act in every
+    flow.
     """
 
-    def __init__(self, loop: ControlLoop, copy: Copy | None, gain: arb, depth: int) -> None:
+    def __init__(
+        self,
+        loop: ControlLoop,
+        copy: Copy | None,
+        gain: arb,
+        depth: int,
+        channels: Sequence[Channel] = (),
+    ) -> None:
         self._model = model = Model(loop)
         self._copy, self._depth = copy, depth
         self._c, self._s = c, s = parts(copy.F.nrows() if copy else 0, model.size)
@@ -86,7 +96,7 @@ class Spans:
             y -= copy.output * c
             weight = y.transpose() * Q * y
         self._size, self.size = F.nrows(), F.nrows() + depth * model.held
-        self._hamiltonian = blocks([[F, E * E.transpose() / gain**2], [-weight, -F.transpose()]])
+        self._hamiltonian = hamiltonian(F, E, weight, gain, channels)
         self._rate = _rate(self._hamiltonian)
         self._events: dict[Event, int] = {}
         self._runs: dict[tuple[int, ...], Span] = {}
@@ -150,12 +160,12 @@ class Spans:
         return span
 
 
-def _rate(hamiltonian: arb_mat) -> arb:
-    """A bound a on the norms of its blocks, so that d‖P‖/dt ≤ a(1 + ‖P‖)² in suitable units.
+def _rate(flow: arb_mat) -> arb:
+    """A bound a on a Hamiltonian's blocks, so that d‖P‖/dt ≤ a(1 + ‖P‖)² in suitable units.
 
     Any positive units d give such a bound, for diag(d, 1/d) keeps the Hamiltonian's form.
     """
-    rows = hamiltonian.tolist()
+    rows = flow.tolist()
     sizes = np.nan_to_num([[float(entry) for entry in row] for row in rows])
     scale = dgebal(sizes, scale=1, permute=0)[3].reshape(2, -1)
     units = [arb(math.sqrt(a) / math.sqrt(b)) for a, b in scale.T]
