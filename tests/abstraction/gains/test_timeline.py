@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.model import Model
 from abstraction.gains.checker.timeline import Event, timeline
 from abstraction.gains.sampling import Sampling
@@ -28,7 +29,13 @@ def phases(loop, delay, gaps, lead=()):
 
 @pytest.mark.parametrize(
     ("delay", "expected"),
-    [(0, "0: a f0.3"), (0.1, "0: f0.1 a f0.2"), (0.3, "0: f0.3 a"), (3 * 0.1, "0: f0.3 a")],
+    [
+        (0, "0: a f0.3"),
+        (0.1, "0: f0.1 a f0.2"),
+        (0.10001, "0: f0.10001 a f0.19999"),
+        (0.3, "0: f0.3 a"),
+        (3 * 0.1, "0: f0.3 a"),
+    ],
 )
 def test_a_delay_within_the_gap_needs_no_queue(delay, expected):
     assert phases(KINDS["feedback"], delay, [3]) == ([expected], 0)
@@ -36,6 +43,7 @@ def test_a_delay_within_the_gap_needs_no_queue(delay, expected):
 
 def test_a_first_gap_below_the_delay_needs_no_queue():
     assert phases(KINDS["feedback"], 0.2, [3], [1]) == (["0: f0.1 a", "0: f0.2 a f0.1"], 1)
+    assert phases(KINDS["previous input"], 0.2, [3], [1])[0][0] == "0: f0.1"
 
 
 def test_a_long_delay_fills_a_queue():
@@ -65,6 +73,11 @@ def proportional(**keys):
     error, none = np.array([[1.0, -1.0]]), np.zeros((0, 0))
     controller = Controller(none, np.zeros((0, 2)), np.zeros((1, 0)), error, 0.1 * error, **keys)
     return replace(pid_loop("servo")[0], controller=controller)
+
+
+def test_a_held_output_has_no_derivative():
+    with pytest.raises(Fault, match="derivative"):
+        Model(proportional(side="actuator"))
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from flint import arb_mat
 from scipy.linalg import expm
 
+from abstraction.gains.checker.amplification import Bounds
 from abstraction.gains.checker.error_bound import check_error_bound
 from abstraction.gains.checker.impulses import impulses
 from abstraction.gains.delta.noise import noise_spread, require_error_above_noise
@@ -186,3 +187,46 @@ def test_a_proof_holds_only_for_its_loop_channel_and_noise():
     assert check_error_bound(loop, replace(sampling, max_losses=(1, 9)), [period], [], proof)
     assert check_error_bound(loop, sampling, [period], [], proof, noise=0.01)
     assert check_error_bound(loop, sampling, [period], [], [proof])
+
+
+LOOSE = {"amplification": 1e9, "error_bound": 1e10}
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda p: {"error_bound": p["amplification"] * (1 + 2**-8 + 2**-30)}, "does not follow"),
+        (lambda p: {"noise": 0.01}, "does not follow"),
+        (lambda p: {"noise": -0.5}, "at least 0"),
+        (lambda p: {"repeats": "no"}, "does not say"),
+        (lambda p: {"lead": [2]}, "other gaps"),
+        (lambda p: LOOSE | {"stale": [[101], [100]]}, "does not cover"),
+        (lambda p: LOOSE | {"stale": [[0.6 * p["stale"][0][0]], p["stale"][1]]}, "does not cover"),
+    ],
+)
+def test_the_checker_refuses_a_forged_proof_on_uneven_gaps(change, fault):
+    loop, sampling = pid_loop("lag4")[0], Sampling(0.05, max_losses=(2, 9))
+    proof = prove_error_bound(loop, sampling, [5, 1])
+    assert fault in check_error_bound(loop, sampling, [5, 1], [], proof | change(proof))[0]
+
+
+def test_the_checker_holds_a_proof_to_its_lead_its_rule_and_the_allowed_error():
+    loop, sampling = feedback(0, 1, 1), Sampling(0.02, loss=0.2, burst=3)
+    proof = proved(loop, sampling, [1])
+    assert check_error_bound(loop, sampling, [1], [], proof | {"repeats": False})
+    assert check_error_bound(loop, sampling, [1], [1, 150], proof | {"lead": [1, 150]})
+    strict = replace(loop, trigger=Delta(error=0.99 * proof["error_bound"]))
+    assert "above the error" in check_error_bound(strict, sampling, [1], [], proof)[0]
+
+
+def test_a_bound_that_is_not_a_number_confirms_nothing(monkeypatch):
+    loop, sampling = feedback(0, 1, 1), Sampling(0.1)
+    proof = proved(loop, sampling, [1])
+    monkeypatch.setattr(Bounds, "given", lambda self, stale: self.direct * np.nan)
+    assert "not confirmed" in check_error_bound(loop, sampling, [1], [], proof)[0]
+
+
+def test_noise_passes_the_greatest_row_of_the_gain():
+    loop = feedback(np.zeros((2, 2)), np.eye(2), [[2, -1], [0, 1]])
+    proof = proved(loop, Sampling(0.1), [1], noise=0.5)
+    assert proof["error_bound"] >= proof["amplification"] * (1 + 3 * 0.5)
