@@ -1,11 +1,11 @@
 """A program's constants, its variables, and the work that it does in a slot."""
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from abstraction.timing.deadlines.evaluation import LIMIT_MARGIN
 from workbench.firmware.program import Program
-from workbench.firmware.structs import Member, packed, whole
+from workbench.firmware.structs import Member, member, packed, whole
 
 
 def constants(program: Program) -> list[Member]:
@@ -22,8 +22,25 @@ def constants(program: Program) -> list[Member]:
         count("entry", program.slots[len(program.lead)], "the slot in which the cycle begins"),
         count("period", sum(program.cycle), "the slots in one cycle"),
         count("gaps", program.gaps, "the slots from each phase to the next"),
-        real("K", program.loop.control.K, "u = -Kx"),
     ]
+    if program.loop.control.tuning is None:
+        found.append(real("K", program.loop.control.K, "u = -Kx"))
+    if history := program.history:
+        found += [
+            real("K_input", history.gain, "and -K_input times the input in force"),
+            count("delay", history.delay, "the slots after which a message has arrived"),
+        ]
+    if delta := program.delta:
+        found.append(real("threshold", delta.threshold, "the certificate's, rounded down"))
+        if delta.heartbeat is not None:
+            found.append(count("heartbeat", delta.heartbeat, "the most slots between samples"))
+    if steps := program.controller:
+        found.append(real("gain", steps.gain, "by set: u from the state and the signals"))
+        if steps.order:
+            found.append(real("change", steps.change, "by set: the state's change in a step"))
+        if steps.in_slots:
+            sets = [steps.gaps.index(gap) for gap in program.gaps]
+            found.append(count("sets", sets, "by phase: the set that is made for its gap"))
     if rule := program.silence:
         found += [
             real("share", rule.share, "the part of a surplus that is kept"),
@@ -71,14 +88,29 @@ def variables(program: Program) -> list[Member]:
     """What a sensor keeps from slot to slot."""
     (n, m), real = program.loop.control.B.shape, program.precision.dtype
     phase = whole(len(program.gaps)).dtype
-
-    def member(name: str, kind: DTypeLike, note: str, *shape: int) -> Member:
-        return Member(name, np.zeros(shape, dtype=kind), note)
-
     found = [
         member("next", np.uint64, "the loop's next own slot; a node may sleep until then"),
         member("phase", phase, "the number of that slot in the table"),
     ]
+    if history := program.history:
+        found += [
+            member("asked", real, "the input computed in the last own slot", m),
+            member("sent", real, "the last inputs sent, the newest first", history.kept, m),
+            member("due", np.uint64, "the slot by which each has arrived", history.kept),
+            member("unsettled", np.bool_, "whether the newest may yet be reported lost"),
+        ]
+    if program.delta:
+        found += [
+            member("last", real, "the last message that was delivered", program.message.count),
+            member("offered", real, "the message of the last own slot", program.message.count),
+            member("known", np.bool_, "whether `last` may be relied on"),
+            member("awaited", np.bool_, "whether a packet awaits its acknowledgement"),
+        ]
+        if program.delta.heartbeat is not None:
+            found += [
+                member("age", np.uint64, "the slots from `last` to the next own slot"),
+                member("gap", np.uint32, "the slots from the last own slot to the next"),
+            ]
     if program.silence:
         found += [
             member("credit", real, ""),
@@ -120,6 +152,20 @@ def variables(program: Program) -> list[Member]:
     return packed(found)
 
 
+def controller_variables(program: Program) -> list[Member]:
+    """What a controller keeps from step to step. It is empty if there is none."""
+    steps, tuning, real = program.controller, program.loop.control.tuning, program.precision.dtype
+    if steps is None or tuning is None:
+        return []
+    found = [
+        member("input", real, "u, which is held from step to step", len(tuning.C)),
+        member("state", real, "", steps.order),
+        member("carry", real, "what rounding has so far kept out of the state", steps.order),
+        member("before", real, "r and y at the last step", tuning.B.shape[1] * steps.in_slots),
+    ]
+    return [each for each in found if each.value.size]
+
+
 def operations(program: Program) -> dict[str, int]:
     """For each function, the most floating-point additions, products and divisions in a call."""
     n, m = program.loop.control.B.shape
@@ -136,7 +182,13 @@ def operations(program: Program) -> dict[str, int]:
         products = tables.forms.shape[3]
         step = spans * sets * 2 * choices * 2 * products + n + 2 * n * n + products + 3
         step += 8 * n * n + 9 * n + 2  # The trigger.
-    found = {"step": step, "input": 2 * m * n}
+    if program.delta:
+        step = program.message.count + 2 * m * n * program.is_plain
+    if program.history:
+        step += m * (2 * k + 1)
+    found = {"step": step, "input": 2 * m * n * program.is_plain}
+    if steps := program.controller:
+        found["control"] = 2 * (steps.gain[0].size + steps.change[0].size) + 4 * steps.order
     if observer := program.observer:
         q = len(observer.C)
         found["observe"] = 2 * n * k + 8 * n * q + 4 * n + 2 * q

@@ -1,9 +1,9 @@
-"""What a node sends: the state or the inputs, in numbers that fit the frames of its slot."""
+"""What a node sends: the state, u or y, in numbers that fit the frames of its slot."""
 
 from dataclasses import dataclass
 
-from abstraction.embedded.precision import Precision
-from workbench.proofs.payloads import FLOAT_BYTES, slot_bytes
+from abstraction.embedded.precision import PRECISIONS, Precision
+from workbench.proofs.payloads import FLOAT_BYTES, may_send_state, slot_bytes
 from workbench.scenario import Loop, Scenario
 
 
@@ -12,6 +12,7 @@ class Message:
     """`count` numbers of `width` bytes each."""
 
     has_inputs: bool
+    """Whether it holds the very numbers that the receiver keeps, and not the state."""
     count: int
     width: int
     is_rounded: bool
@@ -21,12 +22,19 @@ class Message:
     def size(self) -> int:
         return self.count * self.width
 
+    @property
+    def precision(self) -> Precision:
+        return PRECISIONS["single" if self.width == FLOAT_BYTES else "double"]
+
 
 def message_of(scenario: Scenario, loop: Loop, precision: Precision) -> Message:
     """The state if one frame holds it, else the shorter vector, rounded only if it must be."""
-    (n, m), width = loop.control.B.shape, precision.dtype().itemsize
-    state, room = Message(False, n, width, False), slot_bytes(scenario)
-    if scenario.payload is None or room is None or state.size <= scenario.payload:
-        return state
-    exact = Message(m <= n, min(n, m), width, False)
-    return exact if exact.size <= room else Message(m <= n, min(n, m), FLOAT_BYTES, True)
+    n, m, width = loop.control.states, len(loop.control.sampled.message), precision.dtype().itemsize
+    inputs, state = Message(True, m, width, False), Message(False, n, width, False)
+    payload, room, free = scenario.payload, slot_bytes(scenario), may_send_state(loop)
+    if payload is None or room is None:
+        return state if free else inputs
+    exact = state if free and (state.size <= payload or n < m) else inputs
+    return (
+        exact if exact.size <= room else Message(exact.has_inputs, exact.count, FLOAT_BYTES, True)
+    )

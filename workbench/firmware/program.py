@@ -1,29 +1,47 @@
-"""The data of one loop's C code: its slots, its rule of sending and its observer."""
+"""The data of one loop's C code: its slots, its rule of sending, its observer or controller."""
 
-from dataclasses import dataclass
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any, NamedTuple
 
+from abstraction.embedded.controller import ControllerTables, controller_tables
 from abstraction.embedded.deadlines import LONGEST, DeadlineTables, deadline_tables
+from abstraction.embedded.delta import DeltaTables, delta_tables
 from abstraction.embedded.observer import SampledObserver, sampled_observer
 from abstraction.embedded.precision import Precision
 from abstraction.embedded.silence import SilenceTables, silence_tables
 from abstraction.gains.checker.table import Gaps
+from abstraction.gains.sampling import Sampling
+from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import Deadlines
 from scheduler.checker.entries import Entry
 from workbench.firmware.message import Message, message_of
 from workbench.pipeline.policies import PolicyRecord
+from workbench.proofs.delta import error_proof
 from workbench.proofs.gain import gain_claim
 from workbench.proofs.periods import sampling_of
 from workbench.proofs.setting import Setting
 from workbench.proofs.timing import node_deadlines
-from workbench.scenario import Loop
+from workbench.scenario import Loop, Scenario
+
+
+class History(NamedTuple):
+    """What a sensor needs to know the input in force, if the gain acts on that."""
+
+    gain: Floats
+    delay: int
+    """The slots after which a message has arrived."""
+    kept: int
+    """The messages to keep: those in flight, the one in force, and one that may yet be lost."""
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A loop with neither `silence` nor `deadlines` sends in each of its slots.
+    """A loop with none of `silence`, `deadlines` and `delta` sends in each of its slots.
 
     A phase counts the loop's own slots from its first sample: the `lead` once, then the `cycle`.
     """
@@ -31,16 +49,53 @@ class Program:
     loop: Loop
     prefix: str
     precision: Precision
+    sampling: Sampling
     first: int
     """The slot of the first sample."""
     lead: Gaps
     cycle: Gaps
-    silence: SilenceTables | None
-    deadlines: DeadlineTables | None
-    simulated: Deadlines | None
-    """The node's deadlines in double precision, for the simulator."""
-    observer: SampledObserver | None
     message: Message
+    observer: SampledObserver | None
+    controller: ControllerTables | None
+    silence: SilenceTables | None = None
+    deadlines: DeadlineTables | None = None
+    simulated: Deadlines | None = None
+    """The node's deadlines in double precision, for the simulator."""
+    delta: DeltaTables | None = None
+
+    def on_delta(self, proof: dict[str, Any]) -> "Program":
+        """The same program with send-on-delta, for a checked proof of its error bound."""
+        kinds = self.precision, self.message.precision
+        return replace(
+            self, delta=delta_tables(self.loop.control, self.sampling.slot, proof, *kinds)
+        )
+
+    @property
+    def readings(self) -> int:
+        """The numbers that the sensor is given in a slot: the state, or else the message itself."""
+        return self.message.count if self.loop.control.tuning else self.loop.control.states
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the input is −Kx, and no more."""
+        return self.loop.control.tuning is None and self.history is None
+
+    @property
+    def needs_acknowledgement(self) -> bool:
+        if self.silence:
+            return self.silence.covers_loss
+        limit = self.sampling.max_losses
+        return bool((self.delta or self.history) and (limit[0] if limit else self.sampling.loss))
+
+    @cached_property
+    def history(self) -> History | None:
+        if (gain := getattr(self.loop.control.controller, "K_input", None)) is None:
+            return None
+        delay = max(1, math.ceil(self.sampling.delay / self.sampling.slot * (1 - 2e-12)))
+        turns = delay // sum(self.cycle) + 2
+        slots = list(accumulate(self.lead + self.cycle * turns, initial=0))
+        flying = max(k - bisect_left(slots, slot - delay + 1) for k, slot in enumerate(slots))
+        return History(gain, delay, flying + 2)
 
     @property
     def joins(self) -> bool:
@@ -70,32 +125,40 @@ def program_of(
     precision: Precision,
 ) -> Program:
     """The program for a loop's entry in a checked certificate. It may raise `LoopError`."""
-    scenario, control, lead, cycle = setting.scenario, loop.control, entry.lead, entry.gaps
+    scenario, control = setting.scenario, loop.control
+    program = periodic_program(scenario, loop, entry, prefix, precision)
+    if "gain" not in entry.claims and record.uses_deadlines:
+        own = node_deadlines(setting, loop, precision.dtype)
+        tables = deadline_tables(own, control.Q, precision)
+        return replace(program, deadlines=tables, simulated=node_deadlines(setting, loop))
+    if "gain" not in entry.claims or not record.stays_silent:
+        return program
+    if control.delta is not None:
+        return program.on_delta(error_proof(entry))
+    if (claim := gain_claim(entry)).silence:
+        rule = silence_tables(control, program.sampling, claim.proof, precision)
+        return replace(program, silence=rule)
+    return program
+
+
+def periodic_program(
+    scenario: Scenario, loop: Loop, entry: Entry, prefix: str, precision: Precision
+) -> Program:
+    """The program that sends in all slots of this entry. It may raise `LoopError`."""
+    control, lead, cycle, slot = loop.control, entry.lead, entry.gaps, scenario.slot
     if max(sum(cycle), *lead, 0) > LONGEST:
         raise LoopError(
             "slot", f"Its slots repeat after more than {LONGEST:,} slots. Lengthen the slot."
         )
-    silence = deadlines = simulated = None
-    if "gain" in entry.claims:
-        if record.stays_silent and (claim := gain_claim(entry)).silence:
-            silence = silence_tables(control, sampling_of(scenario, loop), claim.proof, precision)
-    elif record.uses_deadlines:
-        simulated = node_deadlines(setting, loop)
-        own = node_deadlines(setting, loop, precision.dtype)
-        deadlines = deadline_tables(own, control.Q, precision)
-    observer = sampled_observer(control, scenario.slot) if control.observer else None
-    first = [*entry.path, *entry.lane][0] if loop.start > 0 else 0
-    message = message_of(scenario, loop, precision)
     return Program(
         loop,
         prefix,
         precision,
-        first,
+        sampling_of(scenario, loop),
+        [*entry.path, *entry.lane][0] if loop.start > 0 else 0,
         lead,
         cycle,
-        silence,
-        deadlines,
-        simulated,
-        observer,
-        message,
+        message_of(scenario, loop, precision),
+        sampled_observer(control, slot) if control.observer else None,
+        controller_tables(control.tuning, slot, lead + cycle) if control.tuning else None,
     )

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from abstraction.embedded.precision import Stored
+from abstraction.embedded.precision import Stored, input_depth
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.errors import LoopError
 from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
 from workbench.pipeline.judge import schedule_of
@@ -26,6 +27,8 @@ _MOST_SIMULATED = 50_000
 _MOST_DISTURBED = 1_000_000
 """Slots of all loops under an absolute disturbance, which may change in each of them."""
 _OBSERVER_STEPS = 12
+_MOST_ERROR = 0.01
+"""A replay ends where rounding may have changed a message by this share of the largest."""
 
 
 class Decision(NamedTuple):
@@ -35,6 +38,10 @@ class Decision(NamedTuple):
     outcome: str
     doubt: bool
     state: Floats
+    """Under a controller it is the message."""
+    message: Floats
+    error: Floats
+    """The input or output that is sent, and how far the node's may be from it by rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +54,10 @@ class ObserverRun:
     tolerance: Floats
 
 
-def record_decisions(
+def record_samples(
     setting: Setting, record: PolicyRecord, programs: Sequence[Program], progress: Progress
-) -> list[list[Decision]]:
-    """Simulate the scenario, and keep each loop's first decisions."""
+) -> list[pd.DataFrame]:
+    """Simulate the scenario, and keep each loop's first samples."""
     scenario = setting.scenario
     each = max(4, min(_MOST_EACH, _MOST_KEPT // len(programs)))
     schedule = schedule_of(setting, record)
@@ -67,7 +74,7 @@ def record_decisions(
     ).samples
     assert samples is not None
     rows = dict(iter(samples.groupby("loop", observed=False)))
-    return [_decisions(p, rows.get(p.loop.name, samples[:0]), each) for p in programs]
+    return [rows.get(p.loop.name, samples[:0])[:each] for p in programs]
 
 
 def observer_run(program: Program, slot: float) -> ObserverRun | None:
@@ -102,18 +109,31 @@ def _slots_to_simulate(programs: Sequence[Program], horizon: float, each: int) -
     return min(wanted, limit, max(program.slot_of(each) for program in programs))
 
 
-def _decisions(program: Program, rows: pd.DataFrame, most: int) -> list[Decision]:
-    """The first decisions, up to a state that the node's type cannot hold."""
-    control, kind = program.loop.control, program.precision
-    states = rows[[f"x{i + 1}" for i in range(control.states)]].to_numpy()[:most]
+def decisions_of(program: Program, rows: pd.DataFrame) -> list[Decision]:
+    """The first decisions in a table of samples, up to a state that the node cannot hold."""
+    kind = program.precision if program.is_plain else program.message.precision
+    states = rows[[f"x{i + 1}" for i in range(program.readings)]].to_numpy()
     outcomes = np.where(rows["delivered"], "delivered", np.where(rows["sent"], "lost", "silent"))
     with np.errstate(all="ignore"):
+        messages, scales, errors = _messages(program, rows, states)
         sizes = np.abs(states).max(axis=1, initial=0.0)
-        greatest = np.maximum(sizes, (np.abs(states) @ np.abs(control.K).T).max(axis=1))
+        greatest = np.max([sizes, scales.max(axis=1), errors.max(axis=1)], axis=0)
         held = (greatest < kind.largest / 4) & ((sizes == 0) | (sizes >= kind.tiny))
+    if program.delta and 0 < program.delta.limit < (largest := scales.max(initial=0.0)):
+        raise LoopError(
+            "precision",
+            f"In the scenario's own run a message has the size {largest:.3g}, but in "
+            f"{program.message.precision.name} precision the error bound holds only up to "
+            f"{program.delta.limit:.3g}. Use double precision, with a payload that has room for "
+            "it, or a greater threshold.",
+        )
     states = states[np.logical_and.accumulate(held)]
     slots = rows["slot"].fillna(0).tolist()
-    found = [Decision(*row) for row in zip(slots, outcomes, repeat(False), states)]
+    found = [
+        Decision(*row) for row in zip(slots, outcomes, repeat(False), states, messages, errors)
+    ]
+    if program.delta:
+        return list(_before_a_tie(float(program.delta.threshold), found))
     if program.silence:
         run = [(each.state, each.outcome) for each in found]
         sure = program.silence.surely_silent(run, joins=program.joins)
@@ -136,4 +156,45 @@ def _with_doubts(program: Program, decisions: list[Decision]) -> Iterator[Decisi
         else:
             sample = each.state if each.outcome == "delivered" else None
             due = each.slot + program.deadlines.sure_deadline(each.state)
+        yield each
+
+
+def _messages(
+    program: Program, rows: pd.DataFrame, states: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The simulator's messages, the sizes of their terms, and what rounding may add on a node."""
+    wire, control = program.message.precision, program.loop.control
+    gain = -control.K if control.tuning is None else np.eye(program.readings)
+    messages, scales = states @ gain.T, np.abs(states) @ np.abs(gain).T
+    margin, floor = (
+        wire.margin(2 * input_depth(sum(gain.shape))),
+        wire.floor * (1 + np.abs(gain).sum()),
+    )
+    if (history := program.history) is None:
+        return messages, scales, margin * scales + floor
+    held = rows[[f"u{i + 1}" for i in range(len(gain))]].to_numpy()
+    messages, scales = (
+        messages - held @ history.gain.T,
+        scales + np.abs(held) @ np.abs(history.gain).T,
+    )
+    # The node feeds its own earlier inputs back, and in a replay no plant corrects their errors.
+    errors, earlier = margin * scales + floor, np.zeros(len(gain))
+    for error in errors:
+        error += np.abs(history.gain) @ earlier
+        earlier = np.maximum(earlier, error)
+    errors[(errors > _MOST_ERROR * scales.max(axis=0, initial=0.0) + 2 * floor).any(axis=1)] = (
+        np.inf
+    )
+    return messages, scales, errors
+
+
+def _before_a_tie(threshold: float, decisions: list[Decision]) -> Iterator[Decision]:
+    """The decisions of send-on-delta, up to one that rounding may decide."""
+    last = None
+    for each in decisions:
+        if last is not None and (each.state.any() or last.state.any()):
+            distance, error = np.abs(each.message - last.message), 2 * (each.error + last.error)
+            if (distance - error).max() <= threshold <= (distance + error).max():
+                return
+        last = each if each.outcome == "delivered" else last
         yield each

@@ -8,15 +8,18 @@ from functools import cache as once
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from abstraction.embedded.precision import PRECISIONS, input_depth
 from abstraction.numerics.errors import LoopError
 from scheduler.checker.entries import Entry
+from scheduler.problem import Verdict
 from workbench.errors import InputError, Mistake
-from workbench.firmware import layout, wording
+from workbench.firmware import layout, tuned_wording, wording
+from workbench.firmware.controller_run import controller_run
 from workbench.firmware.eligibility import default_record, obstacle, uncertified
 from workbench.firmware.program import Program, program_of
-from workbench.firmware.recording import Decision, observer_run, record_decisions
+from workbench.firmware.recording import Decision, decisions_of, observer_run, record_samples
 from workbench.firmware.structs import checksum, size_of
 from workbench.firmware.syntax import comment, identifiers, initializer, literal
 from workbench.pipeline.policies import Choice, PolicyRecord, resolve
@@ -78,9 +81,21 @@ def c_sources(
         step(span(progress, 0.5, 0.7), number, len(loops))(f"Making the tables of {loop.name}", 0)
         with _blaming(scenario, number):
             programs.append(program_of(setting, record, loop, entry, prefix, kind))
-    recorded = record_decisions(setting, record, programs, span(progress, 0.7, 0.9))
+    samples = record_samples(setting, record, programs, span(progress, 0.7, 0.9))
+    return written(scenario, record.name, verdict, programs, samples, span(progress, 0.9, 1))
 
-    certificate = certificate_text(verdict.certificate)
+
+def written(
+    scenario: Scenario,
+    policy: str,
+    verdict: Verdict,
+    programs: Sequence[Program],
+    samples: Sequence[pd.DataFrame],
+    progress: Progress | None = None,
+) -> dict[str, str]:
+    """The files for these programs, with a self-test on each one's recorded samples."""
+    assert verdict.certificate is not None
+    kind, certificate = programs[0].precision, certificate_text(verdict.certificate)
     digest = hashlib.sha256(certificate.encode()).hexdigest()
     shared = {
         "real": _REALS[kind.name],
@@ -91,14 +106,15 @@ def c_sources(
         "hash": digest,
         "stamp": f"0x{zlib.crc32(f'{digest} {kind.name}'.encode()):08X}",
         "title": f'The scenario "{scenario.name}", exported by etc-workbench {VERSION}.',
-        "facts": wording.network_facts(scenario, record.name, digest, kind.name),
+        "facts": wording.network_facts(scenario, policy, digest, kind.name),
         "assumptions": wording.network_assumptions(scenario, verdict),
     }
     nodes, files = [], dict[str, str]()
     for number, program in enumerate(programs):
-        step(span(progress, 0.9, 1), number, len(loops))("Writing C", 0)
+        step(progress, number, len(programs))("Writing C", 0)
         with _blaming(scenario, number):
-            node = _node(program, recorded[number], verdict.loops[number].statement, shared)
+            decisions = decisions_of(program, samples[number])
+            node = _node(program, decisions, verdict.loops[number].statement, shared)
         nodes.append(node)
         files |= {program.prefix + end: _render(f"node{end}", node) for end in (".h", ".c")}
     header, test = (_render(name, shared | {"nodes": nodes}) for name in ("etc.h", "selftest.c"))
@@ -129,23 +145,24 @@ def _node(
     """All that the templates need of one loop."""
     constants, variables = layout.constants(program), layout.variables(program)
     sizes, (n, m) = (size_of(constants), size_of(variables)), program.loop.control.B.shape
-    acknowledged = program.silence is not None and program.silence.covers_loss
-    wire = PRECISIONS["single"] if program.message.is_rounded else program.precision
+    wire, tuning, P = program.message.precision, program.loop.control.tuning, program.prefix.upper()
     run = observer_run(program, shared["slot"])
     # Where the run holds nothing of a loop, C still needs a row. It is the state given to `init`.
-    rows = decisions or [Decision(0, "delivered", False, np.zeros(n))]
+    nothing = np.zeros(len(program.loop.control.sampled.message))
+    rows = decisions or [
+        Decision(0, "delivered", False, np.zeros(program.readings), nothing, nothing)
+    ]
     return shared | {
         "name": program.loop.name,
         "p": program.prefix,
-        "P": program.prefix.upper(),
+        "P": P,
         "title": f'The loop "{program.loop.name}". {shared["title"]}',
         "facts": [
             *shared["facts"],
             *wording.node_facts(program, statement, decisions, sizes),
             wording.message_fact(program, shared["payload"]),
         ],
-        "assumptions": shared["assumptions"]
-        + wording.node_assumptions(program, acknowledged, shared["payload"]),
+        "assumptions": shared["assumptions"] + wording.node_assumptions(program, shared["payload"]),
         "n": n,
         "m": m,
         "joins": program.joins,
@@ -157,7 +174,19 @@ def _node(
         "silence": program.silence,
         "deadlines": program.deadlines,
         "observer": program.observer,
-        "needs_acknowledgement": acknowledged,
+        "delta": program.delta,
+        "history": program.history,
+        "plain": program.is_plain,
+        "tuning": tuning,
+        "readings": f"{P}_VALUES" if tuning else f"{P}_STATES",
+        "numbers": f"{P}_VALUES" if tuning else f"{P}_INPUTS",
+        "carried": tuned_wording.carried(program),
+        "controller": program.controller,
+        "controller_variables": layout.controller_variables(program),
+        "control_declaration": tuned_wording.control_declaration(program),
+        "control_usage": tuned_wording.control_usage(program),
+        "controller_run": controller_run(program, shared["slot"]),
+        "needs_acknowledgement": program.needs_acknowledgement,
         "constants": constants,
         "variables": variables,
         "constant_bytes": sizes[0],
@@ -176,10 +205,10 @@ def _node(
 
 
 def _row(program: Program, decision: Decision) -> str:
-    vectors = (decision.state, -program.loop.control.K @ decision.state)
-    state, u = (", ".join(map(literal, program.precision.stored(v, "a state"))) for v in vectors)
+    vectors = [decision.state, decision.message, *[decision.error] * (not program.is_plain)]
+    rows = (", ".join(map(literal, program.precision.stored(v, "a state"))) for v in vectors)
     outcome = "DOUBT" if decision.doubt else decision.outcome.upper()
-    return f"{{{decision.slot}, {outcome}, {{{state}}}, {{{u}}}}}"
+    return f"{{{decision.slot}, {outcome}, {', '.join(f'{{{row}}}' for row in rows)}}}"
 
 
 def _render(name: str, values: dict[str, Any]) -> str:

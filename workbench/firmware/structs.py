@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,11 @@ class Member:
     @property
     def declaration(self) -> str:
         return f"{self.type} {self.name}{''.join(f'[{size}]' for size in self.value.shape)};"
+
+
+def member(name: str, kind: DTypeLike, note: str, *shape: int) -> Member:
+    """A variable of this type and shape."""
+    return Member(name, np.zeros(shape, dtype=kind), note)
 
 
 def whole(numbers: ArrayLike) -> NDArray[Any]:

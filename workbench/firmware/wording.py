@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 from scheduler.problem import Verdict
 from scheduler.wording import counted, duration, listed
-from workbench.firmware.layout import operations
+from workbench.firmware import tuned_wording
+from workbench.firmware.layout import controller_variables, operations
 from workbench.firmware.program import Program
 from workbench.firmware.recording import Decision
+from workbench.firmware.structs import size_of
 from workbench.proofs.coverage import frame_time_warning
 from workbench.proofs.payloads import FLOAT_BYTES
 from workbench.scenario import Scenario
@@ -30,10 +32,9 @@ def network_assumptions(scenario: Scenario, verdict: Verdict) -> list[str]:
         *filter(None, [frame_time_warning(scenario)]),
         "All nodes agree on the number and the start of each slot. A message fits into its slot "
         "and is never sent again by itself, and no other traffic takes a reserved slot.",
-        "The state is measured at the start of the slot, exactly but for rounding to etc_real, and "
-        "the controller gets those very numbers or their input. Coarser numbers are not covered.",
-        "The input is -Kx. Its rounding to etc_real is covered in each decision, but is not "
-        "counted as a disturbance of the plant. Nor are an actuator's resolution and limits.",
+        "Sensors read at the start of the slot, exactly but for rounding to etc_real, and the "
+        "receiver gets those very numbers or what follows from them. Coarser numbers are not "
+        "covered. Nor are an actuator's resolution and limits.",
         "Arithmetic is IEEE 754, rounded to nearest. Fused multiply-adds and flushing to zero are "
         "allowed.",
     ]
@@ -44,20 +45,26 @@ def node_facts(
 ) -> list[str]:
     """`sizes` are the bytes of the constants and of the sensor."""
     loop, work = program.loop, operations(program)
-    calls = (
-        f"{work['step']:,} in step, and {work['input']:,} in input, or in pack and unpack together"
-    )
+    calls, memory = f"{work['step']:,} in step", ""
+    if program.is_plain:
+        calls += f", and {work['input']:,} in input, or in pack and unpack together"
+    if program.controller:
+        calls += f"; {work['control']:,} in each step of the controller"
+        memory = f" A controller takes {size_of(controller_variables(program)):,} bytes."
+    read = "Output" if loop.control.tuning else "State"
+    names = loop.outputs_named if loop.control.tuning else loop.states_named
     if program.observer:
         calls += (
             f"; {work['observe']:,} in each of {counted(program.observer.steps, 'call')} of observe"
         )
     found = [
         f"Guarantee, for {_idealised(program)}: {statement}",
-        f"State: {_signals(loop.states_named)}. Input: {_signals(loop.inputs_named)}.",
+        f"{read}: {_signals(names)}. Input: {_signals(loop.inputs_named)}.",
         f"Own slots: {_slots(program)}",
         f"Rule: {_rule(program)}",
-        f"Memory: {sizes[0]:,} bytes of constants, and {sizes[1]:,} bytes for a sensor. No heap "
-        "and no recursion. Code and stack depend on the compiler.",
+        *tuned_wording.controller_facts(program),
+        f"Memory: {sizes[0]:,} bytes of constants, and {sizes[1]:,} bytes for a sensor.{memory} "
+        "No heap and no recursion. Code and stack depend on the compiler.",
         "Worst-case operations in a slot, as floating-point additions, products and divisions: "
         f"{calls}. A step outside the loop's own slots takes none.",
     ]
@@ -89,19 +96,31 @@ def message_fact(program: Program, payload: int | None) -> str:
     message = program.message
     numbers = counted(message.count, "float" if message.width == FLOAT_BYTES else "double")
     content = "the input -Kx" if message.has_inputs else "the state"
+    if not program.is_plain:
+        content = "the output y" if tuned_wording.carried(program) == "y" else "the input u"
     found = f"Message: {content}, as {numbers} in {message.size} bytes, lowest byte first."
     if payload is None:
         return f"{found} The scenario gives no payload, so check that a slot holds them."
     frames = counted(math.ceil(message.size / payload), "frame")
     found += f" That takes {frames} with the payload of {counted(payload, 'byte')}."
-    return found + " Send what pack gives, and not the state itself." * (
-        message.has_inputs or message.is_rounded
-    )
+    differs = (message.has_inputs and not program.loop.control.tuning) or message.is_rounded
+    return found + " Send what pack gives, and not the state itself." * differs
 
 
-def node_assumptions(program: Program, acknowledged: bool, payload: int | None) -> list[str]:
-    found = []
-    if program.message.is_rounded:
+def node_assumptions(program: Program, payload: int | None) -> list[str]:
+    found = tuned_wording.assumptions(program)
+    if program.is_plain:
+        found.append(
+            "The input is -Kx. Its rounding to etc_real is covered in each decision, but is not "
+            "counted as a disturbance of the plant."
+        )
+    if program.message.is_rounded and (program.delta or not program.is_plain):
+        found.append(
+            "Doubles do not fit the slot, so a message rounds each number to a float: by at most "
+            "6e-8 of its size, from 1.2e-38 to 3.4e38. The proved gain or deviation does not cover "
+            "that." + " The error bound does, within its range." * bool(program.delta)
+        )
+    elif program.message.is_rounded:
         found.append(
             "Doubles do not fit the slot, so a message rounds each number to a float: by at most "
             "6e-8 of its size, from 1.2e-38 to 3.4e38. Neither the guarantee nor the margins of "
@@ -112,7 +131,7 @@ def node_assumptions(program: Program, acknowledged: bool, payload: int | None) 
             "A message takes several frames of one slot. It counts as lost unless all arrive, and "
             "the scenario's loss is that of whole messages."
         )
-    if acknowledged:
+    if program.needs_acknowledgement:
         found.append("The sensor learns the fate of each packet before its next own slot.")
     if program.observer:
         found.append(
@@ -125,7 +144,10 @@ def node_assumptions(program: Program, acknowledged: bool, payload: int | None) 
 def _idealised(program: Program) -> str:
     """What the proof takes as exact, and a node only comes near."""
     observer = ["a continuous observer"] * (program.observer is not None)
-    return listed(["an exact model", "an input of exactly -Kx", *observer])
+    law = "an input of exactly -Kx" if program.is_plain else "a controller that does not round"
+    if program.loop.control.tuning and not program.controller:
+        law = "a controller in continuous time"
+    return listed(["an exact model", law, *observer])
 
 
 def _signals(named: Sequence[tuple[str, str]]) -> str:
@@ -140,6 +162,8 @@ def _slots(program: Program) -> str:
 
 
 def _rule(program: Program) -> str:
+    if program.delta:
+        return tuned_wording.delta_rule(program.delta, tuned_wording.carried(program))
     if program.silence:
         rule = "it stays silent in those that its credit and its guard allow."
         if (most := program.silence.heartbeat) is not None:
