@@ -45,7 +45,27 @@ def run(startup: float) -> list[Row]:
             Row(f"{what}: flash, linked", linked, "bytes"),
             Row(f"{what}: RAM, sensor and stack", sensor + stack, "bytes"),
         ]
-    return rows + _extra_messages()
+    return rows + _pid_node() + _extra_messages()
+
+
+def _pid_node() -> list[Row]:
+    """Sensor and controller of a PID loop under send-on-delta, in one node."""
+    pid = {"kind": "pid", "kp": 0.96, "ti": 0.12, "td": 0.049, "dt": "period", "side": "sensor"}
+    loop = {"name": "servo", "plant": "1000/(s*(s + 1))", "controller": pid, "delay": "1 slot"}
+    loop["trigger"] = {"kind": "delta", "error": 0.05}
+    scenario = workbench.Scenario.from_dict(
+        {"channel": {"slot": 0.0005}, "simulation": {"horizon": 1}, "loop": [loop]}
+    )
+    rows = []
+    for precision in ("single", "double"):
+        files = workbench.export(scenario, "c", policy="regional", precision=precision)
+        _, linked, kept, stack = footprint(files, "etc_servo")
+        what = f"`delta` with a digital PID, {precision}"
+        rows += [
+            Row(f"{what}: flash, linked", linked, "bytes", at_most=_FLASH),
+            Row(f"{what}: RAM, sensor, controller and stack", kept + stack, "bytes", at_most=_RAM),
+        ]
+    return rows
 
 
 def _extra_messages() -> list[Row]:
@@ -63,7 +83,7 @@ def _extra_messages() -> list[Row]:
 
 
 def footprint(files: dict[str, str], prefix: str) -> tuple[int, int, int, int]:
-    """In bytes: the node's own flash, that with all it calls, its sensor, and its deepest stack."""
+    """In bytes: the node's own flash, that with all it calls, its structs and its deepest stack."""
     with tempfile.TemporaryDirectory() as folder:
 
         def call(*command: str) -> str:
@@ -74,6 +94,8 @@ def footprint(files: dict[str, str], prefix: str) -> tuple[int, int, int, int]:
             return [int(word) for word in call("arm-none-eabi-size", file).split()[6:9]]
 
         sensor = f'#include "{prefix}.h"\n{prefix}_sensor sensor;\n'
+        if f"{prefix}_controller;" in files[f"{prefix}.h"]:
+            sensor += f"{prefix}_controller controller;\n"
         for name, text in (files | {"sensor.c": sensor}).items():
             Path(folder, name).write_text(text, "utf-8")
         call(*_COMPILER, "-fcallgraph-info=su", "-c", f"{prefix}.c", "sensor.c")

@@ -42,7 +42,7 @@ def _cause(scenario: Scenario, record: PolicyRecord) -> str:
     if record.coordinated and polled:
         return (
             f"a coordinator moves the slots of {listed(polled)} at run time, and only loops with "
-            'the trigger "performance" keep fixed ones'
+            'the trigger "performance" or "delta", or with a controller, keep fixed ones'
         )
     return ""
 

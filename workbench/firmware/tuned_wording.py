@@ -14,7 +14,7 @@ def carried(program: Program) -> str:
 
 def delta_rule(delta: DeltaTables, letter: str) -> str:
     rule = (
-        f"it sends in one if an entry of {letter} is more than {float(delta.threshold):.6g} from "
+        f"it sends in one if an entry of {letter} is more than {delta.threshold!s} from "
         "that of the last message that was delivered, and until a first one is."
     )
     if delta.repeats:
@@ -44,15 +44,16 @@ def controller_facts(program: Program) -> list[str]:
 
 
 def assumptions(program: Program) -> list[str]:
-    found, delay = [], f"{program.sampling.delay:.12g} s"
+    found, seconds = [], program.sampling.delay
+    when = f"{seconds:.12g} s after" if seconds else "as"
     if program.history:
         found.append(
             "The input is -Kx less K_input times the input in force, which the sensor works out "
-            f"from what it sent. So each message must take effect {delay} after its slot begins. "
+            f"from what it sent. So each message must take effect {when} its slot begins. "
             "The rounding of the input is not counted as a disturbance of the plant."
         )
     elif program.loop.control.tuning:
-        found.append(f"Each message takes effect {delay} after its slot begins.")
+        found.append(f"Each message takes effect {when} its slot begins.")
     if program.controller:
         found.append(
             "The controller's own rounding is not covered. It carries what its sums round away, so "

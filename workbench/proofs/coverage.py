@@ -13,7 +13,7 @@ import numpy as np
 from scheduler.wording import counted, duration, listed
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
-from workbench.proofs.payloads import least_bytes, payload_misfit, slot_bytes
+from workbench.proofs.payloads import least_bytes, may_send_state, payload_misfit, slot_bytes
 from workbench.proofs.protocol import Proof, Sending
 from workbench.scenario import Scenario
 from workbench.scenario.loop import given_keys
@@ -102,9 +102,12 @@ def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
             "and a wait before it is a delay that the proof does not cover."
         )
     if (room := slot_bytes(scenario)) is not None and not payload_misfit(scenario):
+        content = "the state, or the inputs where the state is too long"
+        if not all(map(may_send_state, scenario.loops)):
+            content = "the outputs, the inputs or the state, whichever its loop sends"
         yield (
-            f"A message fits the payload of {counted(room, 'byte')} in a slot: it carries the "
-            "state, or the inputs where the state is too long, in single precision if need be."
+            f"A message fits the payload of {counted(room, 'byte')} in a slot: it carries "
+            f"{content}, in single precision if need be."
         )
 
 

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 import workbench
 from tests.workbench.firmware.cases import entries, exported, named, own_slots
 from tests.workbench.firmware.compiled import Node, cc, nodes, write
+from tests.workbench.firmware.tuned import Case, even, files_of
 from tests.workbench.pipeline.cases import case
 
 REST = np.zeros(2)
@@ -210,8 +211,13 @@ def test_the_header_states_the_slot_the_terms_and_the_memory():
 def test_the_main_loops_of_the_manual_compile(tmp_path):
     page = Path(__file__).parents[3] / "docs" / "firmware.md"
     blocks = re.findall(r"^```c\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    write(exported("can-bus", "regional") | {"main.c": "\n".join(blocks)}, tmp_path)
-    assert len(blocks) == 2
+    sensor, controller, actuator = blocks
+    write(exported("can-bus", "regional") | {"main.c": sensor + controller}, tmp_path)
+    cc(tmp_path, "-c", "main.c")
+    oven = {"name": "oven", "plant": "1/(s + 1)", "controller": {"system": "1/s", "dt": "period"}}
+    board = re.findall(r"^\w+ board_.*\n", sensor + controller, re.MULTILINE)
+    main = "".join(['#include <stddef.h>\n#include "etc.h"\n', *board, actuator])
+    write(files_of([Case(oven, even(5), 0.01, count=2)]) | {"main.c": main}, tmp_path)
     cc(tmp_path, "-c", "main.c")
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import workbench
 from abstraction.gains.delta.attack import attack_error_bound
 from scheduler.checker.entries import Entry
 from tests.abstraction.gains.tuned import PID_LOOPS
 from tests.workbench.firmware.compiled import SANITIZED, Node, library, selftest
 from tests.workbench.firmware.tuned import Case, Rule, TunedNode, closed_loop, even, files_of
-from workbench import InputError
 from workbench.proofs.payloads import least_bytes
 
 PRECISIONS = ["double", "single"]
@@ -202,9 +202,33 @@ def test_the_slot_after_a_loss_is_used_only_under_bursts(name, repeats):
 
 def test_a_threshold_below_the_rounding_of_the_scenarios_own_run_is_refused():
     case = Case(lag("a", "2 + 1/s", trigger=DELTA | {"threshold": 1e-6}), even(5), 0.01)
-    with pytest.raises(InputError, match=r"holds only up to 0.0655\. Use double precision"):
+    with pytest.raises(
+        workbench.InputError, match=r"holds only up to 0.0655\. Use double precision"
+    ):
         files_of([case], "single")
     assert "is at most 3.518e+07" in " ".join(files_of([case])["etc_a.h"].replace("*", "").split())
+
+
+def exported(loops, policy=None):
+    tables = {"channel": {"slot": 0.01}, "simulation": {"horizon": 5}, "loop": loops}
+    scenario = workbench.Scenario.from_dict(tables)
+    return workbench.export(scenario, "c", policy=policy, precision="single")
+
+
+def test_a_continuous_controller_is_left_out_and_the_remedy_works(tmp_path):
+    pid = {"kind": "pid", "kp": 2, "ti": 1.5}
+    steps = {"a": {}, "b": {"dt": "period"}, "c": {"dt": 0.01}}
+    found = exported([lag(name, pid | dt, trigger=DELTA) for name, dt in steps.items()])
+    assert 'add dt = "period"' in " ".join(found["etc_a.h"].replace("*", "").split())
+    assert [f"etc_{name}_control(" in found[f"etc_{name}.h"] for name in steps] == [0, 1, 1]
+    assert all(".threshold = 0.03f" in found[f"etc_{name}.c"] for name in steps)
+    assert selftest(found, tmp_path, []).stdout.endswith("All checks passed.\n")
+
+
+def test_a_periodic_policy_ignores_the_threshold(tmp_path):
+    found = exported([feedback("a", True, trigger=DELTA, period=0.04, delay=0.04)], "periodic")
+    assert "Rule: it sends in all of them." in found["etc_a.h"]
+    assert selftest(found, tmp_path, []).stdout.endswith("All checks passed.\n")
 
 
 def test_a_message_has_the_bytes_of_y_or_u():
