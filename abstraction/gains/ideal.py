@@ -22,11 +22,11 @@ from abstraction.numerics.scaling import balancing
 
 Complex = NDArray[np.complex128]
 
-_ORDERS = (2, 3, 4, 6, 8, 11, 14, 18, 24)
+_ORDERS = (2, 3, 4, 6, 8, 11, 14, 18, 24, 32)
 _SHARE = 0.025
 """The order is the least whose remainder takes at most this share of the deviation."""
-_LOSSY_SHARE = 0.008
-"""With losses each state is dearer to search, so the share is this much for each pole."""
+_SHARE_OF_A_POLE = {False: 0.0017, True: 0.008}
+"""Or this much for each pole, as states are dear to search: without losses, and with them."""
 _NO_REFERENCE = (
     "So a tolerance or a deviation has nothing to refer to. Give the loop's period, or require a "
     "gain."
@@ -72,10 +72,10 @@ def ideal_peak(loop: ControlLoop) -> Peak:
     weight = own.weight
     if loop.requirement.deviation is not None:
         weight = own.output.T @ (loop.weights[0] @ own.output if loop.weights else own.output)
-    slowest = poles[np.argsort(np.abs(poles.real) / np.abs(poles))[:4]]
+    ringing = poles[np.argsort(np.abs(poles.real) / np.abs(poles))[:8]]
     ends = np.abs(poles).min() / 8, np.abs(poles).max()
-    grid = np.geomspace(*ends, round(4 * math.log10(ends[1] / ends[0])) + 2)
-    grid = np.unique([0.0, *grid, *np.abs(slowest.imag)])
+    grid = np.geomspace(*ends, round(6 * math.log10(ends[1] / ends[0])) + 2)
+    grid = np.unique([0.0, *grid, *np.abs(ringing.imag)])
     with precision(128):
         try:
             ideal = IdealLoop(loop)
@@ -89,13 +89,19 @@ def ideal_peak(loop: ControlLoop) -> Peak:
             squares, directions = np.linalg.eigh(np.nan_to_num(T.conj().T @ weight @ T))
             return Peak(math.sqrt(max(squares[-1], 0.0)), frequency, directions[:, -1])
 
-        best = max(map(at, grid.tolist()), key=lambda peak: peak.gain)
-        place = grid.tolist().index(best.frequency)
-        reach = float(np.diff(grid[max(place - 1, 0) : place + 2]).max())
-        for _ in range(7):
-            reach /= 2
-            near = (at(abs(best.frequency + sign * reach)) for sign in (-1, 1))
-            best = max(best, *near, key=lambda peak: peak.gain)
+        def refined(k: int) -> Peak:
+            best, reach = found[k], float(np.diff(grid[max(k - 1, 0) : k + 2]).max())
+            for _ in range(7):
+                reach /= 2
+                near = (at(abs(best.frequency + sign * reach)) for sign in (-1, 1))
+                best = max(best, *near, key=lambda peak: peak.gain)
+            return best
+
+        found = [at(frequency) for frequency in grid.tolist()]
+        gains = np.pad([peak.gain for peak in found], 1)
+        least = np.maximum(np.maximum(gains[:-2], gains[2:]), gains.max() / 2)
+        tops = sorted(np.flatnonzero(gains[1:-1] >= least).tolist(), key=lambda k: -found[k].gain)
+        best = max(map(refined, tops[:3]), key=lambda peak: peak.gain)
     return best._replace(gain=best.gain * (1 - 1e-9))
 
 
@@ -108,7 +114,7 @@ def stand_in(loop: ControlLoop, lossy: bool) -> StandIn:
     budget = min(deviation, DEFAULT_DEVIATION) * ideal_peak(loop).gain
     orders = [order for order in _ORDERS if order * loop.B.shape[1] <= MAX_ORDER] or [2]
     for order in orders:
-        allowed = budget * (_LOSSY_SHARE * order if lossy else _SHARE)
+        allowed = budget * max(_SHARE, _SHARE_OF_A_POLE[lossy] * order)
         with precision(64):  # The remainder peaks about where the Padé gives out.
             ideal = IdealLoop(loop)
             remainder = Remainder(ideal.open_loop(), ideal.weight, order)

@@ -38,7 +38,10 @@ Steps = Callable[[Sequence[int], float, float], list[Step]]
 
 
 class Margins(NamedTuple):
-    """Each holds alone, and errs low. They are 1 and 0 if the loop itself is not found stable."""
+    """Each holds alone, and errs low but for a shared chain of bursts.
+
+    They are 1 and 0 if the loop itself is not found stable.
+    """
 
     gain: float
     """The actuator's gain may be multiplied or divided by up to this."""

@@ -94,9 +94,17 @@ def uncovered(
 
 
 def checked_storage(
-    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int], gain: float
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    gain: float,
+    ask: bool = True,
 ) -> Found | None:
-    """Storage that proves `gain` on the gaps `lead` and then the cycle `gaps`, or None."""
+    """Storage that proves `gain` on the gaps `lead` and then the cycle `gaps`, or None.
+
+    Without `ask` the checker is left out, which is quicker, and the storage may be no proof.
+    """
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     if not gaps or min([*lead, *gaps]) < 1:
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
@@ -123,8 +131,12 @@ def checked_storage(
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
         if storage is not None and room > _LEAST:
             found = Found(loop, gain, line, plant, sampling, gaps, lead, window, graph, storage)
-            if is_ample or not check_gain(
-                loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
+            if (
+                is_ample
+                or not ask
+                or not check_gain(
+                    loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
+                )
             ):
                 return found
         elif is_ample:

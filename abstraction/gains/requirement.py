@@ -1,7 +1,7 @@
 """The gain of a loop with no network, the one that is required of it, and the least proved."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -89,16 +89,29 @@ def required_gain(loop: ControlLoop) -> float:
 def least_gain(
     loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], *, lead: Sequence[int] = ()
 ) -> float:
-    """A gain that `prove` proves on these gaps, within 0.1% of the least. Infinity if none."""
+    """A gain that `prove` proves on these gaps, within 0.1% of the least. Infinity if none.
 
-    def works(gain: float) -> bool:
-        return checked_storage(loop, sampling, gaps, lead, gain) is not None
+    No deviation below 0.002 is tried.
+    """
 
     if is_plain(loop) or loop.requirement.deviation is not None:
         start = ideal_gain(loop) or loop.requirement.gain or 1.0
     elif (start := _rough_gain(loop, sampling, gaps)) == math.inf:
         return math.inf
-    low = start * (1e-6 if loop.requirement.deviation is None else 1e-4)
+    low = start * (1e-6 if loop.requirement.deviation is None else 2e-3)
+
+    def works(gain: float, ask: bool = True) -> bool:
+        return checked_storage(loop, sampling, gaps, lead, gain, ask) is not None
+
+    if not is_plain(loop):  # Its state may be large, so the checker is first asked only once.
+        gain = _least(lambda gain: works(gain, ask=False), low, start)
+        if gain == math.inf or works(gain):
+            return gain
+    return _least(works, low, start)
+
+
+def _least(works: Callable[[float], bool], low: float, start: float) -> float:
+    """By bisection, about the least gain above `low` that works."""
     for high in (start * factor for factor in (1, 1.25, 2, 8, 1e2, 1e4, 1e7)):
         if works(high):
             break

@@ -75,7 +75,7 @@ def timeline(
         )
     dt = decimal(tuning.dt) / slot if tuning and tuning.dt and not tuning.method else None
     repeats, settling = (sum(gaps) / dt).denominator if dt else 1, math.ceil(lag / sum(gaps)) + 1
-    waits = lead + gaps * (settling + repeats)
+    waits = lead + gaps * (settling + min(repeats, MAX_REPEATS))
     if dt and (repeats > MAX_REPEATS or sum(waits) > MAX_STEPS * dt):
         raise LoopError(
             "controller.dt",

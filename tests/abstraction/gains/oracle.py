@@ -1,4 +1,6 @@
-"""The gain of a sampled loop by brute force: one matrix from all of w to all of z."""
+"""The gain of a sampled loop by brute force: on a grid of times, or of frequencies."""
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag, expm
@@ -32,3 +34,64 @@ def lifted_gain(loop, sampling, gaps, delivered=None, steps=2):
         v = flow @ v
     Z = np.vstack(rows)
     return float(np.sqrt(np.linalg.eigvalsh(Z.T @ Z)[-1]))
+
+
+def ticked(loop, tick, count, samples, lag, lost=(), first_step=0):
+    """The rows from w to s in the middle of each tick, by one event after the other.
+
+    Times are in ticks. `samples` has one more before the start, for the first step's length.
+    With no samples the message is in force at all times.
+    """
+    plant, tuning = loop.sampled, loop.tuning
+    (size, q), held = plant.E.shape, plant.held
+    F = plant.F if samples else plant.F + plant.F[:, held] @ plant.message
+    half = expm(np.pad(np.hstack([F, plant.E]), ((0, q), (0, 0))) * tick / 2)[:size]
+    late = lag if tuning and tuning.side == "actuator" else 0
+    steps = {}
+    if tuning and tuning.method:
+        steps = {b + late: (b - a) * tick for a, b in pairwise(samples)}
+    elif tuning and tuning.dt:
+        every = round(tuning.dt / tick)
+        steps = dict.fromkeys(range((first_step + late) % every, count, every), tuning.dt)
+    s, flying, rows = np.zeros((size, count * q)), {}, []
+    for k in range(count):
+        s[held] = flying.pop(k, s[held])
+        if k in steps and (lag or tuning.side == "sensor"):
+            s = plant.steps.jump(steps.pop(k)) @ s
+        if k in samples[1:] and samples.index(k) - 1 not in lost:
+            flying[k + lag] = plant.message @ s
+        s[held] = flying.pop(k, s[held])
+        if k in steps:
+            s = plant.steps.jump(steps[k]) @ s
+        w = np.eye(q, count * q, k * q) / np.sqrt(tick)
+        s = half @ np.vstack([s, w])
+        rows.append(s * np.sqrt(tick))
+        s = half @ np.vstack([s, w])
+    return np.array(rows)
+
+
+def norm(rows):
+    Z = np.vstack(rows)
+    return float(np.sqrt(np.linalg.eigvalsh(Z.T @ Z)[-1]))
+
+
+def aliased_deviation(case, period, side="actuator", aliases=12):
+    """‖y − y_ideal‖/‖w‖ and γ_ideal of a PID loop, from its transfer functions with all aliases."""
+    h, td = period * case["slot"], case.get("td", 0)
+    base = np.pi / h * np.concatenate([np.geomspace(1e-3, 0.1, 60), np.linspace(0.1, 1, 90)])
+    s = 1j * (base[:, None] + 2 * np.pi / h * np.arange(-300, 301))
+
+    def plant_and_controller(s):
+        P = np.polyval(case["num"], s) / np.polyval(case["den"], s)
+        C = case["kp"] * (1 + 1 / (case["ti"] * s) + td * s / (1 + td * s / 10))
+        return P * np.exp(-s * case.get("dead_time", 0)), C
+
+    P, C = plant_and_controller(1j * np.geomspace(1e-4, 10, 10**4) / h)
+    peak, (P, C) = np.abs(P / (1 + P * C)).max(), plant_and_controller(s)
+    hold = np.exp(-s * case["slot"]) * (1 - np.exp(-s * h)) / (s * h)
+    sent, back = (P, P * C * hold) if side == "actuator" else (P * C, P * hold)
+    back = back / (1 + (P * C * hold).sum(axis=1, keepdims=True))
+    near, ideal = slice(300 - aliases, 301 + aliases), P / (1 + P * C)
+    M = (P - ideal)[:, near, None] * np.eye(2 * aliases + 1)
+    M = M - back[:, near, None] * sent[:, None, near]
+    return np.linalg.norm(M, 2, axis=(1, 2)).max(), peak
