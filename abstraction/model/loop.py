@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from abstraction.model.controller import Controller
-from abstraction.model.parts import Credit, Delta, Form, Observer, Plant, Rule, StateFeedback
+from abstraction.model.parts import Compensation, Credit, Delta, Form, Observer, Plant, Rule, StateFeedback
 from abstraction.model.sampled import SampledLoop, content_of, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
@@ -104,6 +104,7 @@ class ControlLoop:
     heartbeat = _Field[float]("trigger")
     deadband = _Field[float]("trigger")
     check_period = _Field[float | None]("form")
+    compensation = _Field[Compensation | None]("form")
     l2_gain = _Field[float | None]("form")
     l2_storage = _Field[Floats | None]("form")
 
@@ -189,6 +190,8 @@ class ControlLoop:
         content = repr((matrices, self.W, self.heartbeat, self.check_period))
         if self.deadband:
             content += repr(self.deadband)
+        if self.compensation:
+            content += repr(content_of([self.compensation]))
         if self.credit is not None:
             content += repr((self.sampled.key, self.requirement, self.credit))
         return hashlib.sha256(content.encode()).hexdigest()

@@ -55,6 +55,23 @@ class StateFeedback:
 
 
 @dataclass(frozen=True, eq=False)
+class Compensation:
+    """The sensor sends the state that it predicts for the arrival, `delay` seconds later.
+
+    The trigger and the bound on w refer to the prediction x that is in force at the actuator.
+    """
+
+    delay: float
+    in_flight: int
+    """The most messages that are on their way at once."""
+    limit: Floats | None
+    """An update is also due before the prediction ξ shrinks to |limit·ξ| = |x|.
+
+    That bounds the error of the next prediction. None without a disturbance, which leaves none.
+    """
+
+
+@dataclass(frozen=True, eq=False)
 class Form:
     """A trigger that fires when F = [ξ; x]ᵀQ[ξ; x] reaches 0 from below. Its timing is proved.
 
@@ -71,6 +88,7 @@ class Form:
     """An update is forced this long after the last."""
     deadband: float = 0.0
     """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
+    compensation: Compensation | None = None
 
 
 @dataclass(frozen=True)

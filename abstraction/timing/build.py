@@ -1,6 +1,6 @@
 """From a control loop to its timed safety automaton."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from abstraction.timing.proofs.bounds import (
     MOST_STEPS,
     balanced_if_stiff,
     lower_bounds,
+    refuse_large_error,
     upper_bounds,
 )
 from abstraction.timing.proofs.cones import Cones, enclose
@@ -28,6 +29,10 @@ METHODS = ("envelope", "lmi")
 _DEADBAND = (
     "The automaton is that of the loop without its deadband, which delays events. The lower bounds "
     "and the MIET hold with it too; the upper bounds, the edges and the long-run traffic need not."
+)
+_SHRINKING = (
+    " The bounds hold while updates come before the trigger fires and before the state shrinks past "
+    "its limit. An update within a lower bound does both."
 )
 
 
@@ -46,6 +51,11 @@ def abstract(
     """
     if method not in METHODS:
         raise LoopError("method", f"There is no method {method!r}; use {' or '.join(METHODS)}.")
+    if method == "lmi" and loop.compensation:
+        raise LoopError(
+            "compensate",
+            "The method lmi does not cover the error of a predicted sample. Use envelope.",
+        )
     report = progress or (lambda fraction: None)
     rays = partition.cones(loop)
     dynamics = Dynamics(loop)
@@ -79,7 +89,7 @@ def abstract(
         loop.heartbeat,
         loop.check_period,
         method,
-        _cap_notes(lower, capped.reshape(lower.shape), cap) + (_DEADBAND,) * bool(loop.deadband),
+        (*_cap_notes(lower, capped.reshape(lower.shape), cap), *_loop_notes(loop)),
     )
     if automaton.breaches:
         raise ProofError(
@@ -99,9 +109,19 @@ def _envelope_bounds(
     for other in others:
         second, also_capped = lower_bounds(loop, other, pieces)
         lower, capped = np.maximum(lower, second), np.where(second > lower, also_capped, capped)
-    _refuse_zero(lower, dynamics.rays(pieces.columns))
+    _refuse_zero(loop, lower, dynamics.rays(pieces.columns))
     uppers = [upper_bounds(loop, each, pieces, lower) for each in (dynamics, *others)]
     return lower, np.min(uppers, axis=0), capped
+
+
+def _loop_notes(loop: ControlLoop) -> Iterator[str]:
+    if loop.deadband:
+        yield _DEADBAND
+    if delayed := loop.compensation:
+        yield (
+            f"Each sample is the state that the sensor predicts for its arrival, {delayed.delay:g} "
+            "s later, and the clock restarts at that arrival."
+        ) + _SHRINKING * (delayed.limit is not None)
 
 
 def _cap_notes(lower: Floats, capped: Flags, cap: str) -> tuple[str, ...]:
@@ -123,8 +143,9 @@ def _halvings(n: int, count: int) -> int:
     return max(pieces // count, 1).bit_length() - 1
 
 
-def _refuse_zero(lower: np.ndarray, rays: np.ndarray) -> None:
+def _refuse_zero(loop: ControlLoop, lower: np.ndarray, rays: np.ndarray) -> None:
     if lower.min() <= 0:
+        refuse_large_error(loop)
         state = [float(f"{entry:.6g}") + 0.0 for entry in rays[lower.argmin()].mean(axis=0)]
         raise LoopError(
             "trigger",

@@ -110,6 +110,10 @@ LOOP = (
     Key("delay", "Delay of this loop",
         'It takes the place of the delay in [faults]. It may be in slots, as in "1 slot".',
         simple(readers.read_delay), unit="s", default="that of [faults]"),
+    Key("compensate", "Compensate the delay",
+        "The sensor sends the state that it predicts for the arrival. The timing of an l2, "
+        "relative or quadratic trigger is then proved under the delay.",
+        simple(readers.read_flag), "flag", default="false"),
     Key("heartbeat", "Heartbeat",
         "An update is forced this long after the last.",
         simple(readers.read_heartbeat), unit="s", default="chosen and reported", design=True),

@@ -9,7 +9,7 @@ from abstraction.numerics.errors import LoopError
 from abstraction.timing import rounding
 from abstraction.timing.deadlines.evaluation import Deadlines, Stored
 from abstraction.timing.deadlines.forms import Quadratic, bounding_forms
-from abstraction.timing.deadlines.miet import proved_miet
+from abstraction.timing.deadlines.miet import always_negative, proved_miet
 from abstraction.timing.deadlines.multipliers import Estimates
 from abstraction.timing.deadlines.packing import Packing
 from abstraction.timing.deadlines.spans import Spans, choose_spans
@@ -54,8 +54,17 @@ def prove_deadlines(
         if loop.deadband:
             error = Quadratic.squared_error(dynamics)
             sets.append(_forms(error, chosen, packing, choices, band=True))
+        slots = np.maximum(grid.earned(chosen.nodes[1:]), least)
+        if dynamics.start_error:
+            # Where the state may shrink past its limit, that test is a span of its own. It stands
+            # before the trigger's, and earns no more than the span before.
+            shrinking = Quadratic.trigger(dynamics, dynamics.forms[1])
+            at = np.flatnonzero(~always_negative(shrinking, chosen.tubes))
+            rows = _forms(shrinking, chosen, packing, choices, band=False)[at]
+            sets = [np.insert(sets[0], at, rows, axis=0)]
+            slots = np.insert(slots, at, np.append(least, slots)[at])
     usable = np.all([np.isfinite(each).all(axis=(1, 2, 3)) for each in sets], axis=0)
-    slots = np.maximum(grid.earned(chosen.nodes[1:]), least)[np.logical_and.accumulate(usable)]
+    slots = slots[np.logical_and.accumulate(usable)]
     forms, *band = (each[: len(slots)].copy() for each in sets)
     return Deadlines(slot, least, slots, packing.transform, forms, loop.deadband, *band)
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats
-from abstraction.timing.proofs.dynamics import Dynamics
-from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball, eigen
+from abstraction.numerics.arrays import Flags, Floats, frobenius
+from abstraction.timing.proofs.dynamics import Dynamics, Form
+from abstraction.timing.proofs.enclosures import TINY, UNIT, Ball, greatest_eigenvalue
 from abstraction.timing.proofs.tube import Tubes
 
 _BLUR_SHARE = 2.0**-8
+_USUAL_BEND = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,9 @@ class Quadratic:
     U: Ball
 
     @classmethod
-    def trigger(cls, dynamics: Dynamics) -> "Quadratic":
-        """A positive multiple of the loop's trigger."""
-        form, T = dynamics.form, Ball.exact(dynamics.T)
+    def trigger(cls, dynamics: Dynamics, form: Form | None = None) -> "Quadratic":
+        """A positive multiple of the loop's trigger, or of another of its `forms`."""
+        form, T = form or dynamics.form, Ball.exact(dynamics.T)
         M, C, F0 = (Ball(x, 4 * UNIT * np.abs(x) + 2 * TINY) for x in (form.M, form.C, form.F0))
         return cls(M, C, F0, T.T @ T)
 
@@ -45,10 +46,10 @@ class Quadratic:
         return square + Ball.exact(np.maximum(rest, 0.0) * np.eye(len(values)))
 
 
-def greatest_eigenvalue(matrices: Ball) -> Floats:
-    """An upper bound on yᵀSy/|y|² for every S in each ball."""
-    values, _, error, _ = eigen(matrices.mid)
-    return values[..., -1] + 2 * (error + matrices.error())
+def start_share(tubes: Tubes) -> Floats:
+    """q > 0 for (a + b)² ≤ (1 + 1/q)a² + (1 + q)b², where b is the radius of a sample's error."""
+    rest = np.minimum(np.sqrt(frobenius(tubes.bend)) + 16 * tubes.blur, _USUAL_BEND)
+    return np.clip(rest / (tubes.start_radius + TINY), 1e-6, 1e6)
 
 
 def bounding_forms(form: Quadratic, tubes: Tubes, lam: Floats, mu: Floats) -> Ball:
@@ -58,7 +59,8 @@ def bounding_forms(form: Quadratic, tubes: Tubes, lam: Floats, mu: Floats) -> Ba
 
     The multipliers `lam` and `mu` are indexed [span, choice]. Any values are sound: where they do
     not fit, the radius of Θ is not finite. In the tube, d = dₛ + Gz + r with dₛ on the chord from
-    D₀y to D₁y, |z|² ≤ yᵀUy and |r|² ≤ yᵀRy. Three steps remove s, r and z in turn:
+    D₀y to D₁y, |z|² ≤ yᵀUy and |r|² ≤ yᵀRy. The error of a predicted sample is a part of r.
+    Three steps remove s, r and z in turn:
 
     1. Along the chord, F is at most its greater end plus ¼|(D₁ − D₀)y|² in the measure M⁻.
     2. With g = M(Dy + Gz) + Cy, r adds at most |g|²/μ + (μ + λmax(M))|r|².
@@ -76,6 +78,9 @@ def bounding_forms(form: Quadratic, tubes: Tubes, lam: Floats, mu: Floats) -> Ba
 
         blur = Ball.exact(identity).scaled(tubes.blur[:, None, None] ** 2)
         R = Ball.exact(tubes.bend).scaled(1 + _BLUR_SHARE) + blur.scaled(1 + 1 / _BLUR_SHARE)
+        if tubes.start.size:
+            q, radius = start_share(tubes)[:, None, None], tubes.start_radius[:, None, None]
+            R = R.scaled(1 + 1 / q) + Ball.exact(identity).scaled(radius**2).scaled(1 + q)
         weight = mu + np.maximum(greatest_eigenvalue(M), 0.0)
         H = H + (slope.T @ slope).scaled(1 / mu) + R[:, None, None].scaled(weight)
         fits = usable[:, None, :]

@@ -3,15 +3,18 @@
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Flags
 from abstraction.numerics.errors import LoopError
 from abstraction.timing import rounding
 from abstraction.timing.automaton import Automaton, complete_automaton
-from abstraction.timing.deadlines.forms import Quadratic, bounding_forms, greatest_eigenvalue
+from abstraction.timing.deadlines.forms import Quadratic, bounding_forms
 from abstraction.timing.deadlines.multipliers import for_all_states
 from abstraction.timing.deadlines.timegrid import TimeGrid
 from abstraction.timing.partition.cones import coarsest_cover
-from abstraction.timing.proofs.bounds import balanced_if_stiff
+from abstraction.timing.proofs.bounds import balanced_if_stiff, refuse_large_error
 from abstraction.timing.proofs.dynamics import Dynamics
+from abstraction.timing.proofs.enclosures import greatest_eigenvalue
+from abstraction.timing.proofs.tube import Tubes
 
 _SPANS = 12
 _PRECISION = 2e-5
@@ -39,6 +42,7 @@ def _search(loop: ControlLoop) -> tuple[float, bool]:
     others = balanced_if_stiff(loop, np.array([plain[0]]))
     miet, capped = max([plain, *(_march(loop, each) for each in others)])
     if miet <= 0:
+        refuse_large_error(loop)
         raise LoopError(
             "trigger",
             "No time above 0 can be proved free of events: the trigger starts too close to "
@@ -57,9 +61,18 @@ def coarse_automaton(loop: ControlLoop) -> Automaton:
     )
 
 
+def always_negative(form: Quadratic, tubes: Tubes) -> Flags:
+    """For each span, whether the form is proved negative throughout it, from every state."""
+    with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
+        bounds = bounding_forms(form, tubes, *for_all_states(form, tubes))
+        negative: Flags = (greatest_eigenvalue(bounds) < 0).all(axis=(1, 2))
+    return negative
+
+
 def _march(loop: ControlLoop, dynamics: Dynamics) -> tuple[float, bool]:
     """Go from 0 over spans whose forms are negative definite. A failure shortens them."""
-    grid, form = TimeGrid(loop, 1.0), Quadratic.trigger(dynamics)
+    grid = TimeGrid(loop, 1.0)
+    forms = [Quadratic.trigger(dynamics, each) for each in dynamics.forms]
     period = loop.check_period
     end = float(rounding.checks_until(loop.heartbeat, period)) if period else loop.heartbeat
     proved, step = 0.0, min(dynamics.time_scale / grid.unit, end) / 4
@@ -70,9 +83,7 @@ def _march(loop: ControlLoop, dynamics: Dynamics) -> tuple[float, bool]:
         step = float(np.ceil(step)) if period else step
         nodes = np.unique(np.minimum(proved + step * np.arange(_SPANS + 1), end))
         tubes = grid.tubes(dynamics, nodes[:-1], nodes[1:])
-        with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
-            forms = bounding_forms(form, tubes, *for_all_states(form, tubes))
-            quiet = (greatest_eigenvalue(forms) < 0).all(axis=(1, 2))
+        quiet = np.all([always_negative(form, tubes) for form in forms], axis=0)
         passed = int(np.logical_and.accumulate(quiet).sum())
         proved = float(nodes[passed])
         finest = 1.0 if period else max(_PRECISION * proved, 1e-12 * dynamics.time_scale)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abstraction.numerics.arrays import Floats, Ints, frobenius, transposed
-from abstraction.timing.deadlines.forms import Quadratic
+from abstraction.timing.deadlines.forms import Quadratic, start_share
 from abstraction.timing.proofs.tube import Tubes
 
 _CANDIDATES = 16
@@ -46,6 +46,11 @@ class Estimates:
         self.at_ends += self._lam * self._sizes
         self.between: Floats = 2 * self._radii * self._steepness + self._constant
         """What the bound adds for the times between the ends. It falls with the span squared."""
+        if tubes.start.size:
+            start, radii = tubes.start_radius[:, None], _with_start(tubes, self._radii.T).T
+            self.at_ends += start * (2 * self._steepness + frobenius(M) * start)
+            self._constant += frobenius(M) * (radii**2 - self._radii**2)
+            self._radii = radii
 
     def choose(self, count: int, *, for_sign: bool) -> tuple[Floats, Floats]:
         """(λ, μ)[span, choice]: those of a few samples, picked one by one to serve all samples.
@@ -88,6 +93,7 @@ def for_all_states(form: Quadratic, tubes: Tubes) -> tuple[Floats, Floats]:
     M, G, D, U = form.M.mid, tubes.reach, tubes.last, form.U.mid
     slope = M @ D + form.C.mid
     radius = np.sqrt(frobenius(tubes.bend)) + 16 * tubes.blur + _TINY
+    radius = _with_start(tubes, radius) if tubes.start.size else radius
     mu = (frobenius(slope) + frobenius(M @ G) + _TINY) / radius
     lam = np.zeros_like(mu)
     if G.any():
@@ -105,6 +111,12 @@ def for_all_states(form: Quadratic, tubes: Tubes) -> tuple[Floats, Floats]:
             rising = _values(U, worst)[:, 0] > frobenius(X @ worst) ** 2
             low, high = np.where(rising, low, middle), np.where(rising, middle, high)
     return (lam + frobenius(M @ G) ** 2 / mu)[:, None], mu[:, None]
+
+
+def _with_start(tubes: Tubes, radii: Floats) -> Floats:
+    """The radii of r, with the spans on the last axis, once a sample's error is a part of it."""
+    q = start_share(tubes)
+    return np.sqrt((1 + 1 / q) * radii**2 + (1 + q) * tubes.start_radius**2)
 
 
 def _curvatures(M: Floats, G: Floats) -> tuple[Floats, Floats]:

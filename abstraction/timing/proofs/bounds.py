@@ -6,6 +6,7 @@ import numpy as np
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Flags, Floats
+from abstraction.numerics.errors import LoopError
 from abstraction.timing import rounding
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.dynamics import Dynamics
@@ -27,6 +28,17 @@ def balanced_if_stiff(loop: ControlLoop, lower: Floats) -> list[Dynamics]:
     """
     stiff = -np.linalg.eigvals(loop.A).real.min() * lower.max() > 1
     return [Dynamics(loop, balanced=True)] if stiff and loop.W > 0 else []
+
+
+def refuse_large_error(loop: ControlLoop) -> None:
+    """Blame the error of a prediction, if the loop has one, where no time above 0 is proved."""
+    if (delayed := loop.compensation) and delayed.limit is not None:
+        raise LoopError(
+            "compensate",
+            f"No time above 0 can be proved free of events: within the delay of {delayed.delay:.4g}"
+            " s the disturbance may take the state so far from its prediction that the trigger "
+            "fires at once. Shorten the delay, lower W, or loosen the trigger.",
+        )
 
 
 def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Cones) -> tuple[Floats, Flags]:
@@ -54,7 +66,8 @@ def lower_bounds(loop: ControlLoop, dynamics: Dynamics, cones: Cones) -> tuple[F
             grid = rounding.binary_above(step[active] / 8, 1)
             stop = np.minimum(np.rint((start + step[active]) / grid) * grid, end)
             tubes = overapproximate(dynamics, start, stop)
-        quiet = stays_negative(dynamics, dynamics.form, cones[active], tubes)
+        tests = [stays_negative(dynamics, form, cones[active], tubes) for form in dynamics.forms]
+        quiet = np.logical_and.reduce(tests)
         proved[active] = np.where(quiet, stop, start)
         step[active] = (stop - start) * np.where(quiet, 1.0 + succeeded[active], 1 / 3)
         succeeded[active] = quiet

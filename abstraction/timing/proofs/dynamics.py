@@ -12,8 +12,9 @@ from abstraction.numerics.balls import exact, precision
 from abstraction.numerics.errors import LoopError
 from abstraction.numerics.scaling import units
 from abstraction.timing.proofs.enclosed_flow import Flow, Flows
-from abstraction.timing.proofs.enclosures import UNIT, eigen, share
+from abstraction.timing.proofs.enclosures import UNIT, eigen, root_above, share
 from abstraction.timing.proofs.precise_flow import System, nearest, rounded
+from abstraction.timing.proofs.prediction import PredictionError, greatest_ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,17 @@ class Dynamics:
             )
             self.inverse_T, self.closed_loop = nearest(inverse), rounded(inverse * drive).mid
         self.form = Form(*blocks)
+        self.forms = [self.form]
+        """An update is due when one of these reaches 0: the trigger, or the limit on shrinking."""
+        self.start_error: PredictionError | None = None
+        """How far the state may be from a sample at its arrival."""
+        if (delayed := loop.compensation) and self.disturbed:
+            assert delayed.limit is not None
+            with precision():
+                limit = exact(delayed.limit) * T
+                self.forms.append(_shrinking(limit, T))
+            ratio = greatest_ratio(self._forward, limit, delayed.delay, delayed.in_flight)
+            self.start_error = self.prediction_error(delayed.delay, ratio)
         self.share = share(n)
         """The error of a formula in these matrices, as a share of its terms' absolute sizes."""
         self.stretch = float(frobenius(self.T)) * (1 + self.share)
@@ -123,9 +135,11 @@ class Dynamics:
         """
         if not self.disturbed:
             return np.zeros((len(flow), self.states, self.states))
-        values, vectors, error, _ = eigen(flow.gramian)
-        doubt = 4 * (error + flow.gramian_error)  # VVᵀ ⪰ I/4 wherever the error is finite.
-        return vectors * np.sqrt(np.maximum(values, 0.0) + doubt[:, None])[:, None, :]
+        return root_above(flow.gramian, flow.gramian_error)
+
+    def prediction_error(self, delay: float, ratio: float) -> PredictionError:
+        """What w does during a delay in which it is at most √W·ratio·|x̃|."""
+        return PredictionError(self._forward, delay, ratio)
 
     @cached_property
     def _flows(self) -> Flows:
@@ -134,6 +148,14 @@ class Dynamics:
     @cached_property
     def _adjoint_flows(self) -> Flows:
         return Flows(self._adjoint)
+
+
+def _shrinking(limit: arb_mat, T: arb_mat) -> Form:
+    """A positive multiple of |Tx̃|² − |limit·(x̃ + d)|²."""
+    square = limit.transpose() * limit
+    scale = 1 / float(square.trace())
+    M = nearest(-square * scale)
+    return Form(M, M, nearest((T.transpose() * T - square) * scale))
 
 
 def _trigger_blocks(Q: Floats) -> tuple[arb_mat, arb_mat, arb_mat]:

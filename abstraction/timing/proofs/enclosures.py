@@ -87,3 +87,16 @@ def eigen(matrices: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     residual = frobenius((vectors * values[..., None, :]) @ rows - S)
     error = 2 * residual + (rounding + 3 * skew) * size + TINY
     return values, vectors, np.where(finite & (skew < 0.5), error, np.inf), skew
+
+
+def greatest_eigenvalue(matrices: Ball) -> Floats:
+    """An upper bound on yᵀSy/|y|² for every S in each ball."""
+    values, _, error, _ = eigen(matrices.mid)
+    return values[..., -1] + 2 * (error + matrices.error())
+
+
+def root_above(matrices: Floats, errors: Floats) -> Floats:
+    """G with GGᵀ ⪰ S for every S within `errors` of each matrix, up to the rounding of G."""
+    values, vectors, error, _ = eigen(matrices)
+    doubt = 4 * (error + errors)  # VVᵀ ⪰ I/4 wherever the error is finite.
+    return vectors * np.sqrt(np.maximum(values, 0.0) + doubt[:, None])[:, None, :]

@@ -23,9 +23,10 @@ def stays_negative(dynamics: Dynamics, form: Form, cones: Cones, tubes: Tubes) -
       the negative part of M;
     - at each end a multiplier removes z (see `_negative_for_all_disturbances`).
 
-    The rays' error, and the rounding of d₀, d₁ and Tx, count as a part of r. Every term that is
-    computed after that is, in absolute values, a part of ‖M‖|d|² + 2‖C‖|d| + ‖F₀‖. So a share of
-    this size covers their rounding, and that of the form's own entries.
+    The error of a predicted sample, the rays' error, and the rounding of d₀, d₁ and Tx count as a
+    part of r. Every term that is computed after that is, in absolute values, a part of
+    ‖M‖|d|² + 2‖C‖|d| + ‖F₀‖. So a share of this size covers their rounding, and that of the form's
+    own entries.
     """
     V, G, M, share = cones.columns, tubes.reach, form.M, dynamics.share
     drifts = [tubes.first @ V] if tubes.last is tubes.first else [tubes.first @ V, tubes.last @ V]
@@ -35,6 +36,7 @@ def stays_negative(dynamics: Dynamics, form: Form, cones: Cones, tubes: Tubes) -
     norm, concave, concave_error = form.curvature
 
     radii = tubes.radii(V) + ((cones.errors + share) * tubes.gain(dynamics.stretch))[:, None]
+    radii += tubes.start_radius[:, None]
     steepest = np.maximum(_lengths(slopes[0]), _lengths(slopes[-1]))
     steepest += frobenius(M @ G)[:, None] * lengths
     half = radii[:, :, None] * (steepest + norm * radii / 2)[:, None, :]

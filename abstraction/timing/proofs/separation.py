@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abstraction.numerics.arrays import Flags, Floats, Ints
+from abstraction.numerics.arrays import Flags, Floats, Ints, frobenius
 from abstraction.timing.proofs.cones import Cones
 from abstraction.timing.proofs.dynamics import Dynamics
-from abstraction.timing.proofs.enclosures import UNIT
+from abstraction.timing.proofs.enclosures import TINY, UNIT
 from abstraction.timing.proofs.tube import Tubes
 
 _SHORTEST_NORMAL = 1e-4
@@ -56,14 +56,24 @@ def images(dynamics: Dynamics, cones: Cones, tubes: Tubes) -> Images:
 
     No state is longer than 1 + `gain`. The radii take three shares of that: for the rays' error,
     for the rounding of the points and their heights, and for that of a combination of normals.
+    The error of a predicted sample is a second ellipsoid, and |x̃| ≤ Σc/min(sizes) scales it.
     """
     V, n = cones.columns, dynamics.states
     doubt = cones.errors + dynamics.share + 2 * (n + 2) * UNIT / _SHORTEST_NORMAL
     radii = tubes.radii(V) + (doubt * (1 + tubes.gain(dynamics.stretch)))[:, None]
     sizes = np.tile(np.linalg.norm(dynamics.T @ V, axis=1), 2)
     points = np.concatenate([V + tubes.first @ V, V + tubes.last @ V], axis=2)
-    parts = points / sizes[:, None], np.tile(radii, 2) / sizes, tubes.reach
-    return Images(*(np.ascontiguousarray(part.T) for part in parts))
+    radii, reach = np.tile(radii + tubes.start_blur[:, None], 2) / sizes, tubes.reach
+    if tubes.start.size:
+        reach = _around_sum(reach, tubes.start / sizes.min(axis=1)[:, None, None])
+        radii += (doubt * frobenius(reach))[:, None]
+    return Images(*(np.ascontiguousarray(part.T) for part in (points / sizes[:, None], radii, reach)))
+
+
+def _around_sum(G: Floats, H: Floats) -> Floats:
+    """An ellipsoid that holds the sum of two, by (a + b)² ≤ (1 + p)a² + (1 + 1/p)b² for p > 0."""
+    p = ((frobenius(H) + TINY) / (frobenius(G) + TINY))[:, None, None]
+    return np.concatenate([np.sqrt(1 + p) * G, np.sqrt(1 + 1 / p) * H], axis=2)
 
 
 def separated(reached: Images, normals: Floats) -> Flags:
