@@ -100,6 +100,9 @@ class Loop:
         ``f(x, u)``, or ``f(x, u, parameters)``. A or B that is left out is its linearisation.
     operating_point : dict, optional
         ``{"state": ..., "input": ...}`` at which `dynamics` rests. ξ and u count from there.
+    compensate : bool, optional
+        The sensor sends the state that it predicts for the arrival, so that the timing of an `l2`,
+        `relative` or `quadratic` trigger is proved under the delay.
 
     Raises
     ------
@@ -159,6 +162,7 @@ class Loop:
         resolution: ArrayLike | None = None,
         dynamics: Sequence[str] | Callable[..., Any] | None = None,
         operating_point: Table | None = None,
+        compensate: bool | None = None,
     ) -> None:
         table = {key: value for key, value in locals().items() if key != "self"}
         mistakes = Mistakes()
@@ -325,6 +329,8 @@ class Loop:
             given["period"] = self.period
         if self.control.design_point:
             given["design_point"] = self.control.design_point
+        if delayed := self.control.compensation:
+            given["compensate"] = delayed.delay, delayed.in_flight
         hashed = [given.pop(key, None) for key in _ALWAYS_HASHED]
         content = json.dumps([*hashed, given] if given else hashed, sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]

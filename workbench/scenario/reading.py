@@ -14,6 +14,7 @@ from workbench.scenario.cautions import idle_ranges, issue, loop_cautions, share
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
+from workbench.scenario.compensation import with_compensation
 from workbench.scenario.loop import checked_loop
 from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles
@@ -111,7 +112,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     check_faults(formulas, parameters)
     entries = with_simulated(entries, simulated, cautions)
     return {
-        "loops": tuple(map(checked_loop, entries)),
+        "loops": tuple(map(checked_loop, with_compensation(entries, faults.delay, slot))),
         "slot": slot,
         "horizon": horizon,
         "seed": simulation.get("seed", DEFAULT_SEED),
