@@ -14,7 +14,7 @@ from sims.errors import SetupError
 from sims.faults import Faults
 from sims.linear import LinearMotion
 from sims.motion.signals import Signal
-from sims.network.arrivals import VaryingTimeline
+from sims.network.arrivals import VaryingPredictingTimeline, VaryingTimeline
 from sims.network.channels import Channel, Fcfs
 from sims.network.channels.frames import ERROR_BITS
 from sims.network.dispatcher import Dispatcher
@@ -28,6 +28,7 @@ from sims.network.tally import NetworkTrace, sender_table
 from sims.network.timed_station import TimedStation
 from sims.node import Node
 from sims.parts import Conditions, Motion
+from sims.prediction import PredictingTimeline
 from sims.streams import Streams
 from sims.timeline import Timeline
 from sims.trace import Trace, state_table, traffic_figures
@@ -117,8 +118,7 @@ def simulate(
             timelines.append(own := VaryingTimeline(node, motion, run))
             stations.append(TimedStation(number, node, own, timer, streams, losses, network))
         else:
-            varies = faults.min_delay is not None and node.delay is None
-            timelines.append((VaryingTimeline if varies else Timeline)(node, motion, run))
+            timelines.append(_timeline_of(node, faults)(node, motion, run))
             stations.append(Station(number, node, timelines[-1], streams, losses, network))
         dispatcher.polled.append(stations[-1].poll)
     for number, other in enumerate(traffic, len(nodes)):
@@ -146,6 +146,13 @@ def simulate(
         samples=network.sample_log.frame() if network.sample_log else None,
         senders=sender_table(sent, network.tallies, horizon),
     )
+
+
+def _timeline_of(node: Node, faults: Faults) -> type[Timeline]:
+    varies = faults.min_delay is not None and node.delay is None
+    if node.loop.compensation and not node.time_triggered and node.delay_under(faults):
+        return VaryingPredictingTimeline if varies else PredictingTimeline
+    return VaryingTimeline if varies else Timeline
 
 
 def _motion_of(node: Node, run: Conditions) -> Motion:

@@ -24,6 +24,9 @@ class Timeline:
         """When the trigger or the heartbeat fires or, if `cause` is None, a time before that."""
         self.cause: Cause | None = None
         self.fired = False
+        self.lag = 0.0
+        """From a sample to the restart of the trigger. With a lag, `on_arrival` is told of that."""
+        self.on_arrival: Callable[[float], None] = lambda time: None
         self._motion, self._clock, self._faults = motion, run.clock, run.faults
         self._time_triggered = node.time_triggered
         self._heartbeat = node.loop.heartbeat if node.has_form else node.period or math.inf
@@ -77,11 +80,7 @@ class Timeline:
 
     def update(self, time: float, sample: Scaled | None = None) -> Scaled:
         """Let a sample reach the controller, and return it. Without one, it is taken now."""
-        self._catch_up(time + self._clock.tolerance(time))
-        if self.began is None:
-            self.began = time
-            while self._kicks and self._kicks[0].time < time - self._clock.tolerance(time):
-                self._kicks.popleft()
+        self._begin(time)
         motion, exact = self._motion, self._motion.advance(time)
         sample = sample or self._measure(exact)
         self._log_sample = sample.log
@@ -116,6 +115,14 @@ class Timeline:
         """Move on to the end of the run."""
         self._catch_up(time - self._clock.tolerance(time))
         self._motion.advance(time)
+
+    def _begin(self, time: float) -> None:
+        """Catch up before a sample. The first one starts the loop."""
+        self._catch_up(time + self._clock.tolerance(time))
+        if self.began is None:
+            self.began = time
+            while self._kicks and self._kicks[0].time < time - self._clock.tolerance(time):
+                self._kicks.popleft()
 
     def _at_actuator(self, time: float, change: Callable[[], None]) -> None:
         if self._delay:

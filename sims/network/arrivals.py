@@ -5,6 +5,7 @@ from collections.abc import Callable
 from sims.motion.scaled import Scaled
 from sims.node import Node
 from sims.parts import Conditions, Motion
+from sims.prediction import PredictingTimeline
 from sims.streams import Streams
 from sims.timeline import Timeline
 
@@ -52,3 +53,7 @@ class VaryingTimeline(Timeline):
         self._motion.left_assumptions.add("varying delay")
         share = min(max(self._random.uniform(-1, 2), 0.0), 1.0)
         return self._least + share * (self._delay - self._least)
+
+
+class VaryingPredictingTimeline(PredictingTimeline, VaryingTimeline):
+    """The sensor predicts over the longest delay, and a packet may arrive sooner."""

@@ -74,6 +74,13 @@ class EventLog:
         flags = fate == "delivered", fate == "collided", request.conflict
         self.transmissions.extend((*head, *flags, span[0] - request.time, *rest))
 
+    def set_slack(self, row: int, slack: float) -> None:
+        """Give a transmission the slack that it turned out to have at its arrival."""
+        self.transmissions[row * len(_TRANSMISSION) + list(_TRANSMISSION).index("slack")] = slack
+
+    def __len__(self) -> int:
+        return len(self.transmissions) // len(_TRANSMISSION)
+
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The transmissions and the misses, each in the order of time."""
         sent = self._frame(self.transmissions, _TRANSMISSION).astype({"location": "Int64"})

@@ -1,6 +1,7 @@
 """A loop's process: it answers polls, asks for the channel, retries, and notes its misses."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -73,6 +74,9 @@ class Station(Process):
         self._task: tuple[Callable[[float], None], float] = (self._ask, math.inf)
         self._held: Scaled | None = None
         """The last sample that arrived."""
+        self._arriving: deque[int | None] = deque()
+        """With a lag, the log's row of each sample in flight. A joining one has no deadline then."""
+        timeline.on_arrival = self._arrive
         if timeline.began is not None:
             reading = timeline.first_reading()
             self._held = sample = _with_direction(reading.sample)
@@ -118,15 +122,19 @@ class Station(Process):
         network.event_log.count_event(start)
         self._tally.add(end - request.time)
         self._withdraw()
-        delivered, slack = fate == "delivered", self._slack(start)
+        delivered, slack = fate == "delivered", self._slack(start + timeline.lag * (not joining))
         decided, self._decided = self._decided, None
         reading = decided
         if reading is None and (network.sample_log or (node.rule and joining)):
             reading = timeline.read(start, noisy=delivered)
         location = sample = earned = None
         if delivered:
-            self._note_miss(slack, served=True)
-            self._owed, self._ask_at, self._failures = None, math.inf, 0
+            if timeline.lag:
+                self._arriving.append(None if joining else len(network.event_log))
+            if joining or not timeline.lag:
+                self._note_miss(slack, served=True)
+                self._owed = None
+            self._ask_at, self._failures = math.inf, 0
             fresh = reading.sample if reading and reading.time == start else None
             sample = _with_direction(timeline.update(start, fresh))
             self._held = sample
@@ -160,6 +168,13 @@ class Station(Process):
         if self._watches:
             self._tally.looks = (horizon - self._start) / (self._node.loop.check_period or math.nan)
 
+    def _arrive(self, time: float) -> None:
+        """A predicted sample is in time if it arrives before the trigger on the last one fires."""
+        if (row := self._arriving.popleft()) is not None:
+            self._network.event_log.set_slack(row, self._slack(time))
+            self._note_miss(self._slack(time), served=True)
+        self._owed = None
+
     def _skips(self, time: float, slot: int) -> bool:
         """Whether the policy lets the loop skip this poll, and its trigger does not fire now."""
         if self._held is None or not self._network.dispatcher.may_skip(self.number, slot):
@@ -169,6 +184,7 @@ class Station(Process):
             self._decided = reading
             return False
         self._record(slot, reading, None)
+        self.losses.note(time, lost=False)
         return True
 
     def _wants_to_send(self, time: float, slot: int | None) -> bool:
@@ -222,7 +238,7 @@ class Station(Process):
             return
         self._owed = self._deadline()
         self._timeline.fired = True
-        if self._request is None and self._ask_at == math.inf:
+        if self._request is None and self._ask_at == math.inf and not self._arriving:
             self._ask(time, self._timeline.cause)
 
     def _ask(self, time: float, cause: Cause | None = None) -> None:
