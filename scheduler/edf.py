@@ -7,7 +7,7 @@ from scheduler.lanes import join_window
 from scheduler.problem import Problem
 from scheduler.protocol import Cause, Poll, Update
 from scheduler.slotted import SlottedAutomaton
-from scheduler.ticks import ticks_down
+from scheduler.ticks import ticks_down, ticks_up
 
 _SPACING = 2
 
@@ -25,7 +25,7 @@ class EarliestDeadlineFirst:
             if task.start > 0:
                 insort(self._off, (join_window(task, problem).start, loop))
             else:
-                self.on_update(Update(loop, 0.0, 0, task.initial))
+                self.on_update(Update(loop, 0.0, -ticks_up(task.age, self._slot), task.initial))
 
     def next_poll(self, slot: int) -> Poll | None:
         if self._queue:

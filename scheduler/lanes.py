@@ -50,6 +50,15 @@ class Lane:
         phases = next(k for k in range(1, count + 1) if count % k == 0 and gaps[k:] == gaps[:-k])
         return Lane.through(list(self.offsets[:phases]), sum(gaps[:phases]))
 
+    def shifted(self, slots: int) -> "Lane":
+        """The lane that comes so many slots later."""
+        return Lane.through([offset + slots for offset in self.offsets], self.period)
+
+    def widened(self, width: int) -> "Lane":
+        """The lane in which each slot becomes `width` slots in a row."""
+        offsets = (width * offset + more for offset in self.offsets for more in range(width))
+        return Lane(width * self.period, tuple(offsets))
+
     def split(self, ways: int) -> list["Lane"]:
         """Deal the slots out to `ways` lanes in turn."""
         count = math.lcm(len(self.offsets), ways)
@@ -71,6 +80,13 @@ def join_window(task: Task, problem: Problem) -> range:
     """The slots in which a joining loop may make its first transmission."""
     last = ticks_down(task.start + problem.join_window, problem.slot)
     return range(ticks_up(task.start, problem.slot), last + 1)
+
+
+def first_window(task: Task, problem: Problem) -> range:
+    """The slots in which a loop's first transmission is in time, from any state."""
+    if task.start > 0:
+        return join_window(task, problem)
+    return range(1, ticks_down(max(task.longest_wait - task.age, 0.0), problem.slot) + 1)
 
 
 def missed_join(problem: Problem) -> Verdict | None:

@@ -9,7 +9,7 @@ from scheduler.lanes import Reservation
 from scheduler.periodic import refusal, stretched_table, table_for
 from scheduler.problem import Problem, Schedule
 from scheduler.protocol import Cause, Poll, Update
-from scheduler.ticks import ticks_down
+from scheduler.ticks import ticks_down, ticks_up
 
 
 def schedule_local(problem: Problem) -> Schedule:
@@ -36,7 +36,10 @@ class LocalPolicy:
     def __init__(self, table: Sequence[Reservation], problem: Problem) -> None:
         self._table, self._fixed = table, [task.fixed for task in problem.tasks]
         self._miets = [ticks_down(task.longest_wait, problem.slot) for task in problem.tasks]
-        self._sampled = [0 if task.start <= 0 else None for task in problem.tasks]
+        self._losses = [task.losses for task in problem.tasks]
+        self._sampled = [
+            -ticks_up(task.age, problem.slot) if task.start <= 0 else None for task in problem.tasks
+        ]
         """By loop, the slot of its last sample, or None before it joins and after a loss."""
         self._earned = [task.first_deadline or 0 for task in problem.tasks]
         self._polls = sorted(Poll(self._own_slot(loop, 0), loop) for loop in range(len(table)))
@@ -47,11 +50,13 @@ class LocalPolicy:
         return poll
 
     def may_skip(self, loop: int, slot: int) -> bool:
-        """Whether the loop's next own slot after this one is within its deadline."""
+        """Whether the loop's next own slot is within its deadline, with one more for each loss."""
         if self._fixed[loop] or (sampled := self._sampled[loop]) is None:
             return False
         due = sampled + max(self._miets[loop], self._earned[loop])
-        return self._own_slot(loop, slot + 1) <= due
+        for _ in range(self._losses[loop] + 1):
+            slot = self._own_slot(loop, slot + 1)
+        return slot <= due
 
     def on_deadline(self, loop: int, slots: int) -> None:
         self._earned[loop] = slots

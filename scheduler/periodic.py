@@ -2,13 +2,14 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import chain, islice
 
 from scheduler.bookings import Bookings
 from scheduler.certificate import certified
-from scheduler.lanes import Lane, Reservation, join_window
+from scheduler.lanes import Lane, Reservation, first_window, join_window
 from scheduler.pinwheel import find_table
 from scheduler.pinwheel.even import even_table
 from scheduler.pinwheel.search import density, refuted
@@ -19,6 +20,7 @@ from scheduler.wording import counted, listed, span
 
 _REFUTATION_STATES = 100_000
 _MOST_RESTORED = 8
+_MOST_SHIFTS = 64
 
 
 def schedule_periodic(problem: Problem) -> Schedule:
@@ -38,20 +40,20 @@ def schedule_periodic(problem: Problem) -> Schedule:
 def table_for(problem: Problem, *, exact: bool = False) -> list[Reservation] | None:
     """Reservations that keep every loop's MIET and let every joining loop in, if we find any.
 
+    A loop with `losses` gets that many more slots within each MIET, and within its first wait.
     With `exact`, as many loops as possible get their MIET in whole slots as their only gap.
     """
-    periods = _periods(problem)
-    lanes = _lanes(problem, periods, exact)
-    if lanes is None:
+    tasks, periods = problem.tasks, _periods(problem)
+    candidates = _candidates(problem, periods, exact)
+    if (lanes := next(candidates, None)) is None:
         return None
-    if table := _admit(problem, lanes):
-        return table
-    # A lane with no gap longer than the window for joining has a slot in every such window.
-    for loop, task in enumerate(problem.tasks):
-        if task.start > 0:
-            periods[loop] = min(periods[loop], len(join_window(task, problem)))
-    lanes = _lanes(problem, periods, exact)
-    return _admit(problem, lanes) if lanes else None
+    for each in chain([lanes], candidates):
+        if table := _admit_shifted(problem, each):
+            return table
+    # A lane with no gap longer than the window for its first slot has a slot in every such window.
+    periods = [min(p, len(first_window(t, problem))) for p, t in zip(periods, tasks, strict=True)]
+    tables = (_admit(problem, each) for each in _candidates(problem, periods, exact))
+    return next(filter(None, tables), None)
 
 
 def stretched_table(problem: Problem) -> list[Reservation]:
@@ -67,9 +69,20 @@ def stretched_table(problem: Problem) -> list[Reservation]:
     return [_on_lane(t, lane, problem) for t, lane in zip(problem.tasks, lanes, strict=True)]
 
 
-def _lanes(problem: Problem, periods: list[int], exact: bool) -> list[Lane] | None:
-    fixed = [task.fixed for task in problem.tasks]
-    return even_table(periods, fixed, exact=exact) if exact or any(fixed) else find_table(periods)
+def _candidates(problem: Problem, periods: list[int], exact: bool) -> Iterator[list[Lane]]:
+    """Lanes that have `losses` + 1 slots in every stretch of a loop's period.
+
+    Spare slots that follow each other at once are best: a loop needs only the first of each row,
+    as long as the whole next row is within its period.
+    """
+    fixed, widths = [t.fixed for t in problem.tasks], [t.losses + 1 for t in problem.tasks]
+    if (width := min(widths)) == max(widths) > 1 and (
+        rows := find_table([(period - width + 1) // width for period in periods])
+    ):
+        yield [lane.widened(width) for lane in rows]
+    gaps = [period // width for period, width in zip(periods, widths, strict=True)]
+    if lanes := even_table(gaps, fixed, exact=exact) if exact or any(fixed) else find_table(gaps):
+        yield lanes
 
 
 def _periods(problem: Problem) -> list[int]:
@@ -80,18 +93,30 @@ def _on_lane(task: Task, lane: Lane, problem: Problem) -> Reservation:
     return Reservation((), lane, lane.first_from(max(1, join_window(task, problem).start)))
 
 
+def _admit_shifted(problem: Problem, lanes: Sequence[Lane]) -> list[Reservation] | None:
+    """`_admit`. Where first slots are due early, the whole table may begin at another point."""
+    early = any(task.age or task.losses for task in problem.tasks)
+    shifts = range(min(max(lane.period for lane in lanes), _MOST_SHIFTS) if early else 1)
+    tables = (_admit(problem, [lane.shifted(shift) for lane in lanes]) for shift in shifts)
+    return next(filter(None, tables), None)
+
+
 def _admit(problem: Problem, lanes: Sequence[Lane]) -> list[Reservation] | None:
-    """Put each loop on its lane. One whose lane comes too late joins in a spare slot before it."""
+    """Put each loop on its lane. One whose lane comes too late begins in free slots before it."""
     table = [_on_lane(t, lane, problem) for t, lane in zip(problem.tasks, lanes, strict=True)]
     bookings = _bookings(table)
-    for loop, task in enumerate(problem.tasks):
-        window = join_window(task, problem)
-        if task.start > 0 and table[loop].entry not in window:
-            spare = bookings.first_free(window)
-            if spare is None:
+    for loop, (task, lane) in enumerate(zip(problem.tasks, lanes, strict=True)):
+        window, first = first_window(task, problem), lane.index_from(table[loop].entry)
+        own = [
+            slot for more in range(task.losses + 1) if (slot := lane.slot(first + more)) in window
+        ]
+        if lacking := task.losses + 1 - len(own):
+            free = list(islice(filter(bookings.is_free, window), lacking))
+            if len(free) < lacking:
                 return None
-            table[loop] = Reservation((spare,), lanes[loop], table[loop].entry)
-            bookings.hold(loop, (spare,), table[loop].entry)
+            path = tuple(sorted(slot for slot in own + free if slot <= free[-1]))
+            table[loop] = Reservation(path, lane, lane.first_from(free[-1] + 1))
+            bookings.hold(loop, path, table[loop].entry)
     return table
 
 
@@ -137,6 +162,8 @@ def refusal(problem: Problem) -> Verdict:
         "No table was found that keeps every MIET and lets every loop join in time, and none is "
         f"ruled out. The MIETs need {float(load):.1%} of the slots."
     )
+    if any(task.age for task in tasks):
+        reason += " The first wait after time 0 must also be shorter than the MIET by the delay."
     return Verdict("unknown", reason, bottlenecks=blame(rising))
 
 

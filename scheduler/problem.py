@@ -35,6 +35,11 @@ class Task:
         The slots that the sample at time 0 is proved to last, if more is known than its location.
     period : float, optional
         The most seconds between its slots, if it holds a period in place of a trigger's deadlines.
+    age : float
+        The seconds that the sample at time 0 has already used of its deadline. Under a compensated
+        delay it is in force at once, while each later one takes that delay to arrive.
+    losses : int
+        The most packets that are lost in consecutive slots of its reservation.
 
     Examples
     --------
@@ -51,6 +56,8 @@ class Task:
     fixed: bool = False
     first_deadline: int | None = None
     period: float | None = None
+    age: float = 0.0
+    losses: int = 0
 
     def __post_init__(self) -> None:
         # Sets of locations are the bits of an int, which a NumPy integer would overflow.

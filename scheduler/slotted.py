@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from abstraction.numerics.arrays import Flags, Ints
 from abstraction.timing.automaton import Automaton
-from scheduler.problem import Problem
-from scheduler.ticks import all_ticks_down, all_ticks_up
+from scheduler.problem import Problem, Task
+from scheduler.ticks import TOLERANCE, all_ticks_down, all_ticks_up, ticks_down
 
 _REMEMBERED = 1 << 14
 _TABLE_BYTES = 1 << 25
@@ -192,6 +192,20 @@ class SlottedAutomaton:
         rows = np.packbits(reached, axis=1, bitorder="little")
         sets = [int.from_bytes(row.tobytes(), "little") or self.everywhere for row in rows]
         return cuts[1:].tolist(), sets
+
+
+def first_polls(task: Task, slot: float) -> range:
+    """The slots that are in time after a sample at time 0 that has an `age`."""
+    return range(1, ticks_down(max(task.automaton.lower[task.initial] - task.age, 0.0), slot) + 1)
+
+
+def first_successors(task: Task, slot: float, poll: int) -> int:
+    """The locations that such a loop's first poll may find."""
+    edges, time = task.automaton.edges, poll * slot + task.age
+    enabled = (edges.source == task.initial) & (edges.earliest <= time * (1 + TOLERANCE))
+    reached = np.zeros(len(task.automaton), dtype=bool)
+    reached[edges.target[enabled & (edges.latest >= time * (1 - TOLERANCE))]] = True
+    return _bits(reached if reached.any() else ~reached)
 
 
 def slotted_automata(problem: Problem) -> Sequence[SlottedAutomaton]:

@@ -8,7 +8,16 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from abstraction.model.controller import Controller
-from abstraction.model.parts import Compensation, Credit, Delta, Form, Observer, Plant, Rule, StateFeedback
+from abstraction.model.parts import (
+    Compensation,
+    Credit,
+    Delta,
+    Form,
+    Observer,
+    Plant,
+    Rule,
+    StateFeedback,
+)
 from abstraction.model.sampled import SampledLoop, content_of, sampled_loop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
@@ -148,6 +157,18 @@ class ControlLoop:
     def Q(self) -> Floats:
         """The matrix of the trigger's form, or zeros if it has none."""
         return self.form.Q if self.form else np.zeros((2 * self.states,) * 2)
+
+    @property
+    def shrinking(self) -> "ControlLoop | None":
+        """The loop whose trigger is the `limit` of its compensation, if it has one."""
+        if self.compensation is None or (limit := self.compensation.limit) is None:
+            return None
+        Q = np.kron([[1, 0], [0, 0]], -limit.T @ limit) + np.kron(
+            [[0, 0], [0, 1]], np.eye(len(limit))
+        )
+        return replace(
+            self, trigger=Form(Q, heartbeat=self.heartbeat, compensation=self.compensation)
+        )
 
     @cached_property
     def sampled(self) -> SampledLoop:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,11 +52,14 @@ def _analyse(model: Model) -> Stability:
     if decay is None:
         if witness := find_witness(model):
             return Stability("diverges", _divergence(loop, witness), witness=witness)
+        # A stronger w leaves the slack that pays for the errors of predicted samples.
+        supply = replace(model.decay, E=model.decay.E * (1.1 if loop.compensation else 1.0))
         for index, grid in enumerate(grids):
-            if decay := _decay_claim(model, semidefinite.solve(model, grid, model.decay)):
+            if decay := _decay_claim(model, semidefinite.solve(model, grid, supply)):
                 grids = grids[index:]
                 break
-    gain = _gain_claim(model, grids) if loop.E.any() and not loop.deadband else None
+    has_gain = loop.E.any() and not (loop.deadband or loop.compensation)
+    gain = _gain_claim(model, grids) if has_gain else None
     if not decay and not gain:
         under = f" and |w|² ≤ {loop.W:g}|x|²" if loop.W and loop.deadband else ""
         limit = "" if grids else f" With {loop.states} states only the simplest proof is tried."
@@ -113,6 +117,8 @@ def _guarantee(loop: ControlLoop, gain: float | None, bound: float | None) -> st
             f"deadband of {loop.deadband:g} it need not tend to 0, and no gain is claimed."
         )
     reason = f"Stable {ASSUMED}: the state tends to 0{condition}"
+    if loop.compensation:
+        return f"{reason}. The proof covers the errors of the predictions, and claims no gain."
     if gain is None:
         return f"{reason}; no gain from w to z was found." if loop.E.any() else f"{reason}."
     return f"{reason}. {_gain_if_served(gain)}"

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.balls import blocks, exact, is_positive, precision
+from abstraction.numerics.balls import blocks, exact, is_positive, part, precision
 from abstraction.numerics.errors import LoopError
 
 BITS = 256
@@ -96,6 +96,7 @@ class _Checker:
     def gain(self, storage: dict[str, Any]) -> None:
         loop = self.loop
         _need(not loop.deadband, "No gain holds with a deadband.")
+        _need(not loop.compensation, "No gain holds under a delay, which serves no event at once.")
         _need(bool(loop.E.any()), "The loop has no disturbance, and so no gain.")
         Q, R = loop.weights or (np.eye(loop.states), np.eye(len(loop.K)))
         output = _form(exact(Q), self.state) + _form(exact(R), self.input)
@@ -124,10 +125,29 @@ class _Checker:
             "The ultimate bound does not follow.",
         )
 
+    def _arrivals(self, X: Any) -> arb:
+        """c such that all arrivals together raise V by at most c∫|w|², given the first node's X.
+
+        A predicted sample arrives with e = −∫e^{As}Ew ds over the delay. That adds eᵀRe, which is
+        at most trace(RΓ)∫|w|² for the Gramian Γ. Each instant lies in `in_flight` such delays.
+        """
+        n, delayed = self.loop.states, self.loop.compensation
+        if not (delayed and np.any(X)):
+            return arb(0)
+        inverse = self.T.inv()
+        A, E = inverse * exact(self.loop.A) * self.T, inverse * exact(self.loop.E)
+        flow = (blocks([[-A, E * E.transpose()], [self.zero, A.transpose()]]) * delayed.delay).exp()
+        first, second = slice(n), slice(n, None)
+        gramian = part(flow, second, second).transpose() * part(flow, first, second)
+        return (exact(np.array(X)[second, second]) * gramian).trace() * delayed.in_flight
+
     def _storage(
         self, storage: dict[str, Any], output: arb_mat, gain: arb | None, rate: arb
     ) -> None:
-        """dV/dt + rate·V + weight·(ζᵀ·output·ζ − gain²|w|²) < 0, and V never jumps up."""
+        """dV/dt + rate·V + weight·(ζᵀ·output·ζ − gain²|w|²) < 0, and V never jumps up.
+
+        Under a delay V may jump at an arrival, and falls by that much more beforehand.
+        """
         n, period, nodes = self.loop.states, self.loop.check_period, storage["nodes"]
         P, weight = _symmetric(storage["P"], n), _number(storage["weight"])
         _need(_is_positive(P), "P is not positive definite.")
@@ -141,12 +161,14 @@ class _Checker:
         times = [float(node["time"]) for node in nodes]
         multipliers = [_number(node["multiplier"]) for node in nodes]
 
+        paid = self._arrivals(nodes[0]["X"]) if gain is not None else arb(0)
+
         def flow(i: int, slope: arb_mat) -> None:
             M = slope + S[i] * self.A * 2 + S[i] * rate + output * weight
             if period is None:
                 M -= self.Q * multipliers[i]
             if gain is not None:
-                SE, spent = S[i] * self.E, exact(np.eye(self.E.ncols())) * (weight * gain**2)
+                SE, spent = S[i] * self.E, exact(np.eye(self.E.ncols())) * (weight * gain**2 - paid)
                 M = blocks([[M, SE], [SE.transpose(), -spent]])
             _need(_is_positive(-M), f"V may fail to fall at node {i}.")
 

@@ -31,8 +31,8 @@ _DEADBAND = (
     "and the MIET hold with it too; the upper bounds, the edges and the long-run traffic need not."
 )
 _SHRINKING = (
-    " The bounds hold while updates come before the trigger fires and before the state shrinks past "
-    "its limit. An update within a lower bound does both."
+    " The bounds hold while updates come before the trigger fires and before the state shrinks "
+    "past its limit. An update within a lower bound does both."
 )
 
 

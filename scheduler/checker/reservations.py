@@ -4,13 +4,16 @@ A loop's entry claims the slots of its `path`, and then those of its `lane`, aga
 its `period`. A location is safe at a claimed slot if, sampled there, it has a later claimed slot
 within its lower bound at which all its successors are safe. The certificate is valid if no slot
 is claimed twice, and each loop's first sample is safe.
+
+A sample at time 0 that has an `age` is polled in the first claimed slot, at that much more than its
+time. A loop with `losses` needs a table, with that many more slots within each MIET.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain, combinations, count, pairwise
+from itertools import chain, combinations, count, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -174,33 +177,52 @@ def _repeated(
         yield lane[phase] + turns * period, sets[phase]
 
 
+def _after(task: Task, time: float) -> Flags:
+    """The locations that an update at this clock value may find, from the initial one."""
+    edges, reached = task.automaton.edges, np.zeros(len(task.automaton), dtype=bool)
+    enabled = (all_ticks_up(edges.earliest, time) <= 1) & (all_ticks_down(edges.latest, time) >= 1)
+    reached[edges.target[enabled & (edges.source == task.initial)]] = True
+    return reached if reached.any() else ~reached
+
+
 def _lateness(task: Task, entry: Entry, model: _Model, problem: Problem) -> str | None:
     """Why an update of this loop may come too late, if one may."""
     path, lane, period = entry["path"], entry["lane"], entry["period"]
-    first = [*path, *lane][0]
+    again = (slot + turn * period for turn in count() for slot in lane)
+    slots = [*path, *islice(again, len(lane) + task.losses + 1)]
+    # Of `losses` + 1 slots in a row, the last may be the first that gets through.
+    first, tries = slots[0], task.losses + 1
     if task.start > 0:
         opens = ticks_up(task.start, problem.slot)
         closes = ticks_down(task.start + problem.join_window, problem.slot)
-        if not opens <= first <= closes:
-            return f"it joins in the slot {first}, outside the slots {opens} to {closes}."
+        if outside := [slot for slot in slots[:tries] if not opens <= slot <= closes]:
+            return f"it joins in the slot {outside[0]}, outside the slots {opens} to {closes}."
     elif first == 0:
         return "it is updated in the slot 0, at the clock value 0."
+    elif task.age:
+        own = task.automaton.lower[task.initial]
+        bound, wait = task.automaton.miet if entry["initial"] is None else own, slots[tries - 1]
+        if wait > ticks_down(max(bound - task.age, 0.0), problem.slot):
+            return f"its first update may take {wait} slots and the delay, which is over {bound} s."
     else:
-        path = [0, *path]
+        path, slots = [0, *path], [0, *slots]
 
     if entry["initial"] is None:
-        miet = int(model.deadlines.min())
-        for before, after in pairwise([*path, *lane, lane[0] + period]):
+        miet, may = int(model.deadlines.min()), "may wait" if task.losses else "waits"
+        for before, after in zip(slots, slots[tries:], strict=False):
             if after - before > miet:
-                return f"it waits {after - before} slots after {before}, but its MIET is {miet}."
+                return f"it {may} {after - before} slots after {before}, but its MIET is {miet}."
         return None
+    if task.losses:
+        return "only a table covers lost packets."
 
     sets = model.on_lane(tuple(each - lane[0] for each in lane), period)
     ahead: list[tuple[int, Flags]] = []
     for each in reversed(path):
         later = chain(reversed(ahead), _repeated(lane, period, sets, 0))
         ahead.append((each, model.safe(each, later)))
-    if (ahead[-1][1] if ahead else sets[0])[task.initial]:
+    found = _after(task, first * problem.slot + task.age) if task.age else task.initial
+    if (ahead[-1][1] if ahead else sets[0])[found].all():
         return None
     if not any(each.any() for each in sets):
         return "no location is safe on its lane."

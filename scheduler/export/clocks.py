@@ -60,6 +60,10 @@ class Scale:
         columns = edges.source, edges.target, edges.event, first, last
         return list(map(Guarded, *(column.tolist() for column in columns)))
 
+    def around(self, time: float) -> range:
+        """The one or two whole numbers of ticks next to a time."""
+        return range(ticks_down(time, self.tick), ticks_up(time, self.tick) + 1)
+
     def window(self, start: float) -> tuple[int, int]:
         """When a loop may join. This is a duty of the scheduler, so it rounds inward."""
         return ticks_up(start, self.tick), ticks_down(start + self._join_window, self.tick)

@@ -12,6 +12,7 @@ from scheduler.export.clocks import Scale, refuse_too_many_edges
 from scheduler.export.files import ExportFile, identifier, printable
 from scheduler.problem import Problem, Task
 from scheduler.regional import schedule_regional
+from scheduler.spare_slots import with_spare_slots
 
 
 class _Polls(NamedTuple):
@@ -24,7 +25,7 @@ class _Polls(NamedTuple):
 def export_tchecker(problem: Problem) -> list[ExportFile]:
     refuse_too_many_edges([task.automaton for task in problem.tasks] * 2)
     files = [ExportFile(None, ".tck", network(problem))]
-    if certificate := schedule_regional(problem).verdict.certificate:
+    if certificate := with_spare_slots(schedule_regional, "regional", problem).verdict.certificate:
         files.append(ExportFile(None, ".scheduled.tck", network(problem, certificate)))
     return files
 
@@ -75,8 +76,13 @@ def _loop(name: str, task: Task, scale: Scale, *, polled: bool) -> Iterator[str]
     yield f"process:{name}"
     yield f"clock:1:{x}"
     for location, upper in enumerate(scale.invariants(task.automaton)):
-        initial = "initial: : " if location == task.initial and not task.start else ""
+        initial = "initial: : " if location == task.initial and not (task.start or task.age) else ""
         yield f"location:{name}:L{location}{{{initial}invariant:{x}<={upper}}}"
+    if task.age:  # The first sample's clock starts at its age, in whole ticks on either side.
+        yield f"event:begin_{name}"
+        yield f"location:{name}:first{{initial: : committed:}}"
+        for age in scale.around(task.age):
+            yield f"edge:{name}:first:L{task.initial}:begin_{name}{{do:{x}={age}}}"
     if task.start:
         first, last = scale.window(task.start)
         event, limit = ("poll", "") if polled else ("fire", f" : invariant:{x}<={first}")

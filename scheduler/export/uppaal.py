@@ -80,7 +80,9 @@ class _Template:
 def _loop(number: int, task: Task, scale: Scale, *, shared: bool) -> _Template:
     """The scheduler chooses to poll (L → P), but not where the state then lands (P → L)."""
     initial = f"L{task.initial}"
-    loop = _Template(identifier(number, task.name), "Off" if task.start else initial, "clock x;")
+    loop = _Template(
+        identifier(number, task.name), "Off" if task.start or task.age else initial, "clock x;"
+    )
     boundary = " && phase == 0" if shared else ""
     for location, upper in enumerate(scale.invariants(task.automaton)):
         loop.location(f"L{location}", f"x <= {upper}")
@@ -89,6 +91,10 @@ def _loop(number: int, task: Task, scale: Scale, *, shared: bool) -> _Template:
     for source, target, event, first, last in scale.edges(task.automaton):
         before, sync = ("L", "fire!") if event else ("P", "")
         loop.edge(f"{before}{source}", f"L{target}", f"x >= {first} && x <= {last}", sync, "x = 0")
+    if task.age:  # The first sample's clock starts at its age, in whole ticks on either side.
+        loop.location("Off", committed=True)
+        for age in scale.around(task.age):
+            loop.edge("Off", initial, update=f"x = {age}")
     if task.start:
         first, last = scale.window(task.start)
         loop.location("Off")

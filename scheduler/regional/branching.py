@@ -5,7 +5,7 @@ spread, as it does near a repelling direction. Backward induction over the free 
 loss. A forward pass then keeps only the slots that some branch uses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice, takewhile
 
 from scheduler.bookings import Bookings
@@ -17,12 +17,18 @@ HORIZONS = (24, 72, 200, 500)
 
 
 def find_branching_path(
-    safe: SafeSets, lent: int, bookings: Bookings, starts: range, location: int, effort: int
+    safe: SafeSets,
+    lent: int,
+    bookings: Bookings,
+    starts: range,
+    sampled: Callable[[int], int],
+    effort: int,
 ) -> tuple[list[int], int] | None:
     """A path and an entry past `lent`, for a loop that is first sampled in one of `starts`.
 
     The path begins with that sample, which needs a free slot unless `starts` holds just one.
-    The loop's lane must not be held. `effort` is how many of the horizons are tried.
+    `sampled` gives the locations that it may find in each. The loop's lane must not be held.
+    `effort` is how many of the horizons are tried.
     """
     first = starts[0] if len(starts) == 1 else bookings.first_free(starts)
     if first is None:
@@ -34,8 +40,9 @@ def find_branching_path(
         entry = safe.lane.first_from(max(slots[-1], lent) + 1)
         steps = safe.approach(slots, entry, LOOKAHEAD)
         for index in reversed(range(len(steps))):
-            if steps[index][0] in starts and steps[index][1] >> location & 1:
-                return _used(safe, lent, steps[index:], location)
+            slot, locations = steps[index]
+            if slot in starts and not sampled(slot) & ~locations:
+                return _used(safe, lent, steps[index:], sampled(slot))
     return None
 
 
@@ -46,11 +53,11 @@ def _next_candidate(safe: SafeSets, bookings: Bookings, slot: int) -> int:
 
 
 def _used(
-    safe: SafeSets, lent: int, steps: Sequence[SafeSlot], location: int
+    safe: SafeSets, lent: int, steps: Sequence[SafeSlot], locations: int
 ) -> tuple[list[int], int]:
     """Follow every branch to the lane, sharing slots between branches where that is safe."""
     model, lane = safe.slotted, safe.lane
-    reached = {steps[0][0]: 1 << location}
+    reached = {steps[0][0]: locations}
     landings = []
     for index, (slot, _) in enumerate(steps):
         left = reached.get(slot, 0)

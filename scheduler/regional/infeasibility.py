@@ -17,6 +17,7 @@ from abstraction.numerics.arrays import Floats
 from scheduler.lanes import join_window, missed_join
 from scheduler.problem import Bottleneck, Problem, Verdict
 from scheduler.slotted import SlottedAutomaton
+from scheduler.ticks import ticks_down, ticks_up
 from scheduler.wording import counted, listed
 
 _MOST_UPDATES = 200
@@ -30,6 +31,8 @@ def overload(problem: Problem, slotted: Sequence[SlottedAutomaton]) -> Verdict |
         return missed
     tables = {each: _forced(each) for each in set(slotted)}
     forced = [tables[each] for each in slotted]
+    if any(ticks_down(t.age, problem.slot) != ticks_up(t.age, problem.slot) for t in problem.tasks):
+        return _for_ever(problem, forced)  # The first wait is none of the gaps in the tables.
     return _alone(problem, slotted, forced) or _burst(problem, forced) or _for_ever(problem, forced)
 
 
@@ -98,7 +101,7 @@ def _for_ever(problem: Problem, forced: list[Floats]) -> Verdict | None:
     rates = []
     for table in forced:
         half, alive = (len(table) - 1) // 2, np.isfinite(table[-1])
-        gain = int((table[-1, alive] - table[half, alive]).max())
+        gain = int((table[-1, alive] - table[half, alive]).max()) if alive.any() else 0
         rates.append(Fraction(len(table) - 1 - half, max(gain, 1)))
     if sum(rates) <= 1:
         return None

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 
 from scheduler.bookings import Bookings
@@ -14,7 +14,7 @@ from scheduler.regional.gap_patterns import GapPatterns, is_uneven, mean_gap
 from scheduler.regional.layout import LaneRequest, layouts
 from scheduler.regional.paths import Outcome, PathNode, choices, find_path
 from scheduler.regional.safe_sets import SafeSets
-from scheduler.slotted import SlottedAutomaton, members
+from scheduler.slotted import SlottedAutomaton, first_polls, first_successors, members
 from scheduler.wording import counted, listed
 
 _SHARES = (1.0, 0.96, 0.9, 0.8, 0.65, 0.5)
@@ -144,7 +144,7 @@ class Planner:
             else:
                 self._work_left -= _BRANCHING_WORK
                 index = min(pool, key=bookings.lent.__getitem__)
-                sample = self._starts(loop), self._problem.tasks[loop].initial
+                sample = self._polled_first(loop), partial(self._sampled, loop)
                 found = outcome.node and find_branching_path(
                     pool[index], bookings.lent[index], bookings, *sample, len(HORIZONS)
                 )
@@ -164,13 +164,23 @@ class Planner:
         task = self._problem.tasks[loop]
         return join_window(task, self._problem) if task.start > 0 else range(1)
 
+    def _polled_first(self, loop: int) -> range:
+        """The slots in which a path may begin. It leaves out a sample that has an `age`."""
+        task = self._problem.tasks[loop]
+        return first_polls(task, self._problem.slot) if task.age else self._starts(loop)
+
+    def _sampled(self, loop: int, slot: int) -> int:
+        """The locations in which a path that begins in this slot may find the loop."""
+        task = self._problem.tasks[loop]
+        return first_successors(task, self._problem.slot, slot) if task.age else 1 << task.initial
+
     def _fixed_path(
         self, loop: int, pool: dict[int, SafeSets], bookings: Bookings
     ) -> Outcome[tuple[int, int]]:
         task, slotted = self._problem.tasks[loop], self._slotted[loop]
         slots = [0]
-        if task.start > 0:
-            window = self._starts(loop)
+        if task.start > 0 or task.age:
+            window = self._polled_first(loop)
             first = bookings.first_free(window)
             slots = [] if first is None else [first, *choices(bookings, first, window[-1])]
 
@@ -182,7 +192,10 @@ class Planner:
             return max(((entry, index) for entry, index in landings if entry), default=None)
 
         attractor = self._patterns[slotted].attractor(reduce(or_, {c.goal for c in pool.values()}))
-        starts = [PathNode(slot, 1 << task.initial) for slot in sorted(slots)]
+        starts = [
+            PathNode(slot, self._sampled(loop, slot))
+            for slot in sorted(slots, reverse=task.age > 0)
+        ]
         return find_path(slotted, attractor, bookings, starts, finish, _PATH_BUDGET)
 
     def _blocked(self, stuck: dict[int, PathNode | None]) -> NoPlan:
@@ -190,7 +203,7 @@ class Planner:
         for loop, node in stuck.items():
             task, slot = self._problem.tasks[loop], self._problem.slot
             if node is None:
-                time = join_window(task, self._problem)[-1] * slot
+                time = (self._polled_first(loop).stop - 1) * slot
                 bottlenecks.append(Bottleneck(task.name, (task.initial,), time))
             else:
                 time = (node.slot + self._slotted[loop].deadline(node.locations)) * slot

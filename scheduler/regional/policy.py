@@ -66,7 +66,9 @@ class RegionalPolicy:
         for loop, plan in enumerate(plans):
             self._hold(loop, *plan)
         for loop, task in enumerate(problem.tasks):
-            if task.start <= 0:
+            if task.age:  # Its first wait is no whole number of slots, and stays as planned.
+                del self._earned[loop]
+            elif task.start <= 0:
                 self.on_update(Update(loop, 0.0, 0, task.initial))
 
     def next_poll(self, slot: int) -> Poll | None:
@@ -179,7 +181,9 @@ class RegionalPolicy:
         found = (
             (fixed.node.slots(), fixed.end)
             if fixed.node and fixed.end
-            else find_branching_path(safe, lent, bookings, now, location, _RECOVERY_EFFORT)
+            else find_branching_path(
+                safe, lent, bookings, now, lambda _: 1 << location, _RECOVERY_EFFORT
+            )
         )
         if found is None:
             return None

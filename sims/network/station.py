@@ -75,7 +75,7 @@ class Station(Process):
         self._held: Scaled | None = None
         """The last sample that arrived."""
         self._arriving: deque[int | None] = deque()
-        """With a lag, the log's row of each sample in flight. A joining one has no deadline then."""
+        """With a lag, the log's row of each sample in flight, or None for a joining one."""
         timeline.on_arrival = self._arrive
         if timeline.began is not None:
             reading = timeline.first_reading()

@@ -46,7 +46,8 @@ class Search:
 
     def slot(self) -> float:
         """To within 1%, or 0.0 if none is found. A delay that is written in slots scales too."""
-        if not self.holds_periods:
+        predicts = any(loop.control.compensation for loop in self.scenario.loops)
+        if not (self.holds_periods or predicts):  # A prediction's automaton depends on the slot.
             return self._on_automata(_rounded_slot)
 
         def fits(slot: float) -> bool:

@@ -13,7 +13,12 @@ from scheduler.wording import Finding, counted, duration, listed, percent
 from workbench.errors import InputError
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
-from workbench.pipeline.remedies import performance_trigger, room_in_payload, room_on_channel
+from workbench.pipeline.remedies import (
+    compensation,
+    performance_trigger,
+    room_in_payload,
+    room_on_channel,
+)
 from workbench.proofs.kinds import timed_loops
 from workbench.proofs.margins import under_losses
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
@@ -36,6 +41,12 @@ def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     if remedy := room_in_payload(setting, record):
         return remedy
+    return " ".join(
+        filter(None, [compensation(setting, record), _periods_instead(verdict, setting, record)])
+    )
+
+
+def _periods_instead(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     by_periods = record is BEST_PERIODIC or not timed_loops(setting.scenario)
     if (baseline := _baseline(setting, asked=by_periods)) is None:
         return _ASK

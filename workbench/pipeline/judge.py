@@ -40,6 +40,7 @@ def checked_plan(setting: Setting, record: PolicyRecord) -> Schedule:
         *((loop.period, loop.asks_performance, loop.trigger.kind) for loop in scenario.loops),
         *(loop.control.delta for loop in scenario.loops),
         *((t.name, t.automaton.key, t.initial, t.start, t.first_deadline) for t in problem.tasks),
+        *((t.age, t.losses) for t in problem.tasks),
     )
     return setting.resources.schedules.recall(key, lambda: _checked(setting, record))
 

@@ -12,6 +12,7 @@ from scheduler.periodic import schedule_periodic
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.protocol import Policy
 from scheduler.regional import schedule_regional
+from scheduler.spare_slots import with_spare_slots
 from scheduler.unscheduled import schedule_unscheduled
 from workbench.errors import InputError
 from workbench.proofs.fixed_periods import best_periodic, check_own_periods, own_periods
@@ -104,7 +105,9 @@ class PolicyRecord(Sending):
 # The colours are Okabe and Ito's, which are colour-blind safe.
 MIET_PERIODIC = PolicyRecord(
     "miet-periodic",
-    partial(with_proofs, schedule_periodic),
+    partial(
+        with_proofs, partial(with_spare_slots, schedule_periodic, "miet-periodic", deadlines=False)
+    ),
     check=_check_table,
     label="MIET-periodic",
     colour="#e08e00",
@@ -113,7 +116,7 @@ MIET_PERIODIC = PolicyRecord(
 )
 REGIONAL = PolicyRecord(
     "regional",
-    partial(with_proofs, schedule_regional),
+    partial(with_proofs, partial(with_spare_slots, schedule_regional, "regional")),
     label="Regional",
     colour="#0072b2",
     rule="Postpones an update, or leaves a reserved slot unused, as far as the state allows.",
@@ -123,7 +126,7 @@ REGIONAL = PolicyRecord(
 )
 REGIONAL_LOCAL = PolicyRecord(
     "regional-local",
-    partial(with_proofs, schedule_local),
+    partial(with_proofs, partial(with_spare_slots, schedule_local, "regional-local")),
     check=_check_table,
     label="Regional, local",
     colour="#56b4e9",

@@ -14,7 +14,7 @@ from workbench.errors import InputError, InputWarning
 from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
 from workbench.pipeline.prepare import setting_at
-from workbench.proofs.kinds import assumptions_of, setting_of
+from workbench.proofs.kinds import assumptions_of, setting_of, timed_loops
 from workbench.proofs.payloads import fitting_channel, payload_misfit
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of
 from workbench.proofs.setting import Setting
@@ -52,6 +52,9 @@ def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
     if not any(loop.requirement_given for loop in loops):
         values["requirement"] = {"tolerance": 0.2}
         words += " and requirement = { tolerance = 0.2 }"
+    if any(loop.control.compensation for loop in loops):
+        values["compensate"] = None
+        words += ", without compensate,"
     gains = {
         f"loop.{number}.K": [[float(f"{k:.6g}") for k in row] for row in loop.K]
         for number, loop in enumerate(loops, 1)
@@ -66,6 +69,23 @@ def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
         return ""
     under = f" under {policy.name}" * (policy is not record)
     return f"{words} to use those slots{under} only when they are needed"
+
+
+def compensation(setting: Setting, record: PolicyRecord) -> str:
+    """A sentence on compensating the delay of the timed loops, or "" if that is not certified."""
+    scenario, timed = setting.scenario, timed_loops(setting.scenario)
+    names = [
+        loop.name for loop in timed if scenario.delay_of(loop) and not loop.control.compensation
+    ]
+    loops = enumerate(scenario.loops, 1)
+    values = {f"loop.{number}.compensate": True for number, loop in loops if loop.name in names}
+    if not (values and record.follows_triggers and is_certified(setting, values, record)):
+        return ""
+    whose = "each loop" if len(names) == len(scenario.loops) > 1 else listed(names)
+    return (
+        f"Write compensate = true for {whose}, so that the sensor sends the state that it predicts "
+        f"for the arrival. With that, {record.name} is certified."
+    )
 
 
 def room_in_payload(setting: Setting, record: PolicyRecord) -> str:

@@ -32,14 +32,14 @@ _LISTED = {
     "warnings _timing _parameters _formulas _file _simulated",
     "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
     "observer period heartbeat check_period partition start disturbance priority states inputs "
-    "outputs plant design limits dynamics operating_point delay",
+    "outputs plant design limits dynamics operating_point delay compensate",
     "ControlLoop": "plant controller trigger weights requirement design_point",
     "Requirement": "tolerance gain deviation",
     "Observer": "C L D",
     "Plant": "A B E W C",
     "StateFeedback": "K observer dt",
     "Controller": "A B C D derivative side dt method",
-    "Form": "Q l2_gain l2_storage check_period heartbeat deadband",
+    "Form": "Q l2_gain l2_storage check_period heartbeat deadband compensation",
     "Credit": "share leak heartbeat deadband",
     "Delta": "threshold error heartbeat",
     "Always": "heartbeat",
@@ -98,6 +98,11 @@ def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
         "The model is taken as exact: the proof does not cover a plant, a sensor or an actuator "
         "that differs from it."
     )
+    if not sending.follows_triggers and any(each.control.compensation for each in scenario.loops):
+        yield (
+            "A fixed period ignores compensate, as it does the trigger: each sensor sends the "
+            "state that it measures."
+        )
     if isinstance(scenario.channel, Csma) and not sending.triggers_send:
         yield (
             "The radio's random backoff must be off: each frame is taken to start with its slot, "

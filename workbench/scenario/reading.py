@@ -11,10 +11,10 @@ from sims.energy import Energy
 from sims.faults import Faults
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import idle_ranges, issue, loop_cautions, shared_priorities
+from workbench.scenario.compensation import with_compensation
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
 from workbench.scenario.limits import MAX_SLOTS, MAX_TIME
-from workbench.scenario.compensation import with_compensation
 from workbench.scenario.loop import checked_loop
 from workbench.scenario.loop_tables import LoopEntry, read_loops
 from workbench.scenario.matrices.files import MatrixFiles

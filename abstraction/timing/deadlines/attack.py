@@ -43,8 +43,14 @@ def attack_deadlines(
 ) -> DeadlineAttack:
     """Move states to the borders of the level sets, and aim a disturbance at each deadline.
 
-    Only the evaluation of `deadlines` is used, and nothing of their proof.
+    Only the evaluation of `deadlines` is used, and nothing of their proof. Under a compensated
+    delay they are also held against the limit on shrinking.
     """
+    found = [_attack(each, deadlines, seed, effort) for each in (loop, loop.shrinking) if each]
+    return next((each for each in found if not each.passed), found[0])
+
+
+def _attack(loop: ControlLoop, deadlines: Deadlines, seed: int, effort: float) -> DeadlineAttack:
     rng, slot = np.random.default_rng(seed), deadlines.slot
     if deadlines.most * slot > loop.heartbeat * (1 + 1e-9):
         time = loop.heartbeat

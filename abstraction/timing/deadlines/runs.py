@@ -35,7 +35,9 @@ class Events:
 class Runs:
     """Exact steps of e = ξ − x to rising `times`, with a disturbance that is constant in each.
 
-    With a check period the times must be checks. The heartbeat is left to the caller.
+    With a check period the times must be checks. The heartbeat is left to the caller. Under a
+    compensated delay the first step's push also acts during that delay, at the greatest size that
+    the sample before can allow.
     """
 
     def __init__(self, loop: ControlLoop, times: Floats) -> None:
@@ -49,6 +51,10 @@ class Runs:
         with np.errstate(all="ignore"):
             flows = expm(balanced * lengths[:, None, None])[:, :n] * (scales[:n, None] / scales)
         self._e, self._x, self._w = np.split(flows[which], [n, 2 * n], axis=2)
+        self._delay, self._limit = 0.0, np.zeros((n, n))
+        if (delayed := loop.compensation) and delayed.limit is not None:
+            self._delay, self._limit = delayed.delay, delayed.limit
+        self._start = (expm(balanced * self._delay)[:n] * (scales[:n, None] / scales))[:, 2 * n :]
         self._M, self._C = loop.Q[:n, :n], loop.Q[:n, :n] + loop.Q[:n, n:]
         self._F0 = self._C + loop.Q[n:, :n] + loop.Q[n:, n:]
 
@@ -99,6 +105,10 @@ class Runs:
             x = now = _column(state.tolist())
             size = (_square(x) * loop.W).sqrt()
             held = (-arb_mat(loop.K.tolist()) * x).entries()
+            if self._delay:
+                before = (_square(arb_mat(self._limit.tolist()) * x) * loop.W).sqrt()
+                pushed = [0] * (n + len(held)) + [before * value for value in pushes[0].tolist()]
+                now = x + _column((flow(Fraction(self._delay)) * _column(pushed)).entries()[:n])
             for begin, end, push in zip(begins, ends, pushes[changes].tolist(), strict=True):
                 joined = _column([*now.entries(), *held, *(size * value for value in push)])
                 now = _column((flow(end - begin) * joined).entries()[:n])
@@ -117,8 +127,15 @@ class Runs:
     def _errors(self, states: Floats, pushes: Floats) -> Floats:
         sizes = np.linalg.norm(states, axis=1, keepdims=True)
         errors = states @ self._x.swapaxes(1, 2) + (pushes * sizes) @ self._w.swapaxes(1, 2)
+        if self._delay:
+            errors[0] += self._first_errors(states, pushes) @ self._e[0].T
         for step in range(1, len(errors)):
             errors[step] += errors[step - 1] @ self._e[step].T
+        return errors
+
+    def _first_errors(self, states: Floats, pushes: Floats) -> Floats:
+        sizes = np.linalg.norm(states @ self._limit.T, axis=1, keepdims=True)
+        errors: Floats = (pushes[0] * sizes) @ self._start.T
         return errors
 
     def _pushes(self, slopes: Floats, targets: Ints) -> Floats:
@@ -132,7 +149,7 @@ class Runs:
         return _STRENGTH * unit(np.nan_to_num(pushes[kept, np.arange(len(slopes))]))
 
     def _events(self, states: Floats, errors: Floats, pushes: Floats) -> Events:
-        errors = np.concatenate([np.zeros_like(errors[:1]), errors])
+        errors = np.concatenate([self._first_errors(states, pushes)[None], errors])
         trigger = (errors * (errors @ self._M + 2 * states @ self._C.T)).sum(axis=2)
         trigger += (states * (states @ self._F0)).sum(axis=1)
         outside = np.linalg.norm(errors, axis=2) - self.loop.deadband

@@ -28,6 +28,8 @@ def fires_within(loop: ControlLoop, slot: float) -> Witness | None:
 
     None proves nothing. With a deadband the state is large enough to leave it.
     """
+    if loop.form and loop.compensation:  # A prediction may be right, and need not err at its worst.
+        loop = replace(loop, trigger=replace(loop.form, compensation=None))
     end = min(slot, loop.heartbeat) * _BEFORE
     plain = replace(loop, trigger=replace(loop.form, deadband=0.0)) if loop.form else loop
     if rough := _earliest(plain, np.geomspace(end / 10**_DECADES, end, _STEPS)):

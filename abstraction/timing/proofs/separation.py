@@ -67,7 +67,9 @@ def images(dynamics: Dynamics, cones: Cones, tubes: Tubes) -> Images:
     if tubes.start.size:
         reach = _around_sum(reach, tubes.start / sizes.min(axis=1)[:, None, None])
         radii += (doubt * frobenius(reach))[:, None]
-    return Images(*(np.ascontiguousarray(part.T) for part in (points / sizes[:, None], radii, reach)))
+    return Images(
+        *(np.ascontiguousarray(part.T) for part in (points / sizes[:, None], radii, reach))
+    )
 
 
 def _around_sum(G: Floats, H: Floats) -> Floats:

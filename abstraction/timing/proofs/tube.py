@@ -74,7 +74,9 @@ def overapproximate_grid(dynamics: Dynamics, times: Floats, levels: int) -> list
     flow = dynamics.flow(times)
     instants = _instants(dynamics, flow)
     return [
-        _spans(dynamics, times[:-1:step], flow[:-1:step], np.diff(times[::step]), instants[step::step])
+        _spans(
+            dynamics, times[:-1:step], flow[:-1:step], np.diff(times[::step]), instants[step::step]
+        )
         for step in (1 << level for level in range(levels + 1))
     ]
 

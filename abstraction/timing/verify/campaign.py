@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
-from abstraction.numerics.arrays import Floats
+from abstraction.numerics.arrays import Floats, Ints
 from abstraction.numerics.errors import AutomatonError, LoopError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.verify.bounds import DELAY, HASTEN, extreme
@@ -72,6 +73,8 @@ def verify(
         landings.explore(seeds, landing_tries * len(batch), math.ceil(10 * effort))
     tell(1.0)
     violations += landings.violations
+    if shrinking := loop.shrinking:
+        violations += _shrinking_violations(shrinking, automaton, batches, seed, effort)
     return Verification(
         automaton.lower, least, greatest, automaton.upper, landings.updates, tuple(violations)
     )
@@ -95,6 +98,20 @@ def _bound_violations(
         )
         for index in np.flatnonzero(aim * (bounds - seconds) > TOLERANCE * seconds).tolist()
     ]
+
+
+def _shrinking_violations(
+    loop: ControlLoop, automaton: Automaton, batches: list[Ints], seed: int, effort: float
+) -> list[Violation]:
+    """The lower bounds, against a loop whose trigger is the limit on shrinking."""
+    timeline = Timeline(loop, automaton.miet)
+    rays = unit(automaton.rays @ timeline.model.inverse_T.T)
+    search, found = Search(timeline, rays, np.random.default_rng(seed)), []
+    for batch in batches:
+        trials, times = extreme(search, batch, HASTEN, 4, math.ceil(2 * effort))
+        seconds = np.where(np.isfinite(times), timeline.seconds(times), np.nan)
+        found += _bound_violations(search, HASTEN, trials, seconds, automaton.lower[batch])
+    return [replace(each, finding=f"by the limit on shrinking, {each.finding}") for each in found]
 
 
 def _heartbeat_violations(loop: ControlLoop, automaton: Automaton) -> list[Violation]:

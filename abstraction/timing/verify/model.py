@@ -25,6 +25,9 @@ class Model:
     Q: Floats
     T: Floats
     inverse_T: Floats
+    start: Floats
+    limit: Floats
+    """A predicted sample arrives with e = |limit·x|·start·v, if v was pushing during its delay."""
 
     @classmethod
     def of(cls, loop: ControlLoop) -> "Model":
@@ -42,7 +45,11 @@ class Model:
             )
             top = [a + b + c for a, b, c in zip(*(part.tolist() for part in blocks), strict=True)]
             H = arb_mat(top + [[0] * (2 * n + inputs)] * (n + inputs))
-            return cls(H, floats(both.transpose() * Q * both), T, floats(inverse))
+            start, limit = np.zeros((n, inputs)), np.zeros((n, n))
+            if (delayed := loop.compensation) and delayed.limit is not None:
+                start = floats((H * delayed.delay).exp())[:n, 2 * n :]
+                limit = floats(exact(delayed.limit) * exact(T))
+            return cls(H, floats(both.transpose() * Q * both), T, floats(inverse), start, limit)
 
     def of_unit_size(self, states: Floats) -> Floats:
         """Each row, scaled to a length of 1 in the user's coordinates."""

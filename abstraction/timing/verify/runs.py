@@ -46,7 +46,9 @@ def simulate(timeline: Timeline, states: Floats, pushes: Floats, careful: bool =
     rest = np.einsum("bi,ij,bj->b", states, timeline.Q[n:, n:], states)
     errors = np.zeros((len(timeline), n, count))
     time, alive = np.zeros(count), np.arange(count)
-    z = np.vstack([np.zeros((n, count)), states.T, pushes[:, 0].T])
+    model = timeline.model  # The first push also acts during a compensated delay.
+    first_error = model.start @ pushes[:, 0].T * np.linalg.norm(model.limit @ states.T, axis=0)
+    z = np.vstack([first_error, states.T, pushes[:, 0].T])
     spans = []
     for segment, (start, length) in enumerate(zip(timeline.starts, timeline.lengths, strict=True)):
         errors[segment][:, alive] = z[:n]

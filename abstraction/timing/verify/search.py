@@ -60,6 +60,8 @@ class Search:
         times = self.timeline.seconds(self.timeline.starts)
         values = math.sqrt(self.timeline.loop.W) * trial.pushes[0] + 0.0
         switches = np.append(True, np.diff(values, axis=0).any(axis=1) & (times[1:] < seconds))
+        if self.timeline.model.limit.any():
+            finding += ", if w already pushed that way during the delay, as hard as it may"
         return Violation(
             kind,
             finding,
