@@ -16,7 +16,7 @@ mp = mpmath.mp.clone()
 mp.dps = 130
 
 
-def scaled_loop(seed, regions=64):
+def scaled_loop(seed, regions=64, disturbed=False):
     """Poles from 1 to 10⁴, in companion or dense form, with states scaled by up to 10⁶.
 
     Odd seeds have a check period. Every other one of them has fast poles that die out between
@@ -56,7 +56,7 @@ def scaled_loop(seed, regions=64):
         norm = root @ root.T + np.eye(n) if kind == "weighted" else np.diag(units**-2.0)
         trigger = QuadraticTrigger(np.kron([[1 - sigma**2, -1], [-1, 1]], norm))
     settings = {}
-    if rng.random() < 0.5:
+    if rng.random() < 0.5 or disturbed:
         size = 1 if kind != "plain units" else units.min() / units.max()
         settings |= {"E": B, "W": 10 ** rng.uniform(-6, -2) * (size / np.abs(S[:, 0]).max()) ** 2}
     if seed % 2:
@@ -84,12 +84,21 @@ class ExactLoop:
         self.closed, self.push = modes**-1 * (A - B * K), modes**-1 * E * mp.sqrt(loop.W)
 
     def trajectory(self, x, direction):
-        """ξ(t) under the constant disturbance √W·|x|·direction."""
+        """ξ(t) under the constant disturbance √W·|x|·direction.
+
+        During a compensated delay it has pushed that way too, as hard as the limit allows.
+        """
         rates = self.closed * mp.matrix(x) + self.push * mp.matrix(direction) * mp.norm(x)
         rates = [rate / pole for rate, pole in zip(rates, self.poles, strict=True)]
+        errors = [0] * len(x)
+        if delayed := getattr(self.loop, "compensation", None):
+            size = mp.norm(mp.matrix(delayed.limit.tolist()) * mp.matrix(x))
+            pushes = zip(self.push * mp.matrix(direction) * size, self.poles, strict=True)
+            errors = [push * mp.expm1(pole * delayed.delay) / pole for push, pole in pushes]
 
         def state(time):
-            moved = [r * (mp.exp(p * time) - 1) for r, p in zip(rates, self.poles, strict=True)]
+            modes = zip(rates, errors, self.poles, strict=True)
+            moved = [(r + error) * mp.exp(p * time) - r for r, error, p in modes]
             return [a + mp.re(mp.fdot(row, moved)) for a, row in zip(x, self.modes, strict=True)]
 
         return state
@@ -145,6 +154,9 @@ def judge(loop, automaton, trials, seed=0):
             "event edge": has_edge(location, True, time, state(event)),
             "poll edge": has_edge(location, False, poll, state(poll)),
         }
+        if delayed := getattr(loop, "compensation", None):
+            sizes = (mp.matrix(delayed.limit.tolist()) * mp.matrix(state(t)) for t in (0, lower))
+            claims["limit"] = min(map(mp.norm, sizes)) >= mp.norm(x)
         return {kind for kind, kept in claims.items() if not kept}, time
 
     boldest = [automaton.lower.argmax(), automaton.upper.argmin()]

@@ -54,8 +54,8 @@ def prepare(
         return chosen
     span(progress, 0.5, 1)(f"Scheduling {record.name}", 0)
     status = checked_plan(chosen, record).verdict.status
-    if status == "certified":
-        return chosen
+    if status == "certified" or any(task.losses for task in chosen.problem.tasks):
+        return chosen  # Only a MIET table covers losses, and it needs no cones.
     finer_ones = map(completed, refinements_of(chosen, span(progress, 0.5, 1)))
     if obstacle := obstacle_to(chosen):
         tried = next(finer_ones, None) if worth_one_try(chosen) else None

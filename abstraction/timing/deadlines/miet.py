@@ -65,8 +65,7 @@ def always_negative(form: Quadratic, tubes: Tubes) -> Flags:
     """For each span, whether the form is proved negative throughout it, from every state."""
     with np.errstate(all="ignore"):  # What overflows compares false, and so proves nothing.
         bounds = bounding_forms(form, tubes, *for_all_states(form, tubes))
-        negative: Flags = (greatest_eigenvalue(bounds) < 0).all(axis=(1, 2))
-    return negative
+        return np.asarray((greatest_eigenvalue(bounds) < 0).all(axis=(1, 2)))
 
 
 def _march(loop: ControlLoop, dynamics: Dynamics) -> tuple[float, bool]:

@@ -1,9 +1,15 @@
-"""Badly scaled plants and the cases of `bounds`, through the public names alone."""
+"""Badly scaled plants and the cases of `bounds`, judged in 130-digit arithmetic."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import workbench
+from abstraction.timing.build import abstract
+from abstraction.timing.compensation import compensated
+from abstraction.timing.deadlines import proved_miet
+from abstraction.timing.proofs.dynamics import Dynamics
 from tests.abstraction.scaled_plants import automaton_of, judge, scaled_loop
 from tests.published import CASES
 
@@ -12,6 +18,16 @@ def case(name, **values):
     scenario = workbench.load_scenario(CASES / "bounds" / f"{name}.toml").with_values(values)
     [automaton] = workbench.abstract(scenario, cache=False).values()
     return scenario.loops[0].control, automaton
+
+
+def delayed_loop(seed):
+    """A delay of up to half the MIET, in one or three slots, and a w that matters within it."""
+    rng, loop = np.random.default_rng([11, seed]), scaled_loop(seed, disturbed=True).control
+    miet, dynamics = proved_miet(loop), Dynamics(loop)
+    push = np.linalg.norm(dynamics.inverse_T @ loop.E) * np.linalg.norm(dynamics.T, 2) * miet
+    loop = replace(loop, plant=replace(loop.plant, W=(rng.uniform(0.005, 0.05) / push) ** 2))
+    delay = miet * rng.uniform(0.05, 0.5)
+    return compensated(loop, delay, delay / rng.choice([1, 1, 3]))
 
 
 def tabuada(unit, **keys):
@@ -30,6 +46,15 @@ def test_no_trajectory_breaks_the_automaton_of_a_badly_scaled_plant(seed):
     faults, times = judge(loop.control, automaton, trials=32, seed=seed)
     assert faults == set()
     assert automaton.lower.max() >= 0.5 * min(times)
+
+
+@pytest.mark.parametrize("seed", range(0, 12, 2))
+def test_no_trajectory_breaks_it_under_a_compensated_delay(seed):
+    loop = delayed_loop(seed)
+    automaton = abstract(loop, workbench.Adaptive(16))
+    faults, times = judge(loop, automaton, trials=24, seed=seed)
+    assert faults == set()
+    assert automaton.lower.max() >= 0.25 * min(times)
 
 
 def test_the_lag_in_companion_form_has_no_false_bound_and_no_missing_edge():
