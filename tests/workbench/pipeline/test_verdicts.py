@@ -21,7 +21,6 @@ STORED = Path(__file__).parents[1] / "experiments" / "format-1" / "results-csv"
     ("values", "name"),
     [
         ({"loss": 0.01}, "packet loss"),
-        ({"max_losses": {"at_most": 1, "in_any": 9}}, "packet loss"),
         ({"delay": 1e-6}, "actuation delay"),
         ({"noise": 1e-9}, "measurement noise"),
         ({"kicks": [{"time": 0.5, "state": [1]}]}, "kicks"),
@@ -38,6 +37,11 @@ def test_what_a_timing_certificate_ignores_takes_its_verdict_away(policy, values
     assert proved.reason in verdict.reason
     [fault] = workbench.check_certificate(scenario, proved.certificate)
     assert name in fault
+
+
+def test_the_game_is_not_certified_under_bounded_losses():
+    scenario = integrators(faults={"max_losses": {"at_most": 1, "in_any": 9}})
+    assert workbench.schedule(scenario, "game").left_out == ("packet loss",)
 
 
 def test_the_game_is_not_certified_under_random_backoff():
