@@ -28,6 +28,10 @@ class Sampling:
     """
     max_losses: tuple[int, int] | None = None
     """(at_most, in_any). Random losses are cut off to obey it, so it overrides `loss`."""
+    least_delay: float | None = None
+    """With it, each packet has any delay from this up to `delay`."""
+    drift: float = 0.0
+    """The real slot is any constant time within this share of `slot`."""
 
     def __post_init__(self) -> None:
         if not 0 < self.slot < math.inf:

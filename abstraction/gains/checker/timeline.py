@@ -63,6 +63,8 @@ def timeline(
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     if not gaps or min(lead + gaps) < 1:
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
+    if sampling.least_delay is not None or sampling.drift:
+        raise LoopError("delay", "No proof covers a delay that varies, or a clock that drifts.")
     slot, tuning = decimal(sampling.slot), loop.tuning
     lag = (decimal(sampling.delay) + decimal(loop.plant.dead_time)) / slot
     if abs(lag - round(lag)) <= _ROUNDING * lag:  # Rounding may part equal times.
