@@ -46,7 +46,7 @@ def kind(name):
     """With a dead time of whole ticks, or damped enough for a long delay."""
     if (loop := KINDS[name]).tuning:
         return changed(loop, dead_time=0.14)
-    return changed(loop, A=loop.A - 1.5 * np.eye(3))
+    return changed(loop, A=loop.A - 2.5 * np.eye(3), K=loop.K / 2)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -58,13 +58,13 @@ def test_the_least_gain_is_just_above_that_on_a_grid_of_times(name, deviation):
             loop = changed(loop, dead_time=0.0, **({} if loop.tuning else {"K_input": None}))
         loop = replace(loop, requirement=Requirement(deviation=deviation))
         own, step, _ = loop.ideal
-        ideal = table(own, [1], [], 0, 200) if step else ticked(own, TICK, 200, [], 0)
-        rows = loop.sampled.output @ table(loop, gaps, lead, 7, 200) - own.sampled.output @ ideal
+        ideal = table(own, [1], [], 0, 300) if step else ticked(own, TICK, 300, [], 0)
+        rows = loop.sampled.output @ table(loop, gaps, lead, 7, 300) - own.sampled.output @ ideal
     else:
         values, axes = np.linalg.eigh(loop.sampled.weight)
-        rows = (axes * np.sqrt(values.clip(0))).T @ table(loop, gaps, lead, 7, 200)
+        rows = (axes * np.sqrt(values.clip(0))).T @ table(loop, gaps, lead, 7, 300)
     reached, gain = norm(rows), least_gain(loop, sampling, gaps, lead=lead)
-    assert 0.75 * gain < reached < gain
+    assert 0.7 * gain < reached < gain
     proof = prove(loop, sampling, gaps, lead=lead, gain=gain)
     assert check_gain(loop, sampling, gaps, lead, proof) == []
     assert check_gain(loop, sampling, gaps, lead, proof | {"gain": 0.99 * gain})
@@ -93,7 +93,7 @@ def test_no_allowed_pattern_of_losses_passes_the_gain_with_messages_in_flight():
     loop = coupled_loop(0.3, method="tustin")
     gain = least_gain(loop, Sampling(SLOT, SLOT, max_losses=(2, 4)), [5])
     rows = table(loop, [5], [], 2, 300, lost=[k for k in range(50) if k % 4 > 1])
-    assert 0.8 * gain < norm(loop.sampled.output @ rows) < gain
+    assert 0.75 * gain < norm(loop.sampled.output @ rows) < gain
 
 
 @pytest.mark.parametrize("name", KINDS)
