@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 Topic = Literal[
     "diverged", "run", "unstable", "payload", "left-out", "unchecked",
-    "plan", "periods", "obstacle", "frame-time", "advice",
+    "plan", "periods", "obstacle", "frame-time", "threshold", "advice",
 ]  # fmt: skip
 """In the order in which a reason gives them."""
 

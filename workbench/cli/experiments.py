@@ -5,17 +5,23 @@ import os
 from argparse import Namespace
 from typing import Any
 
+import pandas as pd
+
 import workbench
 from abstraction.numerics.display import at_most
-from scheduler.wording import counted, listed
+from scheduler.wording import counted, in_words, listed
 from workbench.cli.arguments import assignments, called, scenario_of, values
 from workbench.cli.models import written
 from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
+from workbench.findings.responses import response
 from workbench.pipeline.policies import POLICIES
+from workbench.pipeline.results import Results
+from workbench.pipeline.simulate import RESPONSE
 from workbench.proofs.coverage import frame_time_warning
+from workbench.proofs.statements import held_outputs, level_keys, named
 from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
@@ -29,8 +35,15 @@ _COLUMNS = [
 _DESIGN_COLUMNS = {
     "beta": ["policy", "gamma", "beta", "l2_bound", "utilization", "verdict", "scope"],
     "tolerance": ["policy", "tolerance", "gain_bound", "reserved", "utilization", "verdict"],
+    "scale": ["policy", "scale", "threshold", "error_bound", "transmissions", "cost", "verdict"],
 }
 """The columns of each kind of design, by the one that marks it."""
+_MEANINGS = {
+    "tolerance": "A tolerance compares worst cases with continuous feedback, and no given run.",
+    "deviation": "A deviation is against the response with no network, if every slot is used.",
+    "scale": "A scale multiplies every loop's threshold. The table has the greatest threshold and "
+    "error bound, which is against the run that always sends, and under random loss in the mean.",
+}
 
 
 def compare(arguments: Namespace) -> Outcome:
@@ -70,11 +83,14 @@ def compare(arguments: Namespace) -> Outcome:
     ]
     verdicts = comparison.verdicts
     for row in summary.itertuples():
-        advice = verdicts[row.policy].advice
-        said = bool(advice) and any(advice in line for line in lines)
-        lines.append(f"{row.policy}: {verdicts[row.policy].cause if said else row.reason}")
+        said = {"threshold"}
+        if (advice := verdicts[row.policy].advice) and any(advice in line for line in lines):
+            said.add("advice")
+        parts = [each for each in verdicts[row.policy].findings if each.topic not in said]
+        lines.append(f"{row.policy}: {in_words(parts)}")
     if leader := first_ranked(comparison):
         lines += ["", f"Under {leader['policy']}:", *guarantees(verdicts[leader["policy"]])]
+        lines += _responses(comparison, leader["policy"])
     lines += dict.fromkeys(each for verdict in verdicts.values() for each in verdict.assumptions)
     chosen = [loop for loop in scenario.loops if has_chosen_heartbeat(loop)]
     if chosen and any(POLICIES[name].follows_triggers for name in verdicts):
@@ -83,6 +99,20 @@ def compare(arguments: Namespace) -> Outcome:
     if arguments.out is not None:
         lines += ["", f"Wrote the results. Open {os.path.join(arguments.out, 'report.html')}"]
     return Outcome("\n".join(lines))
+
+
+def _responses(comparison: Results, policy: str) -> list[str]:
+    """The run of each loop that has a controller or a threshold, in its own names and units."""
+    figures = comparison.loops[comparison.loops["policy"] == policy].set_index("loop")
+    loops = [
+        each for each in comparison.scenario.loops if each.control.tuning or each.control.delta
+    ]
+    rows = [
+        [loop.name, named(held_outputs(loop)), own["transmissions"], *response(loop, own).values()]
+        for loop in loops[:_SHOWN_ROWS]
+        for own in [figures.loc[loop.name].to_dict()]
+    ]
+    return ["", table(["loop", "output", "transmissions", *RESPONSE], rows), ""] * bool(rows)
 
 
 def codesign(arguments: Namespace) -> Outcome:
@@ -99,12 +129,16 @@ def codesign(arguments: Namespace) -> Outcome:
         **grids,
     )
     designs, curve, lines = tradeoff.designs, tradeoff.curve(), []
+    curve = pd.concat([curve, designs[designs["scale"].notna()]], ignore_index=True)
+    levels, bounds = level_keys(scenario.loops), ("l2_bound", "gain_bound", "error_bound")
     curve = curve.assign(
         gamma=curve["gamma"].map(lambda gamma: "own" if math.isnan(gamma) else gamma),
-        **{name: curve[name].map(at_most, "ignore") for name in ("l2_bound", "gain_bound")},
+        **{name: curve[name].map(at_most, "ignore") for name in bounds},
         **{name: curve[name].map(share_cell) for name in ("utilization", "reserved")},
     )
     for level, columns in _DESIGN_COLUMNS.items():
+        if level == "tolerance" and levels == ["deviation"]:
+            columns = ["policy", "deviation", "reserved", "utilization", "verdict"]
         if len(shown := curve.loc[curve[level].notna(), columns]):
             lines += [table(columns, shown.itertuples(index=False)), ""]
     files = {"designs.csv": table_bytes(designs, "csv")}
@@ -113,27 +147,28 @@ def codesign(arguments: Namespace) -> Outcome:
         if (design := tradeoff.best(policy)) is None:
             lines.append(f"{policy}: no design that was tried has a certificate.")
         else:
-            lines.append(f"{policy}: {_best_design(best[policy])}")
+            lines.append(f"{policy}: {_best_design(best[policy], ' or '.join(levels))}")
             files[f"best-{stem}.toml"] = design.to_toml().encode()
     if designs["beta"].notna().any():
         lines.append("gamma/beta holds on an ideal channel, and only while |w|² ≤ W|x|².")
         if others := [loop.name for loop in scenario.loops if loop.control.l2_gain is None]:
             lines.append(f"It says nothing of {listed(others)}, with no l2 trigger to design.")
     if designs["tolerance"].notna().any():
-        lines.append("A tolerance compares worst cases with continuous feedback, and no given run.")
+        lines += [_MEANINGS[level] for level in levels]
+    lines += [_MEANINGS["scale"]] * bool(designs["scale"].notna().any())
     lines += filter(None, [EXACT_MODEL, frame_time_warning(scenario)])
     if arguments.out is not None:
         lines.append(written(arguments.out, files, "codesign", scenario))
     return Outcome("\n".join(lines))
 
 
-def _best_design(row: Any) -> str:
+def _best_design(row: Any, level: str) -> str:
     if math.isnan(row.tolerance):
         gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
         what = f"L2 gain is {at_most(row.l2_bound)}, with {gamma} and beta = {row.beta:g}"
     else:
         share = share_cell(row.reserved)
-        what = f"tolerance of those tried is {row.tolerance:g}, in {share} of the slots"
+        what = f"{level} of those tried is {row.tolerance:g}, in {share} of the slots"
     if row.left_out:
         return f"no proof covers this scenario's {row.left_out}. Without that, the best {what}."
     return f"the best certified {what}{scope_of(row.scope)}."

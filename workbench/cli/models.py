@@ -20,6 +20,13 @@ from workbench.cli.terminal import Outcome, cell, share_cell, table, time_cell
 from workbench.errors import InputError
 from workbench.proofs.kinds import decides_in_slots, timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
+from workbench.proofs.statements import (
+    amount,
+    controller_words,
+    feedback_law,
+    held_outputs,
+    level_key,
+)
 from workbench.scenario import Loop, Scenario
 from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.automata import automaton_files
@@ -63,8 +70,11 @@ def verify(arguments: Namespace) -> Outcome:
     results = called(
         workbench.verify, arguments, scenario, automata=arguments.automata, effort=arguments.effort
     )
+    loops = {loop.name: loop for loop in scenario.loops}
     alike = grouped((result, name) for name, result in results.items())
-    parts = [f"{listed(names)}\n{_findings(result)}" for result, names in alike.items()]
+    parts = [
+        f"{listed(names)}\n{_findings(result, loops[names[0]])}" for result, names in alike.items()
+    ]
     found = sum(len(result.violations) for result in alike)
     parts.append(
         f"UNSOUND: {counted(found, 'violation')} found. Do not rely on these proofs."
@@ -111,9 +121,13 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
     figures = traffic(automaton)
     events = int(automaton.edges.event.sum())
     chosen = ", chosen by the workbench" * our_heartbeat
-    gain = "; ".join(" ".join(f"{entry:.5g}" for entry in row) for row in loop.K)
+    if loop.K is None:
+        feedback = controller_words(loop)
+    else:
+        gain = "; ".join(" ".join(f"{entry:.5g}" for entry in row) for row in loop.K)
+        feedback = f"K = [{gain}], with {feedback_law(loop).replace('−', '-')}"
     facts = {
-        "gain": f"K = [{gain}], with u = -Kx",
+        "gain": feedback,
         "guarantee": guarantee,
         "automaton": f"{counted(len(automaton), 'location')}, {events} event edges and "
         f"{len(automaton.edges) - events} poll edges, by the {automaton.method} method",
@@ -124,21 +138,32 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
     if decides_in_slots(loop):
-        facts = {"gain": facts["gain"], "period": f"{cell(automaton.miet)} s, the longest proved"}
+        key = "control" if loop.K is None else "gain"
+        facts = {key: feedback, "period": f"{cell(automaton.miet)} s, the longest proved"}
     lines = [*facts.items(), *(("note", note) for note in automaton.notes)]
     return "\n".join(f"  {name:<9}  {fact}" for name, fact in lines)
 
 
-def _findings(result: "Verification") -> str:
+def _findings(result: "Verification", loop: Loop) -> str:
     lines = _of_automaton(result) if len(result.lower) else []
     if result.deadlines is not None:
         closest = share_cell(result.deadlines.closest)
         lines.append(f"The closest deadline of a sample is {closest} of an event time attained.")
     if (gain := result.gain) is not None:
+        what = "Gain" if level_key(loop) == "tolerance" else "Deviation, as ‖y − y_ideal‖/‖w‖"
         lines.append(
-            f"Gain: at most {at_most(gain.bound)} proved ({gain.guarantee}), and "
+            f"{what}: at most {at_most(gain.bound)} proved ({gain.guarantee}), and "
             f"{cell(gain.reached)} reached, which is {share_cell(gain.closeness)} of it."
         )
+    if (attack := result.error_bound) is not None:
+        outputs = held_outputs(loop)
+        lines.append(
+            f"Error bound: {outputs[attack.output][0]} strayed by "
+            f"{amount(cell(attack.error), [outputs[attack.output]])} from the run that always "
+            f"sends, which is {share_cell(attack.share)} of what is proved."
+        )
+        if gain is not None and gain.guarantee == "mean-square":
+            lines.append("That run lost nothing. One run cannot refute a bound on the mean.")
     lines += [f"VIOLATION. {violation}" for violation in result.violations[:_SHOWN_VIOLATIONS]]
     if (more := len(result.violations) - _SHOWN_VIOLATIONS) > 0:
         lines.append(f"... and {more} more; --out has all.")

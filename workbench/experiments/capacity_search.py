@@ -20,6 +20,7 @@ from workbench.pipeline.prepare import (
     setting_at,
     worth_one_try,
 )
+from workbench.proofs.gain import GainProof
 from workbench.proofs.kinds import decides_in_slots, proofs_of
 from workbench.proofs.periods import period_of
 from workbench.proofs.setting import Resources, Setting
@@ -73,7 +74,8 @@ class Search:
         self.trial()
         try:
             scenario, record = make(), self.record
-            if record.follows_triggers and all(p.holds_period for p in proofs_of(scenario, record)):
+            kinds = {type(proof) for proof in proofs_of(scenario, record)}
+            if record.follows_triggers and kinds == {GainProof}:
                 record = BEST_PERIODIC  # Such loops hold its very slots, and silence frees none.
             setting = prepare(scenario, [record], self.resources, to_run=False)
             return checked_plan(setting, record).verdict.status == "certified"

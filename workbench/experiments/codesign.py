@@ -23,8 +23,18 @@ from workbench.text import choose
 
 BETAS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
 TOLERANCES = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)
 _BISECTIONS = 3
-_BRIEF = ("gamma", "beta", "l2_bound", "tolerance", "gain_bound", "reserved", "utilization")
+_BRIEF = (
+    "gamma",
+    "beta",
+    "l2_bound",
+    "tolerance",
+    "gain_bound",
+    "deviation",
+    "reserved",
+    "utilization",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +47,8 @@ class Tradeoff:
         The scenario that the designs change.
     designs : DataFrame
         A row for each policy and each design that was tried. `verdict` is for the scenario as it is
-        written, and `ideal_verdict` for the same without what `left_out` names.
+        written, and `ideal_verdict` for the same without what `left_out` names. In a row with a
+        `scale`, the threshold of each send-on-delta loop is that many times the scenario's.
 
     Examples
     --------
@@ -69,6 +80,7 @@ class Tradeoff:
         The load is `reserved` where a tolerance is traded, and else `utilization`.
         """
         proved = self.designs[self.designs["ideal_verdict"] == "certified"]
+        proved = proved[proved["scale"].isna()] if "scale" in proved else proved
         ranked = proved.assign(
             level=[level_of(row) for row in proved.to_dict("records")],
             load=proved["utilization"]
@@ -89,13 +101,13 @@ class Tradeoff:
         policy = choose(policy, self.designs["policy"].unique(), "policy")
         for row in self.designs[self.designs["best"]].to_dict("records"):
             if row["policy"] == policy:
-                values = {key: row[key] for key in Design._fields if not math.isnan(row[key])}
+                values = {key: row[key] for key in Design._fields if pd.notna(row.get(key))}
                 return Design(**values).applied_to(self.scenario)
         return None
 
     @staticmethod
     def _brief(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[["policy", *_BRIEF, "verdict"]].dropna(axis=1, how="all")
+        return rows.filter(["policy", *_BRIEF, "verdict"]).dropna(axis=1, how="all")
 
 
 def codesign(
@@ -111,8 +123,9 @@ def codesign(
     """Search for the best guarantee that each policy certifies on the scenario's channel.
 
     For a policy with fixed periods, and for any policy if a loop has the `performance` trigger,
-    that is the least tolerance, common to all loops. Otherwise it is the least γ/β of the `l2`
-    triggers.
+    that is the least tolerance, common to all loops. A loop that is held to a deviation takes
+    it as that. Otherwise it is the least γ/β of the `l2` triggers. Under send-on-delta, further
+    designs scale the thresholds, and so set the error bound against the messages.
 
     Parameters
     ----------
@@ -164,6 +177,9 @@ def codesign(
             "vary another trigger, use sweep."
         )
         raise InputError(Mistake(message, file_of(scenario), key="trigger"))
+    delta = any(loop.control.delta for loop in scenario.loops)
+    by_scale = {name: each for name, each in records.items() if delta and each.stays_silent}
+    end = 0.8 if by_scale else 1.0
     resources, frames = Resources.open(cache), []
     middle = 1.0 if not by_tolerance else 0.7 if by_beta else 0.0
     with reporting(progress) as report:
@@ -173,7 +189,13 @@ def codesign(
             frames.append(trials.to_frame())
         if by_tolerance:
             trials = Trials(scenario, by_tolerance, resources)
-            _search_tolerance(trials, tolerance_grid, span(report, middle, 1))
+            _search_tolerance(trials, tolerance_grid, span(report, middle, end))
+            frames.append(trials.to_frame())
+        if by_scale:
+            trials = Trials(scenario, by_scale, resources)
+            for number, scale in enumerate(SCALES):
+                part = step(span(report, end, 1), number, len(SCALES))
+                trials.attempt(Design(scale=scale), part, refine=True)
             frames.append(trials.to_frame())
     return Tradeoff(scenario, tidy(pd.concat(frames, ignore_index=True)))
 

@@ -13,6 +13,7 @@ from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.proofs.kinds import assumptions_of
 from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.statements import level_key, level_keys
 from workbench.scenario import Scenario
 from workbench.storage.tables import tidy
 
@@ -24,17 +25,23 @@ _BLANK: Row = {
     **{"tolerance": math.nan, "gain_bound": math.nan, "guarantee": "none"},
     **{"left_out": "", "ideal_verdict": "unknown"},
 }
+_PROVED = ("deviation", "threshold", "error_bound")
+"""With `scale`, these are the last columns."""
 
 
 class Design(NamedTuple):
-    """γ and β for every l2 trigger, or a tolerance for every loop. None leaves a key as it is."""
+    """γ and β for every l2 trigger, a tolerance for every loop, or a scale for every threshold.
+
+    A loop that is held to a deviation takes the tolerance as that. None leaves a key as it is.
+    """
 
     gamma: float | None = None
     beta: float | None = None
     tolerance: float | None = None
+    scale: float | None = None
 
     def __str__(self) -> str:
-        named = zip(("γ", "β", "tolerance"), self, strict=True)
+        named = zip(("γ", "β", "tolerance", "scale"), self, strict=True)
         return ", ".join(f"{name} = {value:g}" for name, value in named if value is not None)
 
     @property
@@ -42,7 +49,18 @@ class Design(NamedTuple):
         return {key: value for key, value in self._asdict().items() if value is not None}
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        return scenario.with_values(self.values)
+        values: dict[str, Any] = dict(self.values)
+        loops = list(enumerate(scenario.loops, 1))
+        if scale := values.pop("scale", None):
+            values |= {
+                f"loop.{number}.trigger.{key}": float(f"{scale * own:.12g}")
+                for number, loop in loops
+                for key in ("threshold", "error")
+                if (own := getattr(loop.control.delta, key, None)) is not None
+            }
+        if "deviation" in level_keys(scenario.loops) and (level := values.pop("tolerance", None)):
+            values |= {f"loop.{n}.requirement": {level_key(loop): level} for n, loop in loops}
+        return scenario.with_values(values)
 
 
 class Trials:
@@ -61,7 +79,7 @@ class Trials:
         """Try a design. Without `refine`, the cones are only as fine as earlier ones needed."""
         if design in self._rows:
             return
-        row = _BLANK | design.values
+        row = _BLANK | dict.fromkeys((*_PROVED, "scale"), math.nan) | design.values
 
         def report(_: str, fraction: float) -> None:
             progress(f"Trying {design}", fraction)
@@ -84,6 +102,7 @@ class Trials:
     def best(self, policy: str) -> Row | None:
         """The proved row with the least bound or tolerance."""
         rows = (self._rows[each][policy] for each, holds in self.proved(policy).items() if holds)
+        rows = (row for row in rows if math.isnan(row["scale"]))  # No threshold is the best one.
         return min(rows, key=lambda row: (level_of(row), row["utilization"]), default=None)
 
     def to_frame(self) -> pd.DataFrame:
@@ -91,8 +110,9 @@ class Trials:
         for policy in self.records:
             best = self.best(policy)
             rows = [each[policy] | {"best": each[policy] is best} for each in self._rows.values()]
-            frames.append(pd.DataFrame(rows).sort_values(["gamma", "beta", "tolerance"]))
-        return tidy(pd.concat(frames, ignore_index=True))
+            frames.append(pd.DataFrame(rows).sort_values(["gamma", "beta", "tolerance", "scale"]))
+        frame, last = pd.concat(frames, ignore_index=True), [*_PROVED, "scale"]
+        return tidy(frame[[*frame.columns.drop(last), *last]])
 
     def _setting(self, scenario: Scenario, refine: bool, progress: Progress) -> Setting:
         if not refine:
@@ -110,8 +130,8 @@ class Trials:
             done = run(setting, policy, record, 0, report)
             summary = done.summary()
             row = {name: summary[name] for name in ("verdict", "scope", "guarantee", *_FIGURES)}
-            bounds = pd.Series([each.gain_bound for each in done.verdict.loops], dtype=float)
-            row |= {"gain_bound": float(bounds.max()), "ideal_verdict": row["verdict"]}
+            row |= {name: float(done.trace.loops[name].max()) for name in ("gain_bound", *_PROVED)}
+            row["ideal_verdict"] = row["verdict"]
             if left_out := assumptions_of(self._scenario, record).left_out:
                 ideal = checked_plan(setting, record).verdict.status
                 row |= {"left_out": "; ".join(left_out), "ideal_verdict": ideal}

@@ -1,7 +1,7 @@
 """Short further runs of the certified policies, under a lasting load and under white noise.
 
 A scenario's own disturbance may flatter a policy that saves messages. So each unlike loop runs
-alone and from rest, with the scenario's delay and no other fault, and its cost is set against that
+alone and from rest, with its delay and no other fault, and its cost is set against that
 of sending at every chance. These runs prove nothing: they only keep a policy from being chosen.
 """
 
@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abstraction.gains.requirement import time_constant
 from scheduler.certificate import entries_of
 from scheduler.lanes import Lane, Reservation
 from scheduler.periodic import TablePolicy
@@ -37,9 +38,10 @@ from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
 from workbench.proofs.gain import gain_claim
 from workbench.proofs.kinds import decides_in_slots, proofs_of
-from workbench.proofs.periods import gain_key
+from workbench.proofs.periods import gain_key, seconds
 from workbench.proofs.setting import Setting
 from workbench.scenario import Loop
+from workbench.scenario.loop import disturbance_size
 from workbench.storage.tables import tidy
 from workbench.text import grouped
 from workbench.workers import one_thread
@@ -54,6 +56,7 @@ The long one is for a load on a rule of silence, whose credit may do harm well a
 _MOST_MESSAGES = 1500
 """A policy with a far shorter period than the others ends its run after so many of its own."""
 _DRAWS_IN_A_PERIOD = 3
+_CLAIMS = ("gain", "error_bound")
 _COLUMNS = {
     **{"policy": object, "loop": object, "copies": int, "disturbance": object, "horizon": float},
     **{"transmissions": int, "cost": float, "periodic_cost": float, "diverged": bool},
@@ -69,7 +72,9 @@ def trials_of(
     """The table `trials`: a row for each certified policy, unlike loop and disturbance."""
     certified = {name: each for name, each in verdicts.items() if each.status == "certified"}
     tried = setting.scenario.loops if certified else ()
-    alike = grouped(((_key(loop), loop.period), number) for number, loop in enumerate(tried))
+    alike = grouped(
+        ((_key(loop), loop.period, loop.delay), number) for number, loop in enumerate(tried)
+    )
     groups, rows = list(alike.values())[:MOST_LOOPS], []
     for done, numbers in enumerate(groups):
         step(progress, done, len(groups))("Trying a lasting load and white noise", 0)
@@ -120,6 +125,8 @@ class _Alone:
             lead, gaps = tuple[int, ...](), Lane.through([*own.lane], own.period).gaps
             if proof.holds_period:
                 lead, gaps = gain_claim(own).lead, gain_claim(own).gaps
+            if proof.loop.control.tuning or proof.loop.control.delta:
+                lead = own.lead
             silent = proof.has_rule and proof.is_silent(own)
             return cls(setting, record, verdict, lead, gaps, True, silent)
         miet = max(ticks_down(task.automaton.miet, scenario.slot), 1)
@@ -139,12 +146,12 @@ class _Alone:
         """The figures of a run under the policy or, if `periodic`, with every chance used."""
         scenario, record = self.setting.scenario, self.record
         periodic = periodic or (self.tabled and not self.silent)
-        proved = [own.claims.get("gain") for own in entries_of(self.verdict)]
+        proved = [own.claims.get(key) for own in entries_of(self.verdict) for key in _CLAIMS]
         rule = None if periodic else (record, self.setting.problem.tasks[0].automaton.key)
         run = partial(self._run, disturbance, horizon, periodic)
         key = (
-            *("trial", _key(self.loop), scenario.slot, scenario.faults.delay, disturbance, horizon),
-            *(self.lead, self.gaps, rule, rule and json.dumps(proved)),
+            *("trial", _key(self.loop), scenario.slot, scenario.delay_of(self.loop), disturbance),
+            *(horizon, self.lead, self.gaps, rule, rule and json.dumps(proved)),
         )
         return self.setting.resources.proofs.recall(key, run) if record.trusted else run()
 
@@ -152,14 +159,16 @@ class _Alone:
         self, disturbance: AbsoluteDisturbance, horizon: float, periodic: bool
     ) -> dict[str, Any]:
         scenario, rest = self.setting.scenario, np.zeros(self.loop.control.states)
+        first, last = (seconds(slots, scenario.slot) for slots in (sum(self.lead), self.gaps[-1]))
         if periodic:
-            node = Node("trial", self.loop.control, rest, time_triggered=True)
+            node = Node("trial", self.loop.control, rest, time_triggered=True, last_gap=last)
         else:
             [node] = nodes_of(self.setting, self.record, self.verdict)
         node = replace(node, name="trial", x0=rest, start=0.0, disturbance=disturbance)
+        node = replace(node, setpoint=None, cycle_start=first, last_gap=last)
         with one_thread():
             policy = self._policy(periodic)
-            faults = Faults(delay=scenario.faults.delay)
+            faults = Faults(delay=scenario.delay_of(self.loop))
             trace = simulate([node], policy, slot=scenario.slot, horizon=horizon, faults=faults)
         return {name: trace.loops[name].iloc[0] for name in ("transmissions", "cost", "diverged")}
 
@@ -175,8 +184,7 @@ class _Alone:
 def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
     """The figures of both runs. These are as long for all policies, up to `_MOST_MESSAGES`."""
     loop, slot = alone.loop, alone.setting.scenario.slot
-    plant, size = loop.control.sampled, _size(loop)
-    slowest = 1 / max(-np.linalg.eigvals(plant.closed).real.max(), 1e-300)
+    size, slowest = _size(loop), time_constant(loop.control)
     # The entries differ, so that they do not cancel where w acts twice with opposite signs.
     load = size / np.arange(1, widths(loop.control)[0] + 1)
     disturbances = {
@@ -185,19 +193,15 @@ def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
     }
     for kind, disturbance in disturbances.items():
         constants, fewest, most = _LONG if kind == LOAD and decides_in_slots(loop) else _SHORT
-        periods = min(max(round(constants * slowest / longest), fewest), most)
+        periods = max(round(min(constants * slowest / longest, most)), fewest)
         horizon = min(periods * longest, _MOST_MESSAGES * alone.period)
         own, periodic = (alone.run(disturbance, horizon, periodic=each) for each in (False, True))
         yield own | {"disturbance": kind, "horizon": horizon, "periodic_cost": periodic["cost"]}
 
 
 def _size(loop: Loop) -> float:
-    """The size of the disturbance: 1, or with a deadband, where it matters, the loop's own."""
-    own = loop.disturbance
-    if not (loop.control.deadband and isinstance(own, AbsoluteDisturbance)):
-        return 1.0
-    sizes = own.values if isinstance(own, StepsDisturbance) else getattr(own, "size", 1.0)
-    return float(np.abs(sizes).max()) or 1.0
+    """The size of the disturbance: 1, or the loop's own where a fixed band makes it matter."""
+    return disturbance_size(loop) if loop.control.deadband or loop.control.delta else 1.0
 
 
 def _key(loop: Loop) -> Hashable:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import pandas as pd
 
 from scheduler.problem import Verdict
-from workbench.findings.rows import MARGINS
+from workbench.findings.rows import MARGINS, TUNED
 from workbench.findings.words import follows_triggers, loops_named
 from workbench.pipeline.results import Results
 
@@ -26,7 +26,7 @@ def without_broken_claims(results: R) -> R:
         if follows_triggers(policy) and verdict.status != "unknown"
     }
     claims = {"verdict": "unknown", "scope": "", "reason": advice, "guarantee": "none"}
-    bounds = dict.fromkeys(("gain_bound", "l2_bound", *MARGINS), math.nan)
+    bounds = dict.fromkeys(("gain_bound", "l2_bound", *MARGINS, *TUNED), math.nan)
 
     def amended(table: pd.DataFrame) -> pd.DataFrame:
         table, rows = table.copy(), table["policy"].isin(withdrawn)

@@ -97,11 +97,15 @@ def _tolerance_curve(designs: pd.DataFrame, current: Results | None) -> go.Figur
         traces += _dots(name, colour, own, _loads(own), "tolerance", texts)
     in_use = None
     if current is not None:
-        asked = {loop.control.requirement.tolerance for loop in current.scenario.loops}
+        required = [loop.control.requirement for loop in current.scenario.loops]
+        asked = {each.deviation or each.tolerance for each in required}
         if len(asked) == 1 and None not in asked:
             in_use = _loads(_runs(current, designs).assign(tolerance=asked.pop()))
     low, high = 100 * designs["tolerance"].min(), 100 * designs["tolerance"].max()
-    y_axis = log_axis("Tolerance on the continuous loop's gain (%)", low, high)
+    title = "Tolerance on the continuous loop's gain (%)"
+    if "deviation" in designs and designs["deviation"].notna().any():
+        title = "Tolerance or deviation (%)" if designs["gain_bound"].any() else "Deviation (%)"
+    y_axis = log_axis(title, low, high)
     return _chart(designs, traces, in_use, y_axis)
 
 
@@ -123,13 +127,13 @@ def _loads(rows: pd.DataFrame, column: str = "utilization") -> Spec:
 
 
 def _tolerated(name: str, row: Any) -> str:
-    use = f"tolerance {percent(row.tolerance)}: uses {percent(row.utilization)} of the channel"
+    by_deviation = math.isnan(row.gain_bound) and math.isfinite(getattr(row, "deviation", math.nan))
+    level = "deviation" if by_deviation else "tolerance"
+    use = f"{level} {percent(row.tolerance)}: uses {percent(row.utilization)} of the channel"
     if row.verdict != "certified":
         return f"{name}, not certified<br>{use}"
-    return (
-        f"{name}, certified<br>{use}<br>reserves {percent(row.reserved)}, "
-        f"with a gain of at most {gain_at_most(row.gain_bound)}"
-    )
+    gain = "" if by_deviation else f", with a gain of at most {gain_at_most(row.gain_bound)}"
+    return f"{name}, certified<br>{use}<br>reserves {percent(row.reserved)}{gain}"
 
 
 def _places(rows: pd.DataFrame) -> Spec:

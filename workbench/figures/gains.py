@@ -30,6 +30,7 @@ from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.results import Results
 from workbench.proofs.periods import sampling_of
+from workbench.proofs.statements import required_word
 from workbench.scenario import load_scenario
 from workbench.workers import one_thread
 
@@ -42,7 +43,8 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
 
     The gains hold under the scenario's delay and loss, for evenly spaced samples. Lines mark the
     requirement, the gain of the continuous loop and the limit of stability without loss. Points
-    mark the longest period that meets the requirement, and the loop's own `period`.
+    mark the longest period that meets the requirement, and the loop's own `period`. For a loop
+    that is held to a deviation, the curve is of that.
 
     Parameters
     ----------
@@ -79,9 +81,13 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
             own_gain = _gain_at(control, sampling, own or 0)
     except LoopError as error:
         raise InputError(Mistake(error.message, loop=setup.name, key=error.key)) from None
+    word, unit = required_word([setup]), 1.0
+    if word == "deviation":
+        unit, ideal = ideal, 0.0
+    gains, own_gain, required = gains / unit, own_gain / unit, required and required / unit
     end = 1.04 * max(slots[-1] * slot, (unstable or 0) * slot, setup.period or 0)
     proved = gains[np.isfinite(gains)]
-    level = max(required or ideal, proved.min() if len(proved) else 0)
+    level = max(required or np.nan_to_num(ideal), proved.min() if len(proved) else 0)
     top = min(_HEADROOM * level, 1.25 * max(level, proved.max(initial=0)))
     top = max(top, 1.15 * own_gain if math.isfinite(own_gain) else 0) or 1.0
     traces: list[Spec] = [
@@ -89,14 +95,16 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
             "x": slots * slot,
             "y": np.where(np.isfinite(gains), gains, np.nan),
             "customdata": slots.tolist(),
-            "name": "Proved gain",
+            "name": f"Proved {word}",
             "mode": "lines+markers",
             "line": {"color": ACCENT},
             "marker": {"size": 4},
             "hovertemplate": "About %{y:.4g} at %{x:.4g} s (%{customdata} slots)<extra></extra>",
         },
-        _line(f"Continuous loop {number(ideal)}", [0, end], [ideal] * 2, MUTED, "dot"),
     ]
+    if word == "gain" and math.isfinite(ideal):
+        name = "Continuous loop" if control.ideal.step is None else "At its own step"
+        traces.append(_line(f"{name} {number(ideal)}", [0, end], [ideal] * 2, MUTED, "dot"))
     if required is not None:
         traces.append(_line(f"Requirement {number(required)}", [0, end], [required] * 2, INK))
     if unstable is not None:
@@ -104,17 +112,20 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
         traces.append(_line(name, [unstable * slot] * 2, [0, top], MISS))
     if best is not None:
         gain = min(gains[slots == best][0], required or math.inf)
-        traces.append(_point("Best period", best * slot, gain, BEST_PERIODIC.colour, "circle"))
+        traces.append(
+            _point("Best period", best * slot, gain, word, BEST_PERIODIC.colour, "circle")
+        )
     if own is not None and math.isfinite(own_gain):
-        traces.append(_point("Your period", own * slot, own_gain, PERIODIC.colour, "diamond"))
+        traces.append(_point("Your period", own * slot, own_gain, word, PERIODIC.colour, "diamond"))
     elif setup.period is not None:
-        name = f"Your period {brief_time(setup.period)}: no proved gain"
+        name = f"Your period {brief_time(setup.period)}: no proved {word}"
         traces.append(_line(name, [setup.period] * 2, [0, top], PERIODIC.colour, "solid"))
     mean = ", mean square" * (sampling.guarantee == "mean-square")
+    title = "L2 gain from w to z" if word == "gain" else "Deviation"
     return figure(
         traces,
         xaxis=axis("Period (s)", range=[0, end], tickformat="~g"),
-        yaxis=axis(f"L2 gain from w to z{mean}", range=[0, top], exponentformat="power"),
+        yaxis=axis(f"{title}{mean}", range=[0, top], exponentformat="power"),
         margin={"t": 68},
     )
 
@@ -124,7 +135,10 @@ def _curve(
     control: ControlLoop, sampling: Sampling
 ) -> tuple[Ints, Floats, float | None, int | None, float | None]:
     """Periods and their gains; the required gain; the best and the least unstable period."""
-    slots, gains = periods.gain_curve(control, sampling)
+    lossy = sampling.loss > 0 or sampling.max_losses is not None
+    # Under loss each point of a deviation takes a good part of a second.
+    few = control.requirement.deviation is not None and lossy
+    slots, gains = periods.gain_curve(control, sampling, 7 if few else 24)
     required = best = None
     try:
         required = periods.required_gain(control)
@@ -141,21 +155,20 @@ def _curve(
 
 @lru_cache(64)
 def _gain_at(control: ControlLoop, sampling: Sampling, slots: int) -> float:
-    covered = slots >= sampling.shortest_gap
-    return periods.least_gain(control, sampling, [slots]) if covered else math.inf
+    return periods.least_gain(control, sampling, [slots]) if slots else math.inf
 
 
 def _line(name: str, x: list[float], y: list[float], colour: str, dash: str = "dash") -> Spec:
     return guide(name, colour, dash) | {"x": x, "y": y}
 
 
-def _point(name: str, period: float, gain: float, colour: str, symbol: str) -> Spec:
+def _point(name: str, period: float, gain: float, word: str, colour: str, symbol: str) -> Spec:
     return {
         "x": [period],
         "y": [gain],
         "name": f"{name} {brief_time(period)}",
         "mode": "markers",
         "marker": {"size": 12, "color": colour, "symbol": symbol},
-        "hovertext": f"{name}: a gain of at most {gain_at_most(gain)} at {brief_time(period)}",
+        "hovertext": f"{name}: a {word} of at most {gain_at_most(gain)} at {brief_time(period)}",
         "hoverinfo": "text",
     }

@@ -8,16 +8,18 @@ import plotly.graph_objects as go
 
 from abstraction.numerics.arrays import Floats
 from scheduler.wording import listed
+from sims.absolute_disturbances import Setpoint
 from workbench.figures.selection import diverged_runs, loop_of, policies_of
 from workbench.figures.strips import Strip, heading, stacked
-from workbench.figures.style import Spec, label, loop_colour
+from workbench.figures.style import INK, Spec, label, loop_colour
 from workbench.figures.thinning import Window, extremes
 from workbench.findings.words import policy_colour, policy_label
 from workbench.pipeline.results import Results
 from workbench.scenario import Loop
+from workbench.scenario.loop import given_keys
 from workbench.text import choose
 
-SIGNALS = {"states": "States", "inputs": "Inputs", "size": "Size |x|"}
+SIGNALS = {"states": "States", "inputs": "Inputs", "size": "Size |x|", "outputs": "Outputs"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _MOST_POINTS = 1200
 _HEIGHT, _FULL_HEIGHT = 80, 308
@@ -48,7 +50,8 @@ def states_over_time(
     policies : sequence of str, optional
         The runs to draw. By default all.
     signal : str
-        "states", "inputs", or "size" for |x| on a logarithmic scale.
+        "states", "inputs", "outputs" with their set-points, or "size" for |x| on a logarithmic
+        scale. Under a `controller`, the outputs stand in for states that have no names.
     window : (float, float), optional
         The span of time to show, in seconds. By default the whole run.
 
@@ -95,8 +98,8 @@ def subscripted(variable: str) -> str:
 
 
 def variable_labels(loop: Loop, letter: str = "x") -> list[str]:
-    """The names and units of a loop's states ("x") or inputs ("u"), ready for Plotly."""
-    named = loop.states_named if letter == "x" else loop.inputs_named
+    """The names and units of a loop's states ("x"), inputs ("u") or outputs ("y"), for Plotly."""
+    named = {"x": loop.states_named, "u": loop.inputs_named, "y": loop.outputs_named}[letter]
     return [
         (subscripted(name) if name == f"{letter}{number}" else label(name))
         + (f" ({label(unit)})" if unit else "")
@@ -115,6 +118,9 @@ def signal_strips(
     """A strip for each of the loop's first `most` signals, with a curve for each policy."""
     setup, signal = loop_of(comparison.scenario, loop), choose(signal, SIGNALS, "signal")
     letter = "u" if signal == "inputs" else "x"
+    unnamed = signal == "states" and "states" not in given_keys(setup)
+    if setup.K is None and (unnamed or signal == "outputs"):
+        letter, signal = "y", "outputs"
     names = ["size |x|"] if signal == "size" else variable_labels(setup, letter)
     runs = {}
     for policy in policies:
@@ -147,6 +153,8 @@ def signal_strips(
             traces.append(
                 _curve(policy, name, times[kept], values[kept, number], steps=signal == "inputs")
             )
+        if letter == "y" and setup.setpoint is not None:
+            traces.append(_setpoint(setup.setpoint, number, window))
         if failed and not number:
             note += f", diverges under {label(listed(map(policy_label, failed), 4), 80)}"
         if most and len(names) > most == number + 1:
@@ -164,6 +172,20 @@ def _curve(policy: str, variable: str, times: Floats, values: Floats, *, steps: 
         "name": name,
         "line": {"color": policy_colour(policy), "width": 1.6, "shape": "hv" if steps else None},
         "hovertemplate": f"{name}<br>{variable} = %{{y:.4g}} at %{{x:.5~g}} s<extra></extra>",
+    }
+
+
+def _setpoint(setpoint: Setpoint, number: int, window: Window) -> Spec:
+    times = np.asarray(setpoint.times)
+    shown = np.array([window[0], *times[(window[0] < times) & (times < window[1])], window[1]])
+    values = np.append(0.0, np.asarray(setpoint.values)[:, number])
+    return {
+        "x": shown,
+        "y": values[np.searchsorted(times, shown, side="right")],
+        "mode": "lines",
+        "name": "Set-point",
+        "line": {"color": INK, "width": 1, "dash": "dot", "shape": "hv"},
+        "hovertemplate": "Set-point %{y:.4g}<extra></extra>",
     }
 
 

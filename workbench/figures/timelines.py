@@ -50,7 +50,7 @@ def timeline(
     loops : sequence of str, optional
         Up to six loops whose signals are drawn. By default three, and first those that diverge.
     signal : str
-        "states", "inputs", or "size" for |x| on a logarithmic scale.
+        "states", "inputs", "outputs", or "size" for |x| on a logarithmic scale.
     window : (float, float), optional
         The span of time to show, in seconds. By default the whole run.
     reserved : bool

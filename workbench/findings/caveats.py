@@ -30,9 +30,9 @@ _FEWEST = 2
 _MOST_NOTES = 5
 _FEWEST_PERIODS = 20
 _SILENCE = (
-    "What the performance trigger saves depends on the disturbance. In the worst case it uses "
-    "every reserved slot."
+    "What {} saves depends on the disturbance. In the worst case it uses every reserved slot."
 )
+_RULES = {"performance": "the performance trigger", "delta": "send-on-delta"}
 _NO_MIET = f"It has no MIET, so {MIET_PERIODIC.label} just uses all those slots."
 
 
@@ -59,6 +59,8 @@ def at_rest(results: Results) -> list[Finding]:
         f"{loops_named(names)} start{'s' * one} at rest and never move{'s' * one}, so "
         f"{'its' if one else 'their'} messages and cost say nothing. The verdicts do not depend on "
         "that. Give an initial state, or a disturbance such as bursts"
+        + ", or a set-point within the horizon"
+        * any(each.control.tuning for each in loops)
     )
     return [Finding("rest", "alarm" if len(names) == len(loops) else "warning", text)]
 
@@ -146,7 +148,8 @@ def automaton_notes(results: Results) -> list[Finding]:
                 "The bounds come from an earlier method that could be wrong. Compute them again."
             )
             broken[stale].append(name)
-        for note in (silence,) if decides_in_slots(loop) else automaton.notes:
+        saving = [silence.format(rule)] if (rule := _RULES.get(loop.trigger.kind)) else []
+        for note in saving if decides_in_slots(loop) else automaton.notes:
             notes[note].append(name)
     found = [
         Finding("automaton", "warning" if group is broken else "note", about(names, text))

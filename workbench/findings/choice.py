@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 
 from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
-from workbench.findings.promises import GUARANTEES, STRENGTH, gain_words
+from workbench.findings.promises import GUARANTEES, STRENGTH, deviation_words, gain_words
 from workbench.findings.rows import Row
 from workbench.findings.words import about, follows_triggers, number, percent, sentence
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, REGIONAL
@@ -99,6 +99,11 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
         *_guarantees(ranked),
         *(Finding("saving", "answer", _contrast(*pair)) for pair in pairs),
         *failing,
+        *(
+            Finding("threshold", "answer", each.text)
+            for each in results.verdicts[best["policy"]].findings
+            if each.topic == "threshold"
+        ),
         *(
             Finding("advice", "answer", f"{row['label']} is not certified. {row['advice']}")
             for row in rows
@@ -195,7 +200,12 @@ def _proof(row: Row) -> str:
     alike = all(loop.guarantee == row["guarantee"] for loop in row["loop_guarantees"])
     if not alike:
         text = f"for the weakest loop {text}"
-    elif gain := gain_words(row["loop_guarantees"]):
+    elif near := deviation_words(loops := row["loop_guarantees"]):
+        mixed = any(math.isnan(loop.deviation) for loop in loops)
+        text = text.replace("a gain", f"a gain or {near}" if mixed else near)
+        if any(math.isfinite(loop.error_bound) for loop in loops):
+            text += " if every slot is used, and an error bound against that run"
+    elif gain := gain_words(loops):
         text += f" ({'gain ' * (row['guarantee'] == 'bounded')}{gain})"
     return text + ", from these initial states" * (row["scope"] == "initial-states")
 

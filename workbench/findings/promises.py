@@ -51,6 +51,7 @@ def promise_of(verdict: Verdict) -> str:
         (f"{counted(len(loops), 'loop', ',')}: " if len(groups) > 1 else "") + _promise(kind, loops)
         for kind, loops in groups.items()
     ]
+    parts += _of_send_on_delta(verdict.loops)
     if verdict.scope == "initial-states":
         parts.append("This is proved from these initial states only.")
     return " ".join([*parts, EXACT_MODEL])
@@ -74,7 +75,31 @@ def gain_words(loops: Sequence[LoopGuarantee]) -> str:
     return f"{relative} each continuous loop's worst case"
 
 
+def deviation_words(loops: Sequence[LoopGuarantee]) -> str:
+    """The greatest proved deviation, or "" if these loops have none."""
+    held = [loop.deviation for loop in loops if math.isfinite(loop.deviation)]
+    return f"a deviation of at most {gain_at_most(max(held))}" if held else ""
+
+
+def _of_send_on_delta(loops: Sequence[LoopGuarantee]) -> list[str]:
+    if not (own := [loop for loop in loops if math.isfinite(loop.error_bound)]):
+        return []
+    when = "at all times" if own[0].guarantee == "worst-case" else "in the mean, not in every run"
+    return [
+        f"For {listed([loop.loop for loop in own], 3)}, that is proved of the run that always "
+        f"sends. Under send-on-delta each output stays within its error bound of that run, {when}."
+    ]
+
+
 def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
+    if near := deviation_words(loops):
+        mean = ", on average over the random losses" * (kind == "mean-square")
+        others = [loop for loop in loops if math.isnan(loop.deviation)]
+        text = (
+            f"Stable, with {near} for every disturbance{mean}: the response differs from that "
+            "with no network by at most this share of that loop's worst case."
+        )
+        return f"{text} The other loops: {_promise(kind, others)}" if others else text
     gain = gain_words(loops)
     if kind == "worst-case":
         relative = f" {_OF_NO_RUN}" * ("continuous" in gain)

@@ -19,6 +19,8 @@ Row = dict[str, Any]
 """One policy's row of the summary, with the words that `summary_rows` adds."""
 
 MARGINS = ("gain_margin", "delay_margin")
+TUNED = ("deviation", "threshold", "error_bound")
+"""What is proved of a loop that is held to its own response, or sends on delta."""
 _RUNAWAY = 1e3
 """Without a `diverged` column: a state whose RMS is this many times what set it going."""
 _UNRECORDED = "An ideal channel: no loss, delay, noise or kick, and polls take no channel time."
@@ -45,7 +47,8 @@ def summary_rows(results: Results) -> list[Row]:
 def verdict_row(policy: str, verdict: Verdict) -> Row:
     """The part of a row that needs no run. Its `reason` does not repeat its `advice`."""
     proved = verdict.loops if verdict.status == "certified" else ()
-    gains = [loop.gain_bound for loop in proved]
+    gains = [loop.gain_bound for loop in proved if math.isnan(loop.deviation)]
+    deviations = [loop.deviation for loop in proved if math.isfinite(loop.deviation)]
     return {
         "policy": policy,
         "label": policy_label(policy),
@@ -55,6 +58,7 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "guarantee": verdict.guarantee,
         "reserved": verdict.reserved,
         "gain_bound": float(np.max(gains)) if gains else math.nan,
+        "deviation": max(deviations, default=math.nan),
         **{name: _least(getattr(loop, name) for loop in proved) for name in MARGINS},
         "periods": [loop.period for loop in proved if math.isfinite(loop.period)],
         "promise": promise_of(verdict),

@@ -34,9 +34,14 @@ def trials_by_policy(results: Results) -> dict[str, Trial]:
         ratio=(table["cost"] / table["periodic_cost"]).fillna(1.0),
         behind=table["cost"] / least.transform("min"),
     )
+    # Whoever gives an `error` has said how much worse than the periodic run a loop may be.
+    loops = results.scenario.loops
+    table["allowed"] = table["loop"].isin(
+        [loop.name for loop in loops if loop.control.delta and loop.control.delta.error]
+    )
     runs = len(_UNDER) * table["loop"].nunique()
     return {
-        str(policy): _trial(policy_label(str(policy)), own, len(results.scenario.loops))
+        str(policy): _trial(policy_label(str(policy)), own, len(loops))
         for policy, own in table.groupby("policy", sort=False)
         if len(own) == runs
     }
@@ -49,8 +54,9 @@ def _trial(label: str, own: pd.DataFrame, loops: int) -> Trial:
         ("behind", MANY_TIMES, "costs {} times as much as under the cheapest certified policy"),
     )
     for column, limit, fault in faults:
-        worst = own.loc[own[column].idxmax()]
-        if worst[column] > limit:
+        judged = own[column].where((column == "diverged") | ~own["allowed"], 0)
+        worst = own.loc[judged.idxmax()]
+        if judged.max() > limit:
             return Trial(
                 False,
                 f"{label} fails a further run under {_UNDER[worst['disturbance']]}: "
@@ -61,6 +67,7 @@ def _trial(label: str, own: pd.DataFrame, loops: int) -> Trial:
         excess = math.ceil(100 * (own["ratio"].max() - 1))
         more = f"up to {excess}% more" if excess > 0 else "no more"
         text += f", where it cost {more} than periodic sending"
+        text += ", within the error that you allow" * bool(own["ratio"].max() > MOST_COST)
     if (tried := int(own["copies"].sum()) // len(_UNDER)) < loops:
         text += f". These runs cover only {tried:,} of the {counted(loops, 'loop', ',')}"
     return Trial(True, f"{text}.")

@@ -13,7 +13,13 @@ from scheduler.wording import Finding, counted, duration, listed, percent
 from workbench.errors import InputError
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
-from workbench.pipeline.remedies import performance_trigger, room_in_payload, room_on_channel
+from workbench.pipeline.remedies import (
+    own_chains,
+    performance_trigger,
+    room_in_payload,
+    room_on_channel,
+)
+from workbench.pipeline.thresholds import suggested_thresholds
 from workbench.proofs.kinds import timed_loops
 from workbench.proofs.margins import under_losses
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
@@ -26,15 +32,19 @@ _ASK = f"The policy {BEST_PERIODIC.name} shows what fixed periods would do."
 
 
 def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
-    """The verdict, with what to try next if it is not certified. Its reason ends with that too."""
-    if verdict.status == "certified" or not (record.check and record.trusted):
+    """The verdict, with what to try next. Its reason ends with that too."""
+    if not (record.check and record.trusted):
         return verdict
+    if verdict.status == "certified":
+        return verdict.noting(suggested_thresholds(verdict, setting))
     advice = _advice(verdict, setting, record)
     return verdict.noting(Finding("advice", advice), advice=advice)
 
 
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
     if remedy := room_in_payload(setting, record):
+        return remedy
+    if remedy := own_chains(setting, record):
         return remedy
     by_periods = record is BEST_PERIODIC or not timed_loops(setting.scenario)
     if (baseline := _baseline(setting, asked=by_periods)) is None:

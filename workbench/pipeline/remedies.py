@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from abstraction.gains.periods import Period, ideal_gain, required_gain
+from abstraction.model.loop import ControlLoop
 from scheduler.wording import listed
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning
@@ -18,6 +19,7 @@ from workbench.proofs.kinds import assumptions_of, setting_of
 from workbench.proofs.payloads import fitting_channel, payload_misfit
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of
 from workbench.proofs.setting import Setting
+from workbench.proofs.statements import level_key, level_keys
 from workbench.scenario import Scenario
 
 Values = Mapping[str, Any]
@@ -47,6 +49,8 @@ def is_certified(setting: Setting, values: Values, record: PolicyRecord) -> bool
 def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
     """A clause on how to write the `performance` trigger, or "" if that is not certified."""
     loops = setting.scenario.loops
+    if any(loop.control.tuning or loop.control.delta for loop in loops):
+        return ""
     values: dict[str, Any] = {"trigger": "performance"}
     words = 'write trigger = "performance"'
     if not any(loop.requirement_given for loop in loops):
@@ -66,6 +70,15 @@ def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
         return ""
     under = f" under {policy.name}" * (policy is not record)
     return f"{words} to use those slots{under} only when they are needed"
+
+
+def own_chains(setting: Setting, record: PolicyRecord) -> str:
+    """That a chain of bursts for each loop brings the certificate, or "" if it does not."""
+    scenario = setting.scenario
+    shared = not sampling_of(scenario, scenario.loops[0]).allows_silence
+    if not (shared and is_certified(setting, {"faults.burst_chain": "per-loop"}, record)):
+        return ""
+    return f'With burst_chain = "per-loop" in [faults], {record.name} is certified.'
 
 
 def room_in_payload(setting: Setting, record: PolicyRecord) -> str:
@@ -104,11 +117,17 @@ def _changed(scenario: Scenario, values: Values) -> Scenario:
 
 
 def _relaxed(scenario: Scenario, tolerance: float) -> Values:
-    """This tolerance for each loop that asks for more."""
+    """This tolerance or deviation for each loop that asks for more."""
+
+    def asks_more(control: ControlLoop) -> bool:
+        if (deviation := control.requirement.deviation) is not None:
+            return deviation < tolerance
+        return required_gain(control) < (1 + tolerance) * ideal_gain(control)
+
     return {
-        f"loop.{number}.requirement": {"tolerance": tolerance}
+        f"loop.{number}.requirement": {level_key(loop): tolerance}
         for number, loop in enumerate(scenario.loops, 1)
-        if required_gain(loop.control) < (1 + tolerance) * ideal_gain(loop.control)
+        if asks_more(loop.control)
     }
 
 
@@ -122,9 +141,8 @@ def _tolerance(setting: Setting) -> str:
     if not fits(_LAXEST):
         return ""
     tolerance = (*_TOLERANCES, _LAXEST)[bisect_left(_TOLERANCES, True, key=fits)]
-    return (
-        f"with requirement = {{ tolerance = {tolerance:g} }} for each loop that now asks for more"
-    )
+    keys = (f"{{ {key} = {tolerance:g} }}" for key in level_keys(setting.scenario.loops))
+    return f"with requirement = {' or '.join(keys)} for each loop that now asks for more"
 
 
 def _no_tolerance(setting: Setting) -> str:
@@ -137,7 +155,7 @@ def _no_tolerance(setting: Setting) -> str:
         and found.limited_by == "stability"
         and loop.control.requirement.gain is None
     ]
-    finding = f"They do not fit even with a tolerance of {_LAXEST}"
+    finding = f"They do not fit even with a {' or '.join(level_keys(laxest.loops))} of {_LAXEST}"
     if not held:
         return f"{finding}."
     return f"{finding}: the stability margin binds for {listed(held, 3)}."

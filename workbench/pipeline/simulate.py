@@ -97,7 +97,8 @@ def run(
     left = tuple(each for each in trace.left_assumptions if each not in covered)
     trace = replace(trace, left_assumptions=left)
     verdict = _after_run(schedule.verdict, trace, lossy)
-    return Run(name, verdict, replace(trace, loops=_with_guarantees(trace.loops, verdict, record)))
+    loops = _with_guarantees(trace.loops, verdict, record)
+    return Run(name, verdict, replace(trace, loops=loops, states=_named(trace.states, scenario)))
 
 
 def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[Node]:
@@ -179,6 +180,20 @@ def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
     if names := tuple(trace.loops["loop"][trace.loops["diverged"]]):
         return verdict.noting(Finding("diverged", f"In this run {listed(names)} diverged.", names))
     return verdict
+
+
+def _named(states: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """The table with a last column, in which each variable has the user's own name."""
+    names = {}
+    for loop in scenario.loops:
+        signals = {"x": loop.states_named, "u": loop.inputs_named, "y": loop.outputs_named}
+        signals["r"] = tuple((f"{name} set-point", unit) for name, unit in loop.outputs_named)
+        for letter, signal in signals.items():
+            for number, (name, _) in enumerate(signal, 1):
+                names[loop.name, f"{letter}{number}"] = name
+    codes, pairs = pd.MultiIndex.from_frame(states[["loop", "variable"]]).factorize()
+    own = pd.Categorical([names.get(pair, pair[1]) for pair in pairs])
+    return states.assign(name=own.take(codes))
 
 
 def _with_guarantees(loops: pd.DataFrame, verdict: Verdict, record: PolicyRecord) -> pd.DataFrame:

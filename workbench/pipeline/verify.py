@@ -2,14 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from abstraction.gains.attack import GainAttack, attack
 from abstraction.gains.checker.table import GainClaim
+from abstraction.gains.delta.attack import Attack, attack_error_bound
 from abstraction.numerics.errors import AutomatonError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.deadlines import DeadlineAttack, attack_deadlines
@@ -21,10 +23,11 @@ from scheduler.checker.entries import Entry
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.pipeline.abstract import Source, abstract
 from workbench.pipeline.judge import checked_plan
-from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
+from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC, REGIONAL
 from workbench.progress import Progress, reporting, span, step
+from workbench.proofs.delta import DeltaProof
 from workbench.proofs.gain import GainProof, gain_claim
-from workbench.proofs.kinds import setting_of, timed_loops
+from workbench.proofs.kinds import proofs_of, setting_of, timed_loops
 from workbench.proofs.periods import gain_key, period_of, sampling_of
 from workbench.proofs.setting import Resources
 from workbench.proofs.timing import deadlines_of
@@ -34,6 +37,8 @@ from workbench.storage.automata import Stored, given_automata, mismatch
 from workbench.workers import one_thread
 
 MAX_EFFORT = 1000
+_VALUES = 320
+"""The entries of all messages in a run of the attack on an error bound, at an effort of 1."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +58,9 @@ class Verification(results.Verification):
         The attack on the deadlines of single samples. Its `closest` is at most 1 if they held.
     gain : object or None
         The attack on the proved gain, for a loop with a requirement: how close it came.
+    error_bound : object or None
+        The attack on the error bound of send-on-delta. Its `share` of the bound is at most 1 if
+        that held. One run cannot refute a bound on the mean over random losses.
 
     Examples
     --------
@@ -63,6 +71,7 @@ class Verification(results.Verification):
 
     deadlines: DeadlineAttack | None = None
     gain: GainAttack | None = None
+    error_bound: Attack | None = None
 
 
 def verify(
@@ -76,7 +85,8 @@ def verify(
     """Search each loop for states, disturbances and losses that break what was proved of it.
 
     The search attacks the loop's automaton and its samples' deadlines and, if it has a requirement,
-    a `period` or the `performance` trigger, its proved gain. It uses the scenario's seed.
+    a `period` or the `performance` trigger, its proved gain or deviation. Under send-on-delta it
+    also attacks the error bound. It uses the scenario's seed.
 
     Parameters
     ----------
@@ -125,6 +135,7 @@ def verify(
         loops = [loop for loop in scenario.loops if loop.name in given]
         timed = {loop.name for loop in timed_loops(scenario)}
         gains = _gains(scenario, timed, resources) if own else {}
+        errors = _error_bounds(scenario, given, resources) if own else {}
         jobs: dict[Hashable, Loop] = {}
         keys = {}
         for loop in loops:
@@ -132,7 +143,7 @@ def verify(
                 warnings.warn(fault, InputWarning, stacklevel=2)
             gaps = gains[loop.name].gaps if loop.name in gains else None
             control, automaton = loop.control, given[loop.name]
-            held = gain_key(loop), sampling_of(scenario, loop)
+            held = gain_key(loop), sampling_of(scenario, loop), repr(errors.get(loop.name))
             keys[loop.name] = (control.key, control.deadband, automaton.key, held, gaps)
             jobs.setdefault(keys[loop.name], loop)
         found, none = {}, np.zeros(0)
@@ -146,6 +157,8 @@ def verify(
                     result = _with_deadlines(result, scenario, loop, resources, effort)
             if loop.name in gains:
                 result = _with_gain(result, scenario, loop, gains[loop.name], effort)
+            if loop.name in errors:
+                result = _with_error_bound(result, scenario, loop, errors[loop.name], effort)
             found[key] = result
     return {name: found[key] for name, key in keys.items()}
 
@@ -191,6 +204,36 @@ def _with_gain(
     return replace(result, gain=found, violations=(*result.violations, Violation("gain", finding)))
 
 
+def _with_error_bound(
+    result: Verification, scenario: Scenario, loop: Loop, proof: dict[str, Any], effort: float
+) -> Verification:
+    proved = (loop.control, sampling_of(scenario, loop), proof["gaps"], proof["lead"], proof)
+    values = round(_VALUES * min(max(effort, 0.25), 2))
+    with one_thread():
+        found = attack_error_bound(*proved, most_values=values)
+    if found.share <= 1 or proof["guarantee"] != "worst-case":
+        return replace(result, error_bound=found)
+    finding = f"an output strays by {found.error:.6g}, and {proof['error_bound']:.6g} was proved"
+    violation = Violation("error-bound", finding, time=found.time)
+    return replace(result, error_bound=found, violations=(*result.violations, violation))
+
+
+def _error_bounds(
+    scenario: Scenario, automata: Mapping[str, Automaton], resources: Resources
+) -> dict[str, dict[str, Any]]:
+    """The proofs of send-on-delta: on the slots of `regional`, or on even gaps if it has none."""
+    proofs = list(enumerate(proofs_of(scenario, REGIONAL)))
+    if not (own := {n: each for n, each in proofs if isinstance(each, DeltaProof)}):
+        return {}
+    setting, found = setting_of(scenario, REGIONAL, automata, resources), {}
+    entries = entries_of(checked_plan(setting, REGIONAL).verdict)
+    for number, proof in own.items():
+        entry = entries[number] if entries else proof.even_entry(setting)
+        if not isinstance(bound := proof.error_bound(setting, entry), str):
+            found[proof.loop.name] = bound
+    return found
+
+
 def _gains(scenario: Scenario, timed: set[str], resources: Resources) -> dict[str, GainClaim]:
     """The proofs of the loops that ask for one: on the best table, or on even gaps with none.
 
@@ -209,6 +252,7 @@ def _gains(scenario: Scenario, timed: set[str], resources: Resources) -> dict[st
         if loop.asks_performance:
             gaps = best[number].gaps if best else [period_of(scenario, loop, resources).slots]
             proof = GainProof(scenario, loop, BEST_PERIODIC)
-            if claim := proof.search(setting, Entry.cycle(gaps), silence=loop.name not in timed):
+            silence = loop.name not in timed and loop.control.delta is None
+            if claim := proof.search(setting, Entry.cycle(gaps), silence=silence):
                 gains[loop.name] = claim
     return gains

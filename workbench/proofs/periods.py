@@ -1,6 +1,8 @@
 """Each loop's longest proved period on the scenario's channel."""
 
 from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 
 from abstraction.gains.candidates import MAX_SLOTS
@@ -11,6 +13,7 @@ from abstraction.timing.periodic import periodic_automaton
 from scheduler.problem import Task
 from workbench.errors import InputError, Mistake
 from workbench.proofs.setting import Resources
+from workbench.proofs.statements import OWN_CHAINS
 from workbench.scenario import Loop, Scenario
 from workbench.scenario.model import file_of
 
@@ -45,6 +48,12 @@ def period_or_error(
         try:
             return longest_period(loop.control, sampling, most)
         except LoopError as error:
+            if sampling.allows_silence:
+                return error
+            with suppress(LoopError):
+                longest_period(loop.control, replace(sampling, shared_chain=False), most)
+                remedy = f"It is the shared chain of bursts that has no proof. {OWN_CHAINS}"
+                return LoopError(error.key, f"{error.message} {remedy}")
             return error
 
     return resources.proved(("period", gain_key(loop), sampling, most), search)

@@ -42,12 +42,33 @@ def named(signal: Named, quantifier: str = "") -> str:
     return f"{quantifier} of {names}" if quantifier and len(signal) > 1 else names
 
 
+def controller_words(loop: Loop) -> str:
+    """Where and when a loop's `controller` runs."""
+    tuning = loop.control.tuning
+    assert tuning is not None
+    when = f"every {duration(tuning.dt)}" if tuning.dt else "continuous"
+    return f"at the {tuning.side}, {'once in each period' if tuning.method else when}"
+
+
+def feedback_law(loop: Loop) -> str:
+    return "u = −Kx" if loop.K.shape[1] == loop.control.states else "u = −K[x; u]"
+
+
 def required_word(loops: Iterable[Loop]) -> str:
     """What is required of these loops: a gain, a deviation, or where they differ a requirement."""
     words = {
         "gain" if loop.control.requirement.deviation is None else "deviation" for loop in loops
     }
     return words.pop() if len(words) == 1 else "requirement"
+
+
+def level_key(loop: Loop) -> str:
+    """The key of `requirement` that makes the loop's own kind of requirement laxer or stricter."""
+    return "tolerance" if loop.control.requirement.deviation is None else "deviation"
+
+
+def level_keys(loops: Iterable[Loop]) -> list[str]:
+    return sorted(set(map(level_key, loops)), reverse=True)
 
 
 def required_phrase(loops: Iterable[Loop]) -> str:

@@ -61,7 +61,7 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
     proved = [
         el("div", "", el("dt", "", name), el("dd", column, el("span", "", written(row[column]))))
         for column, (name, written) in MEASURES.items()
-        if column in row and (column not in MARGINS or math.isfinite(row[column]))
+        if column in row and _telling([row]).get(column, True)
     ]
     return _framed(row, [], el("dl", "headlines"), el("dl", "details", *proved))
 
@@ -79,6 +79,13 @@ def swatch(colour: str, text: str) -> Markup:
 def bar(share: float) -> Markup:
     width = 100 * min(share, 1) if share >= 0 else 0
     return el("dd", "bar", el("i", "", style={"width": f"{width:.1f}%"}))
+
+
+def _telling(rows: Sequence[Row]) -> dict[str, bool]:
+    """Which of the proved figures are worth a line. A deviation takes the place of a gain."""
+    names = ("gain_bound", "deviation", *MARGINS)
+    found = {name: any(math.isfinite(row[name]) for row in rows) for name in names}
+    return found | {"gain_bound": found["gain_bound"] or not found["deviation"]}
 
 
 def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) -> Markup:
@@ -107,7 +114,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
     telling = {
         "losses": any(each["losses"] for each in rows),
         "settling_time": any(math.isfinite(each["settling_time"]) for each in rows),
-        **{name: any(math.isfinite(each[name]) for each in rows) for name in MARGINS},
+        **_telling(rows),
     }
     details = [
         el("div", "", el("dt", "", name), value(column))

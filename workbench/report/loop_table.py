@@ -4,16 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from scheduler.wording import counted
 from workbench.figures.style import loop_colour
-from workbench.findings import summary_rows
-from workbench.findings.rows import MARGINS, loop_figures
+from workbench.findings import responses, summary_rows
+from workbench.findings.rows import MARGINS, TUNED, loop_figures
 from workbench.findings.words import follows_triggers, policy_colour, policy_label, time_bound
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import timed_loops
 from workbench.report.cards import swatch
 from workbench.report.markup import Markup, el
 from workbench.report.measures import MEASURES
+from workbench.scenario import Loop
 
 MOST_LOOP_ROWS = 500
 
@@ -39,6 +42,9 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
             shown[policy] += ["gain_bound"] * any(math.isfinite(each.gain_bound) for each in proved)
             shown[policy] += ["periods"] * (not follows_triggers(policy))
             shown[policy] += MARGINS * any(math.isfinite(each.gain_margin) for each in proved)
+    titles |= responses.TITLES
+    for policy in policies:
+        shown[policy] += _tuned_columns(results, table[table["policy"] == policy])
     columns = [(column, policy) for policy in policies for column in shown[policy]]
     groups = [
         el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))
@@ -62,7 +68,11 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         ),
     )
 
-    def cell(column: str, own: Mapping[Any, Any]) -> Markup:
+    def cell(column: str, loop: Loop, own: Mapping[Any, Any]) -> Markup:
+        if column in responses.TITLES:
+            return el(
+                "td", "", (responses.bounds(loop, own) | responses.response(loop, own))[column]
+            )
         if column == "cost" and own["diverged"]:
             return el("td", "alarm", "diverges")
         return el("td", edge[column], MEASURES[column][1](own[column]))
@@ -76,7 +86,7 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
             "",
             el("td", "", swatch(loop_colour(index), loop.name)),
             *[el("td", "", miets.get(loop.name, "n/a"))] * timed,
-            *(cell(column, figures[policy, loop.name]) for column, policy in columns),
+            *(cell(column, loop, figures[policy, loop.name]) for column, policy in columns),
         )
         for index in order[:MOST_LOOP_ROWS]
         for loop in [loops[index]]
@@ -86,3 +96,13 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         el("p", "caption", f"The table loops.csv has the other {counted(left, 'loop', ',')}.")
     ] * bool(left)
     return el("div", "", el("div", "scroll", el("table", "", head, el("tbody", "", *body))), *note)
+
+
+def _tuned_columns(results: Results, own: pd.DataFrame) -> list[str]:
+    """The further columns of one policy, if a loop has a controller, threshold or deviation."""
+    controls = (loop.control for loop in results.scenario.loops)
+    if not any(each.tuning or each.delta or each.requirement.deviation for each in controls):
+        return []
+    proved = own["guarantee"].ne("none").any()
+    names = [name for name in responses.TITLES if proved or name not in TUNED]
+    return [name for name in names if own[name].notna().any()]

@@ -30,6 +30,10 @@ MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Proved L2 gain",
         lambda gain: f"≤ {gain_at_most(gain)}" if math.isfinite(gain) else "none",
     ),
+    "deviation": (
+        "Proved deviation",
+        lambda share: f"≤ {gain_at_most(share)}" if math.isfinite(share) else "none",
+    ),
     "gain_margin": (
         "Gain margin",
         lambda factor: "n/a" if math.isnan(factor) else f"{number(outward(factor, 3))}×",

@@ -99,7 +99,13 @@ def _loops(comparison: Results) -> list[Markup]:
 
 
 def _design(loop: Loop) -> Hashable:
-    return loop.control.key, loop.control.sampled.key, loop.control.requirement, loop.period
+    return (
+        loop.control.key,
+        loop.control.sampled.key,
+        loop.control.requirement,
+        loop.period,
+        loop.delay,
+    )
 
 
 def _drawn(panel: panels.Panel, key: str) -> Markup:

@@ -21,6 +21,8 @@ from workbench.figures.style import loop_colour
 from workbench.findings.words import brief_time, follows_triggers, number, policy_label, time_bound
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.statements import controller_words, feedback_law, level_key
+from workbench.scenario import Loop
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
 
@@ -29,6 +31,13 @@ GAIN = (
     "What a fixed period guarantees for every disturbance, with this scenario's delay and loss. "
     "Under a tolerance, the best period keeps a margin from instability.",
 )
+_DEVIATION = (
+    "Deviation against period",
+    "How far a fixed period lets the response to any disturbance differ from that with no network, "
+    "as a share of that loop's gain, with this scenario's delay and loss.",
+)
+_STATES = ("States", "Each on a scale of its own.", "states")
+_OUTPUTS = ("Outputs", "As the sensor sees them. A dotted line is the set-point.", "outputs")
 TIMELINE = (
     "A coloured tick is a message, and a grey one a reserved slot. "
     "Drag across a panel to zoom; double-click to go back."
@@ -37,7 +46,8 @@ LOOPS = (
     "Messages and control cost are of this run. The gain is proved, on the terms of the policy's "
     "card. The margins are computed for sending in every reserved slot: the factor by which the "
     "actuator's gain may rise or fall, or the delay that may be added, before the loop is "
-    "unstable. A MIET is a trigger's least possible time between events."
+    "unstable. A MIET is a trigger's least possible time between events. A deviation is for "
+    "sending in every reserved slot, and an error bound is against that run."
 )
 
 _CONES = {
@@ -59,11 +69,12 @@ class Panel(NamedTuple):
 
 def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
     """The gain and the states. Drawing the gain raises `InputError` if the loop has none."""
+    own = loop_of(comparison.scenario, loop)
+    words = GAIN if level_key(own) == "tolerance" else _DEVIATION
+    title, caption, signal = _OUTPUTS if own.K is None else _STATES
     return {
-        "gain": Panel(*GAIN, partial(gain_against_period, comparison, loop)),
-        "states": Panel(
-            "States", "Each on a scale of its own.", partial(states_over_time, comparison, loop)
-        ),
+        "gain": Panel(*words, partial(gain_against_period, comparison, loop)),
+        "states": Panel(title, caption, partial(states_over_time, comparison, loop, signal=signal)),
     }
 
 
@@ -117,9 +128,7 @@ def automaton_panels(
 def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     """The loop's timing and its gain K, by name."""
     automaton, own = comparison.automata[loop], loop_of(comparison.scenario, loop)
-    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in own.K)
-    size = "{} × {} entries".format(*own.K.shape)
-    gain = {"Gain K, for u = −Kx": f"[{rows}]" if own.K.size <= _MOST_ENTRIES else size}
+    gain = _feedback_facts(own)
     if decides_in_slots(own):
         return {
             "Trigger": own.trigger.kind,
@@ -139,6 +148,19 @@ def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
         "Edges": f"{len(automaton.edges):,}",
         **gain,
     }
+
+
+def _feedback_facts(loop: Loop) -> dict[str, str]:
+    if loop.K is None:
+        dead = loop.control.plant.dead_time
+        return {
+            "Controller": controller_words(loop),
+            "Dead time": brief_time(dead) if dead else "none",
+        }
+    rows = "; ".join(" ".join(number(entry, 4) for entry in row) for row in loop.K)
+    size = "{} × {} entries".format(*loop.K.shape)
+    gain = f"[{rows}]" if loop.K.size <= _MOST_ENTRIES else size
+    return {f"Gain K, for {feedback_law(loop)}": gain}
 
 
 def has_regions(automaton: Automaton) -> bool:

@@ -37,7 +37,7 @@ TIMING = (
 """The keys of [channel] that every kind takes."""
 SIMULATION = (
     Key("horizon", "Length",
-        "The length of the run.",
+        "The length of the run. By default it is longer if all loops have slow controllers.",
         simple(readers.read_duration), unit="s",
         default=f"{DEFAULT_DURATION:g} after the last start"),
     Key("seed", "Random seed",

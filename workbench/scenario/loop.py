@@ -13,7 +13,7 @@ from abstraction.model.parts import StateFeedback
 from abstraction.model.triggers import NoTrigger, Trigger
 from abstraction.numerics.arrays import Floats
 from abstraction.timing.partition.kinds import Adaptive, Partition
-from sims.absolute_disturbances import Setpoint
+from sims.absolute_disturbances import AbsoluteDisturbance, Setpoint, StepsDisturbance
 from sims.disturbances import DISTURBANCES
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import issue, loop_cautions
@@ -330,6 +330,14 @@ def checked_loop(entry: LoopEntry) -> Loop:
 def has_chosen_heartbeat(loop: Loop) -> bool:
     """Whether the loop has a heartbeat that the user did not give."""
     return bool(np.isfinite(loop.control.heartbeat)) and "heartbeat" not in loop.to_dict()
+
+
+def disturbance_size(loop: Loop) -> float:
+    """The size of the loop's absolute disturbance, or 1 if it has none."""
+    if not isinstance(own := loop.disturbance, AbsoluteDisturbance):
+        return 1.0
+    sizes = own.values if isinstance(own, StepsDisturbance) else getattr(own, "size", 1.0)
+    return float(np.abs(sizes).max()) or 1.0
 
 
 def given_keys(loop: Loop) -> set[str]:

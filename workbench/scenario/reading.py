@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from abstraction.numerics.display import outward
 from sims.faults import Faults
+from sims.motion.time_scale import typical_period
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import issue, loop_cautions, shared_priorities
 from workbench.scenario.formulas.scope import using_parameters
@@ -76,7 +78,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
         with mistakes.under("channel"):
             slot = slot_of(channel, timing, entries, cautions)
     if simulation is not FAILED and slot is not None:
-        usual = min(max(starts, default=0) + DEFAULT_DURATION, MAX_TIME)
+        usual = min(max(starts, default=0) + _usual_duration(entries, slot), MAX_TIME)
         horizon = simulation.get("horizon", usual)
         mistakes.extend(_too_many_slots(horizon, slot))
     mistakes.extend(_too_long_delays(entries, slot) if slot else [])
@@ -155,6 +157,20 @@ def _too_long_delays(entries: list[LoopEntry], slot: float) -> list[Mistake]:
         if usable(entry.values, "name", "delay")
         and seconds_of(entry.values["delay"], slot) > MAX_TIME
     ]
+
+
+def _usual_duration(entries: list[LoopEntry], slot: float) -> float:
+    """Loops with a controller may be slow processes, so the fastest of them sets the length."""
+    controls = [each.control for each in entries if each.control and each.control.tuning]
+    if not controls or len(controls) < len(entries):
+        return DEFAULT_DURATION
+    steps = [
+        each.values["setpoint"].times[-1]
+        for each in entries
+        if each.values.get("setpoint", FAILED) is not FAILED
+    ]
+    length = outward(max(steps, default=0) + 200 * min(map(typical_period, controls)), 2, up=True)
+    return max(min(length, 0.5 * MAX_SLOTS * slot), DEFAULT_DURATION)
 
 
 def _too_many_slots(horizon: float, slot: float) -> list[Mistake]:

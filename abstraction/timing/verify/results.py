@@ -48,7 +48,8 @@ class Violation:
     Parameters
     ----------
     kind : str
-        The claim: lower, upper, event-edge, poll-edge, cover, heartbeat, deadline or gain.
+        The claim: lower, upper, event-edge, poll-edge, cover, heartbeat, deadline, gain or
+        error-bound.
     finding : str
         What happens, in words.
     location : int, optional

@@ -84,7 +84,8 @@ def test_a_new_field_of_a_loops_part_is_left_out_where_it_is_set(backlash, left_
     Worn.__name__ = "Plant"
     worn = scenario()
     control = worn.loops[0].control
-    monkeypatch.setitem(vars(control), "plant", Worn(control.A, control.B, control.E, 0, backlash))
+    plant = control.A, control.B, control.E
+    monkeypatch.setitem(vars(control), "plant", Worn(*plant, backlash=backlash))
     assert assumptions_of(worn, BEST_PERIODIC).left_out == left_out
 
 

@@ -281,9 +281,9 @@ def test_a_certificate_of_one_period_does_not_pass_for_another():
     assert "its period is 100 ms" in faults(0.1)[0]
 
 
-def test_a_period_below_the_delay_is_said_to_be_uncovered():
+def test_a_period_below_the_delay_is_proved():
     scenario = on_its_slot("f1tenth", {"delay": "3 slots"}, period=0.004)
-    assert "shorter than the delay" in workbench.schedule(scenario, "periodic").reason
+    assert workbench.schedule(scenario, "periodic").status == "certified"
 
 
 def test_verify_attacks_the_gain_at_the_users_own_period():

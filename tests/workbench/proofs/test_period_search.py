@@ -77,9 +77,10 @@ def test_a_heartbeat_caps_the_period_of_its_own_loop_alone():
     assert workbench.schedule(scalars(heartbeat=0.07)).loops[0].period == 0.07
 
 
-def test_a_heartbeat_below_the_shortest_gap_is_refused():
-    with pytest.raises(workbench.InputError, match=r"heartbeat = 0.02 s is below.*3 slots"):
-        workbench.schedule(scalars(heartbeat=0.02).with_values({"delay": 0.03}))
+def test_a_heartbeat_below_the_delay_is_kept_with_several_messages_in_flight():
+    verdict = workbench.schedule(scalars(heartbeat=0.02).with_values({"delay": 0.03}))
+    assert verdict.status == "certified"
+    assert verdict.loops[0].period <= 0.02
 
 
 @pytest.mark.parametrize(
