@@ -8,8 +8,8 @@ import tempfile
 from benchmarks.harness import Row, startup_time
 
 AREAS = (
-    *("baselines", "abstraction", "lmi", "gains", "silence", "deadlines", "scheduling", "game"),
-    *("simulation", "experiments", "dashboard", "firmware"),
+    *("baselines", "abstraction", "lmi", "gains", "silence", "tuned", "deadlines", "scheduling"),
+    *("game", "simulation", "experiments", "dashboard", "firmware"),
 )
 
 
