@@ -15,10 +15,12 @@ from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.remedies import (
     compensation,
+    own_chains,
     performance_trigger,
     room_in_payload,
     room_on_channel,
 )
+from workbench.pipeline.thresholds import suggested_thresholds
 from workbench.proofs.kinds import timed_loops
 from workbench.proofs.margins import under_losses
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
@@ -31,15 +33,17 @@ _ASK = f"The policy {BEST_PERIODIC.name} shows what fixed periods would do."
 
 
 def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
-    """The verdict, with what to try next if it is not certified. Its reason ends with that too."""
-    if verdict.status == "certified" or not (record.check and record.trusted):
+    """The verdict, with what to try next. Its reason ends with that too."""
+    if not (record.check and record.trusted):
         return verdict
+    if verdict.status == "certified":
+        return verdict.noting(suggested_thresholds(verdict, setting))
     advice = _advice(verdict, setting, record)
     return verdict.noting(Finding("advice", advice), advice=advice)
 
 
 def _advice(verdict: Verdict, setting: Setting, record: PolicyRecord) -> str:
-    if remedy := room_in_payload(setting, record):
+    if remedy := room_in_payload(setting, record) or own_chains(setting, record):
         return remedy
     return " ".join(
         filter(None, [compensation(setting, record), _periods_instead(verdict, setting, record)])
