@@ -1,5 +1,6 @@
 """`dynamics`: a nonlinear plant as formulas or as a Python function, and its operating point."""
 
+import hashlib
 import inspect
 import json
 import re
@@ -64,7 +65,7 @@ class PythonFunction(str):
 def read_dynamics(value: Any) -> str:
     """The formulas as one text, with a semicolon after each but the last, or a function."""
     if callable(value):
-        saved = PythonFunction(f"<Python function {getattr(value, '__name__', 'object')}>")
+        saved = PythonFunction(f"<Python function {_label(value)}>")
         saved.function = value
         return saved
     if isinstance(value, list | tuple) and all(isinstance(x, str | int | float) for x in value):
@@ -200,6 +201,15 @@ class _Call:
         return np.hstack(
             rates if isinstance(rates, list | tuple) else [np.ravel(rates)], dtype=float
         )
+
+
+def _label(function: Any) -> str:
+    """Its name, and a hash of its code, so that a sweep does not resume from another's results."""
+    code = getattr(function, "__code__", None)
+    numbers = [each for each in getattr(code, "co_consts", ()) if isinstance(each, int | float)]
+    content = repr((code.co_code, code.co_names, numbers) if code else None)
+    digest = hashlib.sha256(content.encode()).hexdigest()[:8]
+    return f"{getattr(function, '__name__', 'object')}:{digest}"
 
 
 def _names(given: object, count: int) -> list[str]:
