@@ -56,7 +56,7 @@ class LinearMotion(Motion):
             drive = node.disturbance.forcing(flow, streams)
         self._metrics: Metrics | Record
         self._trajectory: Trajectory
-        if node.real.dynamics or (node.loop.observer and node.real.resolution is not None):
+        if node.real.needs_solver(node.loop):
             self._integrate(node, drive)
         else:
             self._metrics = Metrics(tables, self._x0.log, run.instants, run.horizon, run.loops)

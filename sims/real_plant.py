@@ -43,6 +43,15 @@ class RealPlant:
         kinds = {NONLINEAR: self.dynamics, RESOLUTION: self.resolution}
         return found | {name for name, given in kinds.items() if given is not None}
 
+    def needs_solver(self, loop: ControlLoop) -> bool:
+        """Whether it makes the flow nonlinear, and not only the jumps in the loop's slots."""
+        rounds, law = self.resolution is not None, loop.tuning
+        if self.dynamics or law is None or law.method:
+            return bool(self.dynamics or (rounds and loop.observer))
+        if law.side == "actuator":
+            return self.limits is not None
+        return rounds or (self.limits is not None and bool(self.tracking_time or law.dt))
+
     def limited(self, u: Floats) -> Floats:
         """The input that the actuators give."""
         return u if self.limits is None else np.clip(u, *self.limits.T)

@@ -159,7 +159,7 @@ class TunedMotion(Motion):
         joint = JointSignal(np.hstack, *signals, self._noise)
         self._response: Response | Record
         self._trajectory: AbsoluteTrajectory | IntegratedTrajectory
-        if self._is_linear():
+        if not self._real.needs_solver(self._node.loop):
             self._response = Response(
                 flow, self._targets, instants, run.horizon, self._dead_time, run.loops
             )
@@ -181,14 +181,6 @@ class TunedMotion(Motion):
             self._change(time, [partial(self._jump, ticks.period)])
         elif self.steps_at == "sensor":
             self.step(time)
-
-    def _is_linear(self) -> bool:
-        real = self._real
-        winds = real.tracking_time or self._controller.digital or not self._at_sensor
-        limited = real.limits is not None and winds
-        rounds = real.resolution is not None and self._at_sensor and not self.steps_at
-        # What a digital controller does in its slots is a jump, and no part of the flow.
-        return not (real.dynamics or rounds or (limited and not self.steps_at))
 
     def _integrate(self, time: float, instants: Floats, joint: Signal, ticks: Ticks | None) -> None:
         flow, real, loop, run = self._flow, self._real, self._node.loop, self._run

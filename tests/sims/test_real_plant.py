@@ -228,3 +228,11 @@ def test_a_plant_that_is_pulled_off_the_origin_has_not_diverged():
 def test_dynamics_that_are_undefined_or_jump_get_a_clear_error(dynamics):
     with pytest.raises(SetupError, match="cannot be integrated past"):
         polled(ramp(0.5), [1], RealPlant(dynamics=dynamics))
+
+
+def test_a_controller_at_the_sensor_sends_a_limited_input_without_a_solver():
+    loop, real = pid_loop(side="sensor"), RealPlant(limits=np.array([[-0.1, 0.25]]))
+    trace = polled(loop, [0], real, setpoint=STEP)[1]
+    assert not real.needs_solver(loop)
+    assert set(trace.samples["x1"].round(12)) == {0.25}
+    assert signal(trace, "a", "y")[1][-1, 0] == pytest.approx(0.5 * (1 - math.exp(-1.5)))

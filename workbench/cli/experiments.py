@@ -219,7 +219,9 @@ def sweep(arguments: Namespace) -> Outcome:
         if seeds > 1
         else "One seed gives no confidence intervals. Ask for more with --seeds.",
     ]
-    if (summary["verdict"] == "certified").any():
+    if any(str(column).startswith("simulation.parameters") for column in summary):
+        lines.append("Points that differ only in simulation.parameters run one design.")
+    elif (summary["verdict"] == "certified").any():
         lines.append("Each point has a design of its own, for a model that is taken as exact.")
     if len(errors):
         lines.append(

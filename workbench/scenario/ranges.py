@@ -17,9 +17,9 @@ _WITH_TIME = re.compile(rf"[\d.] ?(?:{'|'.join(SECONDS)})\s*$")
 
 def split_range(given: Any) -> tuple[Any, dict[str, Any] | None]:
     """The value as it was written, and its "spread" or its "min" and "max" if it has a range."""
-    if isinstance(given, str) and (inner := re.fullmatch(r"\s*\{(.*=.*)\}\s*", given)):
-        pairs = (each.partition("=") for each in re.split(r",(?=\s*\w+\s*=)", inner[1]))
-        given = {key.strip(): entry.strip().strip("\"'") for key, _, entry in pairs}
+    if isinstance(given, str) and (inner := re.fullmatch(r"\s*\{(.*[=:].*)\}\s*", given)):
+        _, *parts = re.split(r"(?:^|,)\s*(\w+)\s*[=:]", re.sub("[\"']", "", inner[1]))
+        given = dict(zip(parts[::2], map(str.strip, parts[1::2]), strict=True))
     if isinstance(given, Mapping):
         if given.keys() != set(_KEYS):
             raise InputError(

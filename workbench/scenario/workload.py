@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from sims.linear import steps_of
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.scenario.limits import MAX_EVENTS
+from workbench.scenario.loop import Loop
 from workbench.scenario.model import Scenario, file_of
 
 _EVENT_SECONDS = 1.2e-4
@@ -13,6 +14,8 @@ _STEP_SECONDS = 2e-6
 """Both as benchmarks/simulation.py finds them, on one core."""
 _TUNED = 2.0, 5.0
 """A loop with a controller takes so many times as long for each, as its peaks are sought too."""
+_SOLVED = 8.0, 125.0
+"""And so many times if a solver must integrate it."""
 _LONG_SECONDS = 90.0
 _SHORT_SECONDS = 10.0
 
@@ -40,12 +43,18 @@ def check_events(scenario: Scenario, miets: Mapping[str, float]) -> None:
         warnings.warn(caution, InputWarning, stacklevel=2)
 
 
+def _slowness(loop: Loop) -> tuple[float, float]:
+    if loop.real.needs_solver(loop.control):
+        return _SOLVED
+    return _TUNED if loop.control.tuning else (1.0, 1.0)
+
+
 def _caution(scenario: Scenario, events: list[float]) -> str:
     """How long the run may take, what takes that time, and what to change."""
     horizon, loops = scenario.horizon, scenario.loops
     work = [steps_of(loop.control, loop.disturbance, scenario.slot, horizon) for loop in loops]
     grid, draws = map(sum, zip(*work, strict=True))
-    factors = [_TUNED if loop.control.tuning else (1.0, 1.0) for loop in loops]
+    factors = [_slowness(loop) for loop in loops]
     sending = _EVENT_SECONDS * sum(n * f[0] for n, f in zip(events, factors, strict=True))
     moving = _STEP_SECONDS * sum(sum(n) * f[1] for n, f in zip(work, factors, strict=True))
     seconds = sending + moving

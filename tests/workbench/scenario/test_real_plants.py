@@ -49,6 +49,8 @@ def test_a_range_leaves_the_design_and_the_fingerprint():
 def test_the_table_of_a_range_may_be_text():
     given = scenario("k = {value = 2, min = 1, max = 4}\nT = 20 ms ± 2 ms", A="-k", B="T")
     assert given.loops[0].uncertain.box == {"k": (1, 4), "T": (0.018, 0.022)}
+    [loop] = given.with_values({"parameters.k": "{'value': 2, 'min': '1/2', 'max': 3}"}).loops
+    assert loop.uncertain.box["k"] == (0.5, 3)
 
 
 @pytest.mark.parametrize(
