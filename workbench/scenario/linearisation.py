@@ -16,6 +16,8 @@ from workbench.scenario.tables import FAILED, Mistakes, usable
 
 _AT_REST = 1e-4
 """A rate counts as 0 below this share of its terms, so a point may be given to five digits."""
+_STEPS = np.logspace(-3, -14, 12).tolist()
+"""Those of differences, as shares of the operating point, or in the user's units where it is 0."""
 _NO_SLOPE = (
     "The dynamics have no derivative at the operating point: they are undefined next to it, or "
     "have a kink or a jump there. Choose another operating_point, or give A and B for the design."
@@ -98,33 +100,46 @@ def _matrices(values: Mapping[str, Any], parameters: Mapping[str, Any]) -> list[
     plant = Nonlinear.of(values)
     function, rest = plant.rates(parameters).function, plant.rest
     formulas = None if isinstance(written, PythonFunction) else plant.formulas(parameters)
-    try:
-        with np.errstate(all="ignore"):
-            if formulas is None:
-                near, far = (_one_sided(function, rest, h).mean(axis=0) for h in (1e-5, 2e-5))
-                slopes = (4 * near - far) / 3
-                slopes = np.where(np.abs(slopes) > 4 * np.abs(near - far), slopes, 0.0)
-                slopes = np.vectorize(lambda entry: float(f"{entry:.9g}"))(slopes)
-            else:
-                entries = jacobian(formulas, plant.variables, rest.tolist())
-                slopes = (
-                    np.reshape(Evaluator(entries.ravel().tolist(), [])([]), entries.shape) + 0.0
-                )
-            coarse, fine = (
-                np.abs(_one_sided(function, rest, h) - slopes).max(0) for h in (1e-5, 1e-7)
-            )
-    except (ArithmeticError, ValueError):
-        raise InputError(_NO_SLOPE) from None
-    # Where there is a derivative, differences come nearer to it as their step shrinks.
-    allowed = np.maximum(coarse / 2, 1e-4 * np.abs(slopes).max(axis=1, keepdims=True))
-    if not (np.isfinite(slopes).all() and (fine <= allowed).all()):
+    with np.errstate(all="ignore"):
+        sides = np.array([_one_sided(function, rest, h, len(plant.states)) for h in _STEPS])
+        slopes = _settled(sides.mean(axis=1)) if formulas is None else _exact(formulas, plant)
+        # Where there is a derivative, differences from both sides come near it at some step.
+        errors = np.abs(sides - slopes).max(axis=1)
+    allowed = 1e-4 * np.fmax(np.abs(slopes).max(axis=1, keepdims=True), errors[0])
+    if not (np.isfinite(slopes).all() and (errors <= allowed).any(axis=0).all()):
         raise InputError(_NO_SLOPE)
     check_rest(plant, parameters, slopes)
     return np.hsplit(slopes, [len(plant.states)])
 
 
-def _one_sided(function: Callable[[list[float]], Any], point: Floats, share: float) -> Floats:
-    """The matrices of forward and of backward differences."""
-    steps, middle = share * np.where(point, np.abs(point), 1.0), np.array(function(point.tolist()))
-    sides = [[function(row) for row in (point + s * np.diag(steps)).tolist()] for s in (1, -1)]
-    return np.asarray((np.array(sides) - middle).mT / np.array([[steps], [-steps]]))
+def _exact(formulas: Sequence[Expression], plant: Nonlinear) -> Floats:
+    entries = jacobian(formulas, plant.variables, plant.rest.tolist())
+    try:
+        return np.reshape(Evaluator(entries.ravel().tolist(), [])([]), entries.shape) + 0.0
+    except (ArithmeticError, ValueError):
+        raise InputError(_NO_SLOPE) from None
+
+
+def _settled(differences: Floats) -> Floats:
+    """Each entry at the first step that hardly changes it. One that never settles is 0."""
+    coarse, fine = differences[:-1], differences[1:]
+    settled = np.abs(fine - coarse) <= 1e-5 * np.abs(fine)
+    limits = np.where(settled, fine + (fine - coarse) / 99, 0.0)  # Richardson's extrapolation.
+    chosen = np.take_along_axis(limits, settled.argmax(axis=0)[None], axis=0)[0]
+    return np.array([[float(f"{entry:.9g}") for entry in row] for row in chosen])
+
+
+def _one_sided(
+    function: Callable[[list[float]], Any], point: Floats, share: float, states: int
+) -> Floats:
+    """The matrices of forward and of backward differences, with NaN where they are undefined."""
+
+    def at(place: Floats) -> Floats:
+        try:
+            return np.array(function(place.tolist()), float)
+        except (ArithmeticError, ValueError):
+            return np.full(states, np.nan)
+
+    steps = share * np.where(point, np.abs(point), 1.0)
+    sides = np.array([[at(row) for row in point + sign * np.diag(steps)] for sign in (1, -1)])
+    return np.asarray((sides - at(point)).mT / np.array([[steps], [-steps]]))

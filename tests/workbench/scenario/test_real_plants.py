@@ -114,6 +114,21 @@ def test_states_and_limits_count_from_the_operating_point(dynamics):
     assert given.with_values({"parameters.c": 1}).loops[0].control.A.item() == -0.125
 
 
+@pytest.mark.parametrize(
+    ("formula", "function", "slope"),
+    [
+        ("-1e8*x1 - 1e26*x1^3", lambda x: -1e8 * x - 1e26 * x**3, -1e8),
+        ("-tanh(x1/1e-9)", lambda x: -math.tanh(x / 1e-9), -1e9),
+        ("x1^3 - x1*abs(x1)", lambda x: x**3 - x * abs(x), 0),
+        ("sqrt(1e-8 + x1) - 1e-4", lambda x: math.sqrt(1e-8 + x) - 1e-4, 5000),
+    ],
+)
+def test_a_derivative_is_found_at_any_scale(formula, function, slope):
+    for dynamics in (f"{formula} + u", lambda x, u: function(x[0]) + u):
+        loop = Loop("a", dynamics=dynamics, x0=[1], lqr={})
+        assert loop.control.A.item() == pytest.approx(slope, rel=1e-7)
+
+
 def test_a_saved_function_opens_but_cannot_be_simulated():
     with pytest.warns(InputWarning, match="Python function"):
         [loop] = reopened(tank(drain, c=0.5)).loops
@@ -172,6 +187,7 @@ NINE = {f"p{i}": "1 ± 1%" for i in range(9)}
         ({}, {"dynamics": "y + u"}, "Name a state or an input"),
         ({}, {"dynamics": "u - 3", "A": None}, r"no operating point.*try input = \[3\]"),
         ({}, {"dynamics": "u - abs(x)", "A": None}, "no derivative"),
+        ({}, {"dynamics": lambda x, u: u - np.sign(x), "A": None, "x0": 1}, "no derivative"),
         ({}, {"dynamics": lambda t, x, u, p: x}, "takes the time"),
         ({}, {"operating_point": {"state": 1}}, "Add dynamics"),
         ({"v": 1}, {"dynamics": "v + u", "states": ["v"]}, "names two things"),
