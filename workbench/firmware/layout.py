@@ -30,6 +30,11 @@ def constants(program: Program) -> list[Member]:
             real("K_input", history.gain, "and -K_input times the input in force"),
             count("delay", history.delay, "the slots after which a message has arrived"),
         ]
+    if prediction := program.prediction:
+        found += [
+            real("free", prediction.free, "the motion over the delay with no input"),
+            real("driven", prediction.driven, "by slot before the arrival: the input's effect"),
+        ]
     if delta := program.delta:
         found.append(real("threshold", delta.threshold, "the certificate's, rounded down"))
         if delta.heartbeat is not None:
@@ -92,11 +97,12 @@ def variables(program: Program) -> list[Member]:
         member("next", np.uint64, "the loop's next own slot; a node may sleep until then"),
         member("phase", phase, "the number of that slot in the table"),
     ]
-    if history := program.history:
+    if history := program.history or program.prediction:
+        due = "the slot by which each has arrived" if program.history else "the slot after each"
         found += [
             member("asked", real, "the input computed in the last own slot", m),
             member("sent", real, "the last inputs sent, the newest first", history.kept, m),
-            member("due", np.uint64, "the slot by which each has arrived", history.kept),
+            member("due", np.uint64, due, history.kept),
             member("unsettled", np.bool_, "whether the newest may yet be reported lost"),
         ]
     if program.delta:
@@ -186,7 +192,11 @@ def operations(program: Program) -> dict[str, int]:
         step = program.message.count + 2 * m * n * program.is_plain
     if program.history:
         step += m * (2 * k + 1)
+    if prediction := program.prediction:
+        step += m * (2 * n + 1)
     found = {"step": step, "input": 2 * m * n * program.is_plain}
+    if prediction:
+        found["predict"] = 2 * prediction.free.size + (2 * m + 1) * n * len(prediction.driven)
     if steps := program.controller:
         found["control"] = 2 * (steps.gain[0].size + steps.change[0].size) + 4 * steps.order
     if observer := program.observer:

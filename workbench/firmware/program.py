@@ -19,7 +19,9 @@ from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.deadlines import Deadlines
 from scheduler.checker.entries import Entry
+from scheduler.ticks import ticks_down
 from workbench.firmware.message import Message, message_of
+from workbench.firmware.prediction import Prediction
 from workbench.pipeline.policies import PolicyRecord
 from workbench.proofs.delta import error_proof
 from workbench.proofs.gain import gain_claim
@@ -62,6 +64,9 @@ class Program:
     simulated: Deadlines | None = None
     """The node's deadlines in double precision, for the simulator."""
     delta: DeltaTables | None = None
+    prediction: Prediction | None = None
+    losses: int = 0
+    """The lost packets in a row for which a loop with `deadlines` keeps spare slots."""
 
     def on_delta(self, proof: dict[str, Any]) -> "Program":
         """The same program with send-on-delta, for a checked proof of its error bound."""
@@ -85,7 +90,8 @@ class Program:
         if self.silence:
             return self.silence.covers_loss
         limit = self.sampling.max_losses
-        return bool((self.delta or self.history) and (limit[0] if limit else self.sampling.loss))
+        remembers = self.delta or self.history or self.losses
+        return bool(remembers and (limit[0] if limit else self.sampling.loss))
 
     @cached_property
     def history(self) -> History | None:
@@ -127,11 +133,9 @@ def program_of(
     """The program for a loop's entry in a checked certificate. It may raise `LoopError`."""
     scenario, control = setting.scenario, loop.control
     program = periodic_program(scenario, loop, entry, prefix, precision)
-    if "gain" not in entry.claims and record.uses_deadlines:
-        own = node_deadlines(setting, loop, precision.dtype)
-        tables = deadline_tables(own, control.Q, precision)
-        return replace(program, deadlines=tables, simulated=node_deadlines(setting, loop))
-    if "gain" not in entry.claims or not record.stays_silent:
+    if "gain" not in entry.claims:
+        return _timed(program, setting, record)
+    if not record.stays_silent:
         return program
     if control.delta is not None:
         return program.on_delta(error_proof(entry))
@@ -139,6 +143,28 @@ def program_of(
         rule = silence_tables(control, program.sampling, claim.proof, precision)
         return replace(program, silence=rule)
     return program
+
+
+def _timed(program: Program, setting: Setting, record: PolicyRecord) -> Program:
+    """The program of a loop whose trigger fires at times of its own."""
+    loop, kind, slot = program.loop, program.precision, setting.scenario.slot
+    task = setting.tasks[loop.name]
+    if loop.control.compensation:
+        program = replace(program, prediction=Prediction.of(loop.control, slot))
+    if not (record.uses_deadlines or task.losses):
+        return program
+    if (task.losses + 1) * max(program.gaps) > LONGEST:
+        raise LoopError("slot", f"A wait is over {LONGEST:,} slots. Lengthen the slot.")
+    own, simulated = node_deadlines(setting, loop, kind.dtype), node_deadlines(setting, loop)
+    if not record.uses_deadlines:  # Its spare slots are skipped by the MIET alone.
+        miet = ticks_down(task.longest_wait, slot)
+        own = replace(own, least=miet, slots=own.slots[:0], forms=own.forms[:0])
+    return replace(
+        program,
+        deadlines=deadline_tables(own, loop.control.Q, kind),
+        simulated=simulated if record.uses_deadlines else None,
+        losses=task.losses,
+    )
 
 
 def periodic_program(

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 from abstraction.embedded.precision import Stored, input_depth
 from abstraction.numerics.arrays import Floats
+from abstraction.numerics.balls import exact, floats, precision
 from abstraction.numerics.errors import LoopError
 from sims.absolute_disturbances import AbsoluteDisturbance
 from workbench.firmware.program import Program
@@ -99,6 +100,22 @@ def observer_run(program: Program, slot: float) -> ObserverRun | None:
     )
 
 
+def prediction_check(program: Program) -> Floats | None:
+    """The node's first prediction from a state of ones, and how far rounding may move it."""
+    control = program.loop.control
+    if program.prediction is None or control.compensation is None:
+        return None
+    (n, m), K = control.B.shape, control.K * (not program.joins)
+    system = np.block([[control.A, control.B], [np.zeros((m, n + m))]])
+    with precision():
+        step = floats((exact(system) * control.compensation.delay).exp())[:n]
+    free, driven = program.prediction.free, program.prediction.driven
+    sizes = np.abs(free).sum(axis=1) + np.abs(driven).sum(axis=0) @ np.abs(K).sum(axis=1)
+    share = program.precision.margin(2 * (n + m + len(driven)) + 8)
+    expected = step @ np.append(np.ones(n), -K.sum(axis=1))
+    return np.array([expected, share * sizes + program.precision.floor])
+
+
 def _slots_to_simulate(programs: Sequence[Program], horizon: float, each: int) -> float:
     """The start of a long run. A short one goes on, within limits, for a few slots of each loop."""
     limit = _MOST_SIMULATED / sum(len(program.cycle) / sum(program.cycle) for program in programs)
@@ -152,10 +169,12 @@ def _with_doubts(program: Program, decisions: list[Decision]) -> Iterator[Decisi
         if sample is not None and program.deadlines.is_tie(each.state, sample):
             return
         if each.outcome == "silent":
-            each = each._replace(doubt=program.slot_of(count + 1) > due)
+            each = each._replace(doubt=program.slot_of(count + 1 + program.losses) > due)
         else:
             sample = each.state if each.outcome == "delivered" else None
             due = each.slot + program.deadlines.sure_deadline(each.state)
+            if program.prediction and not (count or program.joins):
+                due -= len(program.prediction.driven)
         yield each
 
 

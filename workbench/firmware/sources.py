@@ -19,7 +19,13 @@ from workbench.firmware import layout, tuned_wording, wording
 from workbench.firmware.controller_run import controller_run
 from workbench.firmware.eligibility import default_record, obstacle, uncertified
 from workbench.firmware.program import Program, program_of
-from workbench.firmware.recording import Decision, decisions_of, observer_run, record_samples
+from workbench.firmware.recording import (
+    Decision,
+    decisions_of,
+    observer_run,
+    prediction_check,
+    record_samples,
+)
 from workbench.firmware.structs import checksum, size_of
 from workbench.firmware.syntax import comment, identifiers, initializer, literal
 from workbench.pipeline.policies import Choice, PolicyRecord, resolve
@@ -176,6 +182,9 @@ def _node(
         "observer": program.observer,
         "delta": program.delta,
         "history": program.history,
+        "prediction": program.prediction,
+        "prediction_check": prediction_check(program),
+        "losses": program.losses,
         "plain": program.is_plain,
         "tuning": tuning,
         "readings": f"{P}_VALUES" if tuning else f"{P}_STATES",

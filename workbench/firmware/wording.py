@@ -48,6 +48,8 @@ def node_facts(
     calls, memory = f"{work['step']:,} in step", ""
     if program.is_plain:
         calls += f", and {work['input']:,} in input, or in pack and unpack together"
+    if program.prediction:
+        calls += f"; {work['predict']:,} in predict"
     if program.controller:
         calls += f"; {work['control']:,} in each step of the controller"
         memory = f" A controller takes {size_of(controller_variables(program)):,} bytes."
@@ -131,6 +133,10 @@ def node_assumptions(program: Program, payload: int | None) -> list[str]:
             "A message takes several frames of one slot. It counts as lost unless all arrive, and "
             "the scenario's loss is that of whole messages."
         )
+    if program.prediction:
+        found.append(
+            "The prediction is taken as exact but for the disturbance. Its rounding is not covered."
+        )
     if program.needs_acknowledgement:
         found.append("The sensor learns the fate of each packet before its next own slot.")
     if program.observer:
@@ -171,8 +177,9 @@ def _rule(program: Program) -> str:
         return rule
     if program.deadlines:
         spans = counted(len(program.deadlines.slots), "span")
+        ahead = f"the next {program.losses + 1} are" if program.losses else "the next is"
         return (
-            f"it skips one if the next is within the deadline of its last sample ({spans}), and "
+            f"it skips one if {ahead} within the deadline of its last sample ({spans}), and "
             "its trigger does not fire in this one."
         )
     return "it sends in all of them."

@@ -90,7 +90,7 @@ def _attack(loop: ControlLoop, deadlines: Deadlines, seed: int, effort: float) -
 
 def _times(loop: ControlLoop, deadlines: Deadlines) -> Floats:
     """Every deadline, and enough instants between them to follow the loop."""
-    levels = np.append(deadlines.slots, max(deadlines.least, 1)) * deadlines.slot
+    levels = np.maximum(np.append(deadlines.slots, deadlines.least), 1) * deadlines.slot
     first = loop.check_period or levels.min() / 16
     end = max(_AHEAD * levels.max(), first)
     spread = [np.geomspace(first, end, _STEPS * 3 // 4), np.linspace(0, end, _STEPS // 4)]

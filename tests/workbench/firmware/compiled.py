@@ -72,6 +72,11 @@ class Node:
     def step(self, slot, state):
         return self._call("step", self._sensor, ctypes.c_uint64(slot), self._reals(state))
 
+    def predict(self, slot, state):
+        x = np.zeros(len(state), dtype=self.real)
+        self._call("predict", self._sensor, ctypes.c_uint64(slot), self._reals(state), x.ctypes)
+        return x.astype(float)
+
     def acknowledge(self, delivered):
         self._call("acknowledge", self._sensor, ctypes.c_bool(delivered))
 
