@@ -25,9 +25,8 @@ class Prediction:
         (n, m), delay, count = loop.B.shape, loop.compensation.delay, loop.compensation.in_flight
         with precision():
             system = exact(np.block([[loop.A, loop.B], [np.zeros((m, n + m))]]))
-            flows = [
-                (system * time).exp() for time in (*(arb(slot) * j for j in range(count)), delay)
-            ]
+            times = [*(arb(slot) * j for j in range(count)), arb(delay)]
+            flows = [(system * time).exp() for time in times]
             driven = [floats(later - sooner)[:n, n:] for sooner, later in pairwise(flows)]
             return cls(floats(flows[-1])[:n, :n], np.array(driven))
 

@@ -93,8 +93,10 @@ def for_all_states(form: Quadratic, tubes: Tubes) -> tuple[Floats, Floats]:
     M, G, D, U = form.M.mid, tubes.reach, tubes.last, form.U.mid
     slope = M @ D + form.C.mid
     radius = np.sqrt(frobenius(tubes.bend)) + 16 * tubes.blur + _TINY
-    radius = _with_start(tubes, radius) if tubes.start.size else radius
     mu = (frobenius(slope) + frobenius(M @ G) + _TINY) / radius
+    if tubes.start.size:  # Then r is not small, so μ must fit the slope in any units.
+        steepest = np.linalg.norm(np.nan_to_num(slope), 2, axis=(1, 2)) + _TINY
+        mu = (steepest + frobenius(M @ G) * np.sqrt(frobenius(U))) / _with_start(tubes, radius)
     lam = np.zeros_like(mu)
     if G.any():
         curvatures, axes = _curvatures(M, G)
