@@ -7,6 +7,7 @@ from abstraction.numerics.display import outward
 from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import counted, listed
 from workbench.findings.words import gain_at_most, number
+from workbench.proofs.timing import IDEAL
 from workbench.text import EXACT_MODEL
 
 STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
@@ -19,7 +20,8 @@ _OF_NO_RUN = "A given run may fall further behind continuous feedback than that.
 GUARANTEES = {
     "worst-case": "a gain proved for every disturbance",
     "mean-square": "a gain proved for every disturbance, on average over the losses",
-    "bounded": "a guarantee that holds only on an ideal channel and while |w|² ≤ W|x|²",
+    "bounded": "a guarantee that holds only on an ideal channel, or with the delay and losses that "
+    "it names, and while |w|² ≤ W|x|²",
     "none": "a proof of the timing only",
 }
 
@@ -120,8 +122,10 @@ def _promise(kind: str, loops: Sequence[LoopGuarantee]) -> str:
             if len(loops) == 1
             else "the loops are stable"
         )
+        faulty = any(loop.statement and IDEAL not in loop.statement for loop in loops)
+        channel = "with the delay and the losses that the scenario gives," if faulty else IDEAL
         return (
-            f"No update is late, and {claim}. This holds only on an ideal channel and while "
+            f"No update is late, and {claim}. This holds only {channel} and while "
             "|w|² ≤ W|x|², so for a disturbance that dies out with the state."
         )
     return "No update is late. Only the timing is proved, and no gain."

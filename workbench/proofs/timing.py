@@ -27,7 +27,7 @@ MOST_FORM_BYTES = 2**17
 """If all forms take more than this as doubles, a node gets `_FEWER` of them."""
 _FEWER = (48, 2)
 """Spans, and choices in each."""
-_IDEAL = "on an ideal channel"
+IDEAL = "on an ideal channel"
 _PREDICTED = (
     "With compensate, the delay is constant and known, and x is the prediction that is in force at "
     "the actuator, in the trigger and in the bound on w. A joining loop has none, and so no "
@@ -114,21 +114,21 @@ class TimingProof(Proof):
         delayed, bound = self.loop.control.compensation, self.scenario.faults.max_losses
         faults = [f"a compensated delay of {duration(delayed.delay)}"] if delayed else []
         if bound and self.losses:
-            faults.append(f"at most {bound.at_most} of any {bound.in_any} packets lost")
-        return f"with {', with '.join(faults)}" if faults else _IDEAL
+            faults.append(f"at most {bound.at_most} lost in any {bound.in_any} reserved slots")
+        return f"with {' and '.join(faults)}," if faults else IDEAL
 
 
-def stability_statement(loop: Loop, stability: "Stability", channel: str = _IDEAL) -> str:
+def stability_statement(loop: Loop, stability: "Stability", channel: str = IDEAL) -> str:
     """What the analysis of a trigger found. Its gain is left out: no schedule serves every w."""
     if stability.gain is None:
         if stability.status != "proved":
             return stability.reason
-        return stability.reason.replace(_IDEAL, channel, 1)
+        return stability.reason.replace(IDEAL, channel.rstrip(","), 1)
     W = loop.control.W
     small = f"while |w|² ≤ {W:g}|x|²" if W else "without a disturbance"
     finding = f"It is not proved that the state tends to 0 {small}."
     if stability.status == "proved":
-        finding = f"Stable {channel}: the state tends to 0 {small}."
+        finding = f"Stable {channel.rstrip(',')}: the state tends to 0 {small}."
     return f"{finding} No gain is claimed, since a larger w can make an update late."
 
 

@@ -52,7 +52,8 @@ class Network:
                     [ours] = {edge.controllable for _, edge in chosen}
                     targets = {i: edge.target for i, edge in chosen}
                     after = tuple(targets.get(i, at) for i, at in enumerate(places))
-                    resets = {edge.reset: 0 for _, edge in chosen if edge.reset}
+                    updates = (edge.reset.partition("=") for _, edge in chosen if edge.reset)
+                    resets = {clock.strip(): int(value or 0) for clock, _, value in updates}
                     candidates.append((ours, after, clocks | resets))
         if not committed:
             later = {c: min(value + self.step, self.ceilings[c]) for c, value in clocks.items()}
@@ -133,7 +134,7 @@ def read_uppaal(text):
                     edge.find("target").get("ref"),
                     _constraints(label(edge, "guard"), rename),
                     label(edge, "synchronisation"),
-                    rename(label(edge, "assignment").removesuffix(" = 0")),
+                    re.sub(r"^\w+", lambda m, f=rename: f(m[0]), label(edge, "assignment")),
                     edge.get("controllable") != "false",
                 )
             )
@@ -161,6 +162,7 @@ def read_tchecker(text):
             process.invariants[name] = _constraints(keys.get("invariant", ""))
             process.initial = name if "initial" in keys else process.initial
             process.bad |= {name} if keys.get("labels") == "bad" else set()
+            process.committed |= {name} if "committed" in keys else set()
         elif kind == "edge":
             process, (source, target, event) = processes[fields[0]], fields[1:]
             assert {source, target} <= process.invariants.keys()

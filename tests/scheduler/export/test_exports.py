@@ -37,6 +37,18 @@ def test_tchecker_reaches_a_conflict_only_without_the_schedule(made):
     assert not read_tchecker(files[".scheduled.tck"]).reaches_bad()
 
 
+def test_the_first_clock_starts_at_the_age_of_its_sample():
+    def aged(slots):
+        return replace(PAIR, tasks=tuple(replace(t, age=slots * PAIR.slot) for t in PAIR.tasks))
+
+    assert not read_tchecker(exported("tchecker", aged(0.5))[".scheduled.tck"]).reaches_bad()
+    assert read_tchecker(
+        network(aged(2), schedule_regional(PAIR).verdict.certificate)
+    ).reaches_bad()
+    assert read_uppaal(exported("uppaal", aged(0.5))[".xml"]).controllable()
+    assert not read_uppaal(exported("uppaal", aged(2.25))[".xml"]).controllable()
+
+
 def test_tchecker_finds_no_conflict_where_triggers_never_meet():
     apart = problem(steady(4), (steady(4), 0, 1))
     assert not read_tchecker(exported("tchecker", apart)[".tck"]).reaches_bad()
