@@ -10,9 +10,11 @@ from scheduler.problem import Problem, Task, Verdict
 
 
 def entries_of(verdict: Verdict) -> tuple[Entry, ...]:
-    """The slots of each loop. There are none without a certificate, or in that of a game."""
+    """The slots of each loop. There are none without a certificate, in a game or by priority."""
     data = verdict.certificate
-    return () if data is None or data["kind"] == "game" else tuple(map(Entry.read, data["loops"]))
+    if data is None or data["kind"] in ("game", "priority"):
+        return ()
+    return tuple(map(Entry.read, data["loops"]))
 
 
 def certified(

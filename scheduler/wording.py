@@ -1,11 +1,11 @@
 """The findings that make up a verdict's reason, and the phrases that they share."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, SupportsFloat, get_args
 
 Topic = Literal[
     "diverged", "run", "unstable", "payload", "left-out", "unchecked",
-    "plan", "periods", "obstacle", "frame-time", "threshold", "advice",
+    "plan", "periods", "traffic", "obstacle", "frame-time", "threshold", "advice",
 ]  # fmt: skip
 """In the order in which a reason gives them."""
 
@@ -47,8 +47,9 @@ def listed(items: Iterable[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def percent(share: float) -> str:
+def percent(share: SupportsFloat) -> str:
     """As in: 12.5%, 0.00335%."""
+    share = float(share)
     return f"{100 * share:.3g}%" if share < 0.001 else f"{share:.1%}"
 
 

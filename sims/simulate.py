@@ -46,7 +46,8 @@ _REPORTS = 50
 class Traffic(Protocol):
     """A sender that is no loop. Its frames stand in `Trace.transmissions`, under its name."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def attach(
         self, number: int, streams: Streams, losses: Losses, network: Network

@@ -1,8 +1,9 @@
-"""A scenario as files for others: C for its nodes, or models for other tools."""
+"""A scenario as files for others: C for its nodes, a DBC file, or models for other tools."""
 
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
 from workbench.firmware import c_sources
+from workbench.firmware.bus_file import dbc_file
 from workbench.pipeline.abstract import Source, abstract
 from workbench.progress import Progress, reporting, span
 from workbench.proofs.kinds import setting_of
@@ -13,7 +14,7 @@ from workbench.scenario.model import file_of
 from workbench.storage.files import file_names
 from workbench.text import choose
 
-_C = "c"
+_FOR_NODES = {"c": c_sources, "dbc": dbc_file}
 
 
 def export(
@@ -25,19 +26,21 @@ def export(
     cache: bool = True,
     progress: Progress | bool | None = None,
 ) -> dict[str, str]:
-    """Write a certified schedule as C for the nodes, or the automata as a model for another tool.
+    """Write a certified schedule as C or as a DBC file, or the automata for another tool.
 
     Parameters
     ----------
     scenario : Scenario, str or Path
         A scenario, its file, or the name of an example.
     format : str
-        `c`, `uppaal`, `tchecker` or `dot`.
+        `c`, `dbc`, `uppaal`, `tchecker` or `dot`.
     policy : str, optional
         For `c`: the policy that the nodes run. The default is `regional` if all loops have the
-        `performance` trigger, and else `regional-local`.
+        `performance` trigger, and else `regional-local`. For `dbc`: the policy whose periods and
+        identifiers it holds, by default `regional` in the first case, and else `best-periodic`.
     precision : str
-        For `c`: `double` or `single`. In both, a doubt from rounding ends in sending.
+        For `c`: `double` or `single`. In both, a doubt from rounding ends in sending. A `dbc`
+        has the signals that this C packs.
     cache : bool
         Whether to read and write the cache of automata.
     progress : bool or callable, optional
@@ -62,15 +65,15 @@ def export(
     >>> "selftest.c" in files
     True
     """
-    format = choose(format, [*EXPORTS, _C], "format")
-    if format != _C and (policy is not None or precision != "double"):
+    format = choose(format, [*EXPORTS, *_FOR_NODES], "format")
+    if format not in _FOR_NODES and (policy is not None or precision != "double"):
         raise InputError(
-            f"A policy and a precision are for the format c. Leave them out for {format}."
+            f"A policy and a precision are for the formats c and dbc. Leave them out for {format}."
         )
     scenario = load_scenario(scenario)
     with reporting(progress) as report:
-        if format == _C:
-            return c_sources(scenario, policy, precision, cache, report)
+        if format in _FOR_NODES:
+            return _FOR_NODES[format](scenario, policy, precision, cache, report)
         return _model_files(scenario, format, cache, report)
 
 

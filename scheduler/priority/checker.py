@@ -30,8 +30,12 @@ def check(certificate: Any, bus: Bus, streams: Sequence[Stream]) -> list[str]:
     """Why the certificate does not prove that every stream keeps its deadline. Empty if it does."""
     if len({stream.rank for stream in streams}) < len(streams):
         return ["Two streams have the same identifier."]
-    if not 0 <= bus.drift < 1 or bus.bit <= 0 or (bus.errors and bus.errors.burst < 1):
-        return ["The bus has a bit, a drift or a burst of errors that is out of range."]
+    if any(not 0 <= each.identifier < 2 ** (29 if each.extended else 11) for each in streams):
+        return ["A stream has an identifier that its frame cannot hold."]
+    if not 0 <= bus.drift < 1 or bus.bit <= 0 or bus.headroom < 0:
+        return ["The bus has a bit, a drift or a headroom that is out of range."]
+    if (errors := bus.errors) and (errors.burst < 1 or errors.interval <= 0 or errors.overhead < 0):
+        return ["The errors have a burst, an interval or an overhead that is out of range."]
     if any(min(each.frame, each.period) <= 0 or each.jitter < 0 for each in streams):
         return ["A stream has a frame, a period or a jitter that is out of range."]
     if load_of(bus, streams) > 1 - bus.headroom:

@@ -10,6 +10,7 @@ from scheduler.priority.model import Stream
 from scheduler.priority.response import Analysis, Demand
 
 _FEW = 8
+_STRIDE = 16
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Sender:
             found = next(filter(works, places[self.best :]), None)
         else:
             end = bisect_left(places, True, key=lambda i: not latest(i, self.demands[i].period))
-            found = _first(places[self.best : end], works, near=self.calls > 0)
+            found = _first(places[self.best : end], works)
         return None if found is None else Pick(found, self._accepted[found])
 
     def _accepts(self, loop: Loop, index: int, latest: Fraction) -> bool:
@@ -88,12 +89,12 @@ class Sender:
         return answer
 
 
-def _first(places: range, works: Callable[[int], bool], *, near: bool) -> int | None:
-    """The first place that works, if all later ones do. `near` expects it close to the start."""
+def _first(places: range, works: Callable[[int], bool]) -> int | None:
+    """The first place that works, in growing strides: the shortest periods may fail again."""
     low, step = 0, 1
     while low < len(places):
         high = min(low + step, len(places)) - 1
         if works(places[high]):
             return places[bisect_left(places, True, low, high, key=works)]
-        low, step = high + 1, 2 * step if near else len(places)
+        low, step = high + 1, min(2 * step, _STRIDE)
     return None

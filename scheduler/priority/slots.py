@@ -1,32 +1,20 @@
-"""What a message that is released on its own clock needs of a table of slots."""
+"""A message that is released on its own clock, and is sent in the reserved slots of a table."""
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
 
 from scheduler.priority.model import Bus, Stream
 
 
-class Need(NamedTuple):
-    """`length` slots in a row, which begin at most `gap` slots apart.
-
-    No table serves a message whose `gap` is below its `length`.
-    """
-
-    gap: int
-    length: int
-
-
-def slots_needed(bus: Bus, stream: Stream, slot: Fraction) -> Need:
-    """The longest gap that keeps the deadline, and the slots for the frame and an error frame."""
+def longest_turn(bus: Bus, stream: Stream, slot: Fraction) -> int:
+    """The most slots from one of its turns to the next that keep its deadline. 0 if none do."""
     slow = 1 + bus.drift
     frame, period = stream.frame * slow, stream.period * (1 - bus.drift)
     turns = 1 + (bus.errors.burst if bus.errors else 0)
     turn = max(min(period, (stream.deadline - stream.jitter - frame) / turns), Fraction(0))
     if bus.errors:
         turn /= 1 + turn / bus.errors.interval
-    held = stream.frame + (bus.errors.overhead if bus.errors else 0)
-    return Need(math.floor(turn / (slot * slow)), math.ceil(held / slot))
+    return math.floor(turn / (slot * slow))
 
 
 def response_in_table(bus: Bus, stream: Stream, slot: Fraction, gap: int) -> Fraction | None:

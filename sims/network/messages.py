@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
-from scheduler.protocol import Cause
+from scheduler.protocol import Cause, Update
 from sims.checks import at_least, positive
 from sims.clock import PLANT
 from sims.network.losses import Losses
@@ -93,11 +93,13 @@ class Queue:
         network.medium.clock.env.process(self._run())
 
     def poll(self, slot: int, time: float) -> None:
-        """Use a reserved slot, if a frame waits and the last one has ended."""
-        ready = self._free_at <= time + self._network.medium.clock.tolerance(time)
-        if self._polled and self._frames and ready:
+        """Use a reserved slot, if a frame waits and the last has ended. It counts as a turn."""
+        if not self._polled:
+            return
+        if self._frames and self._free_at <= time + self._network.medium.clock.tolerance(time):
             self._free_at = math.inf
             self._network.medium.poll(self._request(time, slot))
+        self._network.dispatcher.report(Update(self.number, time, slot, 0), None)
 
     def transmit(self, request: Request, start: float, end: float, fate: str) -> None:
         frame, log = self._frames[0], self._network.event_log

@@ -17,17 +17,19 @@ from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, 
 from workbench.errors import InputError
 from workbench.findings import findings, first_ranked
 from workbench.findings.responses import response
+from workbench.findings.traffic import traffic_tables
 from workbench.pipeline.policies import POLICIES
 from workbench.pipeline.results import Results
 from workbench.pipeline.simulate import RESPONSE
 from workbench.proofs.coverage import frame_time_warning
 from workbench.proofs.statements import held_outputs, level_keys, named
+from workbench.proofs.traffic import by_priority
 from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
 from workbench.text import EXACT_MODEL, choose
 
-_SHOWN_ROWS = 40
+_SHOWN_ROWS, _SHOWN_FRAMES = 40, 12
 _COLUMNS = [
     *("policy", "verdict", "scope", "guarantee", "transmissions", "utilization", "reserved"),
     *("conflicts", "misses", "cost"),
@@ -71,10 +73,13 @@ def compare(arguments: Namespace) -> Outcome:
         for each in findings(comparison)
         if each.text not in scenario.warnings
     )
+    access = "access by priority" if by_priority(scenario) else f"{cell(scenario.slot)} s slots"
+    if scenario.messages:
+        access = f"{counted(len(scenario.messages), 'other message')}, {access}"
     lines = [
         first,
         "",
-        f"{scenario.name}: {counted(len(scenario.loops), 'loop')}, {cell(scenario.slot)} s slots, "
+        f"{scenario.name}: {counted(len(scenario.loops), 'loop')}, {access}, "
         f"{cell(scenario.horizon)} s simulated, seed {scenario.seed}",
         table(_COLUMNS, shown.itertuples(index=False)),
         "",
@@ -91,6 +96,10 @@ def compare(arguments: Namespace) -> Outcome:
     if leader := first_ranked(comparison):
         lines += ["", f"Under {leader['policy']}:", *guarantees(verdicts[leader["policy"]])]
         lines += _responses(comparison, leader["policy"])
+    detailed = leader["policy"] if leader else next(iter(verdicts))
+    for each in traffic_tables(comparison, detailed, _SHOWN_FRAMES):
+        lines += [""] * bool(lines[-1])
+        lines += [f"{each.title}. {each.caption}", table(each.header, each.rows), ""]
     lines += dict.fromkeys(each for verdict in verdicts.values() for each in verdict.assumptions)
     chosen = [loop for loop in scenario.loops if has_chosen_heartbeat(loop)]
     if chosen and any(POLICIES[name].follows_triggers for name in verdicts):
@@ -141,13 +150,14 @@ def codesign(arguments: Namespace) -> Outcome:
             columns = ["policy", "deviation", "reserved", "utilization", "verdict"]
         if len(shown := curve.loc[curve[level].notna(), columns]):
             lines += [table(columns, shown.itertuples(index=False)), ""]
+    unit = "bus" if by_priority(scenario) else "slots"
     files = {"designs.csv": table_bytes(designs, "csv")}
     best = {row.policy: row for row in designs[designs["best"]].itertuples()}
     for policy, stem in file_names(designs["policy"].unique()).items():
         if (design := tradeoff.best(policy)) is None:
             lines.append(f"{policy}: no design that was tried has a certificate.")
         else:
-            lines.append(f"{policy}: {_best_design(best[policy], ' or '.join(levels))}")
+            lines.append(f"{policy}: {_best_design(best[policy], ' or '.join(levels), unit)}")
             files[f"best-{stem}.toml"] = design.to_toml().encode()
     if designs["beta"].notna().any():
         lines.append("gamma/beta holds on an ideal channel, and only while |w|² ≤ W|x|².")
@@ -162,13 +172,13 @@ def codesign(arguments: Namespace) -> Outcome:
     return Outcome("\n".join(lines))
 
 
-def _best_design(row: Any, level: str) -> str:
+def _best_design(row: Any, level: str, unit: str) -> str:
     if math.isnan(row.tolerance):
         gamma = "each loop's own gamma" if math.isnan(row.gamma) else f"gamma = {row.gamma:g}"
         what = f"L2 gain is {at_most(row.l2_bound)}, with {gamma} and beta = {row.beta:g}"
     else:
         share = share_cell(row.reserved)
-        what = f"{level} of those tried is {row.tolerance:g}, in {share} of the slots"
+        what = f"{level} of those tried is {row.tolerance:g}, in {share} of the {unit}"
     if row.left_out:
         return f"no proof covers this scenario's {row.left_out}. Without that, the best {what}."
     return f"the best certified {what}{scope_of(row.scope)}."

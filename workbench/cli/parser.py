@@ -155,11 +155,13 @@ def _schedule(commands: Any) -> None:
 
 def _export(commands: Any) -> None:
     parser = _command(
-        commands, "models", "export", "write C for the nodes, or models for other tools"
+        commands, "models", "export", "write C for the nodes, a DBC file, or models for other tools"
     )
-    parser.add_argument("--format", required=True, help="c, uppaal, tchecker or dot")
-    parser.add_argument("--policy", metavar="NAME", help="for c: the policy that the nodes run")
-    parser.add_argument("--precision", help="for c: double (default) or single")
+    parser.add_argument("--format", required=True, help="c, dbc, uppaal, tchecker or dot")
+    parser.add_argument(
+        "--policy", metavar="NAME", help="for c and dbc: the policy that the nodes run"
+    )
+    parser.add_argument("--precision", help="for c and dbc: double (default) or single")
     _out(parser, "the files", required=True)
 
 

@@ -4,6 +4,7 @@ import math
 from argparse import Namespace
 
 import workbench
+from abstraction.numerics.display import outward
 from scheduler.problem import Bottleneck, Verdict
 from scheduler.wording import counted, duration, listed
 from workbench.cli.arguments import called, scenario_of, seconds
@@ -15,6 +16,8 @@ from workbench.pipeline.schedule import decide
 from workbench.proofs.coverage import frame_time_warning
 from workbench.proofs.kinds import timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
+from workbench.proofs.timers import has_timers
+from workbench.proofs.traffic import is_shared
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
@@ -40,7 +43,7 @@ def schedule(arguments: Namespace) -> Outcome:
     lines += [f"Warning: {text}" for text in verdict.warnings]
     lines += _cut([_bottleneck(each) for each in verdict.bottlenecks])
     if verdict.certificate is not None:
-        lines += [_SCOPES[verdict.scope]] if certified else []
+        lines += [_SCOPES[verdict.scope]] if certified and not has_timers(verdict) else []
         lines += [f"Guarantee: {verdict.guarantee}.", *guarantees(verdict), *verdict.assumptions]
     if setting.refinements > 0 and certified:
         lines.append("The partitions that the scenario left open were refined for this proof.")
@@ -87,6 +90,15 @@ def capacity(arguments: Namespace) -> Outcome:
         f"The copies of {frame['loop'][0]} are on {cell(scenario.slot)} s slots, "
         f"starting {starts} in its x0.",
     ]
+    if is_shared(scenario):
+        rate = scenario.bit_rate and scenario.bit_rate * scenario.slot
+        longest = frame["longest_slot"].max()
+        lines.append("Both keep the other messages' deadlines, and the headroom.")
+        if rate and longest:
+            lines.append(
+                f"All frames scale with the slot, so {float(longest)!r} s is a bit rate of "
+                f"{outward(rate / longest / 1e3, 4, up=True):g} kbit/s."
+            )
     for row in frame[frame["left_out"] != ""].itertuples():
         lines.append(
             f"{row.policy}: its proof does not cover this scenario's {row.left_out}. Without that, "
@@ -119,7 +131,9 @@ def guarantees(verdict: Verdict) -> list[str]:
     """What is proved for each loop. Loops of which the same is said share a line."""
     alike: dict[str, list[str]] = {}
     for loop in verdict.loops:
-        period = f"Reserved at least every {duration(loop.period)}. " * math.isfinite(loop.period)
+        period = f"Reserved at least every {duration(loop.period)}. " * (
+            math.isfinite(loop.period) and not has_timers(verdict)
+        )
         alike.setdefault(period + loop.statement, []).append(loop.loop)
     return _cut([f"{listed(names)}: {text}" for text, names in alike.items()])
 

@@ -41,8 +41,8 @@ def capacity(
     scenario : Scenario, str or Path
         A scenario, its file, or the name of an example.
     loop : str, optional
-        The loop to copy, by default the first. Its copies have the channel to themselves, and all
-        start in its `x0`.
+        The loop to copy, by default the first. Its copies take the place of all loops, beside the
+        other messages and the headroom, and all start in its `x0`.
     policies : str, callable, list or dict, optional
         By default those of a default comparison that write certificates.
     stagger : float

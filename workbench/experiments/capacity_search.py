@@ -1,5 +1,6 @@
 """The search for one policy's longest slot and most copies."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +10,7 @@ from scheduler import capacity as searches
 from scheduler.capacity import MOST_COPIES, Plan
 from scheduler.problem import Problem, Schedule
 from scheduler.ticks import ticks_down
-from workbench.errors import InputError
+from workbench.errors import InputError, InputWarning
 from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, PolicyRecord
 from workbench.pipeline.prepare import (
@@ -24,6 +25,7 @@ from workbench.proofs.gain import GainProof
 from workbench.proofs.kinds import decides_in_slots, proofs_of
 from workbench.proofs.periods import period_of
 from workbench.proofs.setting import Resources, Setting
+from workbench.proofs.traffic import bus_of, is_shared
 from workbench.scenario import Loop, Scenario
 
 _OF_RUNS = ("priority", "disturbance")
@@ -45,26 +47,36 @@ class Search:
     def holds_periods(self) -> bool:
         return not self.record.follows_triggers or any(map(decides_in_slots, self.scenario.loops))
 
+    @property
+    def by_scenarios(self) -> bool:
+        return self.holds_periods or is_shared(self.scenario)
+
     def slot(self) -> float:
-        """To within 1%, or 0.0 if none is found. A delay that is written in slots scales too."""
+        """To within 1%, or 0.0 if none is found. A delay that is written in slots scales too.
+
+        On a shared bus with a bit rate it is that rate which varies, so that all frames scale.
+        """
         predicts = any(loop.control.compensation for loop in self.scenario.loops)
-        if not (self.holds_periods or predicts):  # A prediction's automaton depends on the slot.
+        if not (self.by_scenarios or predicts):  # A prediction's automaton depends on the slot.
             return self._on_automata(_rounded_slot)
 
         def fits(slot: float) -> bool:
-            return self._fits(partial(self.scenario.with_values, {"slot": slot, "horizon": slot}))
+            return self._fits(partial(self.scenario.with_values, _at_slot(self.scenario, slot)))
 
         falling = (self.scenario.slot / 2**power for power in range(_MOST_HALVINGS + 1))
         return searches.longest_slot(fits, falling, self.scenario.slot * 2**_MOST_DOUBLINGS)[0]
 
     def copies(self, stagger: float) -> int:
         """Of the scenario's one loop. With a period, they are at most as many as its slots."""
-        if not self.holds_periods:
+        if not self.by_scenarios:
             return int(self._on_automata(partial(searches.copies_of_task, stagger=stagger)))
         alone, [loop] = self.scenario, self.scenario.loops
 
         def rising() -> Iterator[int]:
             yield 1  # Unless one copy fits, there may be no period.
+            if is_shared(alone):  # Its frames may be shorter than a slot, and room may be scarce.
+                yield from (2**power for power in range(1, MOST_COPIES.bit_length()))
+                return
             own = ticks_down(loop.period or 0.0, alone.slot)
             yield min(max(own, period_of(alone, loop, self.resources).slots), MOST_COPIES)
 
@@ -74,7 +86,9 @@ class Search:
     def _fits(self, make: Callable[[], Scenario]) -> bool:
         self.trial()
         try:
-            scenario, record = make(), self.record
+            with warnings.catch_warnings():  # A trial's bus may be overloaded, or too fast.
+                warnings.simplefilter("ignore", InputWarning)
+                scenario, record = make(), self.record
             kinds = {type(proof) for proof in proofs_of(scenario, record)}
             if record.follows_triggers and kinds == {GainProof}:
                 record = BEST_PERIODIC  # Such loops hold its very slots, and silence frees none.
@@ -107,6 +121,16 @@ class Search:
         return best
 
 
+def _at_slot(scenario: Scenario, slot: float) -> dict[str, float | None]:
+    """The keys that give the scenario this slot."""
+    if not (is_shared(scenario) and scenario.bit_rate):
+        return {"slot": slot, "horizon": slot}
+    speed, fast = scenario.slot / slot, getattr(scenario.channel, "data_rate", None)
+    values = {"bit_rate": speed * scenario.bit_rate, "payload": scenario.payload, "horizon": slot}
+    values |= {"data_rate": speed * fast} if fast else {}
+    return values if scenario.slot_from_bit_rate else values | {"slot": slot}
+
+
 def _rounded_slot(problem: Problem, plan: Plan, known: float) -> float:
     """The longest slot, cut to four digits if that is certified too."""
     slot = searches.slot_for_tasks(problem, plan, known)
@@ -117,13 +141,14 @@ def _rounded_slot(problem: Problem, plan: Plan, known: float) -> float:
 
 
 def copies_of(scenario: Scenario, loop: Loop, count: int, stagger: float) -> Scenario:
-    """Copies of a loop on the scenario's slots, with its delay and losses."""
+    """Copies of a loop on the scenario's slots, with its delay, losses and other messages."""
     data = scenario.to_dict()
     table = {key: value for key, value in loop.to_dict().items() if key not in _OF_RUNS}
     data["loop"] = [
         table | {"name": f"copy {index + 1}", "start": loop.start + index * stagger}
         for index in range(count)
     ]
-    data["channel"] = {"slot": scenario.slot, "join_window": scenario.join_window}
+    if not (is_shared(scenario) or bus_of(scenario).drift):
+        data["channel"] = {"slot": scenario.slot, "join_window": scenario.join_window}
     data.get("faults", {}).pop("kicks", None)
     return Scenario.from_dict(data, name=scenario.name)

@@ -82,7 +82,7 @@ def compare(
         for number, (name, record) in enumerate(records.items()):
             part = step(span(report, 0.5, 0.9), number, len(records))
             done = run(setting, name, record, samples, part, record_samples=record_samples)
-            runs.append(Run(name, advised(done.verdict, setting, record), done.trace))
+            runs.append(replace(done, verdict=advised(done.verdict, setting, record)))
         comparison = comparison_of(setting, records, runs, span(report, 0.9, 0.95))
         if policies is None and all(record.follows_triggers for record in records.values()):
             span(report, 0.95, 1)("Finding the best fixed periods", 0)
@@ -113,6 +113,7 @@ def comparison_of(
         summary=tidy(pd.DataFrame([each.summary() for each in runs])),
         baseline=baseline,
         samples=stacked(recorded, "policy") if recorded else None,
+        messages=stacked({each.policy: each.messages for each in runs}, "policy"),
         trials=trials_of(setting, records, verdicts, progress),
         **{
             name: stacked({each.policy: getattr(each.trace, name) for each in runs}, "policy")

@@ -53,6 +53,8 @@ class Comparison(Results):
         The state behind each decision to send, if `record_samples` asked for it.
     trials : DataFrame or None
         The certified policies' further runs, under a lasting load and under white noise.
+    messages : DataFrame or None
+        The response times and waits of the loops' frames and of the other messages.
     verdicts : dict of str to Verdict
         By policy.
     automata : dict of str to Automaton

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from abstraction.gains.requirement import time_constant
-from scheduler.certificate import entries_of
+from abstraction.gains.sampling import Sampling
 from scheduler.lanes import Lane, Reservation
 from scheduler.periodic import TablePolicy
 from scheduler.problem import Verdict
@@ -37,9 +37,10 @@ from workbench.pipeline.results import LOAD, NOISE
 from workbench.pipeline.simulate import nodes_of
 from workbench.progress import Progress, step
 from workbench.proofs.gain import gain_claim
-from workbench.proofs.kinds import decides_in_slots, proofs_of
+from workbench.proofs.kinds import decides_in_slots
 from workbench.proofs.periods import gain_key, seconds
 from workbench.proofs.setting import Setting
+from workbench.proofs.timers import placed
 from workbench.scenario import Loop
 from workbench.scenario.loop import disturbance_size
 from workbench.storage.tables import tidy
@@ -99,6 +100,8 @@ class _Alone:
     setting: Setting
     record: PolicyRecord
     verdict: Verdict
+    sampling: Sampling
+    """Its slot, which on a priority bus is its period, and its greatest delay."""
     lead: tuple[int, ...]
     gaps: tuple[int, ...]
     """Its chances to send: `lead` once, and then `gaps` for ever. Without a table, its MIET."""
@@ -116,21 +119,21 @@ class _Alone:
         number = max(numbers, key=lambda each: np.nan_to_num(verdict.loops[each].period))
         entry, task = verdict.certificate["loops"][number], setting.problem.tasks[number]
         scenario = copy.copy(setting.scenario)  # A new one would design the loop again.
-        vars(scenario)["loops"] = (scenario.loops[number],)
+        vars(scenario).update(loops=(scenario.loops[number],), messages=())
         tasks = (replace(task, start=0.0, first_deadline=None),)
         setting = replace(setting, scenario=scenario, problem=replace(setting.problem, tasks=tasks))
         verdict = replace(verdict, certificate={**verdict.certificate, "loops": [entry]})
-        [proof] = proofs_of(scenario, record)
-        for own in entries_of(verdict) if record.trusted and proof.uses_every_slot else ():
+        [(proof, own)] = placed(scenario, record, verdict)
+        if own and record.trusted and proof.uses_every_slot:
             lead, gaps = tuple[int, ...](), Lane.through([*own.lane], own.period).gaps
             if proof.holds_period:
                 lead, gaps = gain_claim(own).lead, gain_claim(own).gaps
             if proof.loop.control.tuning or proof.loop.control.delta:
                 lead = own.lead
             silent = proof.has_rule and proof.is_silent(own)
-            return cls(setting, record, verdict, lead, gaps, True, silent)
+            return cls(setting, record, verdict, proof.sampling, lead, gaps, True, silent)
         miet = max(ticks_down(task.automaton.miet, scenario.slot), 1)
-        return cls(setting, record, verdict, (), (miet,), False)
+        return cls(setting, record, verdict, proof.sampling, (), (miet,), False)
 
     @property
     def loop(self) -> Loop:
@@ -138,19 +141,20 @@ class _Alone:
 
     @property
     def period(self) -> float:
-        return self.setting.scenario.slot * sum(self.gaps) / len(self.gaps)
+        return self.sampling.slot * sum(self.gaps) / len(self.gaps)
 
     def run(
         self, disturbance: AbsoluteDisturbance, horizon: float, *, periodic: bool
     ) -> dict[str, Any]:
         """The figures of a run under the policy or, if `periodic`, with every chance used."""
-        scenario, record = self.setting.scenario, self.record
+        record = self.record
         periodic = periodic or (self.tabled and not self.silent)
-        proved = [own.claims.get(key) for own in entries_of(self.verdict) for key in _CLAIMS]
+        [entry] = (self.verdict.certificate or {})["loops"]
+        proved = [entry.get(key) for key in _CLAIMS]
         rule = None if periodic else (record, self.setting.problem.tasks[0].automaton.key)
         run = partial(self._run, disturbance, horizon, periodic)
         key = (
-            *("trial", _key(self.loop), scenario.slot, scenario.delay_of(self.loop), disturbance),
+            *("trial", _key(self.loop), self.sampling.slot, self.sampling.delay, disturbance),
             *(horizon, self.lead, self.gaps, rule, rule and json.dumps(proved)),
         )
         return self.setting.resources.proofs.recall(key, run) if record.trusted else run()
@@ -158,18 +162,18 @@ class _Alone:
     def _run(
         self, disturbance: AbsoluteDisturbance, horizon: float, periodic: bool
     ) -> dict[str, Any]:
-        scenario, rest = self.setting.scenario, np.zeros(self.loop.control.states)
-        first, last = (seconds(slots, scenario.slot) for slots in (sum(self.lead), self.gaps[-1]))
+        slot, rest = self.sampling.slot, np.zeros(self.loop.control.states)
+        first, last = (seconds(slots, slot) for slots in (sum(self.lead), self.gaps[-1]))
         if periodic:
             node = Node("trial", self.loop.control, rest, time_triggered=True, last_gap=last)
         else:
             [node] = nodes_of(self.setting, self.record, self.verdict)
         node = replace(node, name="trial", x0=rest, start=0.0, disturbance=disturbance)
-        node = replace(node, setpoint=None, cycle_start=first, last_gap=last)
+        node = replace(node, setpoint=None, cycle_start=first, last_gap=last, delay=None)
         with one_thread():
             policy = self._policy(periodic)
-            faults = Faults(delay=scenario.delay_of(self.loop))
-            trace = simulate([node], policy, slot=scenario.slot, horizon=horizon, faults=faults)
+            faults = Faults(delay=self.sampling.delay)
+            trace = simulate([node], policy, slot=slot, horizon=horizon, faults=faults)
         return {name: trace.loops[name].iloc[0] for name in ("transmissions", "cost", "diverged")}
 
     def _policy(self, periodic: bool) -> Policy:
@@ -183,7 +187,7 @@ class _Alone:
 
 def _figures(alone: _Alone, longest: float) -> Iterator[dict[str, Any]]:
     """The figures of both runs. These are as long for all policies, up to `_MOST_MESSAGES`."""
-    loop, slot = alone.loop, alone.setting.scenario.slot
+    loop, slot = alone.loop, alone.sampling.slot
     size, slowest = _size(loop), time_constant(loop.control)
     # The entries differ, so that they do not cancel where w acts twice with opposite signs.
     load = size / np.arange(1, widths(loop.control)[0] + 1)

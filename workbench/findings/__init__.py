@@ -4,6 +4,7 @@ from workbench.findings import alarms, caveats, choice
 from workbench.findings.finding import Finding
 from workbench.findings.promises import promise_of
 from workbench.findings.rows import Row, summary_rows, verdict_row
+from workbench.findings.traffic import traffic_findings
 from workbench.pipeline.results import Results
 
 __all__ = [
@@ -23,7 +24,8 @@ def findings(results: Results) -> list[Finding]:
     rows = summary_rows(results)
     costly = alarms.costly(results, rows)
     hints, idle = alarms.hints(results, rows), caveats.at_rest(results)
-    answer, *reasons = choice.answers(results, rows, choice.ranking(rows, costly))
+    ranked = choice.ranking(rows, costly)
+    answer, *reasons = choice.answers(results, rows, ranked)
     return [
         *alarms.divergence(rows),
         *(each for each in hints if each.level == "alarm"),
@@ -32,6 +34,7 @@ def findings(results: Results) -> list[Finding]:
         answer,
         *caveats.verdict_warnings(results),
         *reasons,
+        *traffic_findings(results, ranked[0]["policy"] if ranked else None),
         *(each for each in idle if each.level != "alarm"),
         *caveats.short_run(results),
         *(each for each in hints if each.level != "alarm"),

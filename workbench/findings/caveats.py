@@ -19,6 +19,7 @@ from workbench.findings.words import (
 from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop
 from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.text import grouped
@@ -139,6 +140,8 @@ def automaton_notes(results: Results) -> list[Finding]:
     """The automata's notes and faults. Loops with the same remark share one finding."""
     broken, notes = defaultdict(list), defaultdict(list)
     silence = f"{_SILENCE} {_NO_MIET}" if MIET_PERIODIC.name in results.verdicts else _SILENCE
+    if by_priority(results.scenario):
+        silence = _SILENCE.replace("uses every reserved slot", "sends every sample")
     for loop in results.scenario.loops:
         name, automaton = loop.name, results.automata[loop.name]
         for breach in automaton.breaches:

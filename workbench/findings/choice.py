@@ -171,7 +171,7 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
         role = "is certified" if len(rows) == 1 else "is the only certified policy of those run"
         if any(row["verdict"] == "certified" for row in rows if row is not best):
             role = "is the only certified policy whose run holds up"
-        held = f" and reserves {percent(best['reserved'])} of the slots"
+        held = f" and {best['holding'].format(percent(best['reserved']))}"
         return (
             f"{label} {role}: it sends {counted(best['transmissions'], 'message', ',')}"
             f"{held * math.isfinite(best['reserved'])}, with {proof}."
@@ -232,9 +232,9 @@ def _against(row: Row, other: Row) -> str:
             text += ", at the same control cost"
     held, rivals = row["reserved"], other["reserved"]
     if math.isclose(held, rivals, rel_tol=1e-6):
-        text += f", and reserves the same {percent(held)} of the slots" * (own != theirs)
+        text += f", and {row['holding'].format(f'the same {percent(held)}')}" * (own != theirs)
     elif math.isfinite(held + rivals):
-        text += f", and reserves {percent(held)} of the slots against {percent(rivals)}"
+        text += f", and {row['holding'].format(percent(held))} against {percent(rivals)}"
     return text
 
 

@@ -14,6 +14,7 @@ from workbench.findings.promises import STRENGTH, badge_of, promise_of
 from workbench.findings.trials import trials_by_policy
 from workbench.findings.words import policy_label
 from workbench.pipeline.results import Results
+from workbench.proofs.timers import has_timers
 
 Row = dict[str, Any]
 """One policy's row of the summary, with the words that `summary_rows` adds."""
@@ -57,6 +58,7 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "scope": verdict.scope,
         "guarantee": verdict.guarantee,
         "reserved": verdict.reserved,
+        "holding": "plans for {} of the bus" if has_timers(verdict) else "reserves {} of the slots",
         "gain_bound": float(np.max(gains)) if gains else math.nan,
         "deviation": max(deviations, default=math.nan),
         **{name: _least(getattr(loop, name) for loop in proved) for name in MARGINS},

@@ -8,6 +8,7 @@ from abstraction.numerics.display import denoised, outward
 from scheduler.wording import counted, duration, listed
 from workbench.pipeline.policies import REGIONAL, record_of
 from workbench.pipeline.results import Results
+from workbench.proofs.traffic import by_priority
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _GREY = "#566370"
@@ -99,7 +100,9 @@ def about(names: Sequence[str], text: str) -> str:
 def setting(results: Results) -> str:
     """What was run, in a line."""
     scenario = results.scenario
+    others = f" and {counted(len(scenario.messages), 'other message')}" * bool(scenario.messages)
+    access = "access by priority" if by_priority(scenario) else f"{brief_time(scenario.slot)} slots"
     return (
-        f"{counted(len(scenario.loops), 'loop', ',')} on one channel · {brief_time(scenario.slot)} "
-        f"slots · {brief_time(scenario.horizon)} simulated · seed {scenario.seed}"
+        f"{counted(len(scenario.loops), 'loop', ',')}{others} on one channel · {access} · "
+        f"{brief_time(scenario.horizon)} simulated · seed {scenario.seed}"
     )

@@ -20,13 +20,13 @@ def default_record(scenario: Scenario) -> PolicyRecord:
     return next(r for r in POLICIES.values() if r.stays_silent and not _cause(scenario, r))
 
 
-def uncertified(scenario: Scenario, record: PolicyRecord, verdict: Verdict) -> str:
+def uncertified(scenario: Scenario, record: PolicyRecord, verdict: Verdict, what: str = "C") -> str:
     """Why a verdict that is not `certified` gives no C, and what to try."""
     remedy = verdict.advice or f"Try {_others(scenario, record)}."
     if verdict.left_out:
         remedy = f"{verdict.advice} To export what is proved, export the scenario without that."
     return (
-        f"No C is written, since {record.name} has no certificate for this scenario "
+        f"No {what} is written, since {record.name} has no certificate for this scenario "
         f"({verdict.status}). {verdict.reason} {remedy.strip()}"
     )
 

@@ -28,6 +28,7 @@ from workbench.proofs.gain import gain_claim
 from workbench.proofs.periods import sampling_of
 from workbench.proofs.setting import Setting
 from workbench.proofs.timing import node_deadlines
+from workbench.proofs.traffic import loop_frame
 from workbench.scenario import Loop, Scenario
 
 
@@ -39,6 +40,14 @@ class History(NamedTuple):
     """The slots after which a message has arrived."""
     kept: int
     """The messages to keep: those in flight, the one in force, and one that may yet be lost."""
+
+
+class Timer(NamedTuple):
+    """A node on a priority bus, whose slots are the ticks of its own timer."""
+
+    period: float
+    identifier: int
+    extended: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,7 @@ class Program:
     prediction: Prediction | None = None
     losses: int = 0
     """The lost packets in a row for which a loop with `deadlines` keeps spare slots."""
+    timer: Timer | None = None
 
     def on_delta(self, proof: dict[str, Any]) -> "Program":
         """The same program with send-on-delta, for a checked proof of its error bound."""
@@ -105,7 +115,7 @@ class Program:
 
     @property
     def joins(self) -> bool:
-        return self.loop.start > 0
+        return self.loop.start > 0 or self.timer is not None
 
     @property
     def gaps(self) -> Gaps:
@@ -129,10 +139,11 @@ def program_of(
     entry: Entry,
     prefix: str,
     precision: Precision,
+    timer: Sampling | None = None,
 ) -> Program:
     """The program for a loop's entry in a checked certificate. It may raise `LoopError`."""
     scenario, control = setting.scenario, loop.control
-    program = periodic_program(scenario, loop, entry, prefix, precision)
+    program = periodic_program(scenario, loop, entry, prefix, precision, timer)
     if "gain" not in entry.claims:
         return _timed(program, setting, record)
     if not record.stays_silent:
@@ -168,10 +179,16 @@ def _timed(program: Program, setting: Setting, record: PolicyRecord) -> Program:
 
 
 def periodic_program(
-    scenario: Scenario, loop: Loop, entry: Entry, prefix: str, precision: Precision
+    scenario: Scenario,
+    loop: Loop,
+    entry: Entry,
+    prefix: str,
+    precision: Precision,
+    timer: Sampling | None = None,
 ) -> Program:
     """The program that sends in all slots of this entry. It may raise `LoopError`."""
-    control, lead, cycle, slot = loop.control, entry.lead, entry.gaps, scenario.slot
+    sampling = timer or sampling_of(scenario, loop)
+    control, lead, cycle, slot = loop.control, entry.lead, entry.gaps, sampling.slot
     if max(sum(cycle), *lead, 0) > LONGEST:
         raise LoopError(
             "slot", f"Its slots repeat after more than {LONGEST:,} slots. Lengthen the slot."
@@ -180,11 +197,14 @@ def periodic_program(
         loop,
         prefix,
         precision,
-        sampling_of(scenario, loop),
+        sampling,
         [*entry.path, *entry.lane][0] if loop.start > 0 else 0,
         lead,
         cycle,
         message_of(scenario, loop, precision),
         sampled_observer(control, slot) if control.observer else None,
         controller_tables(control.tuning, slot, lead + cycle) if control.tuning else None,
+        timer=Timer(slot, entry.claims["id"], loop_frame(scenario, loop).extended)
+        if timer
+        else None,
     )

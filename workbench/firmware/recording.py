@@ -20,6 +20,7 @@ from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.simulate import nodes_of, trace_of
 from workbench.progress import Progress
 from workbench.proofs.setting import Setting
+from workbench.scenario import Scenario
 
 _FEWEST_EACH = 10
 _MOST_EACH = 1000
@@ -64,9 +65,15 @@ def record_samples(
     schedule = schedule_of(setting, record)
     nodes = nodes_of(setting, record, schedule.verdict)
     nodes = [replace(n, deadline=p.simulated) for n, p in zip(nodes, programs, strict=True)]
-    horizon = _slots_to_simulate(programs, scenario.horizon / scenario.slot, each) * scenario.slot
+    if programs[0].timer:
+        horizon = _time_to_simulate(scenario, programs, each)
+    else:
+        horizon = scenario.slot * _slots_to_simulate(
+            programs, scenario.horizon / scenario.slot, each
+        )
     samples = trace_of(
         scenario,
+        record,
         nodes,
         schedule.new_policy(),
         horizon,
@@ -126,6 +133,15 @@ def _slots_to_simulate(programs: Sequence[Program], horizon: float, each: int) -
     return min(wanted, limit, max(program.slot_of(each) for program in programs))
 
 
+def _time_to_simulate(scenario: Scenario, programs: Sequence[Program], each: int) -> float:
+    """The same in seconds, for loops on timers of their own among other messages."""
+    periods = [program.sampling.slot for program in programs]
+    rate = sum(1 / period for period in [*periods, *(m.period for m in scenario.messages)])
+    latest = max(program.loop.start for program in programs)
+    wanted = max(scenario.horizon, latest + _FEWEST_EACH * max(periods))
+    return min(wanted, _MOST_SIMULATED / rate, latest + each * max(periods))
+
+
 def decisions_of(program: Program, rows: pd.DataFrame) -> list[Decision]:
     """The first decisions in a table of samples, up to a state that the node cannot hold."""
     kind = program.precision if program.is_plain else program.message.precision
@@ -145,7 +161,7 @@ def decisions_of(program: Program, rows: pd.DataFrame) -> list[Decision]:
             "it, or a greater threshold.",
         )
     states = states[np.logical_and.accumulate(held)]
-    slots = rows["slot"].fillna(0).tolist()
+    slots = range(len(rows)) if program.timer else rows["slot"].fillna(0).tolist()
     found = [
         Decision(*row) for row in zip(slots, outcomes, repeat(False), states, messages, errors)
     ]

@@ -12,7 +12,6 @@ import pandas as pd
 
 from abstraction.embedded.precision import PRECISIONS, input_depth
 from abstraction.numerics.errors import LoopError
-from scheduler.checker.entries import Entry
 from scheduler.problem import Verdict
 from workbench.errors import InputError, Mistake
 from workbench.firmware import layout, tuned_wording, wording
@@ -32,6 +31,7 @@ from workbench.pipeline.policies import Choice, PolicyRecord, resolve
 from workbench.pipeline.schedule import decide
 from workbench.progress import Progress, span, step
 from workbench.proofs.payloads import payload_misfit
+from workbench.proofs.timers import placed
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
 from workbench.storage.certificates import certificate_text
@@ -82,11 +82,13 @@ def c_sources(
     if verdict.status != "certified" or verdict.certificate is None:
         raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
     loops, programs = scenario.loops, []
+    pairs = placed(scenario, record, verdict)
     for number, prefix in enumerate(identifiers(loop.name for loop in loops)):
-        loop, entry = loops[number], Entry.read(verdict.certificate["loops"][number])
+        loop, (proof, entry) = loops[number], pairs[number]
+        assert entry is not None
         step(span(progress, 0.5, 0.7), number, len(loops))(f"Making the tables of {loop.name}", 0)
         with _blaming(scenario, number):
-            programs.append(program_of(setting, record, loop, entry, prefix, kind))
+            programs.append(program_of(setting, record, loop, entry, prefix, kind, proof.timer))
     samples = record_samples(setting, record, programs, span(progress, 0.7, 0.9))
     return written(scenario, record.name, verdict, programs, samples, span(progress, 0.9, 1))
 
@@ -107,8 +109,7 @@ def written(
         "real": _REALS[kind.name],
         "floor": kind.floor,
         "reals": _REALS,
-        "payload": scenario.payload,
-        "slot": float(scenario.slot),
+        "slot": None if programs[0].timer else float(scenario.slot),
         "hash": digest,
         "stamp": f"0x{zlib.crc32(f'{digest} {kind.name}'.encode()):08X}",
         "title": f'The scenario "{scenario.name}", exported by etc-workbench {VERSION}.',
@@ -120,7 +121,8 @@ def written(
         step(progress, number, len(programs))("Writing C", 0)
         with _blaming(scenario, number):
             decisions = decisions_of(program, samples[number])
-            node = _node(program, decisions, verdict.loops[number].statement, shared)
+            own = shared | {"payload": scenario.payload_of(program.loop)}
+            node = _node(program, decisions, verdict.loops[number].statement, own)
         nodes.append(node)
         files |= {program.prefix + end: _render(f"node{end}", node) for end in (".h", ".c")}
     header, test = (_render(name, shared | {"nodes": nodes}) for name in ("etc.h", "selftest.c"))
@@ -152,7 +154,7 @@ def _node(
     constants, variables = layout.constants(program), layout.variables(program)
     sizes, (n, m) = (size_of(constants), size_of(variables)), program.loop.control.B.shape
     wire, tuning, P = program.message.precision, program.loop.control.tuning, program.prefix.upper()
-    run = observer_run(program, shared["slot"])
+    run = observer_run(program, program.sampling.slot)
     # Where the run holds nothing of a loop, C still needs a row. It is the state given to `init`.
     nothing = np.zeros(len(program.loop.control.sampled.message))
     rows = decisions or [
@@ -171,6 +173,7 @@ def _node(
         "assumptions": shared["assumptions"] + wording.node_assumptions(program, shared["payload"]),
         "n": n,
         "m": m,
+        "timer": program.timer,
         "joins": program.joins,
         "first": program.first,
         "lead": len(program.lead),
@@ -194,7 +197,7 @@ def _node(
         "controller_variables": layout.controller_variables(program),
         "control_declaration": tuned_wording.control_declaration(program),
         "control_usage": tuned_wording.control_usage(program),
-        "controller_run": controller_run(program, shared["slot"]),
+        "controller_run": controller_run(program, program.sampling.slot),
         "needs_acknowledgement": program.needs_acknowledgement,
         "constants": constants,
         "variables": variables,

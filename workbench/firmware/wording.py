@@ -12,12 +12,19 @@ from workbench.firmware.recording import Decision
 from workbench.firmware.structs import size_of
 from workbench.proofs.coverage import frame_time_warning
 from workbench.proofs.payloads import FLOAT_BYTES
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Scenario
 
 
 def network_facts(scenario: Scenario, policy: str, digest: str, precision: str) -> list[str]:
+    clock = f"Slot: {duration(scenario.slot)}. Slot k begins at k times ETC_SLOT_SECONDS."
+    if by_priority(scenario):
+        clock = (
+            "Timers: the nodes share no clock. For each loop, a slot is one period of its own "
+            "timer, and slot 0 is the first tick, whenever that comes."
+        )
     return [
-        f"Slot: {duration(scenario.slot)}. Slot k begins at k times ETC_SLOT_SECONDS.",
+        clock,
         f"Policy: {policy}, in {precision} precision.",
         f"Certificate: SHA-256 {digest}, that of certificate.json.",
     ]
@@ -27,11 +34,20 @@ def network_assumptions(scenario: Scenario, verdict: Verdict) -> list[str]:
     """Those of the verdict, and those that only arise on a device."""
     # No node is polled, so that sentence does not apply.
     proved = [each for each in verdict.assumptions if not each.startswith("Polls ")]
+    access = (
+        "All nodes agree on the number and the start of each slot. A message fits into its slot "
+        "and is never sent again by itself, and no other traffic takes a reserved slot."
+    )
+    if by_priority(scenario):
+        access = (
+            "A message is queued at the tick, with the loop's identifier and payload. The CAN "
+            "controller sends it again after a lost arbitration or an error. The receiver applies "
+            "it when it arrives."
+        )
     return [
         *proved,
         *filter(None, [frame_time_warning(scenario)]),
-        "All nodes agree on the number and the start of each slot. A message fits into its slot "
-        "and is never sent again by itself, and no other traffic takes a reserved slot.",
+        access,
         "Sensors read at the start of the slot, exactly but for rounding to etc_real, and the "
         "receiver gets those very numbers or what follows from them. Coarser numbers are not "
         "covered. Nor are an actuator's resolution and limits.",
@@ -161,6 +177,8 @@ def _signals(named: Sequence[tuple[str, str]]) -> str:
 
 
 def _slots(program: Program) -> str:
+    if program.timer:
+        return f"every tick of its timer, {duration(program.timer.period)} apart."
     lead = program.slots[0 if program.joins else 1 : len(program.lead)]
     cycle, period = program.slots[len(program.lead) :], sum(program.cycle)
     once = f"{', '.join(map(str, lead))}; then " if lead else ""

@@ -25,6 +25,7 @@ from workbench.proofs.kinds import timed_loops
 from workbench.proofs.margins import under_losses
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
 from workbench.proofs.setting import Setting
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop
 
 MOST_UNASKED = 24
@@ -55,10 +56,11 @@ def _periods_instead(verdict: Verdict, setting: Setting, record: PolicyRecord) -
     if (baseline := _baseline(setting, asked=by_periods)) is None:
         return _ASK
     if baseline.status != "certified":
-        remedy = room_on_channel(setting) if baseline.bottlenecks else ""
+        remedy = room_on_channel(setting) if baseline.bottlenecks or _lacks_room(baseline) else ""
         if record is BEST_PERIODIC or baseline.left_out:
             return remedy
-        return f"{BEST_PERIODIC.name} has no certificate either. {baseline.reason} {remedy}".strip()
+        why = [baseline.reason] * (baseline.reason != verdict.reason)
+        return " ".join([f"{BEST_PERIODIC.name} has no certificate either.", *why, remedy]).strip()
     if not record.follows_triggers:
         return f"{BEST_PERIODIC.name} is certified with {_periods(setting, baseline)}."
     blamed = verdict.status == "infeasible" and not by_periods
@@ -69,6 +71,10 @@ def _periods_instead(verdict: Verdict, setting: Setting, record: PolicyRecord) -
         f"{_periods(setting, baseline)}, and {_guarantee(setting, baseline)}. Use that policy"
         f"{f', or {trigger}' if trigger else ''}."
     )
+
+
+def _lacks_room(verdict: Verdict) -> bool:
+    return verdict.certificate is None and any(f.topic == "traffic" for f in verdict.findings)
 
 
 def baseline_line(setting: Setting) -> str:
@@ -110,7 +116,7 @@ def _baseline(setting: Setting, *, asked: bool = False) -> Verdict | None:
 
 def _periods(setting: Setting, baseline: Verdict) -> str:
     scenario = setting.scenario
-    if len(scenario.loops) > 3:
+    if len(scenario.loops) > 3 or by_priority(scenario):
         periods = [each.period for each in baseline.loops]
         least, most = duration(min(periods)), duration(max(periods))
         return f"periods of {least}" + f" to {most}" * (least != most)

@@ -9,13 +9,17 @@ from scheduler.problem import LoopGuarantee, Schedule, Verdict
 from scheduler.wording import Finding, listed
 from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
 from workbench.proofs.coverage import frame_time_warning
-from workbench.proofs.kinds import assumptions_of, proofs_of
+from workbench.proofs.kinds import assumptions_of
 from workbench.proofs.margins import thin_margins, with_margins
+from workbench.proofs.message_slots import message_findings
 from workbench.proofs.payloads import payload_misfit
 from workbench.proofs.periods import gain_key, sampling_of, seconds
 from workbench.proofs.protocol import Proof
 from workbench.proofs.setting import Setting
+from workbench.proofs.timer_statements import on_bus
+from workbench.proofs.timers import placed
 from workbench.proofs.timing import stability_statement
+from workbench.proofs.traffic import traffic_key
 from workbench.storage.certificates import stamped
 
 GUARANTEES = ("none", "bounded", "mean-square", "worst-case")
@@ -35,7 +39,7 @@ def checked_plan(setting: Setting, record: PolicyRecord) -> Schedule:
         return _checked(setting, record)
     scenario, problem = setting.scenario, setting.problem
     key = (
-        (record.name, problem.slot, problem.join_window),
+        (record.name, problem.slot, problem.join_window, traffic_key(scenario)),
         *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops),
         *((loop.period, loop.asks_performance, loop.trigger.kind) for loop in scenario.loops),
         *(loop.control.delta for loop in scenario.loops),
@@ -69,11 +73,11 @@ def _judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
     scenario = setting.scenario
     certificate = verdict.certificate if verdict.status == "certified" else None
     author = POLICIES[certificate["policy"]] if certificate else record
-    terms, entries = assumptions_of(scenario, author), entries_of(verdict) if certificate else ()
+    terms = assumptions_of(scenario, author)
     stabilities = setting.stabilities if author.follows_triggers else {}
     given, loops = {each.loop: each for each in verdict.loops if record.trusted}, []
-    for number, proof in enumerate(proofs_of(scenario, author)):
-        name, entry = proof.loop.name, entries[number] if entries else None
+    for proof, entry in placed(scenario, author, replace(verdict, certificate=certificate)):
+        name = proof.loop.name
         found = LoopGuarantee(name, statement="No schedule is certified.")
         if certificate:
             found = _guarantee(setting, proof, entry, terms.ignored[name], record.trusted)
@@ -95,8 +99,13 @@ def _judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
     )
     if not certificate:
         return verdict.noting(Finding("obstacle", setting.obstacle * record.refines))
-    shares = [len(entry.lane) / entry.period for entry in entries] or [math.nan]
-    verdict = replace(verdict, reserved=math.fsum(shares), assumptions=terms.sentences)
+    if entries := entries_of(verdict):
+        entries += tuple(map(Entry.read, certificate.get("messages", ())))
+        held = math.fsum(len(entry.lane) / entry.period for entry in entries)
+        verdict = verdict.noting(*message_findings(scenario, certificate), reserved=held)
+    elif certificate["kind"] == "game":
+        verdict = replace(verdict, reserved=math.nan)
+    verdict = replace(verdict, assumptions=terms.sentences)
     if not (names := terms.left_out):
         return verdict.noting(Finding("frame-time", frame_time_warning(scenario)), left_out=())
     text = (
@@ -113,11 +122,14 @@ def _guarantee(
     """`trusted` is false where the user's own code runs under a certificate of ours."""
     name, period = proof.loop.name, math.nan
     if entry:
-        period = seconds(entry.longest_gap, setting.scenario.slot)
+        period = seconds(entry.longest_gap, proof.sampling.slot)
     if ignored:
         why = f"Its proof does not cover {listed(ignored, 9)}."
     elif proof.holds_period and not trusted:
         why = "Nothing shows that the policy keeps to its slots."
     else:
-        return replace(proof.guarantee(setting, entry), period=period)
+        found = replace(proof.guarantee(setting, entry), period=period)
+        if entry and proof.timer:
+            return replace(found, statement=f"{on_bus(proof.timer, entry)} {found.statement}")
+        return found
     return LoopGuarantee(name, period=period, statement=why)

@@ -19,6 +19,9 @@ from workbench.proofs.fixed_periods import best_periodic, check_own_periods, own
 from workbench.proofs.plans import check_plan, with_proofs
 from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Setting
+from workbench.proofs.timer_search import plan_timers
+from workbench.proofs.timers import check_timers
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Scenario
 from workbench.text import choose, shown
 
@@ -58,8 +61,13 @@ def _always(scenario: Scenario) -> bool:
     return True
 
 
+def _has_slots(scenario: Scenario) -> bool:
+    return not by_priority(scenario)
+
+
 def _asks_performance(scenario: Scenario) -> bool:
-    return any(loop.asks_performance or loop.period is not None for loop in scenario.loops)
+    asks = any(loop.asks_performance or loop.period is not None for loop in scenario.loops)
+    return asks or by_priority(scenario)
 
 
 def _has_period(scenario: Scenario) -> bool:
@@ -87,8 +95,12 @@ class PolicyRecord(Sending):
     """Whether a comparison of this scenario includes it unasked."""
     trusted: bool = True
     """False for the user's own code, whose `infeasible` has no proof that we could check."""
+    own_periods: bool = False
+    """Whether a loop keeps the `period` that it is given."""
 
     def build(self, setting: Setting) -> Schedule:
+        if by_priority(setting.scenario) and self.check and self.trusted:
+            return plan_timers(self.name, setting, self, own_periods=self.own_periods)
         return self.builder(setting, self)
 
     @property
@@ -112,7 +124,7 @@ MIET_PERIODIC = PolicyRecord(
     label="MIET-periodic",
     colour="#e08e00",
     rule="A fixed table that updates each loop within its minimum inter-event time (MIET).",
-    is_default=_always,
+    is_default=_has_slots,
 )
 REGIONAL = PolicyRecord(
     "regional",
@@ -172,6 +184,7 @@ PERIODIC = PolicyRecord(
     rule="A fixed table with the period that each loop runs today.",
     sends="periodic",
     is_default=_has_period,
+    own_periods=True,
 )
 
 _BUILT_IN = (MIET_PERIODIC, REGIONAL, REGIONAL_LOCAL, GAME, UNSCHEDULED, BEST_PERIODIC, PERIODIC)
@@ -223,6 +236,8 @@ def certificate_faults(certificate: Mapping[str, Any], setting: Setting) -> list
     record = POLICIES.get(name) if isinstance(name, str) else None
     if record is None or record.check is None:
         return [f"The policy {shown(name)} has no certificates."]
+    if by_priority(setting.scenario):
+        return check_timers(dict(certificate), setting, record, own_periods=record.own_periods)
     return record.check(dict(certificate), setting, record)
 
 

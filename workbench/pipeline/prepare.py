@@ -14,6 +14,7 @@ from workbench.progress import Progress, span, step
 from workbench.proofs.kinds import setting_of, timed_loops
 from workbench.proofs.setting import Resources, Setting
 from workbench.proofs.timing import deadlines_of
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop, Scenario
 from workbench.workers import one_thread
 
@@ -50,7 +51,7 @@ def prepare(
     level = 0 if any(each.needs_edges for each in records) else COARSE
     chosen = completed(setting_at(scenario, level, resources, span(progress, 0, 0.5)))
     record = next((each for each in records if each.refines), None)
-    if record is None:
+    if record is None or by_priority(scenario):
         return chosen
     span(progress, 0.5, 1)(f"Scheduling {record.name}", 0)
     status = checked_plan(chosen, record).verdict.status

@@ -20,6 +20,7 @@ from workbench.proofs.payloads import fitting_channel, payload_misfit
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import level_key, level_keys
+from workbench.proofs.traffic import is_shared, traffic_key
 from workbench.scenario import Scenario
 
 Values = Mapping[str, Any]
@@ -121,11 +122,12 @@ def room_on_channel(setting: Setting) -> str:
         tolerance, bus = _tolerance(setting), _faster_bus(setting)
         sentences = [] if tolerance else [_no_tolerance(setting)]
         if works := ", or ".join(filter(None, [tolerance, bus])):
-            sentences.append(f"Under {BEST_PERIODIC.name} they fit {works}.")
+            who = "all fits" if is_shared(setting.scenario) else "they fit"
+            sentences.append(f"Under {BEST_PERIODIC.name} {who} {works}.")
         return " ".join(sentences + [_no_bus(setting.scenario)] * (not works))
 
     scenario = setting.scenario
-    bus = (scenario.channel, scenario.bit_rate, scenario.payload)
+    bus = (scenario.channel, scenario.bit_rate, scenario.payload, traffic_key(scenario))
     key = ("room", bus, *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops))
     return str(setting.resources.schedules.recall(key, search))
 
@@ -176,6 +178,8 @@ def _no_tolerance(setting: Setting) -> str:
         and loop.control.requirement.gain is None
     ]
     finding = f"They do not fit even with a {' or '.join(level_keys(laxest.loops))} of {_LAXEST}"
+    if is_shared(setting.scenario):  # A message's deadline may be in the way, and no period.
+        return f"A tolerance of up to {_LAXEST} for the loops does not help."
     if not held:
         return f"{finding}."
     return f"{finding}: the stability margin binds for {listed(held, 3)}."
@@ -216,5 +220,6 @@ def _round_numbers(least: float) -> list[float]:
 
 def _no_bus(scenario: Scenario) -> str:
     if isinstance(scenario.channel, Can) and scenario.bit_rate is not None:
-        return "No rate up to the 1 Mbit/s of classic CAN was found to hold them."
+        kind = "CAN's arbitration" if scenario.channel.data_rate else "classic CAN"
+        return f"No rate up to the 1 Mbit/s of {kind} was found to hold them."
     return "No faster bus that was tried holds them."

@@ -10,7 +10,7 @@ from workbench.scenario import Scenario
 from workbench.version import VERSION
 
 TABLES = ("summary", "loops", "transmissions", "states", "misses")
-OPTIONAL_TABLES = ("samples", "trials")
+OPTIONAL_TABLES = ("samples", "trials", "messages")
 LOAD, NOISE = "lasting load", "white noise"
 """The disturbances of the table `trials`."""
 
@@ -38,3 +38,5 @@ class Results:
     """The kind of guarantee that the periods of `baseline` have."""
     trials: pd.DataFrame | None = None
     """The certified policies' further runs, under a lasting load and under white noise."""
+    messages: pd.DataFrame | None = None
+    """Each loop's and each other message's frames: their bound, and what the run saw."""

@@ -1,5 +1,6 @@
 """One policy's run on a scenario: its trace, and what may be said of it afterwards."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,20 +8,24 @@ from typing import Any
 
 import pandas as pd
 
-from scheduler.certificate import entries_of
 from scheduler.problem import Verdict
 from scheduler.protocol import Policy
 from scheduler.wording import Finding, listed
 from sims.errors import SetupError
+from sims.network.tally import NetworkTrace
 from sims.node import Node
 from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import PolicyRecord
+from workbench.pipeline.senders import battery_lives, message_table, timers_of, traffic_of
 from workbench.progress import Progress, span
 from workbench.proofs.coverage import LOSS
-from workbench.proofs.kinds import assumptions_of, proofs_of
+from workbench.proofs.kinds import assumptions_of
+from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Setting
+from workbench.proofs.timers import placed
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Scenario, check_events
 from workbench.scenario.model import file_of
 from workbench.workers import one_thread
@@ -45,6 +50,7 @@ class Run:
     policy: str
     verdict: Verdict
     trace: Trace
+    messages: pd.DataFrame
 
     def summary(self) -> dict[str, Any]:
         """The policy's row: sums over the loops, and the worst loop's times and gains."""
@@ -84,10 +90,12 @@ def run(
     span(progress, 0, 0.2)(f"Scheduling {name}", 0)
     schedule = schedule_of(setting, record)
     _check_size(setting, record, schedule.verdict)
+    policy = schedule.new_policy()
     trace = trace_of(
         scenario,
+        record,
         nodes_of(setting, record, schedule.verdict),
-        schedule.new_policy(),
+        policy,
         scenario.horizon,
         partial(span(progress, 0.2, 1), f"Simulating {name}"),
         samples=samples,
@@ -96,16 +104,22 @@ def run(
     covered, lossy = assumptions_of(scenario, record).covered, LOSS in trace.left_assumptions
     left = tuple(each for each in trace.left_assumptions if each not in covered)
     trace = replace(trace, left_assumptions=left)
-    verdict = _after_run(schedule.verdict, trace, lossy)
+    verdict = _after_run(schedule.verdict, trace, lossy, by_priority(scenario))
     loops = _with_guarantees(trace.loops, verdict, record)
-    return Run(name, verdict, replace(trace, loops=loops, states=_named(trace.states, scenario)))
+    loops["battery_life"] = battery_lives(scenario, trace.senders)
+    messages = message_table(scenario, policy, schedule.verdict, trace.senders)
+    sent = trace.transmissions
+    if scenario.messages:
+        sent = sent[sent["loop"].isin(loops["loop"])].reset_index(drop=True)
+    trace = replace(trace, loops=loops, transmissions=sent, states=_named(trace.states, scenario))
+    return Run(name, verdict, trace, messages)
 
 
 def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[Node]:
     """The loops as members of the simulated network. They serve one run: a rule has a state."""
-    entries, nodes = () if record.triggers_send else entries_of(verdict), []
-    for number, proof in enumerate(proofs_of(setting.scenario, record)):
-        loop, sending = proof.loop, proof.node(setting, entries[number] if entries else None)
+    planned, nodes = replace(verdict, certificate=None) if record.triggers_send else verdict, []
+    for proof, entry in placed(setting.scenario, record, planned):
+        loop, sending = proof.loop, proof.node(setting, entry)
         own = {key: getattr(loop, key) for key in ("start", "disturbance", "priority", "setpoint")}
         if loop.delay is not None:
             own["delay"] = setting.scenario.delay_of(loop)
@@ -117,6 +131,7 @@ def nodes_of(setting: Setting, record: PolicyRecord, verdict: Verdict) -> list[N
 
 def trace_of(
     scenario: Scenario,
+    sending: Sending,
     nodes: Sequence[Node],
     policy: Policy,
     horizon: float,
@@ -124,8 +139,8 @@ def trace_of(
     *,
     samples: int = 0,
     record_samples: bool = False,
-) -> Trace:
-    """Simulate these nodes on the scenario's channel, with its faults and its seed."""
+) -> NetworkTrace:
+    """Simulate these nodes on the scenario's channel, with its messages, faults and seed."""
     try:
         with one_thread():
             return simulate(
@@ -142,6 +157,8 @@ def trace_of(
                 samples=samples,
                 record_samples=record_samples,
                 progress=progress,
+                traffic=traffic_of(scenario, sending),
+                timers=timers_of(scenario, policy, nodes),
             )
     except SetupError as error:
         raise InputError(Mistake(error.message, file_of(scenario), key=error.key)) from None
@@ -151,17 +168,22 @@ def _check_size(setting: Setting, record: PolicyRecord, verdict: Verdict) -> Non
     """Refuse a run with too many events. No loop has more than one in a slot."""
     slot, gaps = setting.scenario.slot, {}
     for loop in verdict.loops:
-        own = setting.tasks[loop.loop].longest_wait if record.follows_triggers else loop.period
+        own = setting.tasks[loop.loop].longest_wait
+        if not (
+            record.follows_triggers or (by_priority(setting.scenario) and math.isnan(loop.period))
+        ):
+            own = loop.period
         gaps[loop.loop] = own if own > slot else slot
     check_events(setting.scenario, gaps)
 
 
-def _after_run(verdict: Verdict, trace: Trace, lossy: bool) -> Verdict:
+def _after_run(verdict: Verdict, trace: NetworkTrace, lossy: bool, arbitrated: bool) -> Verdict:
     """A certificate speaks only for a run that kept to its assumptions, and to the certificate."""
     if verdict.status == "certified":
         late = trace.misses
         misses = int((late["cause"] != "join").sum()) if lossy else len(late)
-        conflicts, doubt = int(trace.loops["conflicts"].sum()), ""
+        misses += int(trace.senders["late"].sum())
+        conflicts, doubt = 0 if arbitrated else int(trace.loops["conflicts"].sum()), ""
         if trace.left_assumptions:
             left = "; ".join(trace.left_assumptions)
             doubt = f"This run left the certificate's assumptions: {left}."

@@ -12,13 +12,13 @@ import numpy as np
 from abstraction.gains.attack import GainAttack, attack
 from abstraction.gains.checker.table import GainClaim
 from abstraction.gains.delta.attack import Attack, attack_error_bound
+from abstraction.gains.sampling import Sampling
 from abstraction.numerics.errors import AutomatonError
 from abstraction.timing.automaton import Automaton
 from abstraction.timing.deadlines import DeadlineAttack, attack_deadlines
 from abstraction.timing.verify import results
 from abstraction.timing.verify import verify as attack_automaton
 from abstraction.timing.verify.results import Violation
-from scheduler.certificate import entries_of
 from scheduler.checker.entries import Entry
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.pipeline.abstract import Source, abstract
@@ -30,6 +30,7 @@ from workbench.proofs.gain import GainProof, gain_claim
 from workbench.proofs.kinds import proofs_of, setting_of, timed_loops
 from workbench.proofs.periods import gain_key, period_of, sampling_of
 from workbench.proofs.setting import Resources
+from workbench.proofs.timers import placed
 from workbench.proofs.timing import deadlines_of
 from workbench.scenario import Loop, Scenario, load_scenario
 from workbench.scenario.model import file_of
@@ -141,7 +142,7 @@ def verify(
         for loop in loops:
             if fault := mismatch(loop, given[loop.name]):
                 warnings.warn(fault, InputWarning, stacklevel=2)
-            gaps = gains[loop.name].gaps if loop.name in gains else None
+            gaps = (gains[loop.name][0], gains[loop.name][1].gaps) if loop.name in gains else None
             control, automaton = loop.control, given[loop.name]
             held = gain_key(loop), sampling_of(scenario, loop), repr(errors.get(loop.name))
             keys[loop.name] = (control.key, control.deadband, automaton.key, held, gaps)
@@ -156,9 +157,9 @@ def verify(
                 if own:
                     result = _with_deadlines(result, scenario, loop, resources, effort)
             if loop.name in gains:
-                result = _with_gain(result, scenario, loop, gains[loop.name], effort)
+                result = _with_gain(result, scenario, loop, *gains[loop.name], effort)
             if loop.name in errors:
-                result = _with_error_bound(result, scenario, loop, errors[loop.name], effort)
+                result = _with_error_bound(result, loop, *errors[loop.name], effort)
             found[key] = result
     return {name: found[key] for name, key in keys.items()}
 
@@ -193,9 +194,14 @@ def _with_deadlines(
 
 
 def _with_gain(
-    result: Verification, scenario: Scenario, loop: Loop, claim: GainClaim, effort: float
+    result: Verification,
+    scenario: Scenario,
+    loop: Loop,
+    sampling: Sampling,
+    claim: GainClaim,
+    effort: float,
 ) -> Verification:
-    proved = (loop.control, sampling_of(scenario, loop), claim.gaps, claim.lead, claim.proof)
+    proved = (loop.control, sampling, claim.gaps, claim.lead, claim.proof)
     with one_thread():
         found = attack(*proved, silence=claim.silence, seed=scenario.seed, effort=effort)
     if found.passed:
@@ -205,9 +211,9 @@ def _with_gain(
 
 
 def _with_error_bound(
-    result: Verification, scenario: Scenario, loop: Loop, proof: dict[str, Any], effort: float
+    result: Verification, loop: Loop, sampling: Sampling, proof: dict[str, Any], effort: float
 ) -> Verification:
-    proved = (loop.control, sampling_of(scenario, loop), proof["gaps"], proof["lead"], proof)
+    proved = (loop.control, sampling, proof["gaps"], proof["lead"], proof)
     values = round(_VALUES * min(max(effort, 0.25), 2))
     with one_thread():
         found = attack_error_bound(*proved, most_values=values)
@@ -220,21 +226,22 @@ def _with_error_bound(
 
 def _error_bounds(
     scenario: Scenario, automata: Mapping[str, Automaton], resources: Resources
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, tuple[Sampling, dict[str, Any]]]:
     """The proofs of send-on-delta: on the slots of `regional`, or on even gaps if it has none."""
-    proofs = list(enumerate(proofs_of(scenario, REGIONAL)))
-    if not (own := {n: each for n, each in proofs if isinstance(each, DeltaProof)}):
+    if not any(isinstance(each, DeltaProof) for each in proofs_of(scenario, REGIONAL)):
         return {}
     setting, found = setting_of(scenario, REGIONAL, automata, resources), {}
-    entries = entries_of(checked_plan(setting, REGIONAL).verdict)
-    for number, proof in own.items():
-        entry = entries[number] if entries else proof.even_entry(setting)
-        if not isinstance(bound := proof.error_bound(setting, entry), str):
-            found[proof.loop.name] = bound
+    for proof, entry in placed(scenario, REGIONAL, checked_plan(setting, REGIONAL).verdict):
+        if isinstance(proof, DeltaProof):
+            bound = proof.error_bound(setting, entry or proof.even_entry(setting))
+            if not isinstance(bound, str):
+                found[proof.loop.name] = proof.sampling, bound
     return found
 
 
-def _gains(scenario: Scenario, timed: set[str], resources: Resources) -> dict[str, GainClaim]:
+def _gains(
+    scenario: Scenario, timed: set[str], resources: Resources
+) -> dict[str, tuple[Sampling, GainClaim]]:
     """The proofs of the loops that ask for one: on the best table, or on even gaps with none.
 
     A loop that only has a `period` gets the proof at that period, if that is certified.
@@ -242,17 +249,15 @@ def _gains(scenario: Scenario, timed: set[str], resources: Resources) -> dict[st
     if not BEST_PERIODIC.is_default(scenario):
         return {}
     setting, gains = setting_of(scenario, BEST_PERIODIC, {}, resources), {}
-    own = (
-        entries_of(checked_plan(setting, PERIODIC).verdict) if PERIODIC.is_default(scenario) else ()
-    )
-    best = entries_of(checked_plan(setting, BEST_PERIODIC).verdict)
-    for number, loop in enumerate(scenario.loops):
-        if own and loop.period is not None:
-            gains[loop.name] = gain_claim(own[number])
-        if loop.asks_performance:
-            gaps = best[number].gaps if best else [period_of(scenario, loop, resources).slots]
-            proof = GainProof(scenario, loop, BEST_PERIODIC)
+    if PERIODIC.is_default(scenario):
+        for proof, entry in placed(scenario, PERIODIC, checked_plan(setting, PERIODIC).verdict):
+            if entry and proof.loop.period is not None:
+                gains[proof.loop.name] = proof.sampling, gain_claim(entry)
+    best = checked_plan(setting, BEST_PERIODIC).verdict
+    for proof, entry in placed(scenario, BEST_PERIODIC, best):
+        if (loop := proof.loop).asks_performance and isinstance(proof, GainProof):
+            gaps = entry.gaps if entry else [period_of(scenario, loop, resources).slots]
             silence = loop.name not in timed and loop.control.delta is None
             if claim := proof.search(setting, Entry.cycle(gaps), silence=silence):
-                gains[loop.name] = claim
+                gains[loop.name] = proof.sampling, claim
     return gains

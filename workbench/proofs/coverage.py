@@ -13,15 +13,31 @@ import numpy as np
 from scheduler.wording import counted, duration, listed
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.network.channels import Csma
-from workbench.proofs.payloads import least_bytes, may_send_state, payload_misfit, slot_bytes
+from workbench.proofs.payloads import (
+    bytes_for,
+    least_bytes,
+    may_send_state,
+    payload_misfit,
+    slot_bytes,
+)
 from workbench.proofs.protocol import Proof, Sending
+from workbench.proofs.traffic import bus_assumptions, by_priority
 from workbench.scenario import Scenario
 from workbench.scenario.loop import given_keys
 
 LOSS, DELAY, ABSOLUTE_DISTURBANCE = "packet loss", "actuation delay", "absolute disturbance"
 NOISE = "measurement noise"
-_NAMES = {"Faults.noise": NOISE}
+ERRORS = "bus errors"
+_NAMES = {
+    "Faults.noise": NOISE,
+    "Faults.errors": ERRORS,
+    "Faults.min_delay": "varying delay",
+    "Can.drift": "clock drift",
+    "Can.access": "access by priority",
+}
 """As the simulator calls them. Any other condition has its field's name."""
+OWN_CLOCKS = frozenset({"varying delay", "clock drift", "access by priority"})
+"""What a proof covers if it heeds `Sampling.least_delay` and `Sampling.drift`."""
 RANGES = "parameter ranges"
 DELTA = "send-on-delta"
 LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
@@ -29,10 +45,10 @@ LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
 
 _LISTED = {
     "Scenario": "loops slot horizon seed channel faults name join_window delay_given delay_slots "
-    "warnings _timing _parameters _formulas _file _simulated",
+    "warnings messages energy _timing _parameters _formulas _file _simulated",
     "Loop": "name parameters A B E dt W K x0 trigger feedback lqr poles weights requirement C "
     "observer period heartbeat check_period partition start disturbance priority states inputs "
-    "outputs plant design limits dynamics operating_point delay compensate",
+    "outputs payload plant design limits dynamics operating_point delay compensate",
     "ControlLoop": "plant controller trigger weights requirement design_point",
     "Requirement": "tolerance gain deviation",
     "Observer": "C L D",
@@ -45,7 +61,7 @@ _LISTED = {
     "Always": "heartbeat",
     "Faults": "delay loss burst burst_chain max_losses retries kicks",
     "Fcfs": "",
-    "Can": "extended",
+    "Can": "extended data_rate headroom",
     "Csma": "backoff_period min_exponent max_exponent max_backoffs ack_wait",
 }
 """What every proof takes into account, and what `conditions_of` weighs by rules of its own."""
@@ -63,7 +79,9 @@ def conditions_of(proof: Proof, room: int | None) -> set[str]:
         ABSOLUTE_DISTURBANCE: isinstance(loop.disturbance, AbsoluteDisturbance),
         RANGES: loop.uncertain is not None,
         "kicks": any(kick.loop in (None, loop.name) for kick in faults.kicks),
-        "message size": room is not None and least_bytes(loop) > room,
+        "message size": least_bytes(loop) > bytes_for(scenario, loop, room),
+        "other messages": on_events and bool(scenario.messages),
+        "headroom": on_events and bool(getattr(scenario.channel, "headroom", 0)),
         "random backoff": on_events and isinstance(scenario.channel, Csma),
         "silence within a deadband": control.deadband > 0 and (on_events or proof.has_rule),
     }
@@ -108,20 +126,26 @@ def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
             "The radio's random backoff must be off: each frame is taken to start with its slot, "
             "and a wait before it is a delay that the proof does not cover."
         )
+    yield from bus_assumptions(scenario)
     if (room := slot_bytes(scenario)) is not None and not payload_misfit(scenario):
+        place = f"the payload of {counted(room, 'byte')} in a slot"
+        if by_priority(scenario) or any(loop.payload is not None for loop in scenario.loops):
+            place = "its loop's payload"
         content = "the state, or the inputs where the state is too long"
         if not all(map(may_send_state, scenario.loops)):
             content = "the outputs, the inputs or the state, whichever its loop sends"
-        yield (
-            f"A message fits the payload of {counted(room, 'byte')} in a slot: it carries "
-            f"{content}, in single precision if need be."
-        )
+        yield (f"A message fits {place}: it carries {content}, in single precision if need be.")
 
 
 def frame_time_warning(scenario: Scenario) -> str:
     """A sentence if the slot comes from a bit rate and no delay is given, and else ""."""
     without = [loop.name for loop in scenario.loops if loop.delay is None]
-    if not scenario.slot_from_bit_rate or scenario.delay_given or not without:
+    if (
+        not scenario.slot_from_bit_rate
+        or scenario.delay_given
+        or not without
+        or by_priority(scenario)
+    ):
         return ""
     whose = f" for {listed(without)}" * (len(without) < len(scenario.loops))
     return (

@@ -19,11 +19,13 @@ from scheduler.problem import LoopGuarantee, Problem, Schedule, Verdict
 from scheduler.ticks import ticks_down, ticks_up
 from scheduler.wording import Finding, counted, duration, listed, percent, span
 from workbench.proofs.gain import GainProof
+from workbench.proofs.message_slots import beside_messages
 from workbench.proofs.periods import gain_key, period_of, period_or_error, sampling_of, seconds
 from workbench.proofs.plans import check_plan, holding, proved_plan, with_periods
 from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import required_phrase, required_word
+from workbench.proofs.traffic import longest_gap
 from workbench.scenario import Loop
 
 _MARGINS = (1.002, 1.02, 1.2)
@@ -35,6 +37,7 @@ _LIMITS = {
     "stability": "set by stability and not by the gain: one slot more is unstable",
     "cap": "set by the cap and not by the {word}: no period is longer than ten of the continuous "
     "loop's slowest time constant, or than a million slots",
+    "errors": "set by the interval of the errors, of which each may ruin one of its frames",
     "heartbeat": "set by the heartbeat and not by the {word}",
 }
 
@@ -42,13 +45,13 @@ _LIMITS = {
 def best_periodic(name: str, setting: Setting, sending: Sending) -> Schedule:
     """A table with the longest periods at which every requirement is proved."""
     loops = setting.scenario.loops
-    found = [_best(setting, loop) for loop in loops]
+    plan, found = partial(_table, name, loops), [_best(setting, loop) for loop in loops]
     periods = {n: each.slots if isinstance(each, Period) else 1 for n, each in enumerate(found)}
     for loop, each in zip(loops, found, strict=True):
         if isinstance(each, LoopError):
-            made = _table(name, loops, with_periods(setting, periods))
+            made = beside_messages(plan, setting.scenario)(with_periods(setting, periods))
             return replace(made, verdict=Verdict("unknown", f"For {loop.name}: {each.message}"))
-    made = proved_plan(partial(_table, name, loops), setting, sending, periods)
+    made = proved_plan(plan, setting, sending, periods)
     if made.verdict.bottlenecks:
         return replace(made, verdict=made.verdict.noting(*_binding(setting, periods)))
     return made
@@ -63,7 +66,7 @@ def own_periods(name: str, setting: Setting, sending: Sending) -> Schedule:
         else:
             periods[number] = ticks_down(loop.period, scenario.slot)
     problem = with_periods(setting, {n: max(p, 1) for n, p in periods.items()})
-    made = _table(name, scenario.loops, problem, exact=True)
+    made = beside_messages(partial(_table, name, scenario.loops, exact=True), scenario)(problem)
     if short := [scenario.loops[number].name for number, slots in periods.items() if slots < 1]:
         reason = (
             f"The period of {listed(short)} is shorter than one slot of {duration(scenario.slot)}."
@@ -134,6 +137,8 @@ def _binding(setting: Setting, periods: Mapping[int, int]) -> Iterator[Finding]:
     for number, loop in enumerate(setting.scenario.loops):
         if periods[number] == shortest:
             limit = period_of(setting.scenario, loop, setting.resources).limited_by
+            if shortest == longest_gap(setting.scenario):
+                limit = "errors"
             if limit == "stability" and loop.control.requirement.gain is None:
                 limit = "margin"
             groups.setdefault((limit, required_word([loop])), []).append(loop.name)

@@ -19,7 +19,6 @@ from abstraction.gains.checker.table import (
 )
 from abstraction.gains.delta.noise import noise_spread, require_error_above_noise
 from abstraction.gains.periods import ideal_gain, required_gain, uncovered
-from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.model.triggers import NoTrigger
@@ -30,7 +29,15 @@ from scheduler.problem import LoopGuarantee, Task
 from scheduler.ticks import ticks_down
 from scheduler.wording import listed
 from sims.parts import SendRule
-from workbench.proofs.coverage import ABSOLUTE_DISTURBANCE, DELAY, LINEAR_PARTS, LOSS, NOISE
+from workbench.proofs.coverage import (
+    ABSOLUTE_DISTURBANCE,
+    DELAY,
+    ERRORS,
+    LINEAR_PARTS,
+    LOSS,
+    NOISE,
+    OWN_CLOCKS,
+)
 from workbench.proofs.periods import (
     gain_key,
     input_error,
@@ -50,6 +57,7 @@ from workbench.proofs.statements import (
     held_outputs,
     required_word,
 )
+from workbench.proofs.traffic import by_priority, error_losses
 
 
 class GainProof(Proof):
@@ -66,12 +74,11 @@ class GainProof(Proof):
         """Whether the proof of the gain is itself to cover the slots that stay unused."""
         return self.has_rule
 
-    @property
-    def sampling(self) -> Sampling:
-        return sampling_of(self.scenario, self.loop)
-
     def covers(self, mixed: bool) -> frozenset[str]:
         covered, control = LINEAR_PARTS | {LOSS, DELAY, ABSOLUTE_DISTURBANCE}, self.loop.control
+        covered |= OWN_CLOCKS
+        if by_priority(self.scenario) or error_losses(self.scenario):
+            covered |= {ERRORS}
         if control.tuning or control.delta:  # What is proved is of a run that is linear in noise.
             covered |= {NOISE}
         # The retries of timed loops would make a shared chain's steps depend on its state.
@@ -85,7 +92,7 @@ class GainProof(Proof):
         sampling, word = samplings[0], required_word(loops)
         said = [
             f"{word.capitalize()}s are proved from rest, for every disturbance, with "
-            f"{channel_clause(samplings)}."
+            f"{channel_clause(samplings, by_priority(proofs[0].scenario))}."
         ]
         if moved := [loop.name for loop in loops if loop.setpoint]:
             said.append(
@@ -190,7 +197,8 @@ class GainProof(Proof):
         return replace(found, statement=said)
 
     def node(self, setting: Setting, entry: Entry | None) -> dict[str, Any]:
-        slot, held = self.scenario.slot, setting.tasks[self.loop.name].longest_wait
+        slot = self.sampling.slot
+        held = slot if self.timer else setting.tasks[self.loop.name].longest_wait
         follows = self.sending.follows_triggers
         node = {"time_triggered": True, "period": held if follows else None}
         if self.loop.control.tuning is not None:

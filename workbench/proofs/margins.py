@@ -10,7 +10,7 @@ from abstraction.numerics.display import outward
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee
 from scheduler.wording import duration, listed
-from workbench.proofs.periods import gain_key, sampling_of
+from workbench.proofs.periods import gain_key
 from workbench.proofs.protocol import Proof
 from workbench.proofs.setting import Setting
 
@@ -24,10 +24,10 @@ def with_margins(
     found: LoopGuarantee, setting: Setting, proof: Proof, entry: Entry
 ) -> LoopGuarantee:
     """The guarantee of a loop that is sampled in every slot of its entry, with its margins."""
-    sampling, loop = sampling_of(setting.scenario, proof.loop), proof.loop
+    sampling, loop = proof.sampling, proof.loop
     key = ("margins", gain_key(loop), sampling, entry.gaps)
     gain, delay = setting.resources.proved(key, lambda: margins(loop.control, sampling, entry.gaps))
-    sentence = _statement(Margins(gain, delay), sampling, proof.is_silent(entry))
+    sentence = _statement(Margins(gain, delay), sampling, proof.is_silent(entry), proof.timer)
     return replace(
         found, statement=f"{found.statement} {sentence}", gain_margin=gain, delay_margin=delay
     )
@@ -68,10 +68,16 @@ def _thickness(loop: LoopGuarantee) -> float:
     )
 
 
-def _statement(found: Margins, sampling: Sampling, silent: bool) -> str:
+def _statement(
+    found: Margins, sampling: Sampling, silent: bool, timer: Sampling | None = None
+) -> str:
     if found == (1, 0):
         return "No gain margin and no delay margin were found on these slots."
-    condition = "If it sends in every reserved slot, it" if silent else "It"
+    condition = (
+        f"If it sends {'every sample' if timer else 'in every reserved slot'}, it"
+        if silent
+        else "It"
+    )
     return (
         f"{condition} stays stable{under_losses(sampling)} with the actuator's gain multiplied or "
         f"divided by up to {outward(found.gain, 4):g} (the gain margin), or with up to "

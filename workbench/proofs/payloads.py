@@ -8,6 +8,7 @@ from scheduler.wording import counted, listed
 from sims.errors import SetupError
 from sims.network.channels import slot_for
 from sims.network.channels.can import MAX_STANDARD_ID
+from workbench.proofs.traffic import bus_of, by_priority
 from workbench.scenario import Loop, Scenario
 
 FLOAT_BYTES = 4
@@ -30,17 +31,34 @@ def slot_bytes(scenario: Scenario) -> int | None:
     """The data in all frames that one slot holds, or None if the scenario gives no payload."""
     if scenario.payload is None:
         return None
-    frames = ticks_down(scenario.slot, _frame(scenario, scenario.payload))
-    return scenario.payload * max(frames, 1)
+    return scenario.payload * _frames(scenario, scenario.payload)
+
+
+def bytes_for(scenario: Scenario, loop: Loop, room: int | None) -> float:
+    """The data that this loop sends at once: `room`, the `slot_bytes`, unless it has a payload."""
+    if room is None:
+        return math.inf
+    return room if loop.payload is None else loop.payload * _frames(scenario, loop.payload)
 
 
 def payload_misfit(scenario: Scenario) -> tuple[str, str] | None:
     """The finding and its remedy, if some loop's shortest message is too long for a slot."""
     if (room := slot_bytes(scenario)) is None:
         return None
-    if not (long := [loop for loop in scenario.loops if least_bytes(loop) > room]):
+    if not (
+        long := [
+            loop for loop in scenario.loops if least_bytes(loop) > bytes_for(scenario, loop, room)
+        ]
+    ):
         return None
     needed = max(map(least_bytes, long))
+    if by_priority(scenario) or any(loop.payload is not None for loop in long):
+        names = listed([loop.name for loop in long])
+        fd = " Above 8 bytes that takes CAN FD: set data_rate in [channel]." * (
+            needed > 8 and getattr(scenario.channel, "data_rate", 1) is None
+        )
+        finding = f"The payload of {names} is too short for {FLOAT_BYTES} bytes for each number."
+        return finding, f"Give {names} payload = {needed}.{fd}"
     finding = (
         f"A slot carries {counted(room, 'byte')}, which is too few for the message of "
         f"{listed([loop.name for loop in long])}. With {FLOAT_BYTES} bytes for each number, "
@@ -64,6 +82,15 @@ def fitting_channel(scenario: Scenario) -> dict[str, float]:
     if (frames > 1) if scenario.slot_from_bit_rate else (scenario.slot < time):
         keys["slot"] = float(f"{time:.14g}")
     return keys
+
+
+def _frames(scenario: Scenario, payload: int) -> int:
+    """Those of one update. On a priority bus that is one, and a slot keeps room for an error."""
+    if by_priority(scenario):
+        return 1
+    errors = bus_of(scenario).errors
+    room = scenario.slot - float(errors.overhead if errors else 0)
+    return max(ticks_down(max(room, 0.0), _frame(scenario, payload)), 1)
 
 
 def _is_allowed(scenario: Scenario, payload: int) -> bool:

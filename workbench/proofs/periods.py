@@ -14,20 +14,28 @@ from scheduler.problem import Task
 from workbench.errors import InputError, Mistake
 from workbench.proofs.setting import Resources
 from workbench.proofs.statements import OWN_CHAINS
+from workbench.proofs.traffic import delay_range, error_losses, longest_gap
 from workbench.scenario import Loop, Scenario
 from workbench.scenario.model import file_of
 
 
 def sampling_of(scenario: Scenario, loop: Loop) -> Sampling:
-    """The slot, the loop's delay and the losses, as a gain proof takes them."""
+    """The slot, the loop's delay and the losses, as a gain proof takes them.
+
+    On a priority bus the delay is that of a frame that need not wait.
+    """
     faults, limit = scenario.faults, scenario.faults.max_losses
+    least, most = delay_range(scenario, loop)
+    senders = len(scenario.loops) + len(scenario.messages)
     return Sampling(
         scenario.slot,
-        scenario.delay_of(loop),
+        most,
         faults.loss_rate,
         faults.burst,
-        shared_chain=faults.burst_chain == "shared" and len(scenario.loops) > 1,
-        max_losses=None if limit is None else (limit.at_most, limit.in_any),
+        shared_chain=faults.burst_chain == "shared" and senders > 1,
+        max_losses=error_losses(scenario) or ((limit.at_most, limit.in_any) if limit else None),
+        least_delay=least,
+        drift=getattr(scenario.channel, "drift", 0.0),
     )
 
 
@@ -42,7 +50,7 @@ def period_or_error(
     scenario: Scenario, loop: Loop, resources: Resources, most: int = MAX_SLOTS
 ) -> Period | LoopError:
     """The longest period of at most `most` slots that meets the requirement, or the error."""
-    sampling = sampling_of(scenario, loop)
+    sampling, most = sampling_of(scenario, loop), int(min(most, longest_gap(scenario)))
 
     def search() -> Period | LoopError:
         try:

@@ -1,26 +1,24 @@
 """Plans in which loops hold periods, each with its proof on its actual gaps, and their check."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from abstraction.numerics.errors import LoopError
 from scheduler.certificate import entries_of
-from scheduler.checker import check_reservations
 from scheduler.checker.entries import Entry
 from scheduler.problem import Problem, Schedule, Verdict
 from scheduler.wording import Finding, counted, listed, span
 from workbench.proofs.delta import DeltaProof
 from workbench.proofs.kinds import proofs_of
+from workbench.proofs.message_slots import Planner, beside_messages, check_slots
 from workbench.proofs.periods import period_of, period_or_error, period_task, sampling_of
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import OWN_CHAINS, required_phrase, required_word
 from workbench.scenario import Loop
 from workbench.text import shown
-
-Planner = Callable[[Problem], Schedule]
 
 _ATTEMPTS = 12
 
@@ -29,7 +27,7 @@ def with_proofs(plan: Planner, setting: Setting, sending: Sending) -> Schedule:
     """The plan for the scenario's triggers, with a proof for each loop that holds a period."""
     scenario, held = setting.scenario, _held(setting, sending)
     if not held:
-        return plan(setting.problem)
+        return beside_messages(plan, scenario)(setting.problem)
     periods = {
         n: period_of(scenario, each.loop, setting.resources).slots for n, each in held.items()
     }
@@ -79,7 +77,7 @@ def proved_plan(
     """
     held, periods = _held(setting, sending), dict(periods)
     for attempt in range(_ATTEMPTS):
-        made = plan(with_periods(setting, periods))
+        made = beside_messages(plan, setting.scenario)(with_periods(setting, periods))
         if not (entries := entries_of(made.verdict)):
             return made
         if obstacle := next(filter(None, (proof.obstacle for proof in held.values())), ""):
@@ -146,7 +144,7 @@ def check_plan(
         problem = with_periods(setting, periods)
     except (LookupError, TypeError, ValueError, ArithmeticError):
         return [f"The certificate must list the slots of {len(setting.scenario.loops)} loops."]
-    return check_reservations(certificate, problem) or [
+    return check_slots(certificate, problem, setting.scenario) or [
         f"Loop {proof.loop.name!r}: {fault}"
         for number, proof in enumerate(proofs_of(setting.scenario, sending))
         for fault in proof.check(setting, Entry.read(certificate["loops"][number]))

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+from abstraction.gains.sampling import Sampling
 from abstraction.timing.automaton import Automaton
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee, Task
+from workbench.proofs.periods import sampling_of
 from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Loop, Scenario
 
@@ -56,9 +58,15 @@ class Proof(ABC):
     scenario: Scenario
     loop: Loop
     sending: Sending
+    timer: Sampling | None = None
+    """On a priority bus, the loop's period as its slot, with the delays that its frames meet."""
 
     holds_period: ClassVar[bool] = False
     """Whether the guarantee is proved on the loop's actual slots, and not by its automaton."""
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.timer or sampling_of(self.scenario, self.loop)
 
     @property
     def has_rule(self) -> bool:

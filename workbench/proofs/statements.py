@@ -6,7 +6,7 @@ from typing import Any
 
 from abstraction.gains.periods import reference_name
 from abstraction.gains.sampling import Sampling
-from abstraction.numerics.display import at_most, outward
+from abstraction.numerics.display import at_most, denoised, outward
 from scheduler.wording import duration, listed
 from workbench.scenario import Loop
 
@@ -116,12 +116,19 @@ def error_statement(loop: Loop, proof: Mapping[str, Any]) -> str:
     )
 
 
-def channel_clause(samplings: Sequence[Sampling]) -> str:
+def channel_clause(samplings: Sequence[Sampling], arbitrated: bool = False) -> str:
     """The delays and the losses of these loops, which differ in their delays alone."""
     sampling, delays = samplings[0], sorted({each.delay for each in samplings})
     delay = f"a constant delay of {duration(delays[0])}" if delays[0] else "no delay"
     if len(delays) > 1:
         delay = f"each loop's constant delay, of {duration(delays[0])} to {duration(delays[-1])},"
+    if arbitrated:
+        delay = "any delay in its loop's range for each frame,"
+    elif varying := next((each for each in samplings if each.least_delay is not None), None):
+        own = " (but a loop's own delay is constant)" * any(
+            s.least_delay is None for s in samplings
+        )
+        delay = f"any delay {delay_span(varying)} for each packet{own},"
     if sampling.max_losses is not None:
         loss = "at most {} lost in any {} reserved slots".format(*sampling.max_losses)
     elif sampling.loss and sampling.burst is not None:
@@ -131,6 +138,12 @@ def channel_clause(samplings: Sequence[Sampling]) -> str:
     else:
         loss = "no loss"
     return f"{delay} and {loss}"
+
+
+def delay_span(sampling: Sampling) -> str:
+    """As in: from 1 ms to 3 ms. It lies within the range that is proved."""
+    least, most = denoised(sampling.least_delay or 0.0), denoised(sampling.delay)
+    return f"from {duration(outward(least, 4, up=True))} to {duration(outward(most, 4))}"
 
 
 def _where(loop: Loop) -> str:

@@ -99,7 +99,9 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         bad = (
             row["diverged"]
             if column == "cost"
-            else column in ("misses", "conflicts") and row[column]
+            else column in ("misses", "conflicts")
+            and row[column]
+            and (column == "misses" or row["verdict"] != "certified")
         )
         return el(
             "dd", column + " alarm" * bool(bad), el("span", "", now[column]), *earlier(column)

@@ -10,12 +10,14 @@ from workbench.errors import InputError
 from workbench.figures.selection import by_urgency
 from workbench.figures.style import CONFIG, loop_colour
 from workbench.figures.timelines import timeline
-from workbench.findings import best_choice, findings, summary_rows, words
+from workbench.findings import best_choice, findings, first_ranked, summary_rows, words
+from workbench.findings.traffic import traffic_tables
 from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.results import Results
 from workbench.report import basis, cards, panels
 from workbench.report.loop_table import loop_table
 from workbench.report.markup import Markup, el
+from workbench.report.traffic import MOST_ROWS, text_table
 from workbench.scenario import Loop
 from workbench.text import grouped
 
@@ -52,6 +54,12 @@ def render_report(comparison: Results) -> str:
             _chart(timeline(comparison, signal="size"), "timeline"),
         ),
         _panel("Loop by loop", panels.LOOPS, loop_table(comparison, list(comparison.verdicts))),
+        *(
+            _panel(each.title, each.caption, text_table(each))
+            for each in traffic_tables(
+                comparison, (first_ranked(comparison) or rows[0])["policy"], MOST_ROWS
+            )
+        ),
         *_loops(comparison),
         _panel(
             "Inputs",

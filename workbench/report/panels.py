@@ -22,6 +22,7 @@ from workbench.findings.words import brief_time, follows_triggers, number, polic
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import decides_in_slots
 from workbench.proofs.statements import controller_words, feedback_law, level_key
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
@@ -84,6 +85,8 @@ def automaton_panels(
     """The figures of a loop's timing that apply to it, in the order of `PANELS`."""
     run, shown = f"{policy_label(policy)} run.", (comparison, loop, policy)
     updates = partial(updates_against_deadlines, *shown)
+    if decides_in_slots(loop_of(comparison.scenario, loop)) and by_priority(comparison.scenario):
+        return {}  # These figures are of reserved slots.
     if decides_in_slots(loop_of(comparison.scenario, loop)):
         return {
             "slots": Panel(
@@ -129,6 +132,8 @@ def automaton_facts(comparison: Results, loop: str) -> dict[str, str]:
     """The loop's timing and its gain K, by name."""
     automaton, own = comparison.automata[loop], loop_of(comparison.scenario, loop)
     gain = _feedback_facts(own)
+    if decides_in_slots(own) and by_priority(comparison.scenario):
+        return {"Trigger": own.trigger.kind, "Worst case": "sends every sample", **gain}
     if decides_in_slots(own):
         return {
             "Trigger": own.trigger.kind,

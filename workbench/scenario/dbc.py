@@ -41,26 +41,13 @@ class Message:
     switch_rate: bool = True
     written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """Its table in a saved scenario."""
+    source: bytes = field(default=b"", compare=False, repr=False)
+    """The DBC file that it was read from, which has its signals."""
 
 
 def read_dbc(content: bytes) -> tuple[list[dict[str, Any]], set[str]]:
     """A [[message]] table for each message, and the names of those that events also send."""
-    from cantools import database
-
-    log = logging.getLogger("cantools")
-    level = log.level
-    log.setLevel(logging.ERROR)  # It warns of repeated names and identifiers, as the reader does.
-    try:
-        text = content.decode("utf-8-sig", errors="replace")  # Only comments go beyond ASCII.
-        loaded: Any = database.load_string(_VALUE_NAMES.sub("", text), "dbc", strict=False)
-    except Exception as error:
-        cause = " ".join(str(getattr(error, "e_dbc", None) or error).split())
-        raise InputError(
-            f"This DBC file does not load: {cause[:200]!r}. Correct it, or save it again "
-            "from the tool that made it."
-        ) from None
-    finally:
-        log.setLevel(level)
+    loaded = _load(content)
     if not loaded.messages:
         raise InputError("This DBC file has no messages. Name another, or remove the key.")
     tables = [
@@ -76,6 +63,25 @@ def read_dbc(content: bytes) -> tuple[list[dict[str, Any]], set[str]]:
         for each in loaded.messages
     ]
     return tables, {m.name for m in loaded.messages if _ON_EVENTS.search(str(m.send_type))}
+
+
+def _load(content: bytes) -> Any:
+    from cantools import database
+
+    log = logging.getLogger("cantools")
+    level = log.level
+    log.setLevel(logging.ERROR)  # It warns of repeated names and identifiers, as the reader does.
+    try:
+        text = content.decode("utf-8-sig", errors="replace")  # Only comments go beyond ASCII.
+        return database.load_string(_VALUE_NAMES.sub("", text), "dbc", strict=False)
+    except Exception as error:
+        cause = " ".join(str(getattr(error, "e_dbc", None) or error).split())
+        raise InputError(
+            f"This DBC file does not load: {cause[:200]!r}. Correct it, or save it again "
+            "from the tool that made it."
+        ) from None
+    finally:
+        log.setLevel(level)
 
 
 def write_dbc(
@@ -106,7 +112,25 @@ def write_dbc(
     kind = "CAN FD" if any(each.fd for each in messages) else "CAN"
     lines = ['VERSION ""', "BS_:", "BU_:", *frames, _DEFINITIONS, f'BA_ "BusType" "{kind}";']
     bus: Any = database.load_string("\n".join([*lines, *attributes]), "dbc")
+    if source := next((each.source for each in messages if each.source), None):
+        _copy_signals(_load(source), bus)
     return str(bus.as_dbc_string())
+
+
+def _copy_signals(source: Any, bus: Any) -> None:
+    """Give the bus the file's nodes, and each message that still holds them its signals."""
+    known = {each.name: each for each in source.messages}
+    for node in source.nodes:
+        node.dbc = None  # The file's own attributes would need their definitions.
+        bus.nodes.append(node)
+    for message in bus.messages:
+        if (old := known.get(message.name)) is None or old.length > message.length:
+            continue
+        for signal in old.signals:
+            signal.dbc = None
+        message.signals.extend(old.signals)
+        message.senders[:], message.comment = old.senders, old.comment
+        message.refresh(strict=False)
 
 
 def _switches(message: Any) -> bool:

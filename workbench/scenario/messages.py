@@ -1,6 +1,7 @@
 """Read the other traffic of a scenario: its [[message]] tables and its DBC file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from scheduler.wording import counted, listed
@@ -27,11 +28,13 @@ def read_messages(
     """The DBC file's messages, as the tables of their names change them, and then the others."""
     given = value if isinstance(value, list | tuple) else [] if value is None else [value]
     mistakes, from_file, on_events = Mistakes(), list[Table](), set[str]()
+    source = b""
     if "dbc" in timing:
         with mistakes.under("channel.dbc"):
             if not isinstance(channel, Can):
                 raise InputError('A DBC file describes a CAN bus. Add kind = "can".')
-            from_file, on_events = read_dbc(files.read_other(timing["dbc"], MAX_FILE_BYTES))
+            source = files.read_other(timing["dbc"], MAX_FILE_BYTES)
+            from_file, on_events = read_dbc(source)
     if (count := len(given) + len(from_file)) > MAX_MESSAGES:
         mistakes.add("message", f"There are {count} messages; the limit is {MAX_MESSAGES}.")
     mistakes.raise_any()
@@ -60,7 +63,7 @@ def read_messages(
     messages = []
     for values, written in tables:
         with mistakes.under(f"message.{values['name']}"):
-            messages.append(_message(values, written, channel, timing))
+            messages.append(replace(_message(values, written, channel, timing), source=source))
     fast = [message.name for message in messages if message.fd]
     if fast and not getattr(channel, "data_rate", None):
         advice = f"CAN FD frames carry {listed(fast)}. Add the bus's fast rate, as data_rate."

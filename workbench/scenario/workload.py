@@ -31,12 +31,16 @@ def check_events(scenario: Scenario, miets: Mapping[str, float]) -> None:
         for rate, loop in zip(rates, scenario.loops, strict=True)
     ]
     busiest = scenario.loops[rates.index(max(rates))].name
-    if sum(events) > MAX_EVENTS:
+    others = sum(2 / each.period for each in scenario.messages)  # A release, and its frame.
+    if (total := sum(events) + others * scenario.horizon) > MAX_EVENTS:
+        cause = f"The loop {busiest!r} can fire every {miets[busiest]:.3g} s."
+        remedy = ", or loosen that loop's trigger"
+        if others > sum(rates):
+            cause, remedy = f"The other messages send {others / 2:,.0f} frames a second.", ""
         message = (
-            f"A horizon of {scenario.horizon:g} s may take {sum(events):.3g} events to simulate; "
-            f"the limit is {MAX_EVENTS:,}. The loop {busiest!r} can fire every "
-            f"{miets[busiest]:.3g} s. Shorten the horizon to "
-            f"{0.99 * MAX_EVENTS / sum(rates):.3g} s, or loosen that loop's trigger."
+            f"A horizon of {scenario.horizon:g} s may take {total:.3g} events to simulate; "
+            f"the limit is {MAX_EVENTS:,}. {cause} Shorten the horizon to "
+            f"{0.99 * MAX_EVENTS / (sum(rates) + others):.3g} s{remedy}."
         )
         raise InputError(Mistake(message, file=file_of(scenario), key="simulation.horizon"))
     if caution := _caution(scenario, events):
@@ -56,6 +60,8 @@ def _caution(scenario: Scenario, events: list[float]) -> str:
     grid, draws = map(sum, zip(*work, strict=True))
     factors = [_slowness(loop) for loop in loops]
     sending = _EVENT_SECONDS * sum(n * f[0] for n, f in zip(events, factors, strict=True))
+    frames = sum(horizon / each.period for each in scenario.messages)
+    sending += _EVENT_SECONDS * frames
     moving = _STEP_SECONDS * sum(sum(n) * f[1] for n, f in zip(work, factors, strict=True))
     seconds = sending + moving
     if seconds < _LONG_SECONDS:
@@ -66,7 +72,8 @@ def _caution(scenario: Scenario, events: list[float]) -> str:
     )
     name = loops[work.index(max(work, key=sum))].name
     if sending > moving:
-        cause = f"the loops may send up to {sum(events):,.0f} messages"
+        who = "bus may carry" if frames else "loops may send"
+        cause = f"the {who} up to {sum(events) + frames:,.0f} messages"
     elif draws > grid:
         cause = f"the disturbances change {draws:,.0f} times, most often in the loop {name!r}"
         remedy += " Noise also costs less with a longer disturbance.hold."

@@ -12,7 +12,7 @@ from response_time_analysis import model as rta
 from scheduler.priority.checker import check
 from scheduler.priority.model import Bus, Errors, Stream
 from scheduler.priority.report import analyse, spare_load
-from scheduler.priority.slots import response_in_table, slots_needed
+from scheduler.priority.slots import longest_turn, response_in_table
 from tests.scheduler.priority.sets import BUS, THREE, drawn
 
 SLOW = Bus(F(1, 125_000))
@@ -121,7 +121,6 @@ def test_the_gap_in_a_table_is_the_longest_that_keeps_the_deadline(errors, deadl
         Bus(F(1), errors, F(1, 1000)),
         Stream("m", 1, F(135), F(5000), F(deadline), F(300)),
     )
-    gap, length = slots_needed(bus, stream, F(135))
-    assert length == (2 if errors else 1)
+    gap = longest_turn(bus, stream, F(135))
     assert response_in_table(bus, stream, F(135), gap) <= deadline
     assert (response_in_table(bus, stream, F(135), gap + 1) or 10**9) > deadline

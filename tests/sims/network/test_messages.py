@@ -12,7 +12,7 @@ from abstraction.design import design_loop
 from abstraction.model.synthesis.systems import Pid, PlantModel
 from scheduler.priority.model import Bus, Errors
 from scheduler.priority.report import analyse
-from scheduler.priority.slots import response_in_table, slots_needed
+from scheduler.priority.slots import longest_turn, response_in_table
 from sims.energy import Energy
 from sims.faults import Faults
 from sims.network.channels import Can
@@ -77,7 +77,7 @@ def test_a_message_keeps_its_deadline_in_the_slots_that_it_needs(errors):
 
     bus = Bus(F(1), errors)
     stream = replace(THREE[0], frame=F(135), period=F(3001), deadline=F(4000), jitter=F(1500))
-    gap, _ = slots_needed(bus, stream, F(100))
+    gap = longest_turn(bus, stream, F(100))
     faults = Faults(errors=errors and {"interval": 9000, "at_once": 2})
     seen = worst_seen([message(stream, True)], Table(gap=gap), slot=100, horizon=1e6, faults=faults)
     assert 3000 < seen["a"] <= response_in_table(bus, stream, F(100), gap) <= 4000

@@ -21,6 +21,7 @@ from workbench.firmware.program import periodic_program
 from workbench.firmware.sources import written
 from workbench.pipeline.simulate import trace_of
 from workbench.proofs.periods import sampling_of
+from workbench.proofs.protocol import Sending
 
 
 @dataclass
@@ -77,7 +78,7 @@ class Case:
         )
         polls, horizon = Polls([each for each in self.slots if each]), (self.slots[-1] + 0.9) * slot
         return trace_of(
-            self.scenario, [node], polls, horizon, lambda _: None, record_samples=True
+            self.scenario, Sending(), [node], polls, horizon, lambda _: None, record_samples=True
         ).samples
 
 

@@ -25,45 +25,45 @@ def scenario(trigger="performance", **keys):
 
 @pytest.fixture
 def toy_fault(monkeypatch):
-    """As if `Faults` had one more line: the field `clock_drift`."""
+    """As if `Faults` had one more line: the field `cable_sag`."""
 
     @dataclass(frozen=True)
     class Extended(Faults):
-        clock_drift: float = field(default=0.0, metadata=about("Drift", "Of the clocks."))
+        cable_sag: float = field(default=0.0, metadata=about("Sag", "Of the cable."))
 
-    for name in ("__dataclass_fields__", "__init__", "__eq__", "clock_drift"):
+    for name in ("__dataclass_fields__", "__init__", "__eq__", "cable_sag"):
         monkeypatch.setattr(Faults, name, getattr(Extended, name), raising=False)
-    monkeypatch.setitem(Faults.__annotations__, "clock_drift", float)
+    monkeypatch.setitem(Faults.__annotations__, "cable_sag", float)
     keys_of.cache_clear()
-    yield {"clock_drift": 0.01}
+    yield {"cable_sag": 0.01}
     keys_of.cache_clear()
 
 
 @pytest.mark.parametrize("trigger", ["performance", {"kind": "relative", "sigma": 0.5}])
 def test_a_new_fault_leaves_every_verdict_unknown(toy_fault, trigger):
-    clean, drifting = scenario(trigger), scenario(trigger, faults=toy_fault)
+    clean, sagging = scenario(trigger), scenario(trigger, faults=toy_fault)
     for policy in CERTIFYING:
-        before, verdict = workbench.schedule(clean, policy), workbench.schedule(drifting, policy)
+        before, verdict = workbench.schedule(clean, policy), workbench.schedule(sagging, policy)
         assert before.status == "certified"
         assert (verdict.status, verdict.guarantee) == ("unknown", "none")
-        assert verdict.left_out == ("clock drift",)
-        [fault] = workbench.check_certificate(drifting, before.certificate)
-        assert "clock drift" in fault
-    assert set(workbench.compare(drifting, samples=0).summary["verdict"]) == {"unknown"}
-    [row] = workbench.capacity(drifting, policies="miet-periodic").itertuples()
-    assert (row.copies, row.longest_slot, row.left_out) == (0, 0, "clock drift")
-    with pytest.raises(workbench.InputError, match="clock drift"):
-        workbench.export(drifting, "c")
+        assert verdict.left_out == ("cable sag",)
+        [fault] = workbench.check_certificate(sagging, before.certificate)
+        assert "cable sag" in fault
+    assert set(workbench.compare(sagging, samples=0).summary["verdict"]) == {"unknown"}
+    [row] = workbench.capacity(sagging, policies="miet-periodic").itertuples()
+    assert (row.copies, row.longest_slot, row.left_out) == (0, 0, "cable sag")
+    with pytest.raises(workbench.InputError, match="cable sag"):
+        workbench.export(sagging, "c")
 
 
 def test_a_proof_that_declares_it_is_certified_again(toy_fault, monkeypatch):
-    monkeypatch.setattr(GainProof, "covers", lambda self, mixed: frozenset({"clock drift"}))
-    drifting = scenario({"kind": "relative", "sigma": 0.5}, faults=toy_fault)
-    verdict = workbench.schedule(drifting, "best-periodic")
+    monkeypatch.setattr(GainProof, "covers", lambda self, mixed: frozenset({"cable sag"}))
+    sagging = scenario({"kind": "relative", "sigma": 0.5}, faults=toy_fault)
+    verdict = workbench.schedule(sagging, "best-periodic")
     assert verdict.status == "certified"
-    assert workbench.check_certificate(drifting, verdict.certificate) == []
-    assert "selftest.c" in workbench.export(drifting, "c", policy="best-periodic")
-    assert workbench.schedule(drifting, "regional").left_out == ("clock drift",)
+    assert workbench.check_certificate(sagging, verdict.certificate) == []
+    assert "selftest.c" in workbench.export(sagging, "c", policy="best-periodic")
+    assert workbench.schedule(sagging, "regional").left_out == ("cable sag",)
 
 
 def test_a_new_kind_of_channel_is_left_out(monkeypatch):

@@ -158,18 +158,3 @@ def test_our_dbc_file_comes_back_unchanged(tmp_path):
     assert loaded.as_dbc_string() == text
     assert loaded.messages[0].decode(bytes([0, 0, 128, 63] * 2)) == {"x_1": 1.0, "x_1_": 1.0}
     assert "whole milliseconds" in refusal(write_dbc, [replace(messages[0], period=0.00054)])
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        {"message": [ENGINE]},
-        {"access": "priority"},
-        {"errors.interval": 1},
-        {"delay": {"min": 0, "max": 0.001}},
-    ],
-)
-def test_no_table_is_certified_for_what_its_proof_leaves_out(values):
-    scenario = made(loop={"period": "10 ms"})
-    assert workbench.schedule(scenario, "periodic").status == "certified"
-    assert workbench.schedule(scenario.with_values(values), "periodic").status == "unknown"
