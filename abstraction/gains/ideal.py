@@ -115,11 +115,7 @@ def stand_in(loop: ControlLoop, lossy: bool) -> StandIn:
     orders = [order for order in _ORDERS if order * loop.B.shape[1] <= MAX_ORDER] or [2]
     for order in orders:
         allowed = budget * max(_SHARE, _SHARE_OF_A_POLE[lossy] * order)
-        with precision(64):  # The remainder peaks about where the Padé gives out.
-            ideal = IdealLoop(loop)
-            remainder = Remainder(ideal.open_loop(), ideal.weight, order)
-            probes = [(factor * order + 1,) * 2 for factor in (1.25, 1.75, 2.25)]
-            guess = max(min(map(float, remainder.bounds(*at)), default=math.inf) for at in probes)
+        guess = guessed_remainder(loop, order)
         if order == orders[-1]:
             bounds = [min(1.3 * guess, 8 * allowed) * 2**k for k in range(8)]
         else:
@@ -133,6 +129,15 @@ def stand_in(loop: ControlLoop, lossy: bool) -> StandIn:
         f"{orders[-1]} was shown to be near this loop: its loop gain is still about 1 at "
         "frequencies far above 1/dead_time. Filter the controller more, or require a gain.",
     )
+
+
+def guessed_remainder(loop: ControlLoop, order: int) -> float:
+    """The remainder about where the Padé of this order gives out, which is where it peaks."""
+    with precision(64):
+        ideal = IdealLoop(loop)
+        remainder = Remainder(ideal.open_loop(), ideal.weight, order)
+        probes = [(factor * order + 1,) * 2 for factor in (1.25, 1.75, 2.25)]
+        return max(min(map(float, remainder.bounds(*at)), default=math.inf) for at in probes)
 
 
 def deviation_claims(loop: ControlLoop, lossy: bool, gain: float) -> dict[str, Any]:

@@ -6,8 +6,9 @@ margin is widened until it agrees or the gain has no more room.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,6 @@ class Found:
 
     def written(self, storage: Storage | None = None, rule: Any = None) -> dict[str, Any]:
         """The proof as JSON data for `check_gain`. A rule of silence may bring its own storage."""
-        units = self.plant.gain**2 / np.outer(self.plant.scale, self.plant.scale)
         return {
             "gain": self.gain,
             "guarantee": self.sampling.guarantee,
@@ -62,7 +62,7 @@ class Found:
             "lead": self.lead,
             "window": self.window,
             "successors": [[node.silent, node.delivered, node.lost] for node in self.graph],
-            "storage": [[(P * units).tolist() for P in row] for row in storage or self.storage],
+            "storage": written_storage(self.plant, storage or self.storage),
             "silence": rule is not None,
             "rule": rule,
             **deviation_claims(self.loop, self.sampling.lossy, self.gain),
@@ -117,7 +117,22 @@ def checked_storage(
     except (NoStorage, np.linalg.LinAlgError):
         return None
     window = proved_window(sampling, len(plant.scale) if plant.is_plain else 1)
-    graph, waits = loss_graph(sampling, window), {*plant.lead, *plant.gaps}
+    graph = loss_graph(sampling, window)
+    found = partial(Found, loop, gain, line, sampling=sampling, gaps=gaps, lead=lead, window=window)
+
+    def accepts(storage: Storage) -> bool:
+        proof = found(plant, graph=graph, storage=storage).written()
+        return not check_gain(loop, sampling, gaps, lead, proof, precisions=(128, 384))
+
+    settled = accepted_storage(plant, graph, accepts)
+    return settled and found(settled[0], graph=graph, storage=settled[1])
+
+
+def accepted_storage(
+    plant: SampledPlant, graph: Sequence[History], accepts: Callable[[Storage], bool]
+) -> tuple[SampledPlant, Storage] | None:
+    """Storage with ample margins or one that the checker `accepts`, and the plant that has them."""
+    waits = {*plant.lead, *plant.gaps}
     for _ in range(_ATTEMPTS):
         try:
             with np.errstate(all="ignore"):
@@ -130,19 +145,18 @@ def checked_storage(
             return None
         is_ample = room > _AMPLE * len(error) * plant.steps(max(waits))
         if storage is not None and room > _LEAST:
-            found = Found(loop, gain, line, plant, sampling, gaps, lead, window, graph, storage)
-            if (
-                is_ample
-                or not ask
-                or not check_gain(
-                    loop, sampling, gaps, lead, found.written(), precisions=(128, 384)
-                )
-            ):
-                return found
+            if is_ample or accepts(storage):
+                return plant, storage
         elif is_ample:
             return None
         plant = plant.with_floor(max(_WIDER * room, _FIRST) * error)
     return None
+
+
+def written_storage(plant: SampledPlant, storage: Storage) -> list[list[Any]]:
+    """The storage in the loop's own units, as JSON data."""
+    units = plant.gain**2 / np.outer(plant.scale, plant.scale)
+    return [[(P * units).tolist() for P in row] for row in storage]
 
 
 def _rounding(plant: SampledPlant, gaps: set[int], storage: Storage) -> Floats:

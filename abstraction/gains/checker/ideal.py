@@ -15,12 +15,13 @@ from abstraction.numerics.balls import exact, identity
 
 
 class Copy(NamedTuple):
-    """dc/dt = Fc + Ew and y = output·c, with c ← Jc at each event of these kinds."""
+    """dc/dt = Fc + Ew, y = output·c and u = input·c, with c ← Jc at each event of these kinds."""
 
     F: arb_mat
     E: arb_mat
     output: arb_mat
     jumps: dict[str, arb_mat]
+    input: arb_mat
 
 
 class IdealLoop:
@@ -46,12 +47,12 @@ class IdealLoop:
             return self._digital_copy()
         A, B, E, K, C = self.open_loop()
         if not self._loop.plant.dead_time:
-            return Copy(A + B * K, E, C, {})
+            return Copy(A + B * K, E, C, {}, K)
         unit = np.eye(K.nrows())
         own, driven, read = (exact(np.kron(M, unit).astype(float)) for M in pade(order))
         p, d = parts(A.nrows(), own.nrows())
         F = p.transpose() * (A * p + B * read * d) + d.transpose() * (own * d + driven * K * p)
-        return Copy(F / self._lag, p.transpose() * E / self._lag, C * p, {})
+        return Copy(F / self._lag, p.transpose() * E / self._lag, C * p, {}, read * d)
 
     def response(self, frequency: float) -> acb_mat:
         """T such that under w = v·e^(jωt), the part of s at that frequency settles to Tv·e^(jωt).
@@ -76,9 +77,12 @@ class IdealLoop:
         return m * M * (lifted * start + v.transpose()) / seconds(step)
 
     def least_gain(self, frequency: float, direction: acb_mat) -> arb:
-        """A lower bound on the gain from w to y of an ideal loop that is stable."""
-        y = self._model.output * self.response(frequency) * direction
+        """A lower bound on a stable ideal loop's gain from w: to y under a deviation, else to z."""
+        s = self.response(frequency) * direction
+        y, u = self._model.output * s, self._model.input * s
         reached = y.conjugate().transpose() * exact(self.weight) * y
+        if self._loop.requirement.deviation is None:
+            reached += u.conjugate().transpose() * exact(self._model.weights[1]) * u
         size = direction.conjugate().transpose() * direction
         return (reached[0, 0].real / size[0, 0].real).sqrt()
 
@@ -98,4 +102,5 @@ class IdealLoop:
             "ideal sample": sample + newest.transpose() * model.message * stepped,
             "ideal arrival": identity(s.ncols()) + held.transpose() * (oldest - held),
         }
-        return Copy(s.transpose() * model.F * s, s.transpose() * model.E, model.output * s, jumps)
+        F, E = s.transpose() * model.F * s, s.transpose() * model.E
+        return Copy(F, E, model.output * s, jumps, model.input * s)

@@ -1,6 +1,6 @@
 """The inequalities behind a proved gain, for every phase of a table and history of losses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from flint import arb, arb_mat
@@ -18,6 +18,9 @@ from abstraction.numerics.errors import LoopError
 
 PRECISIONS = (128, 384, 1536)
 """In bits. The next is tried when one does not confirm the proof."""
+
+Rule = tuple[arb_mat, dict[str, tuple[arb_mat, arb_mat]]]
+"""The form `hold`, and for each outcome (Z₁, Z₂) of the surplus |Z₁s₊ + Z₂s|²."""
 
 
 def check_gain(
@@ -117,31 +120,42 @@ def _check_inequalities(
     if loop.requirement.deviation is not None:
         copy, gain = checked_copy(loop, proof)
     spans = Spans(loop, copy, gain, max(phase.waiting for phase in line.phases))
+    rules = _table(proof, "rule", len(line.phases), len(graph)) if proof["silence"] else None
+    # The sensor knows the last entries of s: the state or its estimate, and the input.
+    known = part(identity(spans.size), slice(-sum(loop.B.shape), None), slice(None))
+
+    def rule(k: int, i: int) -> Rule | None:
+        return None if rules is None else _rule(rules[k][i], graph[i], known, loop.states)
+
+    check_storage(spans, line, graph, proof, rule)
+
+
+def check_storage(
+    spans: Spans,
+    line: Timeline,
+    graph: Sequence[History],
+    proof: dict[str, Any],
+    rule: Callable[[int, int], Rule | None],
+) -> None:
+    """Raise `Fault` unless the proof's storage holds, with the rule of each phase and history."""
     storage = [
         [read_form(P, spans.size, f"The storage of phase {phase}") for P in row]
         for phase, row in enumerate(_table(proof, "storage", len(line.phases), len(graph)))
     ]
     if not all(is_positive(P) for row in storage for P in row):
         raise Fault("A storage matrix is not positive definite.")
-    rules = _table(proof, "rule", len(line.phases), len(graph)) if proof["silence"] else None
-    # The sensor knows the last entries of s: the state or its estimate, and the input.
-    known = part(identity(spans.size), slice(-sum(loop.B.shape), None), slice(None))
     for k, phase in enumerate(line.phases):
         for i, node in enumerate(graph):
             try:
-                rule = None if rules is None else _rule(rules[k][i], node, known, loop.states)
-                _check_step(spans, phase, node, storage[k][i], storage[line.after(k)], rule)
+                _check_step(spans, phase, node, storage[k][i], storage[line.after(k)], rule(k, i))
             except Fault as fault:
                 where = f"phase {k}, a gap of {phase.gap} slots"
                 where += f", loss history {i}" * (len(graph) > 1)
                 raise Fault(f"The gain {proof['gain']:.6g} fails at {where}. {fault}") from None
 
 
-_Rule = tuple[arb_mat, dict[str, tuple[arb_mat, arb_mat]]]
-
-
 def _check_step(
-    spans: Spans, phase: Phase, node: History, P: arb_mat, later: list[arb_mat], rule: _Rule | None
+    spans: Spans, phase: Phase, node: History, P: arb_mat, later: list[arb_mat], rule: Rule | None
 ) -> None:
     """Sending stays below the storage, and silence below the storage plus the form `hold`."""
 
@@ -160,7 +174,7 @@ def _check_step(
         raise Fault("The rule does not cover the cost of silence.")
 
 
-def _rule(entry: Any, node: History, known: arb_mat, states: int) -> _Rule:
+def _rule(entry: Any, node: History, known: arb_mat, states: int) -> Rule:
     """The form `hold` and each outcome's (Z₁, Z₂), as matrices on the whole of s."""
     if not isinstance(entry, dict):
         raise Fault("The rule is not a table of keys.")
