@@ -33,6 +33,8 @@ class RealPlant:
     """The step of each sensor, or 0. They measure y or, where the loop has no y, the state."""
     dynamics: Dynamics | None = None
     """In place of Aξ + Bu. w adds Ew to it or, in a plant without E, adds to u."""
+    in_ranges: tuple[str, ...] = ()
+    """Those of `parameters` whose values lie within the ranges that the scenario gives them."""
 
     @property
     def departures(self) -> set[str]:

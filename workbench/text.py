@@ -13,7 +13,6 @@ from workbench.errors import InputError
 K = TypeVar("K")
 V = TypeVar("V")
 
-EXACT_MODEL = "The model is taken as exact."
 # A spreadsheet may also start a cell after a semicolon or a tab, depending on its locale.
 _BEFORE_FORMULA = re.compile(r"(^|[;\t])(?=[\t\r\n]|\s*[=+\-@＝＋－＠'])")
 _GUARD = re.compile(r"(^|[;\t])'")

@@ -54,6 +54,8 @@ class Period:
     """A shorter period that is unstable, the least one found. None if there is none."""
     stride: int = 1
     """Only multiples of this have a proof, since a controller's own clock must stay in step."""
+    obstacle: str = ""
+    """Why no period is proved over the ranges of parameters. This one is the design's own."""
 
 
 def longest_period(loop: ControlLoop, sampling: Sampling, most: int = MAX_SLOTS) -> Period:

@@ -22,12 +22,13 @@ from workbench.pipeline.policies import POLICIES
 from workbench.pipeline.results import Results
 from workbench.pipeline.simulate import RESPONSE
 from workbench.proofs.coverage import frame_time_warning
+from workbench.proofs.ranges import model_note_of
 from workbench.proofs.statements import held_outputs, level_keys, named
 from workbench.proofs.traffic import by_priority
 from workbench.scenario.loop import has_chosen_heartbeat
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS, table_bytes
-from workbench.text import EXACT_MODEL, choose
+from workbench.text import choose
 
 _SHOWN_ROWS, _SHOWN_FRAMES = 40, 12
 _COLUMNS = [
@@ -166,7 +167,7 @@ def codesign(arguments: Namespace) -> Outcome:
     if designs["tolerance"].notna().any():
         lines += [_MEANINGS[level] for level in levels]
     lines += [_MEANINGS["scale"]] * bool(designs["scale"].notna().any())
-    lines += filter(None, [EXACT_MODEL, frame_time_warning(scenario)])
+    lines += filter(None, [model_note_of(scenario.loops), frame_time_warning(scenario)])
     if arguments.out is not None:
         lines.append(written(arguments.out, files, "codesign", scenario))
     return Outcome("\n".join(lines))
@@ -232,7 +233,10 @@ def sweep(arguments: Namespace) -> Outcome:
     if any(str(column).startswith("simulation.parameters") for column in summary):
         lines.append("Points that differ only in simulation.parameters run one design.")
     elif (summary["verdict"] == "certified").any():
-        lines.append("Each point has a design of its own, for a model that is taken as exact.")
+        ranged = " but for its ranges" * any(loop.uncertain for loop in scenario.loops)
+        lines.append(
+            f"Each point has a design of its own, for a model that is taken as exact{ranged}."
+        )
     if len(errors):
         lines.append(
             f"{len(errors)} of {len(result.runs)} runs failed. The first: {errors.iloc[0]}"

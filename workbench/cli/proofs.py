@@ -15,13 +15,14 @@ from workbench.pipeline.policies import POLICIES, REGIONAL
 from workbench.pipeline.schedule import decide
 from workbench.proofs.coverage import frame_time_warning
 from workbench.proofs.kinds import timed_loops
+from workbench.proofs.ranges import model_note_of
 from workbench.proofs.setting import Resources, stabilities_of
 from workbench.proofs.timers import has_timers
 from workbench.proofs.traffic import is_shared
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
-from workbench.text import EXACT_MODEL, choose
+from workbench.text import choose
 
 _SHOWN = 8
 _SCOPES = {
@@ -105,7 +106,8 @@ def capacity(arguments: Namespace) -> Outcome:
             f"it holds for a slot of {row.ideal_slot!r} s, and for {row.ideal_copies} copies."
         )
     if covered := frame["policy"][(frame["left_out"] == "") & (frame["ideal_slot"] > 0)].tolist():
-        lines.append(f"The figures above 0 of {listed(covered, 9)} are certified. {EXACT_MODEL}")
+        note = model_note_of(scenario.loops)
+        lines.append(f"The figures above 0 of {listed(covered, 9)} are certified. {note}")
     lines += filter(None, [frame_time_warning(scenario)])
     if arguments.out is not None:
         files = {"capacity.csv": table_bytes(frame, "csv")}
@@ -152,7 +154,8 @@ def _check(arguments: Namespace) -> Outcome:
     if faults:
         return Outcome("\n".join(["The certificate is rejected.", *_cut(faults)]), 1)
     trust = " It rests on the given automata, which `verify --automata` can put to the test."
-    lines = [f"The certificate is valid. {EXACT_MODEL}" + trust * (arguments.automata is not None)]
+    note = model_note_of(scenario.loops)
+    lines = [f"The certificate is valid. {note}" + trust * (arguments.automata is not None)]
     return Outcome("\n".join(filter(None, [*lines, frame_time_warning(scenario)])))
 
 

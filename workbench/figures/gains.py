@@ -6,10 +6,9 @@ from functools import lru_cache
 import numpy as np
 import plotly.graph_objects as go
 
-from abstraction.gains import periods
+from abstraction.gains.candidates import MAX_SLOTS
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.stable import least_unstable
-from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
 from abstraction.numerics.errors import LoopError
 from scheduler.ticks import ticks_down
@@ -30,6 +29,7 @@ from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.results import Results
 from workbench.proofs.periods import sampling_of
+from workbench.proofs.plants import OnePlant, plants_of
 from workbench.proofs.statements import required_word
 from workbench.scenario import load_scenario
 from workbench.workers import one_thread
@@ -44,7 +44,8 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     The gains hold under the scenario's delay and loss, for evenly spaced samples. Lines mark the
     requirement, the gain of the continuous loop and the limit of stability without loss. Points
     mark the longest period that meets the requirement, and the loop's own `period`. For a loop
-    that is held to a deviation, the curve is of that.
+    that is held to a deviation, the curve is of that. With ranges, each gain holds
+    for all of them.
 
     Parameters
     ----------
@@ -71,14 +72,14 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     """
     scenario = source.scenario if isinstance(source, Results) else load_scenario(source)
     setup = scenario.loops[0] if loop is None else loop_of(scenario, loop)
-    control, slot = setup.control, scenario.slot
+    control, plants, slot = setup.control, plants_of(setup), scenario.slot
     try:
         sampling = sampling_of(scenario, setup)
         with one_thread():
-            ideal = periods.ideal_gain(control)
-            slots, gains, required, best, unstable = _curve(control, sampling)
+            ideal = plants.ideal_gain()
+            slots, gains, required, best, unstable = _curve(plants, sampling)
             own = None if setup.period is None else ticks_down(setup.period, slot)
-            own_gain = _gain_at(control, sampling, own or 0)
+            own_gain = _gain_at(plants, sampling, own or 0)
     except LoopError as error:
         raise InputError(Mistake(error.message, loop=setup.name, key=error.key)) from None
     word, unit = required_word([setup]), 1.0
@@ -132,30 +133,31 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
 
 @lru_cache(64)
 def _curve(
-    control: ControlLoop, sampling: Sampling
+    plants: OnePlant, sampling: Sampling
 ) -> tuple[Ints, Floats, float | None, int | None, float | None]:
     """Periods and their gains; the required gain; the best and the least unstable period."""
     lossy = sampling.loss > 0 or sampling.max_losses is not None
     # Under loss each point of a deviation takes a good part of a second.
-    few = control.requirement.deviation is not None and lossy
-    slots, gains = periods.gain_curve(control, sampling, 7 if few else 24)
+    few = plants.control.requirement.deviation is not None and lossy
+    slots, gains = plants.gain_curve(sampling, 7 if few else 24)
     required = best = None
     try:
-        required = periods.required_gain(control)
-        best = periods.longest_period(control, sampling).slots
+        required = plants.required_gain()
+        best = plants.longest_period(sampling, MAX_SLOTS).slots
     except LoopError:
         pass  # No period meets the requirement, and the curve shows how far off it is.
     if best is not None and best not in slots:
         place = np.searchsorted(slots, best)
         slots = np.insert(slots, place, best)
-        gains = np.insert(gains, place, _gain_at(control, sampling, best))
-    unstable = least_unstable(control.sampled, sampling, int(slots[-1]) + 1)
+        gains = np.insert(gains, place, _gain_at(plants, sampling, best))
+    edges = (least_unstable(each.sampled, sampling, int(slots[-1]) + 1) for each in plants.tried())
+    unstable = min(filter(None, edges), default=None)
     return slots, gains, required, best, unstable
 
 
 @lru_cache(64)
-def _gain_at(control: ControlLoop, sampling: Sampling, slots: int) -> float:
-    return periods.least_gain(control, sampling, [slots]) if slots else math.inf
+def _gain_at(plants: OnePlant, sampling: Sampling, slots: int) -> float:
+    return plants.least_gain(sampling, [slots]) if slots else math.inf
 
 
 def _line(name: str, x: list[float], y: list[float], colour: str, dash: str = "dash") -> Spec:

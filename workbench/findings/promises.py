@@ -7,8 +7,8 @@ from abstraction.numerics.display import outward
 from scheduler.problem import LoopGuarantee, Verdict
 from scheduler.wording import counted, listed
 from workbench.findings.words import gain_at_most, number
+from workbench.proofs.ranges import model_note
 from workbench.proofs.timing import IDEAL
-from workbench.text import EXACT_MODEL
 
 STRENGTH = {"worst-case": 3, "mean-square": 2, "bounded": 1, "none": 0}
 """The kinds of guarantee, from the one that assumes least."""
@@ -56,7 +56,7 @@ def promise_of(verdict: Verdict) -> str:
     parts += _of_send_on_delta(verdict.loops)
     if verdict.scope == "initial-states":
         parts.append("This is proved from these initial states only.")
-    return " ".join([*parts, EXACT_MODEL])
+    return " ".join([*parts, model_note(verdict.assumptions)])
 
 
 def gain_words(loops: Sequence[LoopGuarantee]) -> str:

@@ -134,6 +134,8 @@ def _stable_up_to(setting: Setting, loop: Loop) -> str:
     best = period_or_error(scenario, loop, setting.resources)
     if isinstance(best, LoopError) or best.unstable_below or not (slots := best.stable_slots):
         return ""
+    if loop.uncertain:  # That period is of one plant.
+        return ""
     if under := under_losses(sampling):
         key = ("stable period", gain_key(loop), sampling)
         slots = setting.resources.proofs.recall(

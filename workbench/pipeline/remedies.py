@@ -7,8 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from abstraction.gains.periods import Period, ideal_gain, required_gain
-from abstraction.model.loop import ControlLoop
+from abstraction.gains.periods import Period
 from scheduler.wording import listed
 from sims.network.channels import Can
 from workbench.errors import InputError, InputWarning
@@ -18,10 +17,11 @@ from workbench.pipeline.prepare import setting_at
 from workbench.proofs.kinds import assumptions_of, setting_of, timed_loops
 from workbench.proofs.payloads import fitting_channel, payload_misfit
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of
+from workbench.proofs.plants import plants_of
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import level_key, level_keys
 from workbench.proofs.traffic import is_shared, traffic_key
-from workbench.scenario import Scenario
+from workbench.scenario import Loop, Scenario
 
 Values = Mapping[str, Any]
 """Changed keys of a scenario, as `Scenario.with_values` takes them."""
@@ -141,15 +141,15 @@ def _changed(scenario: Scenario, values: Values) -> Scenario:
 def _relaxed(scenario: Scenario, tolerance: float) -> Values:
     """This tolerance or deviation for each loop that asks for more."""
 
-    def asks_more(control: ControlLoop) -> bool:
-        if (deviation := control.requirement.deviation) is not None:
+    def asks_more(loop: Loop) -> bool:
+        if (deviation := loop.control.requirement.deviation) is not None:
             return deviation < tolerance
-        return required_gain(control) < (1 + tolerance) * ideal_gain(control)
+        return plants_of(loop).required_gain() < (1 + tolerance) * plants_of(loop).ideal_gain()
 
     return {
         f"loop.{number}.requirement": {level_key(loop): tolerance}
         for number, loop in enumerate(scenario.loops, 1)
-        if asks_more(loop.control)
+        if asks_more(loop)
     }
 
 

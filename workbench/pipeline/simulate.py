@@ -20,9 +20,10 @@ from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.senders import battery_lives, message_table, timers_of, traffic_of
 from workbench.progress import Progress, span
-from workbench.proofs.coverage import LOSS
+from workbench.proofs.coverage import LOSS, RANGES
 from workbench.proofs.kinds import assumptions_of
 from workbench.proofs.protocol import Sending
+from workbench.proofs.ranges import covered_values
 from workbench.proofs.setting import Setting
 from workbench.proofs.timers import placed
 from workbench.proofs.traffic import by_priority
@@ -102,6 +103,7 @@ def run(
         record_samples=record_samples,
     )
     covered, lossy = assumptions_of(scenario, record).covered, LOSS in trace.left_assumptions
+    covered |= covered_values(scenario.loops) if RANGES in covered else set()
     left = tuple(each for each in trace.left_assumptions if each not in covered)
     trace = replace(trace, left_assumptions=left)
     verdict = _after_run(schedule.verdict, trace, lossy, by_priority(scenario))

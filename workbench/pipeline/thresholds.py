@@ -44,6 +44,11 @@ def _suggestion(setting: Setting, loop: Loop, entry: Entry) -> str:
         return proof.obstacle
     period = duration(seconds(entry.longest_gap, scenario.slot))
     fixed = f"With no trigger, {loop.name} sends every {period}."
+    if loop.uncertain:  # An error bound over ranges takes seconds.
+        return (
+            f'{fixed} To send less, write trigger = {{ kind = "delta", error = '
+            f"{_usual_error(setting, proof, entry):g} }}, and use {REGIONAL.name}."
+        )
     if isinstance(found := proof.error_bound(setting, entry), str):
         return f"{fixed} Send-on-delta has no proof at that period. {found}"
     error, outputs = _usual_error(setting, proof, entry), held_outputs(loop)

@@ -29,6 +29,7 @@ from workbench.proofs.delta import DeltaProof
 from workbench.proofs.gain import GainProof, gain_claim
 from workbench.proofs.kinds import proofs_of, setting_of, timed_loops
 from workbench.proofs.periods import gain_key, period_of, sampling_of
+from workbench.proofs.plants import plants_of
 from workbench.proofs.setting import Resources
 from workbench.proofs.timers import placed
 from workbench.proofs.timing import deadlines_of
@@ -87,7 +88,8 @@ def verify(
 
     The search attacks the loop's automaton and its samples' deadlines and, if it has a requirement,
     a `period` or the `performance` trigger, its proved gain or deviation. Under send-on-delta it
-    also attacks the error bound. It uses the scenario's seed.
+    also attacks the error bound. With ranges it takes the worst plant that it finds. It uses
+    the scenario's seed.
 
     Parameters
     ----------
@@ -201,8 +203,9 @@ def _with_gain(
     claim: GainClaim,
     effort: float,
 ) -> Verification:
-    proved = (loop.control, sampling, claim.gaps, claim.lead, claim.proof)
     with one_thread():
+        control = plants_of(loop).hardest(sampling, claim.gaps)
+        proved = (control, sampling, claim.gaps, claim.lead, claim.proof)
         found = attack(*proved, silence=claim.silence, seed=scenario.seed, effort=effort)
     if found.passed:
         return replace(result, gain=found)
@@ -213,7 +216,7 @@ def _with_gain(
 def _with_error_bound(
     result: Verification, loop: Loop, sampling: Sampling, proof: dict[str, Any], effort: float
 ) -> Verification:
-    proved = (loop.control, sampling, proof["gaps"], proof["lead"], proof)
+    proved = (plants_of(loop).hardest_for(proof), sampling, proof["gaps"], proof["lead"], proof)
     values = round(_VALUES * min(max(effort, 0.25), 2))
     with one_thread():
         found = attack_error_bound(*proved, most_values=values)

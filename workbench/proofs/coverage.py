@@ -21,6 +21,7 @@ from workbench.proofs.payloads import (
     slot_bytes,
 )
 from workbench.proofs.protocol import Proof, Sending
+from workbench.proofs.ranges import model_assumption
 from workbench.proofs.traffic import bus_assumptions, by_priority
 from workbench.scenario import Scenario
 from workbench.scenario.loop import given_keys
@@ -39,6 +40,8 @@ _NAMES = {
 OWN_CLOCKS = frozenset({"varying delay", "clock drift", "access by priority"})
 """What a proof covers if it heeds `Sampling.least_delay` and `Sampling.drift`."""
 RANGES = "parameter ranges"
+RESOLUTION = ("resolution", "sensor resolution")
+"""As a scenario calls it, and as the simulator does."""
 DELTA = "send-on-delta"
 LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
 """What makes a linear loop more than u = −Kx."""
@@ -112,10 +115,7 @@ def _unlisted(part: Any) -> Iterator[str]:
 
 def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
     """Sentences on what every kind of proof takes for granted."""
-    yield (
-        "The model is taken as exact: the proof does not cover a plant, a sensor or an actuator "
-        "that differs from it."
-    )
+    yield model_assumption(scenario.loops)
     if not sending.follows_triggers and any(each.control.compensation for each in scenario.loops):
         yield (
             "A fixed period ignores compensate, as it does the trigger: each sensor sends the "

@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any
 
 from abstraction.gains.candidates import heartbeat_slots
-from abstraction.gains.checker.error_bound import check_error_bound
 from abstraction.gains.checker.table import check_error_waits
-from abstraction.gains.delta.proof import prove_error_bound
 from abstraction.gains.delta.rule import DeltaRule
 from abstraction.gains.sampling import Sampling
+from abstraction.numerics.errors import LoopError
 from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee
-from workbench.proofs.coverage import DELTA
+from workbench.proofs.coverage import DELTA, RESOLUTION
 from workbench.proofs.gain import GainProof
+from workbench.proofs.periods import gain_key, input_error
 from workbench.proofs.protocol import Proof
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import OWN_CHAINS, error_statement
@@ -37,8 +37,15 @@ class DeltaProof(GainProof):
             f"since one loop's silence then changes the losses of the others. {OWN_CHAINS}"
         )
 
+    @property
+    def noise(self) -> float:
+        """Half the sensor's coarsest step. It is 0 if a filter reads it, which is not covered."""
+        control, steps = self.loop.control, self.loop.real.resolution
+        filtered = control.observer or (control.tuning and control.tuning.side == "sensor")
+        return 0.0 if steps is None or filtered else float(max(steps)) / 2
+
     def covers(self, mixed: bool) -> frozenset[str]:
-        return super().covers(mixed) | {DELTA}
+        return super().covers(mixed) | {DELTA, *RESOLUTION * bool(self.noise)}
 
     @classmethod
     def assumptions(cls, proofs: Sequence[Proof], mixed: bool) -> list[str]:
@@ -46,6 +53,11 @@ class DeltaProof(GainProof):
             "Under send-on-delta the requirement is proved for the run that always sends. The "
             "error bound is against that run, with the same start, inputs and sensor noise."
         ]
+        if any(isinstance(each, DeltaProof) and each.noise for each in proofs):
+            said.append(
+                "That run has a sensor with no steps: the error bound includes the resolution, "
+                "and the requirement does not."
+            )
         if proofs[0].scenario.faults.burst is not None:
             said.append(
                 "Under bursts that run loses just the packets that this one loses, so the error "
@@ -68,9 +80,13 @@ class DeltaProof(GainProof):
     ) -> dict[str, Any] | str:
         """A proof on the slots of this entry, not yet checked, or why none is found."""
         control, sampling = self.loop.control, sampling or self.sampling
-        key = ("error bound", control.key, sampling, entry.lead, entry.gaps)
-        search = partial(prove_error_bound, control, sampling, entry.gaps, lead=entry.lead)
-        return setting.resources.proved(key, search)
+        asked = {"lead": entry.lead, "noise": self.noise}
+        key = ("error bound", control.key, gain_key(self.loop), sampling, entry.gaps, repr(asked))
+        search = partial(self.plants.prove_error_bound, sampling, entry.gaps, **asked)
+        try:
+            return setting.resources.proved(key, search)
+        except LoopError as error:
+            raise input_error(self.scenario, self.loop, error) from None
 
     def check(self, setting: Setting, entry: Entry) -> list[str]:
         if faults := super().check(setting, entry) or self._wait_faults(entry):
@@ -84,8 +100,9 @@ class DeltaProof(GainProof):
             case _:
                 return ["it has no proof of its error bound."]
         control, waits = self.loop.control, (entry.gaps, entry.lead)
-        key = ("error faults", control.key, self.sampling, waits, json.dumps(proof, default=repr))
-        check = partial(check_error_bound, control, self.sampling, *waits, proof)
+        content = gain_key(self.loop), self.noise, json.dumps(proof, default=repr)
+        key = ("error faults", control.key, self.sampling, waits, content)
+        check = partial(self.plants.check_error_bound, self.sampling, *waits, proof, self.noise)
         return setting.resources.proved(key, check)
 
     def is_silent(self, entry: Entry) -> bool:
@@ -95,9 +112,14 @@ class DeltaProof(GainProof):
         assert entry is not None
         found, proof = super().guarantee(setting, entry), error_proof(entry)
         always = found.statement[0].lower() + found.statement[1:]
+        said = error_statement(self.loop, proof)
+        if self.noise:
+            said = f"{said[:-1]}, and whose sensor has no steps."
+        if self.loop.uncertain:
+            said = f"{said[:-1]}, on any one plant within the ranges."
         return replace(
             found,
-            statement=f"{error_statement(self.loop, proof)} In that run, {always}",
+            statement=f"{said} In that run, {always}",
             threshold=proof["threshold"],
             error_bound=proof["error_bound"],
         )

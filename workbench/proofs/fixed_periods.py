@@ -6,10 +6,8 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from abstraction.gains.checker import check_gain
 from abstraction.gains.checker.table import GainClaim
-from abstraction.gains.periods import Period, ideal_gain, least_gain, required_gain, uncovered
-from abstraction.gains.search import prove
+from abstraction.gains.periods import Period, uncovered
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
 from scheduler.certificate import certified, entries_of
@@ -20,8 +18,16 @@ from scheduler.ticks import ticks_down, ticks_up
 from scheduler.wording import Finding, counted, duration, listed, percent, span
 from workbench.proofs.gain import GainProof
 from workbench.proofs.message_slots import beside_messages
-from workbench.proofs.periods import gain_key, period_of, period_or_error, sampling_of, seconds
+from workbench.proofs.periods import (
+    gain_key,
+    period_of,
+    period_or_error,
+    range_obstacle,
+    sampling_of,
+    seconds,
+)
 from workbench.proofs.plans import check_plan, holding, proved_plan, with_periods
+from workbench.proofs.plants import plants_of
 from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import required_phrase, required_word
@@ -74,10 +80,13 @@ def own_periods(name: str, setting: Setting, sending: Sending) -> Schedule:
         return replace(made, verdict=Verdict("infeasible", reason))
     if not (entries := entries_of(made.verdict)):
         return made
+    for loop in scenario.loops:
+        if obstacle := range_obstacle(scenario, loop, setting.resources):
+            return replace(made, verdict=Verdict("unknown", obstacle))
     pairs, claims, failures = list(zip(scenario.loops, entries, strict=True)), {}, []
     for number, (loop, entry) in enumerate(pairs):
         claim = _tightest(setting, GainProof(scenario, loop, sending), entry)
-        if claim and claim.bound <= required_gain(loop.control):
+        if claim and claim.bound <= plants_of(loop).required_gain():
             claims[number] = {"gain": claim.to_json()}
         else:
             period = seconds(entry.longest_gap, scenario.slot)
@@ -155,10 +164,10 @@ def _tightest(setting: Setting, proof: GainProof, entry: Entry) -> GainClaim | N
     """A proof of about the least gain that the loop keeps on these slots."""
     loop, sampling, gaps = proof.loop, proof.sampling, entry.gaps
     try:
-        required = required_gain(loop.control)
+        required = proof.plants.required_gain()
         least = setting.resources.proofs.recall(
             ("least gain", gain_key(loop), sampling, gaps),
-            lambda: least_gain(loop.control, sampling, gaps),
+            lambda: proof.plants.least_gain(sampling, gaps),
         )
     except LoopError:
         return None
@@ -173,16 +182,19 @@ def _missed_as_given(setting: Setting, loop: Loop, entry: Entry) -> LoopGuarante
     """`_missed` for the period that the user runs, if the table holds a shorter one."""
     if loop.period is None or not _is_shortened(loop, entry, setting.scenario.slot):
         return None
-    control, sampling = loop.control, replace(sampling_of(setting.scenario, loop), slot=loop.period)
+    plants, sampling = (
+        plants_of(loop),
+        replace(sampling_of(setting.scenario, loop), slot=loop.period),
+    )
 
     def holds(gain: float) -> bool:
-        proof = prove(control, sampling, [1], gain=gain)
-        return proof is not None and not check_gain(control, sampling, [1], [], proof)
+        proof = plants.prove(sampling, [1], gain=gain)
+        return proof is not None and not plants.check(sampling, GainClaim((), (1,), proof))
 
     key = ("own period", gain_key(loop), sampling)
-    if setting.resources.proofs.recall(key, lambda: holds(required_gain(control))):
+    if setting.resources.proofs.recall(key, lambda: holds(plants.required_gain())):
         return None
-    gain = _MARGINS[0] * least_gain(control, sampling, [1])
+    gain = _MARGINS[0] * plants.least_gain(sampling, [1])
     return _missed(setting, loop, loop.period, gain if holds(gain) else math.nan)
 
 
@@ -192,16 +204,18 @@ def _is_shortened(loop: Loop, entry: Entry, slot: float) -> bool:
 
 def _missed(setting: Setting, loop: Loop, period: float, bound: float) -> LoopGuarantee:
     """The verdict on a loop whose own period is too long, with the gain that it has, or NaN."""
-    scenario, control = setting.scenario, loop.control
-    word, ideal = required_word([loop]), ideal_gain(control)
+    scenario, plants = setting.scenario, plants_of(loop)
+    word, ideal = required_word([loop]), plants.ideal_gain()
+    sampling = replace(sampling_of(scenario, loop), slot=period)
     unit = ideal if word == "deviation" else 1
     finding = f"no proved {word}, and may be unstable."
     if not math.isnan(bound):
-        required = required_gain(control) / unit
+        required = plants.required_gain() / unit
         finding = f"a proved {word} of {at_most(bound / unit)}, and {required:.4g} is required."
-    elif why := uncovered(control, replace(sampling_of(scenario, loop), slot=period), [1]):
+    elif why := uncovered(loop.control, sampling, [1]):
         finding = f"no proved {word}. {why}"
     statement = f"At a period of {duration(period)}, {loop.name} has {finding}"
+    statement = f"{statement} {plants.missed_at(sampling, [1])}".strip()
     best = _best(setting, loop)
     if isinstance(best, LoopError):
         statement += f" {best.message}"

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 from abstraction.gains.candidates import heartbeat_slots
-from abstraction.gains.checker import check_gain
 from abstraction.gains.checker.table import (
     GainClaim,
     Waits,
@@ -18,8 +17,7 @@ from abstraction.gains.checker.table import (
     check_waits,
 )
 from abstraction.gains.delta.noise import noise_spread, require_error_above_noise
-from abstraction.gains.periods import ideal_gain, required_gain, uncovered
-from abstraction.gains.search import prove
+from abstraction.gains.periods import uncovered
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.model.triggers import NoTrigger
 from abstraction.numerics.errors import LoopError
@@ -37,6 +35,7 @@ from workbench.proofs.coverage import (
     LOSS,
     NOISE,
     OWN_CLOCKS,
+    RANGES,
 )
 from workbench.proofs.periods import (
     gain_key,
@@ -44,10 +43,13 @@ from workbench.proofs.periods import (
     period_of,
     period_or_error,
     period_task,
+    range_obstacle,
     sampling_of,
     seconds,
 )
+from workbench.proofs.plants import OnePlant, plants_of
 from workbench.proofs.protocol import Proof
+from workbench.proofs.ranges import over_ranges
 from workbench.proofs.setting import Resources, Setting
 from workbench.proofs.statements import (
     amount,
@@ -74,9 +76,13 @@ class GainProof(Proof):
         """Whether the proof of the gain is itself to cover the slots that stay unused."""
         return self.has_rule
 
+    @property
+    def plants(self) -> OnePlant:
+        return plants_of(self.loop)
+
     def covers(self, mixed: bool) -> frozenset[str]:
         covered, control = LINEAR_PARTS | {LOSS, DELAY, ABSOLUTE_DISTURBANCE}, self.loop.control
-        covered |= OWN_CLOCKS
+        covered |= OWN_CLOCKS | {RANGES}
         if by_priority(self.scenario) or error_losses(self.scenario):
             covered |= {ERRORS}
         if control.tuning or control.delta:  # What is proved is of a run that is linear in noise.
@@ -146,14 +152,15 @@ class GainProof(Proof):
 
         The checker has accepted it. Where it rejects a rule of silence, the loop always sends.
         """
-        control, sampling = self.loop.control, self.sampling
-        waits = self.waits(entry)
+        plants, sampling, waits = self.plants, self.sampling, self.waits(entry)
         silence = silence and waits.may_be_silent(sampling)
         lead, gaps = waits.lead_to_prove(silence), waits.gaps
 
         def find() -> GainClaim | None:
-            wanted = gain or required_gain(control)
-            proof = prove(control, sampling, gaps, lead=lead, gain=wanted, silence=silence)
+            if range_obstacle(self.scenario, self.loop, setting.resources):
+                return None
+            wanted = gain or plants.required_gain()
+            proof = plants.prove(sampling, gaps, lead=lead, gain=wanted, silence=silence)
             claim = GainClaim(lead, gaps, proof) if proof else None
             return None if claim is None or self._faults(setting, claim) else claim
 
@@ -171,7 +178,9 @@ class GainProof(Proof):
         claim, asked = gain_claim(entry), self.loop.control.requirement
         try:
             faults = self._faults(setting, claim)
-            return faults or check_requirement(claim, asked, partial(self.ideal, setting))
+            return faults or check_requirement(
+                claim, asked, partial(self._reference, setting, claim)
+            )
         except LoopError as error:
             return [error.message]
 
@@ -181,15 +190,20 @@ class GainProof(Proof):
     def guarantee(self, setting: Setting, entry: Entry | None) -> LoopGuarantee:
         assert entry is not None
         loop, sampling, claim = self.loop, self.sampling, gain_claim(entry)
-        found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=self.ideal(setting))
+        found = LoopGuarantee(
+            loop.name, sampling.guarantee, gain_ideal=self._reference(setting, claim)
+        )
         if loop.control.requirement.deviation is None:
             said = gain_statement(loop, sampling, claim.bound, found.gain_ideal)
             found = replace(found, gain_bound=claim.bound)
         else:
             said = deviation_statement(loop, sampling, claim.deviation, found.gain_ideal)
             found = replace(found, deviation=claim.deviation)
+        said += over_ranges(loop, claim, self.keeps_gain_in_silence)
         if noise := self.scenario.faults.noise:
-            spread = noise_spread(loop.control, sampling, entry.gaps, noise)
+            spread = max(
+                noise_spread(each, sampling, entry.gaps, noise) for each in self.plants.tried()
+            )
             said += (
                 " The sensor's noise adds a response of its own, which has no bound: without loss "
                 f"its standard deviation is up to {amount(f'{spread:.3g}', held_outputs(loop))}."
@@ -233,16 +247,17 @@ class GainProof(Proof):
     def ideal(self, setting: Setting) -> float:
         """The gain with no network."""
         key = ("ideal gain", gain_key(self.loop))
-        return setting.resources.proofs.recall(key, partial(ideal_gain, self.loop.control))
+        return setting.resources.proofs.recall(key, self.plants.ideal_gain)
+
+    def _reference(self, setting: Setting, claim: GainClaim) -> float:
+        return self.plants.proved_reference(claim) or self.ideal(setting)
 
     def _faults(self, setting: Setting, claim: GainClaim) -> list[str]:
-        """What `check_gain` finds. It sees the same content only once in a job."""
+        """What the checker finds. It sees the same content only once in a job."""
         content = hashlib.sha256(json.dumps(claim, default=repr).encode()).digest()
         return setting.resources.proofs.recall(
             ("faults", gain_key(self.loop), self.sampling, content),
-            lambda: check_gain(
-                self.loop.control, self.sampling, claim.gaps, claim.lead, claim.proof
-            ),
+            lambda: self.plants.check(self.sampling, claim),
         )
 
 

@@ -11,6 +11,7 @@ from scheduler.checker.entries import Entry
 from scheduler.problem import LoopGuarantee
 from scheduler.wording import duration, listed
 from workbench.proofs.periods import gain_key
+from workbench.proofs.plants import plants_of
 from workbench.proofs.protocol import Proof
 from workbench.proofs.setting import Setting
 
@@ -26,8 +27,12 @@ def with_margins(
     """The guarantee of a loop that is sampled in every slot of its entry, with its margins."""
     sampling, loop = proof.sampling, proof.loop
     key = ("margins", gain_key(loop), sampling, entry.gaps)
-    gain, delay = setting.resources.proved(key, lambda: margins(loop.control, sampling, entry.gaps))
+    tried = plants_of(loop).tried()
+    each = setting.resources.proved(key, lambda: [margins(x, sampling, entry.gaps) for x in tried])
+    gain, delay = map(min, zip(*each, strict=True))
     sentence = _statement(Margins(gain, delay), sampling, proof.is_silent(entry), proof.timer)
+    if loop.uncertain:
+        sentence += f" They are the least of {len(tried)} plants at corners and inside the ranges."
     return replace(
         found, statement=f"{found.statement} {sentence}", gain_margin=gain, delay_margin=delay
     )

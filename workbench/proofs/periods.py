@@ -6,12 +6,13 @@ from dataclasses import replace
 from decimal import Decimal
 
 from abstraction.gains.candidates import MAX_SLOTS
-from abstraction.gains.periods import Period, longest_period
+from abstraction.gains.periods import Period
 from abstraction.gains.sampling import Sampling
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.periodic import periodic_automaton
 from scheduler.problem import Task
 from workbench.errors import InputError, Mistake
+from workbench.proofs.plants import plants_of
 from workbench.proofs.setting import Resources
 from workbench.proofs.statements import OWN_CHAINS
 from workbench.proofs.traffic import delay_range, error_losses, longest_gap
@@ -43,7 +44,8 @@ def gain_key(loop: Loop) -> Hashable:
     """Equal for loops that have the same periods and the same gains under one `Sampling`."""
     control = loop.control
     heartbeat = None if control.form else control.heartbeat
-    return control.sampled.key, control.requirement, control.ideal[1:], control.credit, heartbeat
+    plants = control.sampled.key, loop.uncertain and loop.uncertain.key
+    return plants, control.requirement, control.ideal[1:], control.credit, heartbeat
 
 
 def period_or_error(
@@ -54,12 +56,12 @@ def period_or_error(
 
     def search() -> Period | LoopError:
         try:
-            return longest_period(loop.control, sampling, most)
+            return plants_of(loop).longest_period(sampling, most)
         except LoopError as error:
             if sampling.allows_silence:
                 return error
             with suppress(LoopError):
-                longest_period(loop.control, replace(sampling, shared_chain=False), most)
+                plants_of(loop).longest_period(replace(sampling, shared_chain=False), most)
                 remedy = f"It is the shared chain of bursts that has no proof. {OWN_CHAINS}"
                 return LoopError(error.key, f"{error.message} {remedy}")
             return error
@@ -73,6 +75,14 @@ def period_of(scenario: Scenario, loop: Loop, resources: Resources) -> Period:
     if isinstance(found, LoopError):
         raise input_error(scenario, loop, found)
     return found
+
+
+def range_obstacle(scenario: Scenario, loop: Loop, resources: Resources) -> str:
+    """Why the loop has no period for all values within its ranges. Mostly it is empty."""
+    found = period_or_error(scenario, loop, resources) if loop.uncertain else None
+    return (
+        f"For {loop.name}: {found.obstacle}" if isinstance(found, Period) and found.obstacle else ""
+    )
 
 
 def input_error(scenario: Scenario, loop: Loop, error: LoopError) -> InputError:

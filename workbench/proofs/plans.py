@@ -13,7 +13,13 @@ from scheduler.wording import Finding, counted, listed, span
 from workbench.proofs.delta import DeltaProof
 from workbench.proofs.kinds import proofs_of
 from workbench.proofs.message_slots import Planner, beside_messages, check_slots
-from workbench.proofs.periods import period_of, period_or_error, period_task, sampling_of
+from workbench.proofs.periods import (
+    period_of,
+    period_or_error,
+    period_task,
+    range_obstacle,
+    sampling_of,
+)
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import OWN_CHAINS, required_phrase, required_word
@@ -80,7 +86,11 @@ def proved_plan(
         made = beside_messages(plan, setting.scenario)(with_periods(setting, periods))
         if not (entries := entries_of(made.verdict)):
             return made
-        if obstacle := next(filter(None, (proof.obstacle for proof in held.values())), ""):
+        obstacles = (
+            proof.obstacle or range_obstacle(setting.scenario, proof.loop, setting.resources)
+            for proof in held.values()
+        )
+        if obstacle := next(filter(None, obstacles), ""):
             return replace(made, verdict=Verdict("unknown", obstacle))
         claims = {number: proof.prove(setting, entries[number]) for number, proof in held.items()}
         proved = {number: claim for number, claim in claims.items() if not isinstance(claim, str)}

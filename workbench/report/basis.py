@@ -15,7 +15,7 @@ _MOST_CHARACTERS = 2_000_000
 _RUN = (
     "Messages, cost, misses and settling time are counted in one simulated run, in which every "
     "policy meets the same seed. They are no guarantee. All proofs are about the linear model, "
-    "which is taken as exact."
+    "which is taken as exact but for any ranges of its parameters."
 )
 
 

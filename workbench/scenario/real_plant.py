@@ -108,6 +108,11 @@ def with_other_values(
             plant = given_plant(**{key: again.get(key) for key in _OF_THE_MODEL})
             real = real_plant({**values, **again}, other, control, checked=True)
             real = replace(real, plant=_like(plant, control, again), parameters=tuple(changed))
+            ranges = [(x, scope.ranges[x]) for x in changed if x in scope.ranges]
+            inside = [
+                x for x, each in ranges if np.all((each.low <= own[x]) & (own[x] <= each.high))
+            ]
+            real = replace(real, in_ranges=tuple(inside))
             real.check(control, values["name"])
             return real, used
     raise InputError(Mistake(f"With these values, {x.key} fails: {x.message}") for x in mistakes)

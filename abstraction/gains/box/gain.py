@@ -5,8 +5,7 @@ period or a gain first, and the parts are then searched at a little distance fro
 """
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import lru_cache
@@ -31,7 +30,7 @@ from abstraction.gains.candidates import (
     candidates,
     greatest,
 )
-from abstraction.gains.checker.box import described
+from abstraction.gains.checker.box import described, obstacle
 from abstraction.gains.checker.uncertain_loop import UncertainLoop
 from abstraction.gains.periods import Period
 from abstraction.gains.proofs import uncovered
@@ -41,18 +40,18 @@ from abstraction.model.loop import DEFAULT_TOLERANCE
 from abstraction.numerics.errors import LoopError
 
 MOST_PARTS = 1024
-_LADDER = ((1.0, 24), (0.96, 96), (0.9, 192), (0.82, 256), (0.7, 256), (0.5, 512), (0.25, 512))
+_LADDER = ((1.0, 96), (0.96, 128), (0.9, 192), (0.82, 256), (0.7, 256), (0.5, 512), (0.25, 512))
 """Shares of the period that single plants allow, each with the parts that it may take."""
-SILENT_SHARE = 0.9
-"""The greatest of them under the `performance` trigger, whose guard needs some of the gain."""
 _SIGMAS = [2 ** (-k / 2) for k in range(14, -1, -1)]
 """Shares of the design's σ."""
-_ROOM = 1.04
-"""How far above the least gain of single plants a gain over the box is first tried."""
+_ROOMS = (1.04, 1.2, 2.0, 8.0)
+"""How far above the least gain of single plants a gain over the box is tried."""
 
 
 def ideal_gain(loop: UncertainLoop) -> float:
     """The greatest gain found in the box with no network. Under a required gain it may be NaN."""
+    if loop.plant.obstacle:
+        raise LoopError("parameters", loop.plant.obstacle)
     try:
         return reference(loop).peak.gain
     except LoopError:
@@ -78,18 +77,10 @@ def trial_points(loop: UncertainLoop) -> tuple[Point, ...]:
     return tuple(dict.fromkeys([*worst, *probes(loop)]))
 
 
-def failing_point(
-    loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int], gain: float
-) -> Point | None:
-    """A plant that has no proof of this gain by itself, if one is found."""
-    points = list(trial_points(loop))
-    return None if _hold(loop, sampling, gaps, gain, points) else points[0]
-
-
 def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOTS) -> Period:
     """The longest period found for all plants. Raises `LoopError` with the values that fail."""
-    if loop.obstacle:
-        raise LoopError("parameters", loop.obstacle)
+    if why := obstacle(loop, sampling):
+        raise LoopError("parameters", why)
     gain, points = required_gain(loop), list(trial_points(loop))
     tried = _candidates(loop, sampling, points, most)
 
@@ -103,8 +94,6 @@ def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOT
     is_bound = best + tried.stride <= tried.high or best > tried.high
     for share, parts in _LADDER:
         slots = max(math.ceil(share * best / tried.stride - 0.5) * tried.stride, tried.low)
-        if loop.nominal.credit and is_bound and share > SILENT_SHARE and sampling.allows_silence:
-            continue
         if (slots, parts) in done or not works(slots):
             continue
         done.add((slots, parts))
@@ -127,19 +116,23 @@ def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOT
     )
 
 
+def hardest(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> tuple[Point, float]:
+    """Of the trial points, about the one with the greatest gain on these gaps, and that gain."""
+    least, points = 0.0, list(trial_points(loop))
+    while least < math.inf and not _hold(loop, sampling, gaps, least * 1.01, points):
+        own = periods.least_gain(loop_at(loop, points[0]), sampling, gaps)
+        least = max(own, least * 1.1)
+    return points[0], least
+
+
 def least_gain(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> float:
     """A gain that is proved on these gaps, mostly within 5% of the least. Infinity if none."""
-    least, points = 0.0, list(trial_points(loop))
-    for _ in range(0 if loop.obstacle else 6):
-        while least == 0 or not _hold(loop, sampling, gaps, least * _ROOM, points):
-            own = periods.least_gain(loop_at(loop, points[0]), sampling, gaps)
-            if (least := max(own, least * _ROOM)) == math.inf:
-                return least
-        found = _parts(loop, sampling, tuple(gaps), (), least * _ROOM, None, 256, points[0])
-        if not isinstance(found, Failure):
-            return least * _ROOM
-        points.insert(0, found.point)
-        least *= 1 if found.own else 1.2
+    if obstacle(loop, sampling):
+        return math.inf
+    point, least = hardest(loop, sampling, gaps)
+    for gain in (least * factor for factor in _ROOMS if least < 1e90):
+        if not isinstance(_parts(loop, sampling, tuple(gaps), (), gain, None, 128, point), Failure):
+            return gain
     return math.inf
 
 
@@ -153,7 +146,7 @@ def prove(
     silence: bool = False,
 ) -> dict[str, Any] | None:
     """As `search.prove`, for `check_box_gain`. The guard's σ is lowered until the box bears it."""
-    if loop.obstacle:
+    if obstacle(loop, sampling):
         return None
     points, box = list(trial_points(loop)), loop.plant.box
     if not _hold(loop, sampling, gaps, gain, points):
@@ -189,14 +182,12 @@ def prove(
 
 def missed_at(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> str:
     """Sentences on which plants miss the requirement on these gaps, if one is found."""
-    with suppress(LoopError):
-        if point := failing_point(loop, sampling, gaps, gain := required_gain(loop)):
-            works = Cover(loop, sampling, gaps, (), gain).holds_at
-            share = share_that_works(loop.plant.box, works, "meets it")
-            return (
-                f"It misses its requirement at {described(as_box(loop.plant.box, point))}. {share}"
-            )
-    return ""
+    points, gain = list(trial_points(loop)), required_gain(loop)
+    if uncovered(loop.nominal, sampling, gaps) or _hold(loop, sampling, gaps, gain, points):
+        return ""
+    box, works = loop.plant.box, Cover(loop, sampling, gaps, (), gain).holds_at
+    share = share_that_works(box, works, "meets it")
+    return f"It misses its requirement at {described(as_box(box, points[0]))}. {share}"
 
 
 def _hold(
@@ -265,6 +256,9 @@ def _no_period(
         for gap in dict.fromkeys(short)
         if not uncovered(loop.nominal, sampling, [gap])
     ]
-    works: Callable[[Point], bool] = lambda at: any(cover.holds_at(at) for cover in covers)  # noqa: E731
+
+    def works(at: Point) -> bool:
+        return any(cover.holds_at(at) for cover in covers)
+
     fault = "no period is found that meets the requirement"
     return too_wide(loop, point, fault, works, "meets it at a short period")

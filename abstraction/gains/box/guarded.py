@@ -58,7 +58,7 @@ class GuardedPlant(SampledPlant):
         return self._known[gap, delivered]
 
     def balance(self, P: Floats, covariance: Floats) -> Floats:
-        """The variances of what an error gains, and of WΔv. The best μσ is the root of their ratio."""
+        """The variances of what an error gains, and of WΔv. The best (μσ)² is their ratio."""
         gap, unit = self.gaps[0], np.eye(len(P))
         G = self._opened(gap).back(P)[0][len(P) :]
         pull = G @ np.vstack([unit, self._message]) / self._weights[:, None]

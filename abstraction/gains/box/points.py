@@ -74,10 +74,12 @@ def probes(loop: UncertainLoop) -> list[Point]:
     return list(dict.fromkeys([nominal, *corners(box), *spread(box, 2 + 2 * len(box))]))
 
 
-def climbed(box: Box, starts: list[Point], height: Callable[[Point], float]) -> Point:
+def climbed(
+    box: Box, starts: list[Point], height: Callable[[Point], float], finest: float = 1 / 64
+) -> Point:
     """The highest point that is found by ever shorter steps along the axes from the best start."""
     known = {point: height(point) for point in starts}
-    for share in (1, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64):
+    for share in (2.0**-k for k in range(round(-math.log2(finest)) + 1)):
         for (i, (low, high)), sign in product(enumerate(box.values()), (-1, 1)):
             best = max(known, key=known.__getitem__)
             value = min(max(best[i] + sign * share * (high - low), low), high)

@@ -42,7 +42,7 @@ def check_box_gain(
     if faults := check_gain(loop.nominal, sampling, gaps, lead, own):
         return faults
     try:
-        found = _parts(loop, proof)
+        found = _parts(loop, sampling, proof)
         if loop.nominal.requirement.gain is None:
             _check_reference(loop, proof)
         if proof["silence"] and "guard" not in proof:
@@ -69,10 +69,20 @@ def check_box_error_bound(
             raise Fault(faults[0])
 
     try:
-        _each(_parts(loop, proof), check)
+        _each(_parts(loop, sampling, proof), check)
     except Fault as fault:
         return [str(fault)]
     return []
+
+
+def obstacle(loop: UncertainLoop, sampling: Sampling) -> str:
+    """Why nothing is proved over the box on this channel, with the remedy. Mostly it is empty."""
+    if sampling.least_delay is not None or sampling.drift:
+        return (
+            "No proof covers ranges of parameters together with a delay that varies or a clock "
+            "that drifts. Prove each without the other."
+        )
+    return loop.obstacle
 
 
 def reference_of(proof: Data) -> float:
@@ -111,9 +121,9 @@ def check_part(
     if type(remainder) not in (int, float) or not 0 <= remainder < proof["gain"]:
         raise Fault("The remainder must be at least 0 and below the gain.")
     order = None if centre.requirement.deviation is None else proof["ideal"]["order"]
-    if order is not None and needs_pade(centre):
-        if not remainder_holds(loop.enclosed(box), order, remainder):
-            raise Fault("The remainder of the dead time is not shown to be that small.")
+    stands_in = order is not None and needs_pade(centre)
+    if stands_in and not remainder_holds(loop.enclosed(box), order, remainder):
+        raise Fault("The remainder of the dead time is not shown to be that small.")
 
     def check() -> None:
         copy = None if order is None else IdealLoop(centre).copy(order)
@@ -173,10 +183,10 @@ def _check_reference(loop: UncertainLoop, proof: Data) -> None:
                 raise Fault("The gain is not shown to be within that share of the ideal loop's.")
 
 
-def _parts(loop: UncertainLoop, proof: Any) -> list[tuple[Box, Data]]:
+def _parts(loop: UncertainLoop, sampling: Sampling, proof: Any) -> list[tuple[Box, Data]]:
     """The parts of a proof, after showing that they cover the loop's box."""
-    if loop.obstacle:
-        raise Fault(loop.obstacle)
+    if why := obstacle(loop, sampling):
+        raise Fault(why)
     whole = loop.plant.box
     match proof:
         case {"box": {"ranges": ranges, "parts": list(given)}}:

@@ -16,6 +16,7 @@ from abstraction.gains.checker.model import Model, parts
 from abstraction.model.enclosures import Affine, Box, NotEnclosedError, enclose
 from abstraction.model.expressions import ONE, ZERO, Expression, names_in
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import StateFeedback
 from abstraction.model.uncertain import UncertainPlant
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.balls import blocks, exact, precision
@@ -72,16 +73,17 @@ class UncertainLoop:
                 "a value, and look at its delay margin, or prove each end of its range."
             )
         compared = loop.requirement.deviation is not None and loop.ideal.step is None
-        if tuning and tuning.derivative[:, -len(formulas["C"]) :].any():
-            if compared or not tuning.method:
-                return (
-                    "An unfiltered derivative in continuous time is not covered with ranges. "
-                    "Give the controller's derivative a filter."
-                )
+        unfiltered = tuning and tuning.derivative[:, -len(formulas["C"]) :].any()
+        if tuning and unfiltered and (compared or not tuning.method):
+            return (
+                "An unfiltered derivative in continuous time is not covered with ranges. "
+                "Give the controller's derivative a filter."
+            )
         try:
-            return "" if self._with_fixed_sensor else ""
+            _ = self._with_fixed_sensor
         except Fault as fault:
             return str(fault)
+        return ""
 
     def at(self, point: Mapping[str, float]) -> ControlLoop:
         """The loop with the plant of this point, rounded to floats."""
@@ -120,7 +122,7 @@ class UncertainLoop:
                     continue
                 form, places = forms[entry], whole == entry
                 linear[:, places] = np.array([[float(slope)] for slope in form.slopes])
-                rest = sum(abs(each - float(each)) for each in (form.centre, *form.slopes))
+                rest = sum((abs(x - float(x)) for x in (form.centre, *form.slopes)), arb(0))
                 remainders.append(Slope(places * _up(rest), frozenset(names_in([entry]))))
         slopes = [Slope(M, frozenset([k])) for M, k in zip(linear, self.plant.ranges, strict=True)]
         centre = {
@@ -148,9 +150,9 @@ class UncertainLoop:
             raise Fault("A formula of the plant is too large for a float.")
         if not matrices["E"].any():  # A plant with E = 0 would have its w at the input.
             raise Fault("No disturbance reaches the plant.")
-        if loop.observer is not None:
-            observer = replace(loop.observer, model=(loop.A, loop.B))
-            controller = replace(controller, observer=observer)  # type: ignore[call-arg]
+        if isinstance(controller, StateFeedback) and controller.observer is not None:
+            observer = replace(controller.observer, model=(loop.A, loop.B))
+            controller = replace(controller, observer=observer)
         A, B, E = (matrices[key] for key in "ABE")
         plant = replace(loop.plant, A=A, B=B, E=E, C=matrices.get("C"), radii=radii)
         return replace(loop, plant=plant, controller=controller)
@@ -190,7 +192,7 @@ class UncertainLoop:
 
 
 class Place(NamedTuple):
-    """Where a plant lies in the spans' state s: `into`·[dξ/dt; y], and [ξ; u; w] = `reads`·[s; w]."""
+    """A plant in the spans' state: ds/dt has `into`·[dξ/dt; y], and [ξ; u; w] is `reads`·[s; w]."""
 
     into: arb_mat
     reads: arb_mat

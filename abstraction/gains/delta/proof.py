@@ -38,23 +38,47 @@ def prove_error_bound(
     trigger it is 1. `noise` bounds the error in each entry of a sample. Where one random loss makes
     the next more likely, the proof has the loop use each slot after a loss, for a lower bound.
     """
-    gaps, lead, delta = (
-        [int(gap) for gap in gaps],
-        [int(gap) for gap in lead],
-        loop.delta or Delta(),
-    )
     if not 0 <= noise < math.inf:
         raise LoopError("noise", f"noise = {noise:g} must be finite and at least 0.")
-    repeats = sampling.guarantee != "worst-case" and 1 - 1 / (sampling.burst or 1) > sampling.loss
     try:
-        added = float(message_noise(loop, noise))
-        found, horizon, knots = _enclosed(
-            loop, sampling, timeline(loop, sampling, gaps, lead), repeats
-        )
-        stale = _stale(found.changes)
+        proof = amplified(loop, sampling, gaps, lead)
     except (Fault, LoopError) as fault:
         return str(fault)
-    L = float(found.outputs.given(stale).max()) * _ROOM
+    return with_threshold(loop, proof, noise)
+
+
+def amplified(
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    attempts: int = 4,
+) -> dict[str, Any]:
+    """The keys of a proof that no threshold changes. Raises `Fault` or `LoopError`."""
+    gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
+    repeats = sampling.guarantee != "worst-case" and 1 - 1 / (sampling.burst or 1) > sampling.loss
+    line = timeline(loop, sampling, gaps, lead)
+    found, horizon, knots = _enclosed(loop, sampling, line, repeats, attempts)
+    stale = _stale(found.changes)
+    return {
+        "guarantee": claimed_guarantee(sampling),
+        "amplification": float(found.outputs.given(stale).max()) * _ROOM,
+        "repeats": bool(repeats),
+        "gaps": gaps,
+        "lead": lead,
+        "horizon": horizon,
+        "knots": knots,
+        "stale": stale.tolist(),
+    }
+
+
+def with_threshold(loop: ControlLoop, proof: dict[str, Any], noise: float) -> dict[str, Any] | str:
+    """Those keys, with the threshold and the error bound that follow from them."""
+    try:
+        added = float(message_noise(loop, noise))
+    except Fault as fault:
+        return str(fault)
+    L, delta = proof["amplification"], loop.delta or Delta()
     threshold = 1.0 if delta.threshold is None else float(delta.threshold)
     if delta.threshold is None and delta.error is not None:
         threshold = (delta.error / L * (1 - 1e-12) - added) / MARGIN
@@ -65,23 +89,12 @@ def prove_error_bound(
                 f"{at_most(L * added)}, which leaves nothing of error = {delta.error:g}. "
                 "Allow a greater error, or lower the noise.",
             )
-    return {
-        "error_bound": L * (threshold * MARGIN + added) * (1 + 1e-14),
-        "guarantee": claimed_guarantee(sampling),
-        "threshold": threshold,
-        "noise": float(noise),
-        "amplification": L,
-        "repeats": bool(repeats),
-        "gaps": gaps,
-        "lead": lead,
-        "horizon": horizon,
-        "knots": knots,
-        "stale": stale.tolist(),
-    }
+    bound = L * (threshold * MARGIN + added) * (1 + 1e-14)
+    return {"error_bound": bound, "threshold": threshold, "noise": float(noise)} | proof
 
 
 def _enclosed(
-    loop: ControlLoop, sampling: Sampling, line: Timeline, repeats: bool
+    loop: ControlLoop, sampling: Sampling, line: Timeline, repeats: bool, attempts: int
 ) -> tuple[Amplification, int, int]:
     """The bounds, with a horizon and knots that grow until little of them is doubt."""
     with np.errstate(all="ignore"):
@@ -91,7 +104,7 @@ def _enclosed(
         raise Fault("The loop is not stable at this period. Shorten the period.")
     horizon, knots = len(M) + 8 + math.ceil(-12 / math.log(max(radius, 0.1))), 2048
     best, reason = None, ""
-    for _ in range(4):
+    for _ in range(attempts):
         try:
             found = amplification(loop, sampling, line, horizon, knots, repeats)
         except Fault as fault:
@@ -117,6 +130,8 @@ def _stale(changes: Bounds) -> Floats:
     with np.errstate(all="ignore"):
         for _ in range(5000):
             needed = changes.given(stale).reshape(-1, *stale.shape).max(axis=0)
+            if not np.isfinite(needed).all():
+                break
             if (needed * _ROOM <= stale).all() and np.isfinite(stale).all():
                 return stale
             stale = np.maximum.accumulate(needed * _ROOM**2, axis=0)
