@@ -139,6 +139,8 @@ class LoopGuarantee:
     threshold, error_bound : float
         Under send-on-delta, how far a message must move to be sent, and how far each output may
         then be from the run that always sends: at all times, or under random loss in the mean.
+    ideal_step : float
+        The step in seconds of the digital loop that has `gain_ideal`. NaN for a continuous one.
 
     Examples
     --------
@@ -158,6 +160,7 @@ class LoopGuarantee:
     deviation: float = math.nan
     threshold: float = math.nan
     error_bound: float = math.nan
+    ideal_step: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -39,7 +39,7 @@ _DESIGN_COLUMNS = {
 }
 """The columns of each kind of design, by the one that marks it."""
 _MEANINGS = {
-    "tolerance": "A tolerance compares worst cases with continuous feedback, and no given run.",
+    "tolerance": "A tolerance compares worst cases with {}, and no given run.",
     "deviation": "A deviation is against the response with no network, if every slot is used.",
     "scale": "A scale multiplies every loop's threshold. The table has the greatest threshold and "
     "error bound, which is against the run that always sends, and under random loss in the mean.",
@@ -154,7 +154,9 @@ def codesign(arguments: Namespace) -> Outcome:
         if others := [loop.name for loop in scenario.loops if loop.control.l2_gain is None]:
             lines.append(f"It says nothing of {listed(others)}, with no l2 trigger to design.")
     if designs["tolerance"].notna().any():
-        lines += [_MEANINGS[level] for level in levels]
+        digital = any(loop.control.ideal.step for loop in scenario.loops)
+        ideal = "the loop with no network" if digital else "continuous feedback"
+        lines += [_MEANINGS[level].format(ideal) for level in levels]
     lines += [_MEANINGS["scale"]] * bool(designs["scale"].notna().any())
     lines += filter(None, [EXACT_MODEL, frame_time_warning(scenario)])
     if arguments.out is not None:

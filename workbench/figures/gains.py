@@ -36,6 +36,8 @@ from workbench.workers import one_thread
 
 _HEADROOM = 2.5
 """The gain rises without bound near instability, so the axis ends at this times the requirement."""
+_AROUND_BEST = np.array([0.4, 0.7, 1.0, 1.4, 1.8, 2.4])
+"""The periods at which a deviation is drawn, as multiples of the best one."""
 
 
 def gain_against_period(source: Source | Results, loop: str | None = None) -> go.Figure:
@@ -135,16 +137,19 @@ def _curve(
     control: ControlLoop, sampling: Sampling
 ) -> tuple[Ints, Floats, float | None, int | None, float | None]:
     """Periods and their gains; the required gain; the best and the least unstable period."""
-    lossy = sampling.loss > 0 or sampling.max_losses is not None
-    # Under loss each point of a deviation takes a good part of a second.
-    few = control.requirement.deviation is not None and lossy
-    slots, gains = periods.gain_curve(control, sampling, 7 if few else 24)
     required = best = None
     try:
-        required = periods.required_gain(control)
-        best = periods.longest_period(control, sampling).slots
+        required, found = periods.required_gain(control), periods.longest_period(control, sampling)
+        best = found.slots
     except LoopError:
         pass  # No period meets the requirement, and the curve shows how far off it is.
+    if best is not None and control.requirement.deviation is not None:
+        # A deviation grows with the period, and leaves the scale long before stability ends.
+        strides = np.ceil(_AROUND_BEST * best / found.stride).astype(np.int64)
+        slots = np.unique(strides) * found.stride
+        gains = np.array([_gain_at(control, sampling, int(each)) for each in slots])
+    else:
+        slots, gains = periods.gain_curve(control, sampling)
     if best is not None and best not in slots:
         place = np.searchsorted(slots, best)
         slots = np.insert(slots, place, best)

@@ -118,7 +118,7 @@ def signal_strips(
     """A strip for each of the loop's first `most` signals, with a curve for each policy."""
     setup, signal = loop_of(comparison.scenario, loop), choose(signal, SIGNALS, "signal")
     letter = "u" if signal == "inputs" else "x"
-    unnamed = signal == "states" and "states" not in given_keys(setup)
+    unnamed = signal != "inputs" and "states" not in given_keys(setup)
     if setup.K is None and (unnamed or signal == "outputs"):
         letter, signal = "y", "outputs"
     names = ["size |x|"] if signal == "size" else variable_labels(setup, letter)

@@ -67,12 +67,14 @@ def gain_words(loops: Sequence[LoopGuarantee]) -> str:
         return bound
     ratio = max(loop.gain_bound / loop.gain_ideal for loop in proved)
     excess = max(math.ceil(100 * (ratio - 1) - 1e-6), 1)
+    digital = any(math.isfinite(loop.ideal_step) for loop in proved)
+    whose = "loop's worst case with no network" if digital else "continuous loop's worst case"
     if len(proved) == 1:
         relative = f"within {excess}% of" if ratio < 2 else f"{number(ratio)} times"
-        return f"{bound}, {relative} the continuous loop's worst case"
+        return f"{bound}, {relative} the {whose}"
     times = number(outward(ratio, 3, up=True))
     relative = f"within {excess}% of" if ratio < 2 else f"at most {times} times"
-    return f"{relative} each continuous loop's worst case"
+    return f"{relative} each {whose}"
 
 
 def deviation_words(loops: Sequence[LoopGuarantee]) -> str:

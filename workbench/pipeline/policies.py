@@ -156,7 +156,7 @@ BEST_PERIODIC = PolicyRecord(
     check=_check_table,
     label="Best periodic",
     colour="#009e73",
-    rule="A fixed table with the longest periods at which every required gain is proved.",
+    rule="A fixed table with the longest periods at which every requirement is proved.",
     sends="periodic",
     is_default=_asks_performance,
 )

@@ -97,7 +97,7 @@ class DeltaProof(GainProof):
         always = found.statement[0].lower() + found.statement[1:]
         return replace(
             found,
-            statement=f"{error_statement(self.loop, proof)} In that run, {always}",
+            statement=f"{error_statement(self.loop, self.sampling, proof)} In that run, {always}",
             threshold=proof["threshold"],
             error_bound=proof["error_bound"],
         )

@@ -174,12 +174,13 @@ class GainProof(Proof):
     def guarantee(self, setting: Setting, entry: Entry | None) -> LoopGuarantee:
         assert entry is not None
         loop, sampling, claim = self.loop, self.sampling, gain_claim(entry)
-        found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=self.ideal(setting))
+        ideal, step = self.ideal(setting), loop.control.ideal.step or math.nan
+        found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=ideal, ideal_step=step)
         if loop.control.requirement.deviation is None:
-            said = gain_statement(loop, sampling, claim.bound, found.gain_ideal)
+            said = gain_statement(loop, sampling, claim.bound, ideal)
             found = replace(found, gain_bound=claim.bound)
         else:
-            said = deviation_statement(loop, sampling, claim.deviation, found.gain_ideal)
+            said = deviation_statement(loop, sampling, claim.deviation, ideal)
             found = replace(found, deviation=claim.deviation)
         if noise := self.scenario.faults.noise:
             spread = noise_spread(loop.control, sampling, entry.gaps, noise)

@@ -98,21 +98,23 @@ def deviation_statement(loop: Loop, sampling: Sampling, deviation: float, ideal:
     )
 
 
-def error_statement(loop: Loop, proof: Mapping[str, Any]) -> str:
+def error_statement(loop: Loop, sampling: Sampling, proof: Mapping[str, Any]) -> str:
     """What a proof of an error bound says. It ends by naming the run that always sends."""
     outputs, message = held_outputs(loop), message_entries(loop)
     threshold = amount(f"{outward(proof['threshold'], 4):g}", message)
     bound = amount(at_most(proof["error_bound"]), outputs)
     rule = f"It sends when {named(message, 'one')} has moved by more than {threshold}"
     rule += ", and after a loss" * proof["repeats"]
+    lossy = sampling.loss > 0 or sampling.max_losses is not None
+    other = "the run that always sends" + " and loses the same packets" * lossy
     if proof["guarantee"] == "worst-case":
         return (
             f"{rule}. At all times, for every disturbance{' and set-point' * bool(loop.K is None)}"
-            f", {named(outputs, 'each')} stays within {bound} of the run that always sends."
+            f", {named(outputs, 'each')} stays within {bound} of {other}."
         )
     return (
         f"{rule}. In the mean over the losses, though not in every run, "
-        f"{named(outputs, 'each')} is at each time within {bound} of the run that always sends."
+        f"{named(outputs, 'each')} is at each time within {bound} of {other}."
     )
 
 

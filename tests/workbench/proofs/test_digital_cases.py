@@ -6,6 +6,7 @@ from scipy.signal import cont2discrete
 
 import workbench
 from tests.published import CASES
+from workbench.findings import promise_of
 
 
 def case(name, **values):
@@ -59,6 +60,12 @@ def test_a_stable_digital_loop_is_certified_and_decays_at_its_spectral_radius(na
     sizes = states[states["variable"] == "x1"].set_index("time")["value"].abs()
     early, late = (sizes.loc[k * steps * loop.period :].max() for k in (0.5, 1.5))
     assert (late / early) ** (1 / steps) == pytest.approx(radius, abs=0.12 * (1 - radius))
+
+
+def test_a_digital_loop_is_not_said_to_be_near_a_continuous_one():
+    promise = promise_of(workbench.schedule(case("digital-gain-refused"), "periodic"))
+    assert "the loop's worst case with no network" in promise
+    assert "continuous" not in promise
 
 
 def test_a_gain_below_that_of_the_continuous_loop_is_certified():
