@@ -119,7 +119,11 @@ class DeltaProof(GainProof):
             said = f"{said[:-1]}, on any one plant within the ranges."
         return replace(
             found,
+<<<<<<< HEAD
             statement=f"{said} In that run, {always}",
+=======
+            statement=f"{error_statement(self.loop, self.sampling, proof)} In that run, {always}",
+>>>>>>> tuned
             threshold=proof["threshold"],
             error_bound=proof["error_bound"],
         )

@@ -190,14 +190,19 @@ class GainProof(Proof):
     def guarantee(self, setting: Setting, entry: Entry | None) -> LoopGuarantee:
         assert entry is not None
         loop, sampling, claim = self.loop, self.sampling, gain_claim(entry)
+<<<<<<< HEAD
         found = LoopGuarantee(
             loop.name, sampling.guarantee, gain_ideal=self._reference(setting, claim)
         )
+=======
+        ideal, step = self.ideal(setting), loop.control.ideal.step or math.nan
+        found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=ideal, ideal_step=step)
+>>>>>>> tuned
         if loop.control.requirement.deviation is None:
-            said = gain_statement(loop, sampling, claim.bound, found.gain_ideal)
+            said = gain_statement(loop, sampling, claim.bound, ideal)
             found = replace(found, gain_bound=claim.bound)
         else:
-            said = deviation_statement(loop, sampling, claim.deviation, found.gain_ideal)
+            said = deviation_statement(loop, sampling, claim.deviation, ideal)
             found = replace(found, deviation=claim.deviation)
         said += over_ranges(loop, claim, self.keeps_gain_in_silence)
         if noise := self.scenario.faults.noise:
