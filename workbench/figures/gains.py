@@ -138,30 +138,19 @@ def _curve(
     plants: OnePlant, sampling: Sampling
 ) -> tuple[Ints, Floats, float | None, int | None, float | None]:
     """Periods and their gains; the required gain; the best and the least unstable period."""
-<<<<<<< HEAD
-    lossy = sampling.loss > 0 or sampling.max_losses is not None
-    # Under loss each point of a deviation takes a good part of a second.
-    few = plants.control.requirement.deviation is not None and lossy
-    slots, gains = plants.gain_curve(sampling, 7 if few else 24)
     required = best = None
     try:
-        required = plants.required_gain()
-        best = plants.longest_period(sampling, MAX_SLOTS).slots
-=======
-    required = best = None
-    try:
-        required, found = periods.required_gain(control), periods.longest_period(control, sampling)
+        required, found = plants.required_gain(), plants.longest_period(sampling, MAX_SLOTS)
         best = found.slots
->>>>>>> tuned
     except LoopError:
         pass  # No period meets the requirement, and the curve shows how far off it is.
-    if best is not None and control.requirement.deviation is not None:
+    if best is not None and plants.control.requirement.deviation is not None:
         # A deviation grows with the period, and leaves the scale long before stability ends.
         strides = np.ceil(_AROUND_BEST * best / found.stride).astype(np.int64)
         slots = np.unique(strides) * found.stride
-        gains = np.array([_gain_at(control, sampling, int(each)) for each in slots])
+        gains = np.array([_gain_at(plants, sampling, int(each)) for each in slots])
     else:
-        slots, gains = periods.gain_curve(control, sampling)
+        slots, gains = plants.gain_curve(sampling, 24)
     if best is not None and best not in slots:
         place = np.searchsorted(slots, best)
         slots = np.insert(slots, place, best)

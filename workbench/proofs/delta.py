@@ -112,18 +112,14 @@ class DeltaProof(GainProof):
         assert entry is not None
         found, proof = super().guarantee(setting, entry), error_proof(entry)
         always = found.statement[0].lower() + found.statement[1:]
-        said = error_statement(self.loop, proof)
+        said = error_statement(self.loop, self.sampling, proof)
         if self.noise:
             said = f"{said[:-1]}, and whose sensor has no steps."
         if self.loop.uncertain:
             said = f"{said[:-1]}, on any one plant within the ranges."
         return replace(
             found,
-<<<<<<< HEAD
             statement=f"{said} In that run, {always}",
-=======
-            statement=f"{error_statement(self.loop, self.sampling, proof)} In that run, {always}",
->>>>>>> tuned
             threshold=proof["threshold"],
             error_bound=proof["error_bound"],
         )

@@ -190,14 +190,8 @@ class GainProof(Proof):
     def guarantee(self, setting: Setting, entry: Entry | None) -> LoopGuarantee:
         assert entry is not None
         loop, sampling, claim = self.loop, self.sampling, gain_claim(entry)
-<<<<<<< HEAD
-        found = LoopGuarantee(
-            loop.name, sampling.guarantee, gain_ideal=self._reference(setting, claim)
-        )
-=======
-        ideal, step = self.ideal(setting), loop.control.ideal.step or math.nan
+        ideal, step = self._reference(setting, claim), loop.control.ideal.step or math.nan
         found = LoopGuarantee(loop.name, sampling.guarantee, gain_ideal=ideal, ideal_step=step)
->>>>>>> tuned
         if loop.control.requirement.deviation is None:
             said = gain_statement(loop, sampling, claim.bound, ideal)
             found = replace(found, gain_bound=claim.bound)
