@@ -51,7 +51,7 @@ def test_the_public_names():
         "verify",
     ]
     promised += ["Bottleneck", "Edges", "InputWarning", "LoopGuarantee", "MaxLosses", "Task"]
-    promised += ["PerformanceTrigger", "Traffic", "Verification", "Violation"]
+    promised += ["PerformanceTrigger", "DeltaTrigger", "Traffic", "Verification", "Violation"]
     assert set(workbench.__all__) == {*promised, "figures"}
     assert all(callable(getattr(workbench, name)) for name in promised)
 
