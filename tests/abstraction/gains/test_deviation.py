@@ -159,6 +159,29 @@ def test_the_remainder_is_bounded_on_every_interval(name, order):
     assert count > 60
 
 
+def opposed():
+    """Its two outputs are each other's negative, and their difference is weighed."""
+    weights = np.array([[1, -0.99], [-0.99, 1]]), None
+    return changed(coupled_loop(0.8), C=np.array([[1.0, 0], [-1, 0]]), weights=weights)
+
+
+@pytest.mark.parametrize(
+    ("make", "order", "low", "high"),
+    [
+        (lambda: tuned("exp(-s)/s", kp=1.5), 2, 1.5, math.inf),
+        (lambda: tuned("exp(-s)/(0.001*s + 1)", kp=0.9), 5, 2.4, 3.14),
+        (opposed, 1, 8.0, 8.0),
+    ],
+    ids=["a resonance in the tail", "the delay turns within the interval", "opposed outputs"],
+)
+def test_the_bound_on_the_remainder_holds_where_one_term_decides(make, order, low, high):
+    with precision(64):
+        ideal = IdealLoop(loop := make())
+        bounds = Remainder(ideal.open_loop(), ideal.weight, order).bounds(low, high)
+        least = min(map(float, bounds), default=math.inf)
+    assert true_remainder(loop, order, np.linspace(low, min(high, 3 * low), 200)).max() <= least
+
+
 @pytest.mark.parametrize("name", REMAINDERS)
 def test_the_remainder_is_proved_near_its_peak_and_not_below(name):
     loop = REMAINDERS[name]()
