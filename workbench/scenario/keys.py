@@ -8,6 +8,7 @@ from sims.energy import Energy
 from sims.faults import Faults
 from sims.network.channels import CHANNELS
 from workbench.scenario import readers
+from workbench.scenario.assignments import read_assignments
 from workbench.scenario.key import Key, fields_of, keys_of, simple
 from workbench.scenario.loop_keys import LOOP
 from workbench.scenario.names import read_name
@@ -83,11 +84,11 @@ SIMULATION = (
         simple(readers.read_seed), "integer", default=str(DEFAULT_SEED)),
     Key("parameters", "Simulated parameters",
         "Values for the simulated plant alone. The design, the table and the rule stay.",
-        simple(readers.read_assignments), "parameters", default="those of the design"),
+        simple(read_assignments), "parameters", default="those of the design"),
 )
 TABLES = {key.name: key for key in (
     Key("parameters", "Parameters", "Named numbers, for any matrix or number, with ranges.",
-        simple(readers.read_assignments), "parameters", default="none"),
+        simple(read_assignments), "parameters", default="none"),
     Key("loop", "Loop", "One control loop.", form="tables", required=True),
     Key("channel", "Access", "How unscheduled loops contend.",
         form="table", default="fcfs", variants=CHANNELS),

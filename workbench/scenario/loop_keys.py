@@ -8,6 +8,7 @@ from abstraction.timing.partition.kinds import PARTITIONS
 from sims.absolute_disturbances import Setpoint
 from sims.disturbances import DISTURBANCES
 from workbench.scenario import readers
+from workbench.scenario.assignments import read_assignments
 from workbench.scenario.dynamics import OperatingPoint, read_dynamics
 from workbench.scenario.key import Key, simple
 from workbench.scenario.matrices.forms import read_columns, read_matrix
@@ -27,7 +28,7 @@ LOOP = (
         simple(read_name), "text", required=True, example="pump"),
     Key("parameters", "Parameters of this loop",
         "Values for this loop's formulas. They go before those of [parameters].",
-        simple(readers.read_assignments), "parameters", default="none"),
+        simple(read_assignments), "parameters", default="none"),
     Key("plant", "Plant",
         'In place of A, B and C: a formula such as "2*exp(-20*s)/(60*s + 1)", or a table.',
         form="table", default="A, B and C", excludes=("A", "B", "C", "dt"), spec=PlantModel,

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from workbench.errors import InputError
+from workbench.scenario.assignments import read_assignments
 from workbench.scenario.bus_overrides import DELAY_ENDS, drop_delay_range, messages_meant
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.key import Key
@@ -15,7 +16,6 @@ from workbench.scenario.matrices.forms import read_matrix
 from workbench.scenario.network_tables import no_such_loop
 from workbench.scenario.numbers import read_integer, read_positive
 from workbench.scenario.parameters import Parameters
-from workbench.scenario.readers import read_assignments
 from workbench.scenario.saving import as_table
 from workbench.scenario.systems import MODEL_KEYS, SYSTEM_KEYS, system_table
 from workbench.scenario.tables import Mistakes

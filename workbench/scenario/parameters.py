@@ -9,6 +9,7 @@ import numpy as np
 
 from abstraction.model.uncertain import Range
 from workbench.errors import InputError, Mistake
+from workbench.scenario.assignments import read_assignments
 from workbench.scenario.formulas.arithmetic import as_array
 from workbench.scenario.formulas.parser import Parser, Units, evaluate, evaluate_matrix
 from workbench.scenario.formulas.scope import using_parameters
@@ -19,7 +20,6 @@ from workbench.scenario.matrices.text import unwrapped
 from workbench.scenario.numbers import plain_signs
 from workbench.scenario.parameter_reader import UNITS, names_in, read_parameters
 from workbench.scenario.ranges import read_range, split_range
-from workbench.scenario.readers import read_assignments
 from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes
 
@@ -37,9 +37,10 @@ class Parameters:
 
     def updated(self, table: object, mistakes: Mistakes) -> "Parameters":
         """These with `table` laid over them. Those that follow from a changed one change too."""
-        own: dict[str, Any] = {}
+        own, lines = dict[str, Any](), Mistakes()
         with mistakes.under("parameters"):
-            own = {} if table is None else read_assignments(table)
+            own = {} if table is None else read_assignments(table, lines)
+            lines.raise_any()
         if not own:
             return self
         given, found, parts = self.written | own, Mistakes(), dict[str, Any]()

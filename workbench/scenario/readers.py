@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import Any
 
@@ -161,16 +161,3 @@ def seconds_of(delay: float | str, slot: float) -> float:
     if isinstance(delay, str):
         return float(Fraction(delay.split()[0]) * Fraction(repr(slot)))
     return delay
-
-
-def read_assignments(value: object) -> dict[Any, Any]:
-    """Names with their values as written: a table, or text such as "m = 1; k = 4"."""
-    if isinstance(value, Mapping):
-        return {name: entry for name, entry in value.items() if entry is not None}
-    if isinstance(value, str):
-        lines = re.split(r"[;,\n](?=[ \t]*+\w++[ \t]*+=(?![^{}\n]*+\}))", value.strip())
-        pairs = [line.partition("=") for line in lines if line.strip()]
-        table = {name.strip(): entry.strip().removesuffix(";") for name, _, entry in pairs}
-        if all(table.values()) and len(table) == len(pairs):
-            return table
-    raise InputError(f"{shown(value)} is not a table. Give each name once, as in m = 2.")

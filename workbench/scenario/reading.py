@@ -13,6 +13,7 @@ from sims.faults import Faults
 from sims.motion.time_scale import typical_period
 from workbench.errors import InputError, Mistake
 from workbench.scenario.cautions import idle_ranges, issue, loop_cautions, shared_priorities
+from workbench.scenario.commas import doubtful_commas
 from workbench.scenario.compensation import with_compensation
 from workbench.scenario.formulas.scope import using_parameters
 from workbench.scenario.keys import DEFAULT_DURATION, DEFAULT_SEED, TABLES
@@ -100,6 +101,7 @@ def _read(data: object, files: MatrixFiles, cautions: Mistakes) -> dict[str, Any
     mistakes.extend(_too_long_delays(entries, slot) if slot else [])
     mistakes.raise_any()
     assert slot is not None
+    cautions.extend(doubtful_commas(data))
     cautions.extend([*shared_priorities(channel, entries), *loop_cautions(entries)])
     check_load(channel, timing, slot, tables["message"], cautions)
     faults, flat = given.in_seconds(slot), with_flat_delay(data.get("faults"))

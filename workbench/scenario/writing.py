@@ -19,8 +19,11 @@ def write_toml(data: Mapping[str, Any]) -> str:
     }
     faults = dict(data.get("faults", {}))
     kicks = faults.pop("kicks", [])
+    top, parameters = {"format": data["format"]}, data.get("parameters")
+    if isinstance(parameters, str):  # As it was typed.
+        top["parameters"], parameters = parameters, None
     tables = [
-        ("[parameters]", data.get("parameters")),
+        ("[parameters]", parameters),
         ("[channel]", data["channel"]),
         ("[simulation]", data["simulation"]),
         ("[faults]", faults),
@@ -31,7 +34,7 @@ def write_toml(data: Mapping[str, Any]) -> str:
         *(("[[message]]", message) for message in data.get("message", ())),
     ]
     blocks = ["\n".join([title, *_pairs(table)]) for title, table in tables if table]
-    return "\n\n".join([f"format = {data['format']}", *blocks]) + "\n"
+    return "\n\n".join(["\n".join(_pairs(top)), *blocks]) + "\n"
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:
