@@ -36,7 +36,8 @@ def search_l2(
     for common in [gamma] if keep_gamma else [gamma, *_ladder(gammas)]:
         for policy in trials.records:
             for design in _bisection(trials, policy, common):
-                trials.attempt(design, next(reports))
+                # At one γ every design is a point of the curve, so it is judged as `compare` would.
+                trials.attempt(design, next(reports), refine=keep_gamma)
 
 
 def _bisection(trials: Trials, policy: str, gamma: float | None) -> Iterator[Design]:
