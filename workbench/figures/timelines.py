@@ -24,6 +24,7 @@ _MOST_STRIPS = 12
 _RESERVED = "#c9d1d9"
 _MARKS = {
     "miss": {"symbol": "x", "size": 9, "color": MISS, "line": {"color": "white", "width": 0.7}},
+    "lost": {"symbol": "circle-open", "size": 9, "color": MISS, "line": {"width": 1.5}},
     "conflict": {"symbol": "triangle-down", "size": 8, "color": INK},
 }
 
@@ -97,11 +98,13 @@ def _channel_strip(
     sent = sent[(sent["end"] >= window[0]) & (sent["start"] <= window[1])]
     missed = missed[missed["time"].between(*window)]
     clashed = sent[sent["conflict"].astype(bool)]
+    lost = sent[~sent["delivered"].astype(bool)]
     held = reserved_slots(comparison, policy, window) if reserved else {}
     traces = [
         *_reserved(held, names, comparison.scenario.slot),
         *_bars(sent, names),
         *_marks("conflict", clashed["loop"], clashed["start"], names, window),
+        *_marks("lost", lost["loop"], lost["start"], names, window),
         *_marks("miss", missed["loop"], missed["time"], names, window),
     ]
     counts = [counted(len(sent), "message", ",")]
@@ -109,6 +112,7 @@ def _channel_strip(
         counts.append(
             counted(sum(len(each) for own in held.values() for each in own), "reserved slot", ",")
         )
+    counts += [f"{len(lost):,} lost"] * bool(len(lost))
     counts += [counted(len(missed), "miss", ",")] * bool(len(missed))
     note = f"  {', '.join(counts)}"
     if window != (0, comparison.scenario.horizon):

@@ -40,7 +40,7 @@ _DEVIATION = (
 _STATES = ("States", "Each on a scale of its own.", "states")
 _OUTPUTS = ("Outputs", "As the sensor sees them. A dotted line is the set-point.", "outputs")
 TIMELINE = (
-    "A coloured tick is a message, and a grey one a reserved slot. "
+    "A coloured tick is a message, a grey one a reserved slot, and a red ring a lost packet. "
     "Drag across a panel to zoom; double-click to go back."
 )
 LOOPS = (
