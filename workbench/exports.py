@@ -1,5 +1,6 @@
 """A scenario as files for others: C for its nodes, a DBC file, or models for other tools."""
 
+from abstraction.timing.automaton import Automaton
 from scheduler.export import EXPORTS, ExportError
 from workbench.errors import InputError, Mistake
 from workbench.firmware import c_sources
@@ -74,15 +75,15 @@ def export(
     with reporting(progress) as report:
         if format in _FOR_NODES:
             return _FOR_NODES[format](scenario, policy, precision, cache, report)
-        return _model_files(scenario, format, cache, report)
+        automata = abstract(scenario, cache=cache, progress=span(report, 0, 0.8))
+        return model_files(scenario, automata, format, span(report, 0.8, 1))
 
 
-def _model_files(
-    scenario: Scenario, format: str, cache: bool, progress: Progress | None
+def model_files(
+    scenario: Scenario, automata: dict[str, Automaton], format: str, progress: Progress
 ) -> dict[str, str]:
     """The text of each file of a model in the format uppaal, tchecker or dot, by file name."""
-    automata = abstract(scenario, cache=cache, progress=span(progress, 0, 0.8))
-    span(progress, 0.8, 1)(f"Writing the {format} model", 0)
+    progress(f"Writing the {format} model", 0)
     try:
         files = EXPORTS[format](
             setting_of(scenario, Sending(), automata, Resources.open(False)).problem

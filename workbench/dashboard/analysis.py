@@ -6,11 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scheduler.problem import Verdict
+import pandas as pd
+
+from scheduler.problem import Problem, Verdict
 from workbench.dashboard.worker import Reporter
 from workbench.errors import InputError, InputWarning, Mistake
 from workbench.experiments.compare import comparison_of, usual_samples
 from workbench.experiments.comparison import Comparison
+from workbench.experiments.trials import trials_of
 from workbench.pipeline.advise import MOST_UNASKED, advised
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import (
@@ -25,8 +28,9 @@ from workbench.pipeline.prepare import prepare
 from workbench.pipeline.simulate import run
 from workbench.progress import Progress, span, step
 from workbench.proofs.periods import gain_key
-from workbench.proofs.setting import Resources
+from workbench.proofs.setting import Resources, Setting
 from workbench.scenario import Scenario
+from workbench.scenario.commas import doubtful_commas
 from workbench.scenario.limits import MIN_TIME
 from workbench.storage.memo import Memo
 
@@ -44,10 +48,20 @@ class Outcome:
     """`comparison` has the policies that were simulated, and is None if none was."""
 
     scenario: Scenario
+    problem: Problem
+    """With the automata that the verdicts, the runs and every download refer to."""
+    refinements: int
     verdicts: dict[str, Verdict]
     comparison: Comparison | None = None
     refusal: tuple[Mistake, ...] = ()
     """Why the other policies were not simulated."""
+
+    def setting(self, cache: bool) -> Setting:
+        return Setting(self.scenario, self.problem, _resources(cache), self.refinements)
+
+    def without_runs(self) -> "Outcome":
+        """Quicker to send to a worker."""
+        return replace(self, comparison=None)
 
 
 def optional_policies() -> list[PolicyRecord]:
@@ -62,8 +76,10 @@ def core_policies(scenario: Scenario) -> list[PolicyRecord]:
 
 
 def read(data: Data, progress: Progress, name: str = "scenario") -> Scenario:
-    """The scenario of a page's data, which cannot name a file."""
+    """The scenario of a page's data, which cannot name a file. A doubtful comma is asked about."""
     progress("Designing the loops", 0)
+    if doubts := doubtful_commas(data):
+        raise InputError(doubts)
     return Scenario.from_dict(data, name=name, folder=None)
 
 
@@ -83,19 +99,20 @@ def analyse(
     name: str,
     scenario: Data,
     extra: list[str],
+    full: bool,
     records: Mapping[str, PolicyRecord],
     cache: bool,
     progress: Reporter,
 ) -> Outcome:
     """Judge and simulate the core policies and the `extra` ones, whose `records` the server has.
 
-    The verdicts are handed over as they come, and stand even if no run can be made.
+    The verdicts are handed over as they come, and stand even if no run can be made. The `trials`
+    of certified policies are left for later.
     """
     designed, refusal = read_to_prove(scenario, progress, name)
     added = [POLICIES.setdefault(each, records[each]) for each in records if each in extra]
     chosen = [*core_policies(designed), *added]
-    resources = replace(Resources.open(cache), proofs=_proofs()) if cache else Resources.open(cache)
-    setting = prepare(designed, chosen, resources, span(progress, 0, 0.3))
+    setting = prepare(designed, chosen, _resources(cache), span(progress, 0, 0.3), full=full)
     verdicts: dict[str, Verdict] = {}
     for number, record in enumerate(chosen):
         step(span(progress, 0.3, 0.45), number, len(chosen))(f"Proving {record.name}", 0)
@@ -108,7 +125,7 @@ def analyse(
             progress.interim((verdicts, len(chosen), str(message)))
 
     for number, record in enumerate(() if refusal else chosen):
-        part = step(span(progress, 0.45, 0.9), number, len(chosen))
+        part = step(span(progress, 0.45, 1), number, len(chosen))
         try:
             with warnings.catch_warnings(action="always", category=InputWarning):
                 warnings.showwarning = announce
@@ -119,9 +136,23 @@ def analyse(
         verdicts[record.name] = advised(done.verdict, setting, record)
         runs.append(replace(done, verdict=verdicts[record.name]))
     baseline = "" if BEST_PERIODIC in chosen else _TOO_MANY
-    named, last = {record.name: record for record in chosen}, span(progress, 0.9, 1)
-    comparison = comparison_of(setting, named, runs, last, baseline) if runs else None
-    return Outcome(designed, verdicts, comparison, tuple(refused))
+    named = {record.name: record for record in chosen}
+    tried = all(each.verdict.status != "certified" for each in runs)
+    comparison = comparison_of(setting, named, runs, None, baseline, tried=tried) if runs else None
+    problem, refinements = setting.problem, setting.refinements
+    return Outcome(designed, problem, refinements, verdicts, comparison, tuple(refused))
+
+
+def trials(
+    outcome: Outcome, records: dict[str, PolicyRecord], cache: bool, progress: Progress, **_: Any
+) -> pd.DataFrame:
+    """The table `trials` for the policies that were simulated."""
+    verdicts = {name: outcome.verdicts[name] for name in records}
+    return trials_of(outcome.setting(cache), records, verdicts, progress)
+
+
+def _resources(cache: bool) -> Resources:
+    return replace(Resources.open(cache), proofs=_proofs()) if cache else Resources.open(cache)
 
 
 @functools.cache

@@ -50,6 +50,11 @@ _VIEWS = {
     "downloads": ("Downloads", downloads_view),
 }
 """Each view's title and its module."""
+_UNANSWERED = (
+    "The server does not answer, so nothing here is up to date. Your edits are kept in this "
+    "browser, and the page carries on once the server is back."
+)
+_FAILED = "The server failed on a request; its log says why. Reload the page: your edits are kept."
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline'; "
     "frame-ancestors 'self'",
@@ -78,6 +83,12 @@ def build_app(scenario: Scenario, cache: bool) -> Dash:
     )
     app.server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     app.server.after_request(_with_headers)
+
+    @app.server.post("/leave/<page>")
+    def leave(page: str) -> str:
+        for jobs in (backend.jobs, backend.side_jobs):
+            jobs.leave(f"{page} ")
+        return ""
 
     def layout() -> html.Div:
         if flask.has_request_context():  # A server that forks has done so by now.
@@ -119,6 +130,9 @@ def _page(first: dict[str, Any]) -> html.Div:
         for key in _VIEWS
     ]
     notices = [
+        html.Div(_UNANSWERED, id="unanswered", className="notice", role="alert"),
+        html.Div(_FAILED, id="failed", className="notice", role="alert"),
+        html.Div(id="kept-drafts", className="banner"),
         html.Div(id="refusal", className="notice", role="alert"),
         markup_box("mistakes", "notices"),
     ]
@@ -143,7 +157,7 @@ def _page(first: dict[str, Any]) -> html.Div:
         "answered": 0,
         "edits": [],
     }
-    stores |= dict.fromkeys(("opening", "draft", "proposal", "pinned"))
+    stores |= dict.fromkeys(("opening", "draft", "pinned"))
     return html.Div(
         [
             html.Div([html.Header(masthead, className="masthead"), _toolbar()], className="top"),
@@ -175,20 +189,13 @@ def _toolbar() -> html.Div:
 
 
 def _connect_in_browser(app: Dash) -> None:
-    """The callbacks that need no server. They are in assets/dashboard.js."""
+    """The callbacks that need no server. They are in the scripts of assets/."""
     connect = partial(in_browser, app, prevent_initial_call=False)
-    draft, view = Input("draft", "data"), Input("view", "value")
-    request = RUN.id("request")
-    connect("open", Output("opening", "data"), Input("settings", "data"))
-    connect("keep", draft, SHOWN, PINNED)
+    view = Input("view", "value")
+    connect("open", Output("opening", "data"), Input("settings", "data"), State("page", "data"))
+    connect("keep", SHOWN, PINNED)
+    connect("keepDraft", *(Input(name, "data") for name in ("draft", "cursor", "answered")))
     connect("fallBack", Input(RUN.id("status"), "className"), State(SHOWN.component_id, "data"))
-    connect(
-        "request",
-        Output(request, "data"),
-        draft,
-        Input("extra-policies", "value"),
-        State(request, "data"),
-    )
     connect("showView", [Output(f"{key}-view", "hidden") for key in _VIEWS], view)
     for key in _VIEWS:
         if key != "compare":

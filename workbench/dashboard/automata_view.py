@@ -1,14 +1,11 @@
 """The view of one loop's automaton, and of one of its locations."""
 
-from dataclasses import replace
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import Dash, Input, Output, ctx, dcc, html, no_update
 
 from abstraction.timing.automaton import Automaton
-from workbench.dashboard import tasks
-from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.identity import Request
 from workbench.dashboard.locations import location_details
 from workbench.dashboard.parts import (
     IN_TAB,
@@ -24,6 +21,8 @@ from workbench.dashboard.parts import (
     numbered,
     panel,
     seen,
+    stamp,
+    stamped,
 )
 from workbench.findings import words
 from workbench.findings.words import policy_label
@@ -33,27 +32,23 @@ from workbench.report.markup import Markup
 from workbench.report.panels import PANELS, Panel, automaton_facts, automaton_panels, has_regions
 
 _SHOWN = seen("automata")
-_FULL = JobStatus("full")
 _OF_LOCATIONS = ("bounds", "polar", "cones", "graph", "matrix")
 """The figures in which a click picks a location."""
-_WITHOUT_RUN = ("bounds", "polar", "graph", "matrix")
-"""Those that do not refer to the locations of a run."""
+_ASK_FOR_FULL: dict[str, Any] = {"data-action": "full"}
 _CLICK = "Click a location in any figure to see its interval and its successors."
 _CAPTIONS = {
     "regions": _CLICK,
     "in-slots": "This loop decides in each reserved slot whether to send. In the worst case it "
     "uses them all, so its automaton is that of a fixed period, and has no regions to show.",
     "coarse": "The verdicts needed only this loop's MIET and the deadline of each sample, so its "
-    "regions were not computed.",
-    "full": f"The verdicts and the runs did not need this automaton. {_CLICK}",
+    "regions were not computed. Computing them gives a new result, in every view.",
 }
 
 
 def layout() -> list[Any]:
     fixed: dict[str, Any] = {"clearable": False, **IN_TAB}
     tools = [
-        _FULL.status(),
-        html.Button("Compute the full automaton", id="compute-full", hidden=True),
+        html.Button("Compute the full automaton", id="compute-full", hidden=True, **_ASK_FOR_FULL),
         labelled("Loop", dcc.Dropdown(id="automaton-loop", **fixed)),
         labelled("Run", dcc.Dropdown(id="automaton-run", searchable=False, **fixed)),
         html.Div(labelled("Location", dcc.Dropdown(id="location", clearable=False)), id="locator"),
@@ -68,29 +63,18 @@ def layout() -> list[Any]:
     ]
     caption, facts = html.Span(id="automaton-caption"), markup_box("automaton-facts")
     content = [
-        panel("Timed safety automaton", caption, notice_box(_FULL), facts, tools=tools),
+        panel("Timed safety automaton", caption, facts, tools=tools),
         markup_box("location-details", "panel sticky"),
         html.Div(figures, className="panels"),
     ]
     return [
         html.P("This view needs a run, and there is none.", className="caption without-run"),
-        html.Div(content, className="stack of-run"),
+        stamped("automata", *content, classes="stack of-run"),
     ]
 
 
 def connect(app: Dash, backend: Backend) -> None:
     choices = {"loop": "automaton-loop", "run": "automaton-run", "location": "location"}
-    _FULL.connect(app, backend.jobs, lambda request: backend.call(tasks.full_automaton, request))
-    explain(app, _FULL, "The automaton was not computed.")
-
-    @app.callback(
-        Output(_FULL.id("request"), "data"),
-        Input("compute-full", "n_clicks"),
-        State(_SHOWN.component_id, "data"),
-        State("automaton-loop", "value"),
-    )
-    def ask(_: int, shown: Request, loop: int | None) -> Request:
-        return _question(shown, chosen(backend.outcome(shown), loop)[0])
 
     @app.callback(
         output={
@@ -100,6 +84,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "hidden": [Output("compute-full", "hidden"), Output("locator", "hidden")],
             "facts": markup_output(app, "automaton-facts"),
             "details": markup_output(app, "location-details"),
+            "stamp": stamp(app, "automata"),
             "panels": {
                 key: [
                     *(Output(f"{key}-{part}", "children") for part in ("title", "caption")),
@@ -111,15 +96,14 @@ def connect(app: Dash, backend: Backend) -> None:
         },
         inputs={
             "shown": _SHOWN,
-            "full": Input(_FULL.id("done"), "data"),
             "values": {key: Input(name, "value") for key, name in choices.items()},
             "clicks": {key: Input(key, "clickData") for key in _OF_LOCATIONS},
         },
     )
     def show_automaton(
-        shown: Request, full: Request | None, values: dict[str, Any], clicks: dict[str, Any]
+        shown: Request, values: dict[str, Any], clicks: dict[str, Any]
     ) -> dict[str, Any]:
-        comparison = described = backend.comparison(shown)
+        comparison = backend.comparison(shown)
         index, name = chosen(backend.outcome(shown), values["loop"])
         loop, policies = comparison.scenario.loops[index], list(comparison.verdicts)
         run = values["run"] if values["run"] in policies else words.most_natural(policies)
@@ -127,17 +111,11 @@ def connect(app: Dash, backend: Backend) -> None:
         kind = "regions" if has_regions(automaton) else "coarse"
         if decides_in_slots(loop):
             kind = "in-slots"
-        elif kind == "coarse" and full == _question(shown, index):
-            kind, automaton = "full", backend.jobs.result(backend.call(tasks.full_automaton, full))
-            described = replace(comparison, automata=comparison.automata | {name: automaton})
         location = None
         if regions := has_regions(automaton):
             location = _picked(automaton, values["location"], clicks)
             location = automaton.locate(loop.x0) if location is None else location
         panels = automaton_panels(comparison, name, run, location)
-        if kind == "full":
-            finer = automaton_panels(described, name, run, location)
-            panels |= {key: finer[key] for key in _WITHOUT_RUN}
         return {
             "values": {"loop": index, "run": run, "location": location},
             "options": {
@@ -145,16 +123,13 @@ def connect(app: Dash, backend: Backend) -> None:
                 "run": {policy: policy_label(policy) for policy in policies},
                 "location": list(range(len(automaton))),
             },
+            "stamp": shown["id"],
             "caption": _CAPTIONS[kind],
             "hidden": [kind != "coarse", not regions],
-            "facts": cards.facts(automaton_facts(described, name)),
+            "facts": cards.facts(automaton_facts(comparison, name)),
             "details": Markup() if location is None else location_details(automaton, location),
             "panels": {key: _shown(panels.get(key)) for key in PANELS},
         }
-
-
-def _question(shown: Request, index: int) -> Request:
-    return {"scenario": tasks.only_loop(shown["scenario"], index)}
 
 
 def _picked(automaton: Automaton, location: int | None, clicks: dict[str, Any]) -> int | None:

@@ -8,7 +8,8 @@ from dash.exceptions import PreventUpdate
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
+from workbench.dashboard.identity import Request
+from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus
 from workbench.dashboard.parts import (
     IN_TAB,
     SHOWN,
@@ -21,6 +22,8 @@ from workbench.dashboard.parts import (
     markup_output,
     numbered,
     panel,
+    stamp,
+    stamped,
 )
 from workbench.findings import summary_rows, verdict_row
 from workbench.proofs.kinds import timed_loops
@@ -42,10 +45,11 @@ def layout() -> Any:
     return panel(
         "How much the channel can carry",
         "Each figure was certified, with this scenario's delay and loss. The copies have the "
-        "channel to themselves. A figure from regions may hold only from this initial state.",
+        "channel to themselves. A figure from regions may hold only from this initial state, "
+        "and finer cones may raise it.",
         notice_box(_JOB),
         html.Div(id="capacity-so-far", className="capacity"),
-        markup_box("capacity", "capacity answer"),
+        stamped("capacities", markup_box("capacity"), classes="capacity answer"),
         tools=[_JOB.status(), *choices],
     )
 
@@ -76,6 +80,7 @@ def connect(app: Dash, backend: Backend) -> None:
         outcome = backend.outcome(shown)
         index, name = chosen(outcome, loop)
         question = {
+            "id": shown["id"],
             "scenario": shown["scenario"],
             "loop": name,
             "stagger": float(stagger),
@@ -88,12 +93,17 @@ def connect(app: Dash, backend: Backend) -> None:
             {} if timed_loops(outcome.scenario) else {"display": "none"},
         ]
 
-    @app.callback(markup_output(app, "capacity"), Input(_JOB.id("done"), "data"), SHOWN)
+    @app.callback(
+        markup_output(app, "capacity"),
+        stamp(app, "capacities"),
+        Input(_JOB.id("done"), "data"),
+        State(SHOWN.component_id, "data"),
+    )
     def show_capacity(request: Request | None, shown: Request) -> Any:
-        if not request or request["scenario"] != shown["scenario"]:
+        if not request or request["id"] != shown["id"]:
             raise PreventUpdate
         rows = backend.side_jobs.result(call(request))
         outcome = backend.outcome(shown)
         runs = summary_rows(outcome.comparison) if outcome.comparison else []
         judged = [verdict_row(*each) for each in outcome.verdicts.items()]
-        return capacity_bars(rows, len(loop_names(request)), runs or judged)
+        return capacity_bars(rows, len(loop_names(request)), runs or judged), request["id"]

@@ -6,7 +6,7 @@ from typing import Any
 from dash import Dash, Input, Output, State, ctx, dcc, html
 
 from workbench.dashboard import gain_panel
-from workbench.dashboard.job_status import Request
+from workbench.dashboard.identity import Request
 from workbench.dashboard.parts import (
     IN_TAB,
     Backend,
@@ -21,6 +21,8 @@ from workbench.dashboard.parts import (
     numbered,
     panel,
     seen,
+    stamp,
+    stamped,
 )
 from workbench.figures.signals import SIGNALS
 from workbench.figures.thinning import Window
@@ -40,13 +42,18 @@ def layout() -> list[Any]:
     ]
     drawing = chart("timeline", doubleClick="autosize", modeBarButtonsToRemove=_NOT_ON_TIMELINE)
     return [
-        markup_box("assumed"),  # The summary fills it.
-        html.Div(
+        stamped("terms", markup_box("assumed")),  # The summary fills it.
+        stamped(
+            "over-time",
             panel("Channel and states over time", panels.TIMELINE, drawing, tools=tools),
-            className="of-run",
+            classes="of-run",
         ),
         gain_panel.layout(),
-        html.Div(panel("Loop by loop", panels.LOOPS, markup_box("loop-table")), className="of-run"),
+        stamped(
+            "by-loop",
+            panel("Loop by loop", panels.LOOPS, markup_box("loop-table")),
+            classes="of-run",
+        ),
         dcc.Store("zoom"),
         dcc.Store("window"),
     ]
@@ -59,16 +66,24 @@ def connect(app: Dash, backend: Backend) -> None:
     gain_panel.connect(app, backend)
 
     @app.callback(
-        markup_output(app, "loop-table"), Output("signal-loops", "options"), seen("compare")
+        markup_output(app, "loop-table"),
+        Output("signal-loops", "options"),
+        stamp(app, "by-loop"),
+        seen("compare"),
     )
     def show_loops(shown: Request) -> tuple[Any, ...]:
         comparison = backend.comparison(shown)
-        return loop_table(comparison, list(comparison.verdicts)), numbered(loop_names(shown))
+        return (
+            loop_table(comparison, list(comparison.verdicts)),
+            numbered(loop_names(shown)),
+            shown["id"],
+        )
 
     @app.callback(
         Output("window", "data"),
         Output("whole-run", "disabled"),
         *chart_outputs("timeline"),
+        stamp(app, "over-time"),
         seen("compare"),
         Input("signal", "value"),
         Input("signal-loops", "value"),
@@ -98,7 +113,7 @@ def connect(app: Dash, backend: Backend) -> None:
         )
         drawn.update_layout(uirevision="tool", xaxis_uirevision=str(span))
         drawn.update_yaxes(uirevision=uuid.uuid4().hex)  # Or a scale outlasts its scenario.
-        return [span, span is None, *filled(drawn)]
+        return [span, span is None, *filled(drawn), shown["id"]]
 
 
 def _zoomed(relayout: dict[str, Any], window: list[float] | None) -> list[float] | None:

@@ -5,17 +5,30 @@ from typing import Any
 from dash import Dash, Input, Output, State, ctx, dcc, html
 from dash.exceptions import PreventUpdate
 
+from scheduler.wording import counted, listed
 from workbench.dashboard import drafts, files
+from workbench.dashboard.analysis import Outcome
 from workbench.dashboard.editor.edits import Edit
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.identity import Request, request_of
+from workbench.dashboard.job_status import JobStatus
 from workbench.dashboard.jobs import Call
-from workbench.dashboard.parts import SHOWN, Backend, labelled, panel, seen
+from workbench.dashboard.parts import (
+    SHOWN,
+    Backend,
+    in_browser,
+    labelled,
+    panel,
+    seen,
+    stamp,
+    stamped,
+)
 from workbench.findings import best_choice
 from workbench.findings.words import policy_label
-from workbench.firmware import PRECISIONS, obstacle
-from workbench.pipeline.policies import POLICIES
+from workbench.firmware import PRECISIONS
+from workbench.proofs.kinds import timed_loops
 from workbench.report import basis
+from workbench.report.panels import has_regions
 
 _JOB = JobStatus("download")
 _SCENARIO = "scenario"
@@ -45,16 +58,19 @@ _OFFERS = {
         {"uppaal": "UPPAAL (.zip)", "tchecker": "TChecker (.zip)", "dot": "DOT (.zip)"},
     ),
 }
+_FULL = "The command line keeps to coarse automata where those suffice, so its numbers may differ."
 _BUTTONS = {f"get-{what}": what for _, buttons in _OFFERS.values() for what in buttons}
 _PRECISIONS = {name: f"{name} precision" for name in PRECISIONS}
 
 
 def layout() -> list[Any]:
-    caption = "All files but the scenario are of the last result that was computed."
-    offers = [_offer(title, text, buttons) for title, (text, buttons) in _OFFERS.items()]
+    caption = "All files but the scenario are of the result on screen, once that is up to date."
+    own, *others = (_offer(title, text, buttons) for title, (text, buttons) in _OFFERS.items())
+    offers = own, stamped("offers", *others, classes="of-result applies")
     return [
         panel("Downloads", caption, notice_box(_JOB), *offers, tools=_JOB.status()),
         dcc.Download("file"),
+        dcc.Store("firmware-offers"),
     ]
 
 
@@ -62,42 +78,56 @@ def connect(app: Dash, backend: Backend) -> None:
     def call(request: Request) -> Call:
         if "draft" in request:
             return backend.call(files.scenario_file, request)
-        return backend.call(files.result_file, request, outcome=backend.outcome(request["of"]))
+        tried = request["what"] in files.OF_RUNS
+        outcome = backend.outcome(request["of"], tried=tried)
+        return backend.call(files.result_file, request, outcome=outcome)
 
     _JOB.connect(app, backend.jobs, call)
     explain(app, _JOB, "The file was not made.")
 
     @app.callback(
+        Output("firmware-offers", "data"),
         Output("firmware-policy", "options"),
         Output("firmware-policy", "value"),
         Output("command", "children"),
+        Output("offered-automata", "children"),
+        stamp(app, "offers"),
         seen("downloads"),
+        State("firmware-policy", "value"),
+        State("firmware-offers", "data"),
     )
-    def offer(shown: Request) -> list[Any]:
-        outcome = backend.outcome(shown)
-        labels = {name: each.label or name for name, each in POLICIES.items() if each.check}
-        certified = [name for name, each in outcome.verdicts.items() if each.status == "certified"]
+    def offer(shown: Request, policy: str | None, before: dict[str, Any] | None) -> list[Any]:
+        """A policy that the user chose stays. One that was only proposed follows the result."""
+        outcome = backend.outcome(shown, tried=True)
+        asking = backend.call(
+            files.firmware_refusals, {"of": shown}, outcome=outcome.without_runs()
+        )
+        refusals = backend.jobs.result(asking)
         best = outcome.comparison and best_choice(outcome.comparison)
-        able = [name for name in labels if not obstacle(outcome.scenario, POLICIES[name])]
-        first = next(name for name in (best, *certified, *able) if name in able)
-        command = basis.command("FILE", outcome.verdicts)
-        return [labels, first, ["The same numbers: ", html.Code(command)]]
+        proposed = min(
+            refusals,
+            key=lambda name: (bool(refusals[name]), name != best, name not in outcome.verdicts),
+        )
+        if policy in refusals and before and policy != before["proposed"]:
+            proposed = None
+        command = ["The same numbers: ", html.Code(basis.command("FILE", outcome.verdicts))]
+        return [
+            {"refusals": refusals, "proposed": proposed},
+            {name: policy_label(name) for name in refusals},
+            proposed or policy,
+            _FULL if shown["full"] else command,
+            _sizes(outcome),
+            shown["id"],
+        ]
 
-    @app.callback(
+    in_browser(
+        app,
+        "refuseFirmware",
         Output("firmware-refusal", "children"),
         Output(f"get-{files.FIRMWARE}", "disabled"),
         Input("firmware-policy", "value"),
-        seen("downloads"),
+        Input("firmware-offers", "data"),
     )
-    def refuse(policy: str | None, shown: Request) -> tuple[str, bool]:
-        """What is known without exporting. Any other refusal comes from the export itself."""
-        if policy not in POLICIES:
-            raise PreventUpdate
-        outcome, record = backend.outcome(shown), POLICIES[policy]
-        reason, verdict = obstacle(outcome.scenario, record), outcome.verdicts.get(policy)
-        if not reason and verdict is not None and verdict.status != "certified":
-            reason = f"{policy_label(policy)} is not certified. {verdict.reason}"
-        return reason, bool(reason)
 
     @app.callback(
         output=Output(_JOB.id("request"), "data"),
@@ -106,6 +136,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "firmware": {key: State(f"firmware-{key}", "value") for key in ("policy", "precision")},
             "stores": drafts.HELD,
             "edits": State("edits", "data"),
+            "extra": State("extra-policies", "value"),
             "shown": State(SHOWN.component_id, "data"),
         },
     )
@@ -114,14 +145,19 @@ def connect(app: Dash, backend: Backend) -> None:
         firmware: dict[str, str],
         stores: dict[str, Any],
         edits: list[Edit],
+        extra: list[str],
         shown: Request | None,
     ) -> Request:
         what = _BUTTONS[str(ctx.triggered_id)]
+        draft = drafts.on_screen(stores, edits, extra, backend, shown).draft
+        present = request_of(draft, extra)["id"]
+        click = {"id": f"{sum(filter(None, clicks))} {present}"}  # Each click is a new request.
         if what == _SCENARIO:
-            return {"draft": drafts.on_screen(stores, edits, backend, shown).draft}
-        if not shown:
+            return click | {"draft": draft}
+        if not shown or shown["id"] != present:
             raise PreventUpdate
-        return {"what": what, "options": firmware if what == files.FIRMWARE else {}, "of": shown}
+        options = firmware if what == files.FIRMWARE else {}
+        return click | {"what": what, "options": options, "of": shown}
 
     @app.callback(Output("file", "data"), Input(_JOB.id("done"), "data"))
     def send(request: Request) -> Any:
@@ -129,11 +165,25 @@ def connect(app: Dash, backend: Backend) -> None:
         return dcc.send_bytes(content, name)
 
 
+def _sizes(outcome: Outcome) -> str:
+    """Which automata the files hold."""
+    timed = {loop.name for loop in timed_loops(outcome.scenario)}
+    sizes = [
+        f"{task.name} with {counted(len(task.automaton), 'location', ',')}"
+        + " (coarse)" * (not has_regions(task.automaton))
+        for task in outcome.problem.tasks
+        if task.name in timed
+    ]
+    return f"These files and the models below have {listed(sizes, 4)}." if sizes else ""
+
+
 def _offer(title: str, text: str, buttons: dict[str, str]) -> html.Div:
     about: list[Any] = [html.H3(title), html.P(text, className="caption")]
     tools: list[Any] = [html.Button(label, id=f"get-{what}") for what, label in buttons.items()]
-    if _SCENARIO in buttons:
+    if "csv" in buttons:
         about.append(html.P(id="command", className="caption"))
+    if "automata" in buttons:
+        about.append(html.P(id="offered-automata", className="caption"))
     refusal = []
     if files.FIRMWARE in buttons:
         refusal = [html.P(id="firmware-refusal", className="notice", role="status")]
@@ -144,7 +194,6 @@ def _offer(title: str, text: str, buttons: dict[str, str]) -> html.Div:
                 "in", dcc.Dropdown(_PRECISIONS, PRECISIONS[0], id="firmware-precision", **fixed)
             ),
         ]
-    classes = "offer" if _SCENARIO in buttons else "offer of-result"
     return html.Div(
-        [html.Div(about), html.Div(tools, className="tools"), *refusal], className=classes
+        [html.Div(about), html.Div(tools, className="tools"), *refusal], className="offer"
     )

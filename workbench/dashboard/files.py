@@ -5,19 +5,27 @@ import zipfile
 from collections.abc import Mapping
 from typing import Any
 
-import workbench
+from scheduler.problem import Verdict
+from scheduler.wording import listed
 from workbench.dashboard.analysis import Data, Outcome, read
+from workbench.dashboard.editor.unfinished import as_typed, unused_lines
 from workbench.errors import InputError
+from workbench.exports import model_files
+from workbench.firmware import c_sources
+from workbench.firmware.eligibility import candidates, unfitness
+from workbench.pipeline.advise import advised
+from workbench.pipeline.judge import schedule_of
+from workbench.pipeline.policies import POLICIES, PolicyRecord
 from workbench.progress import Progress, span, step
-from workbench.scenario.reading import FORMAT
-from workbench.scenario.writing import write_toml
+from workbench.proofs.payloads import payload_misfit
+from workbench.proofs.setting import Setting
 from workbench.storage import certificates
 from workbench.storage.automata import SUFFIX
 from workbench.storage.files import file_names
 from workbench.storage.tables import FORMATS
 
 FIRMWARE = "c"
-_UNFINISHED = "# As it was typed. It has mistakes, which opening it will list.\n"
+OF_RUNS = ("report", "automata", *FORMATS)
 
 
 def scenario_file(draft: Data, progress: Progress, **_: Any) -> tuple[str, bytes]:
@@ -25,20 +33,48 @@ def scenario_file(draft: Data, progress: Progress, **_: Any) -> tuple[str, bytes
     try:
         text = read(draft["scenario"], progress).to_toml()
     except InputError:
-        text = _UNFINISHED + write_toml({"format": FORMAT, "simulation": {}} | draft["scenario"])
-    return f"{_stem(draft['name'])}.toml", text.encode()
+        text = as_typed(draft)
+    return f"{_stem(draft['name'])}.toml", (text + unused_lines(draft)).encode()
+
+
+def firmware_refusals(
+    outcome: Outcome, cache: bool, progress: Progress, **_: Any
+) -> dict[str, str]:
+    """For each policy on offer, why it gives no C and which ones do. Empty text if it does."""
+    scenario, setting, causes, able = outcome.scenario, outcome.setting(cache), {}, []
+    for record in candidates(scenario):
+        label, causes[record.name] = record.label or record.name, ""
+        if misfit := payload_misfit(scenario):
+            causes[record.name] = " ".join(misfit)
+        elif cause := unfitness(scenario, record):
+            causes[record.name] = f"{label} cannot be written as C: {cause}."
+        elif record.name in outcome.verdicts or record.follows_triggers:  # Others may take long.
+            verdict = _verdict(outcome, setting, record)
+            if verdict.status == "certified":
+                able.append(f"“{label}”")
+            else:
+                causes[record.name] = f"{label} is not certified. {verdict.cause}"
+    remedy = f" There is C for {listed(able, 9)}." if able else ""
+    return {name: cause and cause + remedy for name, cause in causes.items()}
 
 
 def result_file(
     what: str, options: dict[str, str], outcome: Outcome, cache: bool, progress: Progress, **_: Any
 ) -> tuple[str, bytes]:
-    """The report, tables, automata or an export. `options` are those of `workbench.export`."""
-    stem, comparison = _stem(outcome.scenario.name), outcome.comparison
+    """The report, tables, automata or an export, each made from this very outcome.
+
+    `options` are the policy and the precision of the C.
+    """
+    scenario, comparison = outcome.scenario, outcome.comparison
+    stem, half, setting = _stem(scenario.name), span(progress, 0, 0.5), outcome.setting(cache)
     progress("Writing", 0)
     files: Mapping[str, str | bytes]
-    if what not in ("report", "automata", *FORMATS):
-        half = span(progress, 0, 0.5)
-        files = workbench.export(outcome.scenario, what, cache=cache, progress=half, **options)
+    if what == FIRMWARE:
+        record = POLICIES[options["policy"]]
+        decided = setting, _verdict(outcome, setting, record)
+        files = c_sources(scenario, record, options["precision"], cache, half, decided)
+    elif what not in OF_RUNS:
+        files = model_files(scenario, setting.automata, what, half)
     elif comparison is None:
         raise InputError("It needs a run, and the simulation was refused. Mend that first.")
     elif what == "report":
@@ -51,6 +87,11 @@ def result_file(
         files = _ending(comparison.files(what), f".{what}")
     name = "-".join([stem, *map(_stem, options.values()), what])
     return f"{name}.zip", _zipped(files, span(progress, 0.5, 1))
+
+
+def _verdict(outcome: Outcome, setting: Setting, record: PolicyRecord) -> Verdict:
+    known = outcome.verdicts.get(record.name)
+    return known or advised(schedule_of(setting, record).verdict, setting, record)
 
 
 def _stem(name: str) -> str:

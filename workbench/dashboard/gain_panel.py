@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash import Dash, Input, Output, State, dcc, no_update
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
-from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus, Request
+from workbench.dashboard.identity import Request
+from workbench.dashboard.job_status import SIDE_PATIENCE, JobStatus
 from workbench.dashboard.parts import (
     IN_TAB,
     Backend,
@@ -18,6 +19,8 @@ from workbench.dashboard.parts import (
     numbered,
     panel,
     seen,
+    stamp,
+    stamped,
 )
 from workbench.report.panels import GAIN
 
@@ -29,7 +32,7 @@ def layout() -> Any:
     return panel(
         *GAIN,
         notice_box(_JOB),
-        html.Div(chart("gain"), className="answer"),
+        stamped("gain-curve", chart("gain"), classes="answer"),
         tools=[_JOB.status(), labelled("Loop", loops)],
     )
 
@@ -48,10 +51,10 @@ def connect(app: Dash, backend: Backend) -> None:
     )
     def ask(shown: Request, loop: int | None, asked: Request | None) -> list[Any]:
         index, name = chosen(backend.outcome(shown), loop)
-        question = {"scenario": shown["scenario"], "loop": name}
+        question = {"id": shown["id"], "scenario": shown["scenario"], "loop": name}
         return [no_update if question == asked else question, numbered(loop_names(shown)), index]
 
-    @app.callback(*chart_outputs("gain"), Input(_JOB.id("done"), "data"))
+    @app.callback(*chart_outputs("gain"), stamp(app, "gain-curve"), Input(_JOB.id("done"), "data"))
     def show_curve(request: Request) -> list[Any]:
         figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
-        return [figure, {"height": figure["layout"]["height"]}]
+        return [figure, {"height": figure["layout"]["height"]}, request["id"]]

@@ -5,14 +5,15 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 
+from workbench.dashboard.identity import Request
 from workbench.dashboard.jobs import Call, Job, Jobs
 from workbench.errors import InputError, Mistake
-
-Request = dict[str, Any]
+from workbench.report.markup import tag
 
 _MOST_LINES = 4
+_STORES = ("request", "stopped", "done", "problems", "interim")
 _REPEATED = ("problems", "interim")
 """The stores that are written only when they change."""
 SIDE_PATIENCE = 1.0
@@ -24,7 +25,7 @@ class JobStatus:
     """Runs what the store `request` asks for. Once that is done, the store `done` repeats it.
 
     If it fails, `done` keeps the last request that succeeded and `problems` lists the mistakes.
-    While it runs, `interim` has what is known so far.
+    While it runs, `interim` has what is known so far. `stopped` says that the user cancelled it.
     """
 
     name: str
@@ -44,7 +45,7 @@ class JobStatus:
                 html.Span(html.I(id=self.id("bar")), className="progress"),
                 html.Button("Cancel", id=self.id("cancel"), className="cancel"),
                 html.Button("Run again", id=self.id("again"), className="again"),
-                *(dcc.Store(self.id(part)) for part in ("request", "done", "problems", "interim")),
+                *(dcc.Store(self.id(part)) for part in _STORES),
                 dcc.Interval(self.id("tick"), interval=50, n_intervals=0, max_intervals=0),
             ],
             id=self.id("status"),
@@ -70,23 +71,27 @@ class JobStatus:
             "ticks": Output(self.id("tick"), "max_intervals"),
         }
 
+        app.clientside_callback(
+            ClientsideFunction("workbench", "stop"),
+            Output(self.id("stopped"), "data"),
+            Input(self.id("request"), "data"),
+            Input(self.id("cancel"), "n_clicks"),
+            Input(self.id("again"), "n_clicks"),
+        )
+
         @app.callback(
             output=outputs,
-            inputs=[
-                Input(self.id("request"), "data"),
-                Input(self.id("tick"), "n_intervals"),
-                Input(self.id("cancel"), "n_clicks"),
-                Input(self.id("again"), "n_clicks"),
+            inputs=[Input(self.id("stopped"), "data"), Input(self.id("tick"), "n_intervals")],
+            state=[
+                State(name, "data") for name in ("page", *map(self.id, ("request", *_REPEATED)))
             ],
-            state=[State(name, "data") for name in ("page", *map(self.id, _REPEATED))],
         )
         def watch(
-            request: Request | None, ticks: int, _: int, __: int, page: str, *held: Any
+            stopped: bool, ticks: int, page: str, request: Request | None, *held: Any
         ) -> dict[str, Any]:
             owner = f"{page} {self.name}"
-            causes = set(ctx.triggered_prop_ids.values())
-            fresh = bool(causes - {self.id("tick"), self.id("cancel")})
-            if not request or self.id("cancel") in causes or not (fresh or jobs.holds(owner)):
+            fresh = self.id("stopped") in ctx.triggered_prop_ids.values()
+            if stopped or not request:
                 jobs.cancel(owner)
                 news = _news("cancelled", "Cancelled") if request else _news("idle", "")
             else:
@@ -102,10 +107,11 @@ class JobStatus:
 
     def _report(self, job: Job, request: Request, interim: Callable[[Any], str]) -> dict[str, Any]:
         if not job.ended.is_set():
+            so_far = job.interim and tag("div", interim(job.interim), data_of=request["id"])
             return _news("running", job.stage) | {
                 "bar": {"width": f"{100 * job.fraction:.0f}%"},
                 "estimate": job.estimate.words(time.monotonic()),
-                "interim": "" if job.interim is None else interim(job.interim),
+                "interim": so_far or "",
                 "problems": [],
             }
         if job.error:

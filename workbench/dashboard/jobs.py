@@ -23,7 +23,7 @@ LEASE = 150.0
 """Seconds for which one question keeps a job alive. A hidden tab asks only once a minute."""
 KEPT_RESULTS = 48
 KEPT_BYTES = 500_000_000
-_GRACE = 2.0
+_TIME_TO_RELOAD = 5.0
 _IDLE_WORKERS = 4
 _TIME_TO_STOP = 3.0
 """Seconds in which a worker must give up a job that an edit overtook. Then it is killed."""
@@ -86,10 +86,12 @@ class Jobs:
             self._jobs[call.key] = job
             return job
 
-    def holds(self, owner: str) -> bool:
-        """Whether the owner still has a job."""
+    def leave(self, owners: str) -> None:
+        """A page has gone, whose owners start so. If it was reloaded, it soon asks again."""
+        soon = time.monotonic() + _TIME_TO_RELOAD
         with self._lock:
-            return any(owner in job.leases for job in self._jobs.values())
+            for job in self._jobs.values():
+                job.leases |= {owner: soon for owner in job.leases if owner.startswith(owners)}
 
     def cancel(self, owner: str) -> None:
         """Give up the owner's job. It is killed unless another page is still asking after it."""
@@ -99,7 +101,7 @@ class Jobs:
     def result(self, call: Call) -> Any:
         """Wait for the result of `call`. It is at hand unless the server has forgotten it."""
         owner = uuid.uuid4().hex
-        while not (job := self.want(owner, call)).ended.wait(_GRACE / 2):
+        while not (job := self.want(owner, call)).ended.wait(1.0):
             pass
         self.cancel(owner)
         if job.error:
@@ -123,12 +125,9 @@ class Jobs:
                 self._idle.pop().kill()
 
     def _release(self, owner: str, *, overtaken: bool = False) -> None:
-        soon = time.monotonic() + _GRACE
         for job in self._jobs.values():
             if job.leases.pop(owner, None):
                 job.overtaken = overtaken
-                # The other leases may be those of pages that were reloaded or closed since.
-                job.leases = {other: min(end, soon) for other, end in job.leases.items()}
 
     def _abandoned(self, job: Job) -> bool:
         with self._lock:

@@ -8,8 +8,6 @@ from workbench.findings import words
 from workbench.report import cards
 from workbench.report.markup import Markup, el
 
-_MOST_RUNS = 12
-
 
 def location_details(automaton: Automaton, location: int) -> Markup:
     edges = automaton.edges
@@ -42,6 +40,4 @@ def _runs(targets: np.ndarray) -> str:
     """Locations as in "0–4, 7"."""
     targets = np.unique(targets)
     runs = np.split(targets, np.flatnonzero(np.diff(targets) > 1) + 1) if len(targets) else []
-    shown = [f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs[:_MOST_RUNS]]
-    left = sum(map(len, runs[_MOST_RUNS:]))
-    return (", ".join(shown) or "none") + f" and {left} more, marked in the figures" * bool(left)
+    return ", ".join(f"{r[0]}–{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs) or "none"

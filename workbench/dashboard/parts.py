@@ -1,6 +1,6 @@
 """What the views share: access to the result on screen, and small pieces of layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import plotly.graph_objects as go
@@ -8,8 +8,9 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from workbench.dashboard.analysis import Outcome, analyse
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.analysis import Outcome, analyse, trials
+from workbench.dashboard.identity import Request
+from workbench.dashboard.job_status import JobStatus
 from workbench.dashboard.jobs import Call, Jobs
 from workbench.experiments.comparison import Comparison
 from workbench.figures.style import CONFIG
@@ -34,17 +35,30 @@ class Backend:
     cache: bool
 
     def call(self, function: Any, request: Request, **derived: Any) -> Call:
-        return Call(function, request | {"cache": self.cache}, derived)
+        """The `id` is no argument, so that results which differ elsewhere share the job."""
+        arguments = {key: value for key, value in request.items() if key != "id"}
+        return Call(function, arguments | {"cache": self.cache}, derived)
 
     def analysis(self, request: Request) -> Call:
         """The policies' records go with it, so that a worker knows those registered at run time."""
         records = {name: each for name, each in POLICIES.items() if name in request["extra"]}
         return self.call(analyse, request, records=records)
 
-    def outcome(self, shown: Request | None) -> Outcome:
+    def trials(self, shown: Request) -> Call:
+        outcome = self.outcome(shown)
+        run = outcome.comparison.verdicts if outcome.comparison else {}
+        records = {name: POLICIES[name] for name in run}
+        return self.call(trials, {"of": shown}, outcome=outcome.without_runs(), records=records)
+
+    def outcome(self, shown: Request | None, *, tried: bool = False) -> Outcome:
+        """With `tried`, it waits for the further runs that the best choice needs."""
         if not shown:
             raise PreventUpdate
-        return self.jobs.result(self.analysis(shown))
+        outcome: Outcome = self.jobs.result(self.analysis(shown))
+        if not (tried and outcome.comparison):
+            return outcome
+        table = self.side_jobs.result(self.trials(shown))
+        return replace(outcome, comparison=replace(outcome.comparison, trials=table))
 
     def comparison(self, shown: Request | None) -> Comparison:
         """The runs on screen. Without any, the callback changes nothing."""
@@ -64,8 +78,27 @@ def changed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
 
 
 def in_browser(app: Dash, name: str, *dependencies: Any, **options: Any) -> None:
-    """Connect a function of assets/dashboard.js as a callback."""
+    """Connect a function of the scripts in assets/ as a callback."""
     app.clientside_callback(ClientsideFunction("workbench", name), *dependencies, **options)
+
+
+def stamped(name: str, *content: Any, classes: str = "") -> html.Div:
+    """A part of the page that shows one result. The callback that fills it outputs its `stamp`.
+
+    While that result is not the present one it is pale and labelled, and with the class "applies"
+    it takes no click. Every part that shows a result lies in one of these.
+    """
+    store = dcc.Store(f"{name}-stamp")
+    return html.Div([*content, store], id=name, className=classes, **{"data-of": ""})  # type: ignore[arg-type]
+
+
+def stamp(app: Dash, name: str) -> Output:
+    """The output that takes the `id` of the request that a `stamped` part answers.
+
+    It takes the same way as the markup, so that it never reaches the page before the content.
+    """
+    in_browser(app, "stamp", Input(f"{name}-stamp", "data"), State(name, "id"))
+    return Output(f"{name}-stamp", "data")
 
 
 def markup_box(name: str, classes: str = "") -> html.Div:
@@ -79,11 +112,13 @@ def markup_output(app: Dash, name: str) -> Output:
     return Output(f"{name}-markup", "data")
 
 
-def chart(name: str, **config: Any) -> dcc.Graph:
+def chart(name: str, height: int = 380, **config: Any) -> dcc.Graph:
     """A place for a figure. `chart_outputs` and `filled` put one there."""
     settings: Any = CONFIG | config
     blank = {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
-    return dcc.Graph(id=name, figure=blank, config=settings, responsive=True, style={"height": 380})
+    return dcc.Graph(
+        id=name, figure=blank, config=settings, responsive=True, style={"height": height}
+    )
 
 
 def chart_outputs(name: str) -> list[Output]:

@@ -4,14 +4,20 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, html
 
+from scheduler.wording import listed
+from workbench.dashboard.analysis import Outcome
 from workbench.dashboard.editor.changes import differences
-from workbench.dashboard.job_status import Request
+from workbench.dashboard.identity import Request
 from workbench.dashboard.parts import PINNED, SHOWN, Backend
-from workbench.findings import summary_rows
+from workbench.findings import summary_rows, verdict_row
 from workbench.report import cards
+from workbench.text import grouped
 
 Pin = dict[str, Any]
-"""The `name` and the `scenario` of a run, and its `figures` as `cards.figures_of` gives them."""
+"""The `name` and the `scenario` of a run, and its `figures` as `cards.figures_of` gives them.
+
+Its `promises` have each policy's guarantee and the words for it.
+"""
 
 _MOST_CHANGES = 5
 
@@ -34,21 +40,47 @@ def connect(app: Dash, backend: Backend) -> None:
     def toggle(_: int, pinned: Pin | None, shown: Request | None) -> Pin | None:
         if pinned:
             return None
-        comparison = backend.comparison(shown)
+        outcome = backend.outcome(shown)
+        rows = summary_rows(outcome.comparison) if outcome.comparison else []
         return {
-            "name": comparison.scenario.name,
-            "scenario": comparison.scenario.to_dict(),
-            "figures": {row["policy"]: cards.figures_of(row) for row in summary_rows(comparison)},
+            "name": outcome.scenario.name,
+            "scenario": _scenario(outcome, shown),
+            "figures": {row["policy"]: cards.figures_of(row) for row in rows},
+            "promises": _promises(outcome),
         }
 
     @app.callback(Output("pin", "children"), Output("pin-banner", "children"), PINNED, SHOWN)
     def describe(pinned: Pin | None, shown: Request | None) -> tuple[str, list[Any]]:
         if not pinned:
             return "Pin this run", []
-        changes = differences(pinned["scenario"], backend.outcome(shown).scenario.to_dict())
+        outcome = backend.outcome(shown)
+        changes = differences(pinned["scenario"], _scenario(outcome, shown))
         if len(changes) > _MOST_CHANGES:
             changes[_MOST_CHANGES:] = [f"and {len(changes) - _MOST_CHANGES} more"]
         since = (
             f"Changed since: {'; '.join(changes)}." if changes else "Change a setting to compare."
         )
-        return "Unpin", [html.Strong(f"Pinned: {pinned['name']}. "), since]
+        before, now = pinned["promises"], _promises(outcome)
+        moved = grouped(
+            ((before[label][1], words), label)
+            for label, (guarantee, words) in now.items()
+            if label in before and before[label][0] != guarantee
+        )
+        lines = [
+            html.P(f"The guarantee of {listed(labels, 9)} has changed. Pinned: {old} Now: {new}")
+            for (old, new), labels in moved.items()
+        ]
+        return "Unpin", [html.Strong(f"Pinned: {pinned['name']}. "), since, *lines]
+
+
+def _scenario(outcome: Outcome, shown: Request | None) -> dict[str, Any]:
+    """A refused [simulation] is as it was typed, and not the stand-in that the verdicts got."""
+    data = outcome.scenario.to_dict()
+    if shown and outcome.refusal:
+        data["simulation"] |= {"horizon": None} | shown["scenario"].get("simulation", {})
+    return data
+
+
+def _promises(outcome: Outcome) -> dict[str, tuple[str, str]]:
+    rows = (verdict_row(*each) for each in outcome.verdicts.items())
+    return {row["label"]: (row["guarantee"], row["promise"]) for row in rows}

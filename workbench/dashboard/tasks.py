@@ -1,18 +1,22 @@
 """The functions that worker processes run. A page gives them data, never a file's name."""
 
+from contextlib import suppress
 from importlib import resources
 from typing import Any
 
 import workbench
-from abstraction.timing.automaton import Automaton
 from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
+from workbench.dashboard.editor.unfinished import HEADING, draft_from
 from workbench.dashboard.worker import Reporter
+from workbench.errors import InputError
 from workbench.figures.gains import gain_against_period
 from workbench.findings import Row
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
 from workbench.proofs.kinds import timed_loops
 from workbench.scenario import Scenario, examples, parse_scenario
+from workbench.scenario.commas import doubtful_commas
+from workbench.scenario.document import decode, parse_toml
 from workbench.text import choose
 
 
@@ -31,15 +35,19 @@ def draft_of(scenario: Scenario) -> Data:
     return {"name": scenario.name, "scenario": data}
 
 
-def only_loop(scenario: Data, index: int) -> Data:
-    """The data of a scenario with just that loop, and with nothing that only a run needs."""
-    kept = {key: scenario[key] for key in ("parameters", "channel") if key in scenario}
-    return kept | {"loop": [scenario["loop"][index]]}
-
-
 def read_upload(content: str, name: str, progress: Progress) -> Data:
-    """`content` has a character for each byte of the file."""
-    return draft_of(parse_scenario(content.encode("latin-1"), name=name, folder=None))
+    """`content` has a character for each byte of the file.
+
+    A draft that was downloaded with mistakes opens as it was typed. So does a file with a doubtful
+    comma, about which the form then asks.
+    """
+    file = content.encode("latin-1")
+    with suppress(InputError):
+        data = parse_toml(file)
+        unfinished = decode(file).startswith(HEADING) or doubtful_commas(data)
+        if unfinished and (draft := draft_from(data, name.removesuffix(".toml"))):
+            return draft
+    return draft_of(parse_scenario(file, name=name, folder=None))
 
 
 def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> dict[str, Any]:
@@ -47,13 +55,6 @@ def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> di
     designed, _ = read_to_prove(scenario, progress)
     progress("Proving the gain at each period", 0.1)
     return gain_against_period(designed, loop).to_dict()
-
-
-def full_automaton(scenario: Data, cache: bool, progress: Progress) -> Automaton:
-    """The automaton of the scenario's one loop, on its full partition."""
-    designed, _ = read_to_prove(scenario, progress)
-    [automaton] = workbench.abstract(designed, cache=cache, progress=progress).values()
-    return automaton
 
 
 def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:
@@ -73,7 +74,7 @@ def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:
     rows = search([each for each in policies if each not in slow], span(progress, 0, middle))
     if slow:
         progress.interim((rows, len(designed.loops)))
-        rows += search(slow, span(progress, middle, 1))
+        rows += [row | {"may_refine": True} for row in search(slow, span(progress, middle, 1))]
     order = [each.name for each in policies]
     return sorted(rows, key=lambda row: order.index(row["policy"]))
 

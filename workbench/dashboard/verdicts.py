@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from scheduler.problem import Verdict
 from scheduler.wording import listed
+from workbench.dashboard.editor.wording import in_form_words
 from workbench.findings import promise_of, verdict_row
 from workbench.findings.promises import STRENGTH
 from workbench.findings.words import policy_label
@@ -52,5 +53,5 @@ def interim_markup(interim: tuple[Mapping[str, Verdict], int, str]) -> Markup:
         el("p", "setting", "The verdict. Messages and control cost follow from the simulation."),
         el("h1", "", verdict_headline(verdicts, complete=len(verdicts) == count)),
     )
-    banner = el("div", "banner", warning)
+    banner = el("div", "banner", in_form_words(warning))
     return el("div", "stack", banner, lead, verdict_cards(verdicts, count), assumed(verdicts))

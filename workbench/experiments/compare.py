@@ -102,8 +102,10 @@ def comparison_of(
     runs: list[Run],
     progress: Progress | None,
     baseline: str = "",
+    *,
+    tried: bool = True,
 ) -> Comparison:
-    """The runs, with their tables stacked and with the trials of those that are certified."""
+    """The runs, with their tables stacked and, if `tried`, the trials of the certified ones."""
     verdicts = {each.policy: each.verdict for each in runs}
     recorded = {each.policy: each.trace.samples for each in runs if each.trace.samples is not None}
     return Comparison(
@@ -114,7 +116,7 @@ def comparison_of(
         baseline=baseline,
         samples=stacked(recorded, "policy") if recorded else None,
         messages=stacked({each.policy: each.messages for each in runs}, "policy"),
-        trials=trials_of(setting, records, verdicts, progress),
+        trials=trials_of(setting, records, verdicts, progress) if tried else None,
         **{
             name: stacked({each.policy: getattr(each.trace, name) for each in runs}, "policy")
             for name in TABLES

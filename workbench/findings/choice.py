@@ -18,13 +18,13 @@ from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PERIODIC, 
 from workbench.pipeline.results import Results
 
 _TIE = 1.03
-_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP = 10, 2
+FEWEST_MESSAGES, _FEWEST_OF_A_LOOP = 10, 2
 """A run with fewer messages, in all or on average for a loop, is no ground for a choice."""
 
 
 def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
     """The certified policies whose runs hold up. The first is the best, unless it has a `doubt`."""
-    left = [row for row in rows if _holds(row)]
+    left = [row for row in rows if holds(row)]
 
     def standing(row: Row) -> tuple[bool, bool, int, bool]:
         any_state = row["scope"] == "any-state"
@@ -52,7 +52,7 @@ def ranking(rows: Sequence[Row], costly: Collection[str]) -> list[Row]:
 def doubt(results: Results, first: Row) -> str:
     """Why the first of the ranking may not be called the best, or "" if it may."""
     sent, label = first["transmissions"], first["label"]
-    if sent < max(_FEWEST_MESSAGES, _FEWEST_OF_A_LOOP * len(results.scenario.loops)):
+    if sent < max(FEWEST_MESSAGES, _FEWEST_OF_A_LOOP * len(results.scenario.loops)):
         return (
             f"{label} sends {'only ' * bool(sent)}{counted(sent, 'message', ',')} in this run, "
             "which is too few to judge by. Simulate for longer, or with a disturbance such as "
@@ -152,7 +152,8 @@ def _terms(row: Row) -> tuple[str, str]:
     return row["guarantee"], row["scope"]
 
 
-def _holds(row: Row) -> bool:
+def holds(row: Row) -> bool:
+    """Whether the policy is certified, and its run neither diverged nor missed."""
     # Under loss a certificate promises a joining loop its slot, and not that the packet arrives.
     excused = row["late_joins"] if row["losses"] else 0
     return row["verdict"] == "certified" and not (row["misses"] > excused or row["diverged"])
@@ -178,7 +179,7 @@ def _choice(best: Row, others: Sequence[Row], rows: Sequence[Row]) -> str:
         )
     role = "the best choice" if complete else "the best of the policies run"
     rival = others[0]
-    trade = f"it {_against(best, rival)}."
+    trade = f"it {against(best, rival)}."
     if _terms(best) == _terms(rival):
         return (
             f"{label} is {role}: {trade}"
@@ -210,7 +211,7 @@ def _proof(row: Row) -> str:
     return text + ", from these initial states" * (row["scope"] == "initial-states")
 
 
-def _against(row: Row, other: Row) -> str:
+def against(row: Row, other: Row) -> str:
     """As in "sends 78% fewer messages than X (187 against 857), at 16% more control cost"."""
     own, theirs = row["transmissions"], other["transmissions"]
     if own >= 2 * theirs > 0:
@@ -239,7 +240,7 @@ def _against(row: Row, other: Row) -> str:
 
 
 def _contrast(row: Row, other: Row) -> str:
-    text = f"{row['label']} {_against(row, other)}."
+    text = f"{row['label']} {against(row, other)}."
     if _terms(row) != _terms(other):
         text += f" It has {_proof(row)}."
     return text

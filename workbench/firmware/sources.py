@@ -31,6 +31,7 @@ from workbench.pipeline.policies import Choice, PolicyRecord, resolve
 from workbench.pipeline.schedule import decide
 from workbench.progress import Progress, span, step
 from workbench.proofs.payloads import payload_misfit
+from workbench.proofs.setting import Setting
 from workbench.proofs.timers import placed
 from workbench.scenario import Scenario
 from workbench.scenario.model import file_of
@@ -69,16 +70,17 @@ def c_sources(
     precision: str,
     cache: bool,
     progress: Progress | None,
+    decided: tuple[Setting, Verdict] | None = None,
 ) -> dict[str, str]:
     """By file name: `etc.h`, a header and a source for each loop, `selftest.c` and the certificate.
 
     Raises `InputError`, with the reason and what to use, unless nodes can run the policy and it is
-    certified for this scenario, and each message fits its slot.
+    certified for this scenario, and each message fits its slot. `decided` is a verdict at hand.
     """
     kind, record = PRECISIONS[choose(precision, PRECISIONS, "precision")], _record(scenario, policy)
     if misfit := payload_misfit(scenario):
         raise InputError(Mistake("No C is written. {} {}".format(*misfit), file_of(scenario)))
-    setting, verdict = decide(scenario, record, cache, span(progress, 0, 0.5))
+    setting, verdict = decided or decide(scenario, record, cache, span(progress, 0, 0.5))
     if verdict.status != "certified" or verdict.certificate is None:
         raise InputError(Mistake(uncertified(scenario, record, verdict), file_of(scenario)))
     loops, programs = scenario.loops, []

@@ -35,10 +35,11 @@ def prepare(
     progress: Progress | None = None,
     *,
     to_run: bool = True,
+    full: bool = False,
 ) -> Setting:
     """Abstract the loops. Finer cones are used only if they bring a policy its certificate.
 
-    `to_run` adds what only a simulation needs.
+    `to_run` adds what only a simulation needs. With `full`, no automaton is left coarse.
     """
     records = list(records)
     if not any(each.follows_triggers for each in records):
@@ -48,7 +49,7 @@ def prepare(
     def completed(setting: Setting) -> Setting:
         return with_first_deadlines(setting) if deadlines else setting
 
-    level = 0 if any(each.needs_edges for each in records) else COARSE
+    level = 0 if full or any(each.needs_edges for each in records) else COARSE
     chosen = completed(setting_at(scenario, level, resources, span(progress, 0, 0.5)))
     record = next((each for each in records if each.refines), None)
     if record is None or by_priority(scenario):

@@ -34,12 +34,16 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
     copies = group(
         f"Copies of {rows[0]['loop']} that fit",
         "copies",
-        lambda row: "≥ " * row["at_limit"] + f"{row['copies']:,}",
+        lambda row: _at_least(row, "copies", f"{row['copies']:,}"),
     )
     slots = group(
         f"Longest slot for the scenario's {counted(loops, 'loop', ',')}",
         "longest_slot",
-        lambda row: time_bound(row["longest_slot"]) if row["longest_slot"] else "none",
+        lambda row: (
+            _at_least(row, "longest_slot", time_bound(row["longest_slot"]))
+            if row["longest_slot"]
+            else "none"
+        ),
     )
     uncovered = grouped((r["left_out"], policy_label(r["policy"])) for r in rows if r["left_out"])
     notes = [
@@ -57,3 +61,9 @@ def capacity_bars(rows: Sequence[Row], loops: int, judged: Sequence[Row]) -> Mar
     if failed := [row["label"] for row in own if row.get("diverged")]:
         notes.append(el("p", "alarm", f"A loop diverges under {listed(failed, 4)}."))
     return el("div", "", el("div", "panels", copies, slots), *notes)
+
+
+def _at_least(row: Row, column: str, text: str) -> str:
+    """The search may stop at its limit, or on cones that Compare would go on to refine."""
+    is_open = row.get("may_refine") or (column == "copies" and row["at_limit"])
+    return f"at least {text}" if is_open and row[column] else text

@@ -38,7 +38,7 @@ def around_cards(found: Sequence[Finding]) -> tuple[Markup, Markup]:
 def figures_of(row: Row) -> dict[str, str]:
     """A run's verdict and measures as text."""
     texts = {column: written(row[column]) for column, (_, written) in MEASURES.items()}
-    return texts | {"verdict": row["badge"]}
+    return texts | {"verdict": row["badge"], "guarantee": row["guarantee"]}
 
 
 def policy_cards(
@@ -62,6 +62,7 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
         el("div", "", el("dt", "", name), el("dd", column, el("span", "", written(row[column]))))
         for column, (name, written) in MEASURES.items()
         if column in row and _telling([row]).get(column, True)
+        if column != "gain_bound" or math.isfinite(row[column])  # A run's card adds γ/β.
     ]
     return _framed(row, [], el("dl", "headlines"), el("dl", "details", *proved))
 
@@ -123,7 +124,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         for column, (name, _) in MEASURES.items()
         if column not in _HEADLINES and telling.get(column, True)
     ]
-    marks = earlier("verdict")
+    marks = earlier("verdict") or earlier("guarantee")
     marks += [el("span", "mark best", "Best")] * best
     marks += [el("span", "mark diverges", "Diverges")] * bool(row["diverged"])
     if row["trial"] and not row["trial"].passed and not row["diverged"]:

@@ -19,3 +19,13 @@ def el(
     )
     inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
     return Markup(f"<{tag}{attributes}>{inside}</{tag}>")
+
+
+def tag(name: str, *children: str, **attributes: str) -> Markup:
+    """An element with any attributes. An underscore in their names stands for a hyphen."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
+        for key, value in attributes.items()
+    )
+    inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
+    return Markup(f"<{name}{written}>" + f"{inside}</{name}>" * (name != "input"))

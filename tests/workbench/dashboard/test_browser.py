@@ -1,5 +1,6 @@
 """The dashboard and the report in real headless Chromium."""
 
+import re
 import zipfile
 
 import pandas as pd
@@ -29,7 +30,11 @@ def test_it_opens_on_the_gain_for_three_loops_and_leaves_no_process(open_tab):
         assert address.startswith("http://127.0.0.1:")
         tab = open_tab(address).ready()
         sent = shows(tab, "three-loops")
-        expect(tab["#summary"]).to_contain_text(f"({sent['regional']} against {sent.iloc[0]})")
+        lead = f"fewer messages than MIET-periodic ({sent['regional']} against {sent.iloc[0]})"
+        expect(tab["#finding"]).to_contain_text(lead)
+        tab.drawn("waits")
+        expect(tab["#choice"]).to_contain_text("is the best choice")
+        expect(tab["#caveats"]).not_to_contain_text("heartbeat")
         expect(tab["#cards .badge"]).to_have_text(["Certified"] * 3)
         tab["#extra-policies"].get_by_label("Unscheduled").check()
         expect(tab["#timeline .annotation-text"].nth(3)).to_contain_text("Unscheduled")
@@ -99,16 +104,10 @@ def test_an_upload_comes_back_as_downloads_with_the_same_numbers(tab, small, tmp
             pd.testing.assert_frame_equal(
                 pd.read_csv(tables.open(name)), pd.read_csv(tmp_path / "out" / name)
             )
-    for what, suffix in (("automata", ".tsa.json"), ("uppaal", ".xml"), ("c", "selftest.c")):
-        with zipfile.ZipFile(tab.download(what, tmp_path)) as files:
-            assert any(name.endswith(suffix) for name in files.namelist())
-    for policy, reason in (("Regional", "a coordinator"), ("MIET-periodic", "packet loss")):
+    for policy, reason in (("Regional", "a coordinator"), ("Regional, local", "packet loss")):
         tab.choose("#firmware-policy", policy)
         expect(tab["#firmware-refusal"]).to_contain_text(reason)
         expect(tab["#get-c"]).to_be_disabled()
-    tab.choose("#firmware-policy", "Regional, local")
-    tab["#get-c"].click()
-    expect(tab["#download-notice"]).to_contain_text("packet loss")
     tab.enter("loop.A", "[0 1; -2]")
     assert "[0 1; -2]" in tab.download("scenario", tmp_path).read_text()
 
@@ -169,7 +168,9 @@ def test_a_click_on_the_trade_off_applies_that_design(tab, small):
     tab.show("Co-design")
     policies = ["miet-periodic", "regional", "best-periodic"]
     copies = workbench.capacity(small, policies=policies, stagger=2, refine=False)["copies"]
-    expect(tab["#capacity .copies span"]).to_have_text([f"{count:,}" for count in copies])
+    expect(tab["#capacity .copies span"]).to_have_text(
+        [re.compile(rf"\b{count}$") for count in copies]
+    )
     tab.drawn("by-beta", "c.data.some(trace => trace.customdata)")
     tab.click_at(tab["#by-beta .point"].first)
     expect(tab.field("loop.trigger.beta")).not_to_have_value("0.25")

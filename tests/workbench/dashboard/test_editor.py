@@ -1,5 +1,6 @@
 """The form, its mistakes and its list of changes, without a browser."""
 
+import copy
 import re
 
 import pytest
@@ -12,8 +13,11 @@ from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.markup import form_markup
 from workbench.dashboard.editor.mistakes import beside_fields, listed_mistakes
 from workbench.dashboard.editor.presets import BUSES, new_draft
+from workbench.dashboard.editor.unfinished import HEADING
+from workbench.dashboard.editor.wording import in_form_words
 from workbench.dashboard.estimate import Estimate
-from workbench.dashboard.tasks import draft_of
+from workbench.dashboard.identity import request_of
+from workbench.dashboard.tasks import draft_of, read_upload
 from workbench.scenario import examples
 from workbench.scenario.keys import all_keys
 
@@ -104,7 +108,7 @@ def test_only_real_changes_are_listed():
 
 def test_an_edit_that_is_sent_again_is_applied_once():
     edits = [{"number": 1, "action": "add-loop"}, {"number": 2, "action": "copy-loop"}]
-    held = Held(new_draft(), {}, [], 0).edited(edits[:1], dict).edited(edits, dict)
+    held = Held(new_draft(), {}, [], 0).edited(edits[:1], dict, []).edited(edits, dict, [])
     assert [loop["name"] for loop in held.form().loops] == ["loop 1", "loop 2", "loop 3"]
 
 
@@ -115,3 +119,65 @@ def test_the_estimate_follows_the_pace_of_the_stage():
     estimate.note("Simulating", 0.5, 1.0)
     estimate.note("Simulating", 0.6, 5.0)
     assert estimate.words(5.0) == "about 15 s left"
+
+
+@pytest.mark.parametrize(
+    ("first", "rival"),
+    [
+        ({"loop.K": "30 8"}, "loop.lqr.R"),
+        ({"loop.lqr.Q": "2", "loop.lqr.R": "3"}, "loop.K"),
+        ({"loop.K": "30 8"}, "loop.poles"),
+        ({}, "channel.slot"),
+        ({}, "loop.plant.system"),
+        ({"loop.requirement.gain": "9"}, "loop.requirement.tolerance"),
+    ],
+)
+def test_clearing_an_entry_brings_back_all_that_it_displaced(first, rival):
+    form = entered(**first)
+    before = copy.deepcopy(form.scenario)
+    form.enter(rival, "mistyped")
+    assert form.aside
+    form.enter(rival, "")
+    assert form.scenario == before
+
+
+def test_a_kind_that_was_tried_leaves_the_values_of_the_last():
+    form = entered(loop__x0="1 0", loop__trigger__kind="l2", loop__trigger__gamma="7")
+    form.enter("loop.trigger.kind", "performance")
+    assert form.loops[0]["lqr"] == {}
+    form.enter("loop.trigger.kind", "l2")
+    assert form.text("loop.trigger.gamma") == "7"
+
+
+def test_a_kick_stays_with_its_loop_while_names_are_swapped():
+    form = entered(loop__name="a")
+    form.add_kick()
+    form.add_loop()
+    form.enter("loop.name", "a")
+    form.at(0).enter("loop.name", "b")
+    assert ([loop["name"] for loop in form.loops], form.kicks[0]["loop"]) == (["b", "a"], "b")
+    form.enter("loop.name", "b")
+    form.remove_loop()
+    assert (form.kicks[0]["loop"], form.draft.get("aside")) == ("b", None)
+
+
+def test_a_click_on_another_result_is_void():
+    held = Held(new_draft(), {}, [], 0)
+    click = {"field": "loop.period", "text": "1", "of": request_of(held.draft, [])["id"]}
+    edits = [{"number": 1, "action": "add-loop"}, {"number": 2, **click}]
+    assert held.edited(edits, dict, []).form().text("loop.period") == ""
+    assert held.edited(edits[1:], dict, []).form().text("loop.period") == "1"
+
+
+@pytest.mark.parametrize("text", ["loop = 1", "[[loop]]\nname = 1", "[[loop]]\nname = 'a'\nz = 1"])
+def test_what_the_form_cannot_show_does_not_open_as_a_draft(text):
+    with pytest.raises(workbench.InputError):
+        read_upload(HEADING + text, "file.toml", None)
+
+
+def test_a_message_names_fields_and_leaves_quoted_text():
+    message = """'x0' needs check_period, or add design = "discrete"."""
+    assert in_form_words(message) == (
+        "'x0' needs “Check period”, or add “Design in” as “Discrete time”."
+    )
+    assert in_form_words("key 'lqr.Q': no simulation.horizon.") == "“LQR weight Q”: no “Length”."

@@ -78,8 +78,9 @@ def test_side_work_yields_the_processor():
 def test_cancelling_ends_the_process_unless_another_page_wants_the_answer(jobs):
     job, pid = running(jobs, "first")
     assert jobs.want("second", Call(endless, {})) is job
+    lease = job.leases["second"]
     jobs.cancel("first")
-    assert jobs.want("second", Call(endless, {})) is job
+    assert job.leases == {"second": lease}  # A hidden tab may not ask again for a minute.
     assert psutil.pid_exists(pid)
     jobs.cancel("second")
     until(lambda: not psutil.pid_exists(pid))
@@ -89,6 +90,13 @@ def test_a_job_ends_when_its_page_stops_asking(jobs, monkeypatch):
     _, pid = running(jobs, "page")
     monkeypatch.setattr(module, "LEASE", 0)
     jobs.want("page", Call(endless, {}))
+    until(lambda: not psutil.pid_exists(pid))
+
+
+def test_a_job_ends_soon_after_its_page_has_gone(jobs, monkeypatch):
+    monkeypatch.setattr(module, "_TIME_TO_RELOAD", 0)
+    _, pid = running(jobs, "page run")
+    jobs.leave("page ")
     until(lambda: not psutil.pid_exists(pid))
 
 

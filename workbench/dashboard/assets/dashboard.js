@@ -1,57 +1,58 @@
-// What the page does without the server. Its state lives in sessionStorage, which is the tab's own.
+// What the page does without the server.
 (() => {
   const dash = (window.dash_clientside = window.dash_clientside || {});
   const opened = new Set();
   const followed = {};
   let settings = null;
 
-  // The key names the scenario that the server opens on, so that another one starts afresh.
-  const slot = (name) => `etc-workbench.2.${settings.key}.${name}`;
+  const recall = (name) => dash.keeping.recall(name);
+  const remember = (name, value) => dash.keeping.remember(name, value);
   const refuse = (text) => dash.set_props("refusal", { children: text });
-
-  function recall(name) {
-    try {
-      return JSON.parse(sessionStorage.getItem(slot(name)));
-    } catch {
-      return null;
-    }
-  }
-
-  function remember(name, value) {
-    try {
-      sessionStorage.setItem(slot(name), JSON.stringify(value));
-      return true;
-    } catch {
-      return false;
-    }
-  }
+  const hashOf = (value) => [...JSON.stringify(value)].reduce((sum, c) => (Math.imul(sum, 31) + c.charCodeAt(0)) | 0, 0);
 
   dash.workbench = Object.assign(dash.workbench || {}, {
-    open(given) {
+    open(given, page) {
       settings = given;
+      dash.keeping.start(given.key);
+      addEventListener("pagehide", () => navigator.sendBeacon(`leave/${page}`));
       dash.set_props("pinned", { data: recall("pinned") });
       if (recall("editing") ?? innerWidth >= 1280) dash.set_props("edit", { n_clicks: 1 });
-      return recall("draft") || given.draft;
+      const work = recall("work");
+      if (work) dash.workbench.resume(work);
+      else dash.keeping.offerDrafts((kept) => dash.workbench.resume(kept, true));
+      return work?.draft ?? given.draft;
     },
 
-    keep(draft, shown, pinned) {
-      if (!draft) return;
-      if (!remember("draft", draft)) {
-        refuse("The browser cannot store these edits, so a reload would lose them. Download the scenario.");
-      }
+    keep(shown, pinned) {
+      if (!settings) return;
       if (shown) remember("shown", shown);
-      remember("pinned", pinned || null);
+      if (shown || pinned) remember("pinned", pinned);
+    },
+
+    // Whether a job's request is the one that was cancelled in this tab, before a reload too.
+    stop(request) {
+      const { outputs_list, triggered } = dash.callback_context;
+      const by = (button) => triggered.some(({ prop_id }) => prop_id.endsWith(`-${button}.n_clicks`));
+      const hash = hashOf(request ?? null);
+      const stopped = by("cancel") || (!by("again") && recall(outputs_list.id) === hash);
+      remember(outputs_list.id, stopped ? hash : null);
+      return stopped;
+    },
+
+    same: (value) => value,
+
+    // Unlike an output, this does not make the store's readers wait for the value's source.
+    passOn: (value, store) => void dash.set_props(store, { data: value }),
+
+    refuseFirmware(policy, offers) {
+      const reason = offers?.refusals[policy] ?? "";
+      return [reason, reason !== ""];
     },
 
     // After a reload, a draft that gives no result leaves the last good one on screen.
     fallBack(status, shown) {
       const earlier = !shown && /failed|cancelled/.test(status) && recall("shown");
       if (earlier) dash.set_props("run-done", { data: earlier });
-    },
-
-    request(draft, extra, present) {
-      const wanted = draft && { ...draft, extra: [...extra].sort() };
-      return !wanted || JSON.stringify(wanted) === JSON.stringify(present) ? dash.no_update : wanted;
     },
 
     showView: (view) => dash.callback_context.outputs_list.map(({ id }) => id !== `${view}-view`),
@@ -75,6 +76,7 @@
     // The server builds this markup, and escapes every word of the user's in it.
     fill(markup, id) {
       document.getElementById(id).innerHTML = markup ?? "";
+      dash.workbench.markOlder();
     },
 
     // Plotly also reports a change of size or of tool, which needs no new drawing.

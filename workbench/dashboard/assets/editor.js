@@ -8,15 +8,34 @@
   let count = 0;
   let wanted = null; // The field that gets the focus once the queue is answered.
 
-  function send(edit) {
-    queue = [...queue, { ...edit, number: ++count }];
+  let held = null; // The draft and the cursor, after the edit that is `answered`.
+  const changesResult = (edit) => !/^(chosen-|refresh)/.test(edit.action ?? "");
+  const editOf = (control) => ({ field: control.dataset.field, text: control.value });
+
+  // All that was typed is kept at once, whether or not the server gets to see it.
+  function keep() {
+    if (!held) return;
+    const edits = [...queue.filter((edit) => edit.number > held.answered), ...[...typedIn].map(editOf)];
+    if (!dash.keeping.keepWork({ draft: held.draft, cursor: held.cursor, edits })) {
+      const text = "The browser cannot store these edits, so closing the tab would lose them. Download the scenario.";
+      dash.set_props("refusal", { children: text });
+    }
+  }
+
+  function send(...edits) {
+    queue = [...queue, ...edits.map((edit) => ({ ...edit, number: ++count }))];
     dash.set_props("edits", { data: queue });
+    dash.workbench.markOlder(queue.some(changesResult));
+    keep();
+  }
+
+  // A click on a result is an edit that names that result.
+  function apply(field, value, within) {
+    send({ field, text: String(value), of: within.closest("[data-of]").dataset.of });
   }
 
   function commit(control) {
-    if (!typedIn.delete(control)) return;
-    const everywhere = document.querySelector("#all-loops input").checked;
-    send({ field: control.dataset.field, text: control.value, all_loops: everywhere });
+    if (typedIn.delete(control)) send(editOf(control));
   }
 
   function openEditor() {
@@ -46,12 +65,13 @@
   }
 
   function showFields(state, mistakes) {
-    for (const [path, [text, prominence, placeholder]] of Object.entries(state.fields)) {
+    for (const [path, { text, unused, prominence, placeholder }] of Object.entries(state.fields)) {
       const control = fieldOf(path);
       if (!control) continue;
       const busy = typedIn.has(control) || queue.some((edit) => edit.field === path);
       if (!busy && control.value !== text) control.value = text;
       control.placeholder = placeholder;
+      control.parentElement.classList.toggle("set-aside", unused);
       control.parentElement.dataset.prominence = mistakes[path] ? "shown" : prominence;
       control.setAttribute("aria-invalid", path in mistakes);
       const message = control.parentElement.querySelector(".mistake");
@@ -60,11 +80,30 @@
   }
 
   dash.workbench = Object.assign(dash.workbench || {}, {
+    keepDraft(draft, cursor, answered) {
+      held = draft && { draft, cursor, answered };
+      keep();
+    },
+
+    // Carry on with work that was kept. Unless it is to be opened, its draft is the page's already.
+    resume({ draft, cursor, edits }, open) {
+      const chosen = Object.entries(cursor).map(([what, value]) => ({ action: `chosen-${what}`, value }));
+      send(...(open ? [{ action: "open", value: draft }] : []), ...chosen, ...edits);
+    },
+
+    applyPoint(click, chart, field) {
+      const value = click?.points[0].customdata;
+      if (value !== undefined) apply(field, value, byId(chart));
+      return null;
+    },
+
     showForm(state, mistakes, settings) {
       if (!state) return;
       // The server builds this markup from the keys' own words. It holds nothing of the user's.
       if (!byId("form").firstChild) byId("form").innerHTML = settings.form;
       queue = queue.filter((edit) => edit.number > state.answered);
+      dash.workbench.markOlder(queue.some(changesResult));
+      if (!queue.some((edit) => edit.action === "chosen-all")) byId("chosen-all").checked = state.all;
       showFields(state, mistakes ?? {});
       for (const [what, chooser] of Object.entries(state.choosers)) showChooser(what, chooser);
       byId("kick-chooser").dataset.prominence = state.choosers.kick[0].length ? "shown" : "folded";
@@ -80,35 +119,41 @@
   });
 
   document.addEventListener("input", ({ target }) => {
-    if (target.dataset?.field) typedIn.add(target);
+    if (target.dataset?.field) keep(typedIn.add(target));
     if (target.tagName === "TEXTAREA") fit();
   });
 
   document.addEventListener("focusout", ({ target }) => commit(target));
 
   document.addEventListener("change", ({ target }) => {
+    if (target.id === "chosen-all") send({ action: target.id, value: target.checked });
     if (target.tagName !== "SELECT") return;
     if (target.dataset.action) send({ action: target.dataset.action, value: target.value });
     else if (target.dataset.field) commit(typedIn.add(target) && target);
   });
 
-  // Enter applies a matrix too, once its brackets are closed. Else it starts a new row.
+  // Enter applies a matrix too, once its brackets are closed. Else it starts a new line.
   document.addEventListener("keydown", (event) => {
     const { target, key, shiftKey, ctrlKey, metaKey, isComposing } = event;
     if (key !== "Enter" || shiftKey || isComposing || !target.dataset?.field) return;
     const { value } = target;
-    const closed = /\]\)?;?\s*$/.test(value) && value.split("[").length === value.split("]").length;
+    const isMatrix = target.dataset.form === "matrix";
+    const closed = isMatrix && /\]\)?;?\s*$/.test(value) && value.split("[").length === value.split("]").length;
     if (target.tagName === "INPUT" || (target.tagName === "TEXTAREA" && (closed || ctrlKey || metaKey))) {
       event.preventDefault();
       commit(target);
     }
   });
 
-  document.addEventListener("click", ({ target }) => {
+  document.addEventListener("click", ({ target, detail }) => {
     const button = target.closest?.("button");
     if (!button) return;
-    const { action, goto, loop, kick } = button.dataset;
+    const { action, goto, loop, kick, use, apply: field } = button.dataset;
+    // The second half of a double click would act on the loop or kick that has moved up.
+    if (detail > 1 && button.closest(".chooser")) return;
     if (action) send({ action });
+    if (use) send(editOf(fieldOf(use)));
+    if (field) apply(field, button.value, button);
     if (action === "new" || goto) {
       openEditor();
       wanted = goto ?? "loop.A";

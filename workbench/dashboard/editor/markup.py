@@ -4,7 +4,6 @@ The browser's own controls are used: a Dash component for each of a hundred fiel
 whole page. assets/editor.js turns their events into edits, and shows the state that comes back.
 """
 
-import html
 from typing import Any
 
 from workbench.dashboard.editor.fields import (
@@ -18,7 +17,7 @@ from workbench.dashboard.editor.fields import (
 )
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.presets import BUSES
-from workbench.report.markup import Markup, el
+from workbench.report.markup import Markup, el, tag
 
 _WORDS = {
     "fcfs": "First come",
@@ -40,13 +39,14 @@ _HELP = {
     "message, at most a join window later, when its state is x₀.",
     "loop.poles": "Designs K with these n eigenvalues of A − BK, as in: -2+3j, -2-3j.",
     "loop.parameters": "Values for this loop's formulas. They go before the scenario's own.",
-    "parameters": "Named numbers for use in any matrix or number, one on a line: m = 2.",
+    "parameters": "Named numbers for use in any matrix or number, one on a line, as in MATLAB.",
     "loop.disturbance.kind": "The w of the simulated run. No proof depends on its course.",
     "faults.loss": "The share of frames lost, as in 1%. “worst” goes with a limit, under More.",
     "faults.burst_chain": "Whether a burst hits all loops of the channel together.",
     "faults.delay": "From a sample to the change of the input. A frame takes “1 slot”.",
 }
 """In place of the help that speaks of a file's keys."""
+_DESIGNED = "The trigger below designs K, from its γ. Another trigger brings back your own."
 _SIDE_BY_SIDE = ("channel.kind",)
 _LONGEST_NARROW_HELP, _LONGEST_WORDS = 80, 14
 
@@ -62,7 +62,12 @@ def form_state(form: Form) -> dict[str, Any]:
     """What the browser needs to fill in the form."""
     return {
         "fields": {
-            path: [form.text(path), form.prominence(path), form.placeholder(path)]
+            path: {
+                "text": form.unused_text(path) or form.text(path),
+                "unused": path in form.aside,
+                "prominence": form.prominence(path),
+                "placeholder": form.placeholder(path),
+            }
             for path in form.fields
         },
         "choosers": {
@@ -73,21 +78,14 @@ def form_state(form: Form) -> dict[str, Any]:
     }
 
 
-def tag(name: str, *children: str, **attributes: str) -> Markup:
-    """An element with any attributes. An underscore in their names stands for a hyphen."""
-    written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
-        for key, value in attributes.items()
-    )
-    inside = "".join(c if isinstance(c, Markup) else html.escape(c) for c in children)
-    return Markup(f"<{name}{written}>" + f"{inside}</{name}>" * (name != "input"))
-
-
 def _section(section: Section, fields: list[Field]) -> Markup:
     boxes = []
     for field in fields:
         if field.path == "loop.name":
-            everywhere = tag("input", type="checkbox"), "Apply each change to all loops"
+            everywhere = (
+                tag("input", type="checkbox", id="chosen-all"),
+                "Apply each change to all loops",
+            )
             boxes.append(_chooser("loop", "Add", "Copy", "Remove"))
             boxes.append(tag("label", *everywhere, id="all-loops", class_="wide"))
         elif field.path == f"{KICKS}.time":
@@ -99,7 +97,7 @@ def _section(section: Section, fields: list[Field]) -> Markup:
         head.append(tag("button", "More", class_="more", aria_expanded="false", aria_label=name))
     notes = [el("p", "caption given", section.note)] * bool(section.note)
     if section.id == "controller":
-        notes.append(el("p", "caption designed", "The trigger below designs K, from its γ."))
+        notes.append(el("p", "caption designed", _DESIGNED))
     content = el("header", "", *head), *notes, el("div", "fields", *boxes)
     return tag("section", *content, id=f"section-{section.id}")
 
@@ -128,7 +126,7 @@ def _field(field: Field) -> Markup:
         options = [tag("option", text, value=value) for value, text in _choices(field).items()]
         control = tag("select", *options, **shared)
     elif field.multiline:
-        control = tag("textarea", rows="1", **typed)
+        control = tag("textarea", rows="1", data_form=key.form, **typed)
     else:
         control = tag("input", type="text", **typed)
     unit, text = key.unit or "no unit" * (key.form == "number"), _HELP.get(field.path, key.help)
@@ -137,10 +135,12 @@ def _field(field: Field) -> Markup:
     )
     mistake = tag("p", id=f"mistake-{stem}", class_="mistake", role="alert")
     line = tag("p", text, id=f"help-{stem}", class_="help")
+    use = tag("button", "Use it", class_="link", data_use=field.path)
+    unused = el("p", "unused", "Kept, but not used. ", use)
     narrow = key.form in ("number", "integer", "flag") or field.path in _SIDE_BY_SIDE
     long = len(text) > _LONGEST_NARROW_HELP or max(len(unit), len(key.default)) > _LONGEST_WORDS
     wide = long or not narrow or field.section.id == "today"
-    return tag("div", label, control, mistake, line, class_="field" + " wide" * wide)
+    return tag("div", label, control, unused, mistake, line, class_="field" + " wide" * wide)
 
 
 def _choices(field: Field) -> dict[str, str]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from workbench.dashboard.editor.fields import KICKS
 from workbench.dashboard.editor.form import Form
-from workbench.dashboard.editor.markup import tag
+from workbench.dashboard.editor.wording import in_form_words
 from workbench.errors import Mistake, loops_of
-from workbench.report.markup import Markup, el
+from workbench.report.markup import Markup, el, tag
 
 _MOST_LINES = 4
 _TABLES = ("loop.", "", "faults.", "channel.", "simulation.")
@@ -42,13 +42,19 @@ def place_of(mistake: Mistake, form: Form) -> Place | None:
     return None
 
 
+def without_consequences(mistakes: list[Mistake]) -> list[Mistake]:
+    """A faulty parameter is marked alone, and not every formula that uses it."""
+    own = [each for each in mistakes if (each.key or "").startswith("parameters")]
+    return [each for each in mistakes if each in own or not (own and "parameter" in each.message)]
+
+
 def beside_fields(mistakes: Sequence[Mistake], form: Form) -> dict[str, str]:
     """The messages for the fields on show, by path."""
     found: dict[str, dict[str, None]] = {}
     for mistake in mistakes:
         place = place_of(mistake, form)
         if place and place.loop in (None, form.loop) and place.kick in (None, form.kick):
-            found.setdefault(place.path, {})[mistake.message] = None
+            found.setdefault(place.path, {})[_words(mistake, place)] = None
     return {path: " ".join(messages) for path, messages in found.items()}
 
 
@@ -70,10 +76,16 @@ def listed_mistakes(title: str, mistakes: Sequence[Mistake], form: Form) -> Mark
 def _line(group: list[Mistake], form: Form) -> Markup:
     first, whose = group[0], loops_of(group)
     if (place := place_of(first, form)) is None:
-        return el("p", "", f"In {whose}: " * bool(whose), first.message)
+        return el("p", "", f"In {whose}: " * bool(whose), _words(first, place))
     field = form.fields[place.path]
     label = field.key.label + f"{' of' if field.per_loop else ', for'} {whose}" * bool(whose)
     numbers = {"data_loop": place.loop, "data_kick": place.kick}
     given = {name: str(number) for name, number in numbers.items() if number is not None}
     button = tag("button", label, class_="link", data_goto=place.path, **given)
-    return el("p", "", button, f": {first.message}")
+    return el("p", "", button, f": {_words(first, place)}")
+
+
+def _words(mistake: Mistake, place: Place | None) -> str:
+    """Among parameters, it starts with the name of the faulty one."""
+    name = (mistake.key or "").partition("parameters.")[2]
+    return f"In {name}: " * bool(name) + in_form_words(mistake.message, place and place.path)

@@ -6,8 +6,9 @@ from dash import Dash, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
 from workbench.dashboard.editor.form import Form
-from workbench.dashboard.editor.mistakes import beside_fields, listed_mistakes
-from workbench.dashboard.job_status import JobStatus, Request
+from workbench.dashboard.editor.mistakes import beside_fields, listed_mistakes, without_consequences
+from workbench.dashboard.identity import Request
+from workbench.dashboard.job_status import JobStatus
 from workbench.dashboard.parts import RUN, SHOWN, Backend, in_browser, markup_box, markup_output
 from workbench.errors import Mistake
 
@@ -24,7 +25,6 @@ def connect(app: Dash, backend: Backend) -> None:
         Input("form-state", "data"),
         Input("form-mistakes", "data"),
         State("settings", "data"),
-        prevent_initial_call=True,
     )
 
     @app.callback(
@@ -35,7 +35,6 @@ def connect(app: Dash, backend: Backend) -> None:
         SHOWN,
         Input(RUN.id("request"), "data"),
         State("draft", "data"),
-        prevent_initial_call=True,
     )
     def show_mistakes(
         problems: list[dict[str, Any]] | None,
@@ -47,9 +46,9 @@ def connect(app: Dash, backend: Backend) -> None:
         if not draft:
             raise PreventUpdate
         form = Form(draft, cursor.get("loop", 0), cursor.get("kick", 0))
-        mistakes = [Mistake(**problem) for problem in problems or ()]
+        mistakes = without_consequences([Mistake(**problem) for problem in problems or ()])
         title = "Not computed." + " The pale result below is from before this change." * bool(shown)
-        if not mistakes and shown and shown == asked:
+        if not mistakes and shown and asked and shown["id"] == asked["id"]:
             mistakes = list(backend.outcome(shown).refusal)
             title = "The simulation was refused. The verdicts below do not depend on it."
         return [beside_fields(mistakes, form), listed_mistakes(title, mistakes, form)]
@@ -65,7 +64,6 @@ def explain(app: Dash, job: JobStatus, title: str) -> None:
         markup_output(app, job.id("notice")),
         Input(job.id("problems"), "data"),
         State("draft", "data"),
-        prevent_initial_call=True,
     )
     def show(problems: list[dict[str, Any]], draft: dict[str, Any]) -> str:
         return listed_mistakes(title, [Mistake(**problem) for problem in problems], Form(draft))
