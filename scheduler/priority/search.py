@@ -51,7 +51,7 @@ def choose(
     """Periods and identifiers that keep every deadline, every requirement and the headroom.
 
     Free loops take theirs from `identifiers`, and must all be standard or all be extended.
-    The trial of every order calls `accepts` about `most_calls` times at most.
+    The trial of every order calls `accepts` about `most_calls` times at most; 0 leaves it out.
     Raises ValueError if two fixed identifiers are the same.
     """
     return _Search(bus, messages, loops, identifiers).run(most_calls)
@@ -125,7 +125,7 @@ class _Search:
             if not shorter:
                 break
             indices |= shorter
-        found, exhaustive = self._every_order(most_calls)
+        found, exhaustive = self._every_order(most_calls) if most_calls else (None, False)
         if found:
             return self._choice(found)
         return Choice((), "deadline" if late else "load", _names(late), exhaustive)
@@ -197,8 +197,9 @@ class _Search:
             if work > _MOST_WORK or sum(each.calls for each in self.senders) > most_calls:
                 return None, False
             steps = []
-            for sender in [*self.fixed[passed : passed + 1], *free]:
-                work += len(self.senders)
+            unlike = {each.likeness: each for each in reversed(free)}.values()
+            for sender in [*self.fixed[passed : passed + 1], *reversed(unlike)]:
+                work += len(self.senders) * len(sender.periods).bit_length() ** 2
                 blocking = max((each.frame for each in rest if each is not sender), default=0)
                 if (pick := sender.pick(higher, blocking)) is None:
                     break  # A lower place is no better for it.

@@ -47,6 +47,8 @@ class Sender:
         self.periods = sorted(set(given), reverse=True)
         self.demands = [analysis.demand(source.frame, each, source.jitter) for each in self.periods]
         self.frame = self.demands[0].frame
+        self.likeness = tuple(self.demands), getattr(source, "accepts", None)
+        """Equal for loops that can swap places."""
         self.best = 0
         """No place on the bus allows a period before this one."""
         self.calls = 0

@@ -7,7 +7,6 @@ from typing import Any
 
 from abstraction.gains.trigger import lacks_guard
 from abstraction.timing.automaton import Automaton
-from scheduler.checker.entries import Entry
 from scheduler.problem import Problem
 from scheduler.wording import listed
 from workbench.errors import InputError, InputWarning
@@ -15,7 +14,7 @@ from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import POLICIES, certificate_faults
 from workbench.pipeline.prepare import COARSE, MAX_REFINEMENTS, setting_at
 from workbench.progress import Progress, reporting
-from workbench.proofs.gain import GainProof, gain_claim
+from workbench.proofs.gain import GainProof
 from workbench.proofs.kinds import assumptions_of, proofs_of, setting_of
 from workbench.proofs.payloads import payload_misfit
 from workbench.proofs.periods import period_task
@@ -119,7 +118,7 @@ def check_certificate(
 def _warn_of_unguarded_silence(proofs: list[Proof], entries: list[Any]) -> None:
     pairs = zip(proofs, entries, strict=True)
     ruled = {p.loop.name: e for p, e in pairs if isinstance(p, GainProof) and p.has_rule}
-    if names := [name for name, e in ruled.items() if lacks_guard(gain_claim(Entry.read(e)).proof)]:
+    if names := [name for name, e in ruled.items() if lacks_guard(e["gain"]["proof"])]:
         message = (
             f"The rule of silence of {listed(names)} has no guard against errors in the model, so "
             "a plant that differs a little may diverge. Its firmware should be exported again: "

@@ -9,8 +9,6 @@ from itertools import count
 from typing import Any
 
 from abstraction.gains.candidates import STABLE_SHARE
-from abstraction.gains.periods import required_gain
-from abstraction.gains.proofs import checked_storage
 from abstraction.gains.stable import instability_test
 from abstraction.numerics.display import outward
 from abstraction.numerics.errors import LoopError
@@ -20,11 +18,18 @@ from scheduler.priority.model import Stream, exact, load_of
 from scheduler.priority.report import analyse
 from scheduler.problem import Schedule, Verdict
 from scheduler.unscheduled import Unscheduled
+from sims.network.channels.frames import MAX_EXTENDED_ID
 from workbench.proofs import timer_statements as words
 from workbench.proofs.gain import GainProof
 from workbench.proofs.kinds import proofs_of
 from workbench.proofs.message_slots import no_room
-from workbench.proofs.periods import gain_key, period_of, period_or_error, sampling_of
+from workbench.proofs.periods import (
+    gain_key,
+    period_of,
+    period_or_error,
+    range_obstacle,
+    sampling_of,
+)
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Setting
 from workbench.proofs.timers import EVERY_PERIOD, KIND, SCOPE, obstacle, on_timer
@@ -66,8 +71,10 @@ def plan_timers(
         return Schedule(Verdict("unknown", reason), unproved)
     if load_of(bus, messages) >= 1 - bus.headroom:
         return Schedule(no_room("infeasible", words.overload(bus, messages)), unproved)
-    for loops in offers[:1] if own_periods and all(p.loop.period for p in proofs) else offers:
-        if (choice := search.choose(bus, messages, loops, identifiers, _MOST_CALLS)).streams:
+    trials = [(_latecomer(messages, offers[0]), offers[0]), ([], offers[0]), ([], offers[1])]
+    for more, loops in trials:
+        calls = _MOST_CALLS * (not more)
+        if (choice := search.choose(bus, messages + more, loops, identifiers, calls)).streams:
             break
     else:
         reason = words.no_choice(choice, bus, messages, _unproved(scenario, offers[-1]))
@@ -142,7 +149,7 @@ class _Delays:
         try:
             if not free and instability_test(control.sampled, slower)(1):
                 return False
-            return checked_storage(control, sampling, [1], [], required_gain(control)) is not None
+            return timed.plants.prove(sampling, [1], gain=timed.plants.required_gain()) is not None
         except LoopError:
             return False
 
@@ -165,6 +172,15 @@ class _Delays:
                 return
 
 
+def _latecomer(messages: list[Stream], loops: Sequence[senders.Loop]) -> list[Stream]:
+    """A rare frame below all others. A plan that allows for its blocking can take more of them."""
+    present: list[Stream | senders.Loop] = [*messages, *loops]
+    if any(each.identifier == MAX_EXTENDED_ID for each in present):
+        return []
+    frame, never = max(each.frame for each in present), Fraction(10**9)
+    return [Stream("", MAX_EXTENDED_ID, frame, never, never, extended=True)]
+
+
 def _own_step(proof: Proof) -> float | None:
     """The step for which a digital loop was made."""
     control = proof.loop.control
@@ -174,8 +190,8 @@ def _own_step(proof: Proof) -> float | None:
 def _lack(delays: _Delays) -> str:
     """Why a loop has no period even on an idle bus. It raises if the user wrote its requirement."""
     loop, setting = delays.proof.loop, delays.setting
-    if delays.given:
-        return ""
+    if (why := range_obstacle(setting.scenario, loop, setting.resources)) or delays.given:
+        return why
     find = period_of if loop.asks_performance else period_or_error
     found = find(setting.scenario, loop, setting.resources)
     return f"For {loop.name}: {found.message}" if isinstance(found, LoopError) else ""

@@ -36,6 +36,7 @@ def findings(
     limit = "that its proof allows" if binding.name in names else "of its deadline"
     spare = spare_load(report.bus, report.streams, max(each.frame for each in report.streams))
     kept = f" Both keep the headroom of {percent(report.bus.headroom)}." * bool(report.bus.headroom)
+    again = " For more, a new plan may shorten the periods." * (spare.binding in names)
     stopped = f", where {spare.binding} sets the limit" if spare.binding else ""
     text = (
         f"{'Every other message keeps its deadline. ' * bool(scenario.messages)}"
@@ -45,7 +46,7 @@ def findings(
         f"take {_up(report.share(binding) * binding.deadline)} of the "
         f"{duration(float(binding.deadline))} {limit}. With these periods and identifiers, one "
         f"more message may add a load of {float(spare.below):.1%} below all others, or of "
-        f"{float(spare.anywhere):.1%} at any priority{stopped}.{kept}"
+        f"{float(spare.anywhere):.1%} at any priority{stopped}.{kept}{again}"
     )
     yield Finding("traffic", text, (binding.name,))
 

@@ -114,20 +114,23 @@ def write_dbc(
     bus: Any = database.load_string("\n".join([*lines, *attributes]), "dbc")
     if source := next((each.source for each in messages if each.source), None):
         _copy_signals(_load(source), bus)
+        bus = _load(bus.as_dbc_string().encode())  # Reading settles how numbers are written.
     return str(bus.as_dbc_string())
 
 
 def _copy_signals(source: Any, bus: Any) -> None:
     """Give the bus the file's nodes, and each message that still holds them its signals."""
+    from cantools.database.can.formats.dbc import DbcSpecifics
+
     known = {each.name: each for each in source.messages}
     for node in source.nodes:
-        node.dbc = None  # The file's own attributes would need their definitions.
+        node.dbc = DbcSpecifics()  # The file's own attributes would need their definitions.
         bus.nodes.append(node)
     for message in bus.messages:
         if (old := known.get(message.name)) is None or old.length > message.length:
             continue
         for signal in old.signals:
-            signal.dbc = None
+            signal.dbc = DbcSpecifics()
         message.signals.extend(old.signals)
         message.senders[:], message.comment = old.senders, old.comment
         message.refresh(strict=False)
