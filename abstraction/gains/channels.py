@@ -10,7 +10,7 @@ from abstraction.numerics.arrays import Floats, symmetric
 
 
 class Channel(NamedTuple):
-    """`into`·p adds to ds/dt, and q = `reads`·[s; w]. z is that of s + `feeds`·p."""
+    """`into`·p adds to ds/dt, and q = `reads`·[s; w]. z and all q see s + `feeds`·p for s."""
 
     into: Floats
     reads: Floats
@@ -37,9 +37,9 @@ def completed(
     assert isinstance(read, np.ndarray)
     into = np.hstack([E, *(each.into for each in channels)])
     feeds = np.hstack([0 * E, *(0 * c.into if c.feeds is None else c.feeds for c in channels)])
-    price = block_diag(np.eye(E.shape[1]) - read[n:, n:], *(each.multiplier for each in channels))
-    cross = weight @ feeds
-    root = np.linalg.inv(np.linalg.cholesky(price - feeds.T @ cross)).T
-    cross[:, : E.shape[1]] = read[:n, n:]
-    into, cross = into @ root, cross @ root
-    return F + into @ cross.T, into @ into.T, symmetric(weight + read[:n, :n] + cross @ cross.T)
+    seen = np.vstack([feeds, np.eye(E.shape[1], into.shape[1])])
+    read[:n, :n] += weight
+    price = block_diag(np.eye(E.shape[1]), *(each.multiplier for each in channels))
+    root = np.linalg.inv(np.linalg.cholesky(price - seen.T @ read @ seen)).T
+    into, cross = into @ root, read[:n] @ seen @ root
+    return F + into @ cross.T, into @ into.T, symmetric(read[:n, :n] + cross @ cross.T)

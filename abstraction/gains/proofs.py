@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from abstraction.gains.checker import check_gain
-from abstraction.gains.checker.phases import proved_timeline
-from abstraction.gains.checker.timeline import Timeline
+from abstraction.gains.checker.timeline import Timeline, lags
+from abstraction.gains.checker.windows import windowed_timeline
 from abstraction.gains.coupled_riccati import lossless_storage
 from abstraction.gains.ideal import deviation_claims
 from abstraction.gains.losses import History, loss_graph, proved_window
@@ -23,6 +23,7 @@ from abstraction.gains.lyapunov import Storage, find_storage, shortest_cycle
 from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage
+from abstraction.gains.varying import multiplier_claims, with_multipliers
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
@@ -66,28 +67,31 @@ class Found:
             "silence": rule is not None,
             "rule": rule,
             **deviation_claims(self.loop, self.sampling.lossy, self.gain),
+            **multiplier_claims(self.plant),
         }
 
 
 def shortest_period(loop: ControlLoop, sampling: Sampling) -> int:
-    """The fewest slots between samples at which the messages in flight are few enough."""
+    """The fewest slots between samples at which the messages in flight are few, and in order."""
     messages = max(_MOST_IN_FLIGHT[sampling.lossy] // len(loop.sampled.message), 1)
     lag = (sampling.delay + loop.plant.dead_time) / sampling.slot
-    return max(math.ceil(lag / messages * (1 - 1e-12)), 1)
+    least, most = lags(loop, sampling)
+    return max(math.ceil(lag / messages * (1 - 1e-12)), math.ceil(most - least), 1)
 
 
 def uncovered(
     loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int] = ()
 ) -> str | None:
     """Why no proof is tried for these gaps, in sentences. None if one is."""
-    if sum(gaps) < (least := shortest_period(loop, sampling)) * len(gaps):
+    least = shortest_period(loop, sampling.at_delay(sampling.delay))
+    if sum(gaps) < least * len(gaps):
         lag = "delay and the dead time" if loop.plant.dead_time else "delay"
         return (
             f"A period below {least * sampling.slot:.4g} s is not covered: with the {lag}, too "
             "many messages are then in flight for a proof."
         )
     try:
-        proved_timeline(loop, sampling, gaps, lead)
+        windowed_timeline(loop, sampling, gaps, lead)
     except LoopError as error:
         return error.message
     return None
@@ -110,10 +114,11 @@ def checked_storage(
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
     if uncovered(loop, sampling, gaps, lead) or not 1e-100 < gain < 1e100:
         return None
-    gain, line = float(gain), proved_timeline(loop, sampling, gaps, lead)
+    gain, line = float(gain), windowed_timeline(loop, sampling, gaps, lead)
     try:
         with np.errstate(all="ignore"):
             plant = SampledPlant(loop, line, sampling, gain)
+            plant = plant if sampling.is_exact else with_multipliers(loop, sampling, plant)
     except (NoStorage, np.linalg.LinAlgError):
         return None
     window = proved_window(sampling, len(plant.scale) if plant.is_plain else 1)

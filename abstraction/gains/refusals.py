@@ -33,6 +33,9 @@ def no_period(loop: ControlLoop, sampling: Sampling, tried: Candidates) -> LoopE
     kind = "gain" if asked.gain else "deviation" if asked.deviation else "tolerance"
     wanted = f"gain of {required_gain(loop):.4g}"
     wanted = f"deviation of {asked.deviation:g}" if asked.deviation else wanted
+    longest = [-(-max(tried.cap, tried.low) // tried.stride) * tried.stride]
+    if not sampling.is_exact and (why := uncovered(loop, sampling, longest)):
+        return LoopError("drift" if sampling.drift else "delay", why)
     if not tried.steps and tried.stride > 1 and (why := uncovered(loop, sampling, [tried.low])):
         return LoopError("controller.dt" if loop.tuning else "period", why)
     sentences = [f"No period was found that meets the requirement, a {wanted}."]
@@ -153,11 +156,11 @@ def _round_values(below: float) -> list[float]:
 def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
     """A shorter delay, or else a shorter slot and delay, at which the requirement is met."""
     gaps = range(1, sampling.shortest_gap)
-    if gap := greatest(gaps, lambda k: _meets(loop, replace(sampling, delay=k * sampling.slot))):
+    if gap := greatest(gaps, lambda k: _meets(loop, _cut(sampling, k * sampling.slot))):
         return f"It is met with a delay of {gap} slot{'s' * (gap > 1)}."
 
     def at(slot: float) -> Sampling:
-        return replace(sampling, slot=slot, delay=min(sampling.delay, slot))
+        return replace(_cut(sampling, slot), slot=slot)
 
     # The longest come first, since rounding takes the margin of a proof on very short slots.
     slots = _round_values(sampling.slot)
@@ -167,6 +170,12 @@ def _faster(loop: ControlLoop, sampling: Sampling) -> str | None:
             slot = greatest(block[1:], lambda slot: _meets(loop, at(slot))) or block[0]
             return f"It is met with a slot of {slot:g} s and a delay of {at(slot).delay:g} s."
     return None
+
+
+def _cut(sampling: Sampling, delay: float) -> Sampling:
+    """The same channel, on which no delay is above this one."""
+    least = None if sampling.least_delay is None else min(sampling.least_delay, delay)
+    return replace(sampling, delay=min(sampling.delay, delay), least_delay=least)
 
 
 def _no_remedy(loop: ControlLoop) -> str:
@@ -182,7 +191,7 @@ def _no_remedy(loop: ControlLoop) -> str:
 
 def _milder(loop: ControlLoop, sampling: Sampling) -> str | None:
     """Fewer losses at which the requirement is met."""
-    lossless = Sampling(sampling.slot, sampling.delay)
+    lossless = replace(sampling, loss=0.0, burst=None, shared_chain=False, max_losses=None)
     if sampling == lossless or not _meets(loop, lossless):
         return None
     if sampling.max_losses is not None:

@@ -128,7 +128,7 @@ def _rough_gain(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> f
     """A power of two near the gain without loss, or infinity."""
     if not uncovered(loop, sampling, gaps):
         with suppress(NoStorage, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            cycle = proved_timeline(loop, sampling, gaps, ()).phases
+            cycle = proved_timeline(loop, sampling, gaps, (), longest=True).phases
             gain = cycle_sizes(system_of(loop, 0), cycle, sampling.slot).gain
             return 2.0 ** math.frexp(gain)[1]
     return math.inf

@@ -48,15 +48,15 @@ class SampledPlant:
         ideal: StandIn | None = None,
     ) -> None:
         (order, remainder), slot = ideal or stand_in(loop, sampling.lossy), sampling.slot
-        self.gain, self._slot, self._phases = gain - remainder, slot, sorted(set(line.phases))
+        self.gain, self._slot, self.phases = gain - remainder, slot, sorted(set(line.phases))
         if self.gain <= 0:
             raise NoStorage
-        numbers = {phase: number for number, phase in enumerate(self._phases)}
+        numbers = {phase: number for number, phase in enumerate(self.phases)}
         waits = [numbers[phase] for phase in line.phases]
         self.lead, self.gaps = waits[: line.restart], waits[line.restart :]
-        self._depth = max(phase.waiting for phase in self._phases)
+        self.depth = max(phase.waiting for phase in self.phases)
         system = system_of(loop, order)
-        self.is_plain = is_plain(loop) and not self._depth
+        self.is_plain = is_plain(loop) and not self.depth
         plain = self.is_plain and gain > continuous_loop(loop.sampled).gain
         if plain:
             smooth = continuous_loop(loop.sampled)
@@ -67,10 +67,10 @@ class SampledPlant:
         # Near instability the states are far greater than the continuous loop's.
         share = used * min(MARGIN, max(0.01 * (1 - used), 1e-3 * MARGIN)) if plain else MARGIN
         self.states = held = system.sampled.held.start
-        entries = [*range(len(sizes.peaks)), *list(range(held, len(sizes.peaks))) * self._depth]
+        entries = [*range(len(sizes.peaks)), *list(range(held, len(sizes.peaks))) * self.depth]
         scale = np.ldexp(1.0, np.round(np.log2(sizes.peaks)).astype(int)).astype(float)
-        self.system, self._unit = system, 2.0 ** round(math.log2(used))
-        self._spans = _spans(system, tuple(scale), self.gain, self._unit)
+        self.system, self.unit = system, 2.0 ** round(math.log2(used))
+        self.spans = _spans(system, tuple(scale), self.gain, self.unit)
         self.scale, self._share = scale[entries], share / len(entries)
         self._peaks = (sizes.peaks / scale)[entries] ** 2
         self._variances = (sizes.variances / scale**2)[entries]
@@ -85,8 +85,13 @@ class SampledPlant:
 
     def with_channels(self, channels: Sequence[Channel]) -> "SampledPlant":
         """The same plant, with these channels in every flow. It may raise `LinAlgError`."""
-        other, scale = copy.copy(self), self.scale[: self.system.sampled.size]
-        other._spans, other._known = Spans(self.system, scale, self.gain, 1.0, channels), {}
+        scale = self.scale[: self.system.sampled.size]
+        return self.with_spans(Spans(self.system, scale, self.gain, 1.0, channels))
+
+    def with_spans(self, spans: Spans) -> "SampledPlant":
+        """The same plant, with its margins added to these spans."""
+        other = copy.copy(self)
+        other.spans, other._known = spans, {}
         return other
 
     def with_floor(self, floor: Floats) -> "SampledPlant":
@@ -97,11 +102,11 @@ class SampledPlant:
 
     def time(self, gap: int) -> float:
         """The length of the gap of this number, in seconds."""
-        return self._phases[gap].gap * self._slot
+        return self.phases[gap].gap * self._slot
 
     def steps(self, gap: int) -> float:
         """About how many short spans make up a gap. Their rounding errors add up."""
-        return len(self._phases[gap].events) / 3 + 2 * self._spans.norm * self.time(gap)
+        return len(self.phases[gap].events) / 3 + 2 * self.spans.norm * self.time(gap)
 
     def margin(self, gap: int) -> Floats:
         """What `span` adds to Q, as room for rounding and as proof of stability."""
@@ -112,7 +117,7 @@ class SampledPlant:
     def span(self, gap: int, delivered: bool) -> Span:
         """From one sample to the next."""
         if (gap, delivered) not in self._known:
-            A, R, Q = self._spans.across(self._phases[gap], self._depth, delivered)
+            A, R, Q = self.spans.across(self.phases[gap], self.depth, delivered)
             Q = Q + self.margin(gap) + self.time(gap) * self._extra
             self._known[gap, delivered] = Span(A, R, Q)
         return self._known[gap, delivered]

@@ -1,7 +1,7 @@
 """What the network does to a loop's samples: the slot, the delay and the losses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from abstraction.numerics.errors import LoopError
 
@@ -16,7 +16,7 @@ class Sampling:
     slot: float
     """The length of a slot, in seconds."""
     delay: float = 0.0
-    """The constant time from a sample to the change of the input, in seconds."""
+    """The time from a sample to the change of the input, in seconds. If it varies, the longest."""
     loss: float = 0.0
     """The long-run share of packets that are lost."""
     burst: float | None = None
@@ -38,6 +38,14 @@ class Sampling:
             raise LoopError("slot", f"slot = {self.slot:g} must be a finite time above 0 s.")
         if not 0 <= self.delay < math.inf:
             raise LoopError("delay", f"delay = {self.delay:g} must be finite and at least 0 s.")
+        if self.least_delay is not None and not 0 <= self.least_delay <= self.delay:
+            raise LoopError(
+                "delay",
+                f"The least delay, {self.least_delay:g} s, must lie between 0 s and the longest, "
+                f"{self.delay:g} s.",
+            )
+        if not 0 <= self.drift < 1:
+            raise LoopError("drift", f"drift = {self.drift:g} must be at least 0 and below 1.")
         if not 0 <= self.loss <= 1:
             raise LoopError("loss", f"loss = {self.loss:g} must lie between 0 and 1.")
         if self.burst is not None:
@@ -64,6 +72,15 @@ class Sampling:
     def guarantee(self) -> str:
         """Whether a proved gain holds in every run, or in expectation over random losses."""
         return "mean-square" if self.loss > 0 and self.max_losses is None else "worst-case"
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the delay is constant and the clock keeps time."""
+        return self.least_delay in (None, self.delay) and not self.drift
+
+    def at_delay(self, delay: float) -> "Sampling":
+        """The same losses, with this constant delay and no drift."""
+        return replace(self, delay=delay, least_delay=None, drift=0.0)
 
     @property
     def lossy(self) -> bool:

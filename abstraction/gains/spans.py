@@ -5,7 +5,7 @@ G(P) = Q + AᵀP(I − RP)⁻¹A. It is finite while every eigenvalue of RP is b
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -113,11 +113,14 @@ class Spans:
                 span = Span(np.vstack([A[:-held], queue[count - held : count]]), R, Q)
                 queue = queue[count:]
             else:
-                numbers = (self._events.setdefault(event, len(self._events)) for event in events)
-                A, R, Q = run = self._run(tuple(numbers))
+                A, R, Q = run = self.run(events)
                 span = span.then(run) if span else Span(A @ x[:size], R, padded(Q, len(x)))
         assert span is not None
         return Span(padded(np.vstack([span.A, queue]), len(x)), padded(span.R, len(x)), span.Q)
+
+    def run(self, events: Iterable[Event]) -> Span:
+        """The span in s of events with no arrival among them. A window counts as a flow."""
+        return self._run(tuple(self._events.setdefault(each, len(self._events)) for each in events))
 
     def _run(self, numbers: tuple[int, ...]) -> Span:
         """The span of these events. Halving at powers of two finds the parts that repeat."""
@@ -125,7 +128,7 @@ class Spans:
             if len(numbers) > 1:
                 half = 1 << (len(numbers) - 1).bit_length() - 1
                 self._runs[numbers] = self._run(numbers[:half]).then(self._run(numbers[half:]))
-            elif (event := list(self._events)[numbers[0]]).kind == "flow":
+            elif (event := list(self._events)[numbers[0]]).kind in ("flow", "window"):
                 self._runs[numbers] = self._flow(float(event.time))
             else:
                 J = self._system.jump(event) * self._ratios

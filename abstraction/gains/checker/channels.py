@@ -16,11 +16,11 @@ from flint import arb, arb_mat
 
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.model import parts
-from abstraction.numerics.balls import blocks, identity, is_positive
+from abstraction.numerics.balls import blocks, is_positive
 
 
 class Channel(NamedTuple):
-    """`into`·p adds to ds/dt, and q = `reads`·[s; w]. z is that of s + `feeds`·p."""
+    """`into`·p adds to ds/dt, and q = `reads`·[s; w]. z and all q see s + `feeds`·p for s."""
 
     into: arb_mat
     reads: arb_mat
@@ -41,21 +41,20 @@ def hamiltonian(
         if not is_positive(each.multiplier):
             raise Fault("A multiplier is not positive definite.")
         read += each.reads.transpose() * each.multiplier * each.reads * gain**2
-    price = identity(E.ncols()) * gain**2 - w * read * w.transpose()
-    inputs = [(E, s * read * w.transpose(), price)]
-    if fed := [each for each in channels if each.feeds is not None]:
-        feeds = blocks([[each.feeds for each in fed if each.feeds is not None]])
-        price = -feeds.transpose() * weight * feeds
-        for each, p in zip(fed, parts(*(each.into.ncols() for each in fed)), strict=True):
-            price += p.transpose() * each.multiplier * p * gain**2
-        inputs.append((blocks([[each.into for each in fed]]), weight * feeds, price))
-    R, weight = arb_mat(F.nrows(), F.nrows()), weight + s * read * s.transpose()
-    for into, cross, price in inputs:
-        if not is_positive(price):
-            raise Fault("A multiplier leaves an input that costs nothing.")
-        moved = price.solve(cross.transpose(), nonstop=True)
-        F, weight = F + into * moved, weight + cross * moved
-        R += into * price.solve(into.transpose(), nonstop=True)
+    fed = [each for each in channels if each.feeds is not None]
+    own, *others = parts(E.ncols(), *(each.into.ncols() for each in fed))
+    into, seen, price = E * own, w.transpose() * own, own.transpose() * own * gain**2
+    for (enters, _, multiplier, feeds), p in zip(fed, others, strict=True):
+        assert feeds is not None
+        into, seen = into + enters * p, seen + s.transpose() * feeds * p
+        price += p.transpose() * multiplier * p * gain**2
+    read += s.transpose() * weight * s
+    cross, price = s * read * seen, price - seen.transpose() * read * seen
+    if not is_positive(price):
+        raise Fault("A multiplier leaves an input that costs nothing.")
+    moved = price.solve(cross.transpose(), nonstop=True)
+    F, weight = F + into * moved, s * read * s.transpose() + cross * moved
+    R = into * price.solve(into.transpose(), nonstop=True)
     for into, _, multiplier, _ in (each for each in channels if each.feeds is None):
         R += into * multiplier.solve(into.transpose(), nonstop=True) / gain**2
     return blocks([[F, R], [-weight, -F.transpose()]])

@@ -8,9 +8,10 @@ from flint import arb, arb_mat
 from abstraction.gains.checker.claims import Fault, read_form, read_matrix
 from abstraction.gains.checker.deviation import checked_copy
 from abstraction.gains.checker.histories import History, histories
-from abstraction.gains.checker.phases import proved_timeline
 from abstraction.gains.checker.spans import Spans, worst_case
 from abstraction.gains.checker.timeline import Phase, Timeline
+from abstraction.gains.checker.varying import VaryingSpans
+from abstraction.gains.checker.windows import windowed_timeline
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.balls import blocks, identity, is_positive, part, precision
@@ -46,7 +47,7 @@ def check_gain(
         _check_claims(sampling, list(gaps), list(lead), proof)
         if "guard" in proof:
             _check_guard(proof["guard"], loop.B.shape[1])
-        line = proved_timeline(loop, sampling, gaps, lead)
+        line = windowed_timeline(loop, sampling, gaps, lead)
         if proof["silence"] and not covers_silence(loop, line):
             raise Fault("Silence is covered only for a gain under u = −Kx with nothing in flight.")
         for bits in precisions:
@@ -119,7 +120,11 @@ def _check_inequalities(
     copy, gain = None, arb(proof["gain"])
     if loop.requirement.deviation is not None:
         copy, gain = checked_copy(loop, proof)
-    spans = Spans(loop, copy, gain, max(phase.waiting for phase in line.phases))
+    depth = max(phase.waiting for phase in line.phases)
+    if sampling.is_exact:
+        spans = Spans(loop, copy, gain, depth)
+    else:
+        spans = VaryingSpans(loop, copy, gain, depth, sampling, proof.get("multipliers"))
     rules = _table(proof, "rule", len(line.phases), len(graph)) if proof["silence"] else None
     # The sensor knows the last entries of s: the state or its estimate, and the input.
     known = part(identity(spans.size), slice(-sum(loop.B.shape), None), slice(None))

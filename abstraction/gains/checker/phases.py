@@ -23,22 +23,30 @@ MAX_IDEAL_IN_FLIGHT = 64
 
 
 def proved_timeline(
-    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int]
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int],
+    longest: bool = False,
 ) -> Timeline:
     """The phases that need a storage. Raises `LoopError` for gaps that no proof covers.
 
     With no lead, a start from rest is the cycle's own, with messages of 0 in flight.
     """
-    line = whole_timeline(loop, sampling, tuple(gaps), tuple(lead))
+    line = whole_timeline(loop, sampling, tuple(gaps), tuple(lead), longest)
     return line if lead else Timeline(line.phases[line.restart :], 0)
 
 
 @lru_cache(maxsize=64)
 def whole_timeline(
-    loop: ControlLoop, sampling: Sampling, gaps: tuple[int, ...], lead: tuple[int, ...]
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: tuple[int, ...],
+    lead: tuple[int, ...],
+    longest: bool = False,
 ) -> Timeline:
     """The loop's timeline. Under a deviation, a digital ideal loop samples with its first cycle."""
-    line = timeline(loop, sampling, gaps, lead)
+    line = timeline(loop, sampling, gaps, lead, longest)
     if loop.requirement.deviation is None or loop.ideal.step is None:
         return line
     slot, (step, _, arrival) = decimal(sampling.slot), ideal_timing(loop)

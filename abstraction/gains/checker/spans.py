@@ -5,7 +5,7 @@ entries of x₊ − Ax, which lie in the range of R, and the others are 0. A jum
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -68,6 +68,29 @@ def worst_case(span: Span, P: arb_mat, surplus: tuple[arb_mat, arb_mat] | None) 
     return form + pull.transpose() * resolvent(span.R, P) * span.R * pull
 
 
+class Flow:
+    """The spans of one Hamiltonian."""
+
+    def __init__(self, hamiltonian: arb_mat) -> None:
+        self._hamiltonian, self._rate = hamiltonian, _rate(hamiltonian)
+        self._size = hamiltonian.nrows() // 2
+
+    def span(self, time: arb) -> Span:
+        """The span of a flow: one so short that the Riccati equation cannot escape, doubled."""
+        doublings = 0
+        while not self._rate * time < 0.5:
+            time, doublings = time / 2, doublings + 1
+            if doublings > 200:
+                raise Fault("The plant is too fast for its gaps to be checked.")
+        Z = (self._hamiltonian * time).exp()
+        top, bottom = slice(self._size), slice(self._size, None)
+        X = part(Z, bottom, bottom).solve(identity(self._size), nonstop=True)
+        span = Span(X.transpose(), part(Z, top, bottom) * X, -X * part(Z, bottom, top))
+        for _ in range(doublings):
+            span = joined(span, span)
+        return span
+
+
 class Spans:
     """The spans of a loop at one gain, at the precision in force.
 
@@ -96,8 +119,8 @@ class Spans:
             y -= copy.output * c
             weight = y.transpose() * Q * y
         self._size, self.size = F.nrows(), F.nrows() + depth * model.held
-        self._hamiltonian = hamiltonian(F, E, weight, gain, channels)
-        self._rate = _rate(self._hamiltonian)
+        self.system = F, E, weight
+        self._flow = Flow(hamiltonian(F, E, weight, gain, channels))
         self._events: dict[Event, int] = {}
         self._runs: dict[tuple[int, ...], Span] = {}
         self._phases: dict[tuple[Phase, bool], Span] = {}
@@ -113,16 +136,25 @@ class Spans:
         newest = queue[-1] if queue else last * s
         queue.append(self._model.message * self._s * s if delivered else newest)
         span = Span(s, zero, arb_mat(self.size, self.size))
-        for arrives, events in groupby(phase.events, lambda event: event.kind == "arrival"):
-            if not arrives:
-                numbers = (self._events.setdefault(event, len(self._events)) for event in events)
-                span = joined(span, self._run(tuple(numbers)))
-            for _ in events if arrives else ():  # w does not move the held entries either.
-                A = rest.transpose() * rest * span.A + last.transpose() * queue.pop(0)
-                span = span._replace(A=A)
+        for alone, events in groupby(phase.events, lambda e: e.kind in ("arrival", "window")):
+            if not alone:
+                span = joined(span, self._run_of(events))
+            for event in events if alone else ():
+                if event.kind == "window":
+                    span = self._window(span, event, queue[0], len(queue) == 1 and not delivered)
+                else:  # w does not move the held entries either.
+                    A = rest.transpose() * rest * span.A + last.transpose() * queue.pop(0)
+                    span = span._replace(A=A)
         unused = arb_mat((self._depth - len(queue)) * held, self.size)
         span = span._replace(A=blocks([[rows] for rows in (span.A, *queue, unused)]))
         return self._phases.setdefault((phase, delivered), span)
+
+    def _window(self, span: Span, event: Event, message: arb_mat, repeated: bool) -> Span:
+        """`span` and then a window of `message`. A `repeated` one equals the held value."""
+        raise Fault("This proof covers no delay that varies.")
+
+    def _run_of(self, events: Iterable[Event]) -> Span:
+        return self._run(tuple(self._events.setdefault(each, len(self._events)) for each in events))
 
     def _run(self, numbers: tuple[int, ...]) -> Span:
         """The span of these events. Halving at powers of two finds the parts that repeat."""
@@ -136,28 +168,13 @@ class Spans:
 
     def _event(self, event: Event) -> Span:
         if event.kind == "flow":
-            return self._flow(seconds(event.time))
+            return self._flow.span(seconds(event.time))
         if self._copy is not None and event.kind in self._copy.jumps:
             rows, J = self._c, self._copy.jumps[event.kind]
         else:
             rows, J = self._s, self._model.matrix(event)
         zero = arb_mat(self._size, self._size)
         return Span(identity(self._size) + rows.transpose() * (J * rows - rows), zero, zero)
-
-    def _flow(self, time: arb) -> Span:
-        """The span of a flow: one so short that the Riccati equation cannot escape, doubled."""
-        doublings = 0
-        while not self._rate * time < 0.5:
-            time, doublings = time / 2, doublings + 1
-            if doublings > 200:
-                raise Fault("The plant is too fast for its gaps to be checked.")
-        Z = (self._hamiltonian * time).exp()
-        top, bottom = slice(self._size), slice(self._size, None)
-        X = part(Z, bottom, bottom).solve(identity(self._size), nonstop=True)
-        span = Span(X.transpose(), part(Z, top, bottom) * X, -X * part(Z, bottom, top))
-        for _ in range(doublings):
-            span = joined(span, span)
-        return span
 
 
 def _rate(flow: arb_mat) -> arb:

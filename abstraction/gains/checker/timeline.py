@@ -24,9 +24,11 @@ _ROUNDING = Fraction(2, 10**12)
 
 
 class Event(NamedTuple):
-    kind: Literal["flow", "step", "arrival", "ideal sample", "ideal arrival"]
+    kind: Literal["flow", "window", "step", "arrival", "ideal sample", "ideal arrival"]
     time: Fraction = Fraction(0)
     """In seconds: the length of a flow, or the time for which a step is discretised."""
+    step: Fraction = Fraction(0)
+    """In a window: the `time` of the step that goes with the arrival, if there is one."""
 
 
 class Phase(NamedTuple):
@@ -53,22 +55,25 @@ class Timeline(NamedTuple):
 
 
 def timeline(
-    loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int] = ()
+    loop: ControlLoop,
+    sampling: Sampling,
+    gaps: Sequence[int],
+    lead: Sequence[int] = (),
+    longest: bool = False,
 ) -> Timeline:
     """The phases of a loop that waits the gaps `lead` once, and then the cycle `gaps` for ever.
 
     Under u = −Kx, if lead[0] alone is shorter than the delay, the first sample's input must be in
     force from the start. Its arrival, which changes nothing, is put at the end of that gap.
+
+    A varying delay or a drift is refused, unless the caller asks for the `longest` delay.
     """
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     if not gaps or min(lead + gaps) < 1:
         raise LoopError("period", f"The gaps {gaps} must be one or more, of 1 slot or more.")
-    if sampling.least_delay is not None or sampling.drift:
-        raise LoopError("delay", "No proof covers a delay that varies, or a clock that drifts.")
-    slot, tuning = decimal(sampling.slot), loop.tuning
-    lag = (decimal(sampling.delay) + decimal(loop.plant.dead_time)) / slot
-    if abs(lag - round(lag)) <= _ROUNDING * lag:  # Rounding may part equal times.
-        lag = Fraction(round(lag))
+    if not (longest or sampling.is_exact):
+        raise LoopError("delay", "This proof covers no delay that varies and no clock that drifts.")
+    slot, tuning, (_, lag) = decimal(sampling.slot), loop.tuning, lags(loop, sampling)
     if lag * len(gaps) > MAX_IN_FLIGHT * sum(gaps):
         raise LoopError(
             "period",
@@ -115,6 +120,19 @@ def timeline(
     while len(phases) > len(lead) + cycle and phases[-1] == phases[-1 - cycle]:
         phases.pop()
     return Timeline(tuple(phases), len(phases) - cycle)
+
+
+def lags(loop: ControlLoop, sampling: Sampling) -> tuple[Fraction, Fraction]:
+    """The least and the longest time from a sample to its arrival, in slots of the loop's clock."""
+    slot, drift = decimal(sampling.slot), decimal(sampling.drift)
+
+    def lag(delay: float, pace: Fraction) -> Fraction:
+        slots = (decimal(delay) + decimal(loop.plant.dead_time)) / (slot * pace)
+        whole = Fraction(round(slots))  # Rounding may part equal times.
+        return whole if abs(slots - whole) <= _ROUNDING * slots else slots
+
+    least = sampling.delay if sampling.least_delay is None else sampling.least_delay
+    return lag(least, 1 + drift), lag(sampling.delay, 1 - drift)
 
 
 def with_flows(

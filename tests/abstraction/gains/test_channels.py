@@ -36,9 +36,10 @@ def test_the_completed_square_is_the_greatest_rate_of_cost_over_all_inputs(seed)
     def rate(v):
         w, *inputs = np.split(v, [2, 3, 5])
         motion, seen, cost = F @ s + E @ w, s, -w @ w
-        for (into, reads, multiplier, feeds), p in zip(channels, inputs, strict=True):
-            q = reads @ np.append(s, w)
+        for (into, _, _, feeds), p in zip(channels, inputs, strict=True):
             motion, seen = motion + into @ p, seen if feeds is None else seen + feeds @ p
+        for (_, reads, multiplier, _), p in zip(channels, inputs, strict=True):
+            q = reads @ np.append(seen, w)
             cost += q @ multiplier @ q - p @ multiplier @ p
         return cost + seen @ weight @ seen + 2 * pull @ motion
 
