@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import reduce
+from dataclasses import dataclass, field, replace
+from functools import cache, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from abstraction.gains.checker.phases import whole_timeline
 from abstraction.gains.checker.remainder import MAX_ORDER
+from abstraction.gains.checker.windows import with_windows
 from abstraction.gains.compared import system_of
-from abstraction.gains.lifted import PIECES, lifted_step
+from abstraction.gains.lifted import PIECES, Step, lifted_step
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import PerformanceRule
 from abstraction.model.loop import ControlLoop
@@ -41,6 +42,8 @@ class GainAttack:
     """The worst w found, which is row i from times[i] to times[i + 1]."""
     delivered: Flags = field(repr=False)
     """For each sample of that run, or of one of the random runs, whether it arrived."""
+    early: Flags | None = field(default=None, repr=False)
+    """Under a varying delay: for each sample, whether it had the least delay or the longest."""
 
     @property
     def closeness(self) -> float:
@@ -72,7 +75,7 @@ def attack(
     seed: int = 0,
     effort: float = 1.0,
 ) -> GainAttack:
-    """Raise ∫|z|²/∫|w|² by gradient steps on w, under several patterns of loss.
+    """Raise ∫|z|²/∫|w|² by gradient steps on w, under several patterns of loss and of delay.
 
     With `silence` the loop follows the proof's rule, if it has one. The time grows with `effort`.
     """
@@ -90,20 +93,37 @@ def attack(
         channels = [np.where(random.random((1, count)) < p, 0.0, 1.0) for p in chances]
     with np.errstate(all="ignore"):
         starts = runs.starts(random)
-        trials = [runs.ascend(w, draws, 2) for draws in channels for w in starts]
+        late = np.zeros(count, dtype=bool)
+        delays = [late] if sampling.is_exact else [late, np.arange(count) % 2 == 0]
+        trials = [
+            runs.ascend(_Trial(0.0, w, draws, early), 2)
+            for draws in channels
+            for w in starts
+            for early in delays
+        ]
         kept = 1 if chancy else 2
         trials.sort(key=lambda trial: -trial.ratio)
-        best = max((runs.ascend(t.w, t.draws, steps) for t in trials[:kept]), key=lambda t: t.ratio)
+        best = max((runs.ascend(t, steps) for t in trials[:kept]), key=lambda t: t.ratio)
         # The mean comes from fresh losses, as w was fitted to the others.
         draws = random.random((2 * steps, count)) if chancy else best.draws
-        ratios, _, patterns = zip(*(runs.run(best.w, row) for row in draws), strict=True)
+        ratios, _, patterns = zip(
+            *(runs.run(best.w, row, best.early) for row in draws), strict=True
+        )
         gain = math.sqrt(np.mean(ratios))
         error = np.std(ratios) / math.sqrt(len(ratios)) / (2 * gain) if 0 < gain < math.inf else 0
     times = np.append(0.0, np.cumsum(runs.lengths))
     w = best.w.reshape(len(runs.lengths), -1) / np.sqrt(runs.lengths)[:, None]
     delivered = np.array(patterns[0])
     return GainAttack(
-        gain, proof["gain"], sampling.guarantee, silence, float(error), times, w, delivered
+        gain,
+        proof["gain"],
+        sampling.guarantee,
+        silence,
+        float(error),
+        times,
+        w,
+        delivered,
+        None if sampling.is_exact else best.early,
     )
 
 
@@ -125,10 +145,14 @@ class _Trial(NamedTuple):
     ratio: float
     w: Floats
     draws: Floats
+    early: Flags
 
 
 class _Runs:
-    """Runs of one loop from rest. A disturbance has a row for each gap, and the energy 1."""
+    """Runs of one loop from rest. A disturbance has a row for each gap, and the energy 1.
+
+    A clock that drifts is as slow as it may be.
+    """
 
     def __init__(
         self,
@@ -142,32 +166,35 @@ class _Runs:
         self.loop, self.sampling, self.table, self.proof = loop, sampling, (gaps, lead), proof
         # This Padé is far closer to the dead time than that of any proof.
         system = system_of(loop, MAX_ORDER + 8)
-        line = whole_timeline(loop, sampling, tuple(gaps), tuple(lead))
+        line = whole_timeline(loop, sampling, tuple(gaps), tuple(lead), longest=True)
+        line, pace, own = with_windows(loop, sampling, line), 1 + sampling.drift, system.sampled
+        system = replace(system, sampled=replace(own, F=pace * own.F, E=pace * own.E))
         phases, plant = sorted(set(line.phases)), system.sampled
         depth = max(phase.waiting for phase in phases)
         turned = _worst_frequency(loop) * max(gaps) * sampling.slot
         pieces = max(PIECES, min(math.ceil(1.5 * turned), MOST_VALUES // plant.E.shape[1]))
-        self.steps = {
-            (number, arrives): lifted_step(system, phase, arrives, depth, pieces)
-            for number, phase in enumerate(phases)
-            for arrives in (False, True)
-        }
+
+        @cache
+        def step(gap: int, arrives: bool, early: tuple[bool, ...] = ()) -> Step:
+            return lifted_step(system, phases[gap], arrives, depth, pieces, early)
+
+        self.step, self.phases = step, phases
         self.states, self.size = plant.held.start, plant.size + depth * len(plant.message)
         numbers = [phases.index(phase) for phase in line.phases]
         cycle = numbers[line.restart :]
-        flows = (self.steps[gap, True].motion[:, : self.size] for gap in reversed(cycle))
+        flows = (step(gap, True).motion[:, : self.size] for gap in reversed(cycle))
         radius = np.abs(np.linalg.eigvals(np.nan_to_num(reduce(np.matmul, flows)))).max()
         slowest = len(cycle) / max(-math.log(max(radius, 1e-9)), 1e-9)
         count = max(
             20, round(np.clip(15 * slowest, 120, 300) * math.sqrt(effort) * PIECES / pieces)
         )
         self.waits = [*numbers[: line.restart], *(cycle[k % len(cycle)] for k in range(count))]
-        self.lengths = np.concatenate([self.steps[gap, True].lengths for gap in self.waits])
+        self.lengths = pace * np.concatenate([step(gap, True).lengths for gap in self.waits])
 
     def starts(self, random: np.random.Generator) -> list[Floats]:
         """Noise, and in each band the worst sinusoid for sending at the commonest gap."""
         gap = max(set(self.waits), key=self.waits.count)
-        step, size, count = self.steps[gap, True], self.size, len(self.waits)
+        step, size, count = self.step(gap, True), self.size, len(self.waits)
         flow, drive = step.motion[:, :size], step.motion[:, size:]
         resonances = np.abs(np.angle(np.linalg.eigvals(flow)))
         angles = np.concatenate([np.geomspace(1 / count, math.pi, 80), resonances]) + 1e-9
@@ -181,23 +208,30 @@ class _Runs:
         waves.append(random.standard_normal(waves[0].shape))
         return [wave * np.sin(math.pi * (k + 1) / (count + 1)) for wave in waves]
 
-    def ascend(self, w: Floats, draws: Floats, steps: int) -> _Trial:
-        """Power iteration with momentum, each step with the sends and losses of the last run."""
-        best, before = _Trial(-1.0, w, draws), 0 * w
+    def ascend(self, start: _Trial, steps: int) -> _Trial:
+        """Power iteration with momentum, each step with the sends and losses of the last run.
+
+        Each step also turns every delay that raises the cost, to first order.
+        """
+        _, w, draws, early = start
+        best, before = start._replace(ratio=-1.0), 0 * w
         for _ in range(steps):
             size = np.linalg.norm(w)
             if not 0 < size < math.inf:
                 break
             w, before = w / size, before / size
-            results = [self.run(w, row) for row in draws]
+            results = [self.run(w, row, early) for row in draws]
             ratio = float(np.mean([result[0] for result in results]))
             if ratio > best.ratio:
-                best = _Trial(ratio, w, draws)
-            slope = np.mean([self._gradient(*result[1:]) for result in results], axis=0)
-            w, before = slope / ratio - 0.2 * before, w
+                best = _Trial(ratio, w, draws, early)
+            slopes, turns = zip(
+                *(self._gradient(*each[1:], early) for each in results), strict=True
+            )
+            w, before = np.mean(slopes, axis=0) / ratio - 0.2 * before, w
+            early = early ^ (np.sum(turns, axis=0) > 0)
         return best
 
-    def run(self, w: Floats, draws: Floats) -> tuple[float, Floats, list[bool]]:
+    def run(self, w: Floats, draws: Floats, early: Flags) -> tuple[float, Floats, list[bool]]:
         """The cost, the vector [s; w] of each gap, and whether each sample arrived."""
         rule = self.proof and PerformanceRule(self.loop, self.sampling, *self.table, self.proof)
         vectors = np.hstack([np.zeros((len(w), self.size)), w])
@@ -212,7 +246,7 @@ class _Runs:
                 arrives = not lost
                 if rule:
                     rule.acknowledge(arrives)
-            step = self.steps[gap, arrives]
+            step = self.step(gap, arrives, tuple(early[self._due(k)].tolist()))
             s, cost = step.motion @ v, cost + v @ step.cost @ v
             pattern.append(arrives)
         return (max(float(cost), 0.0) if math.isfinite(cost) else math.inf), vectors, pattern
@@ -227,11 +261,29 @@ class _Runs:
             return loss
         return 1 - 1 / burst if lost else loss / (burst * (1 - loss))
 
-    def _gradient(self, vectors: Floats, pattern: list[bool]) -> Floats:
-        """Half the cost's gradient in w, by the adjoint recursion."""
-        slopes, adjoint = np.empty_like(vectors), np.zeros(self.size)
+    def _due(self, k: int) -> slice:
+        """The messages whose windows may lie in gap k."""
+        if self.sampling.is_exact:
+            return slice(0, 0)
+        phase = self.phases[self.waits[k]]
+        arrivals = sum(event.kind == "arrival" for event in phase.events)
+        return slice(k - phase.waiting, min(k - phase.waiting + arrivals, k) + 1)
+
+    def _gradient(
+        self, vectors: Floats, pattern: list[bool], early: Flags
+    ) -> tuple[Floats, Floats]:
+        """Half the cost's gradient in w by the adjoint recursion, and each other delay's effect."""
+        slopes, adjoint, turns = np.empty_like(vectors), np.zeros(self.size), np.zeros(len(early))
         for k in reversed(range(len(vectors))):
-            step = self.steps[self.waits[k], pattern[k]]
-            slopes[k] = step.cost @ vectors[k] + adjoint @ step.motion
+            v, due = vectors[k], self._due(k)
+            flags = tuple(early[due].tolist())
+            step = self.step(self.waits[k], pattern[k], flags)
+            for i, flag in enumerate(flags):
+                other = self.step(
+                    self.waits[k], pattern[k], (*flags[:i], not flag, *flags[i + 1 :])
+                )
+                change = v @ (other.cost - step.cost) + 2 * adjoint @ (other.motion - step.motion)
+                turns[due.start + i] += change @ v
+            slopes[k] = step.cost @ v + adjoint @ step.motion
             adjoint = slopes[k, : self.size]
-        return slopes[:, self.size :]
+        return slopes[:, self.size :], turns

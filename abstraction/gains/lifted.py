@@ -5,6 +5,7 @@ It serves the search for counterexamples, and shares only the order of events wi
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, partial
 from itertools import accumulate, pairwise
@@ -13,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
-from abstraction.gains.checker.timeline import Phase
+from abstraction.gains.checker.timeline import Event, Phase
 from abstraction.gains.compared import System
 from abstraction.model.sampled import SampledLoop
 from abstraction.numerics.arrays import Floats
 
 PIECES = 6
 """By default the disturbance takes this many values in a gap."""
+_FLOWS = ("flow", "window")
 
 
 class Step(NamedTuple):
@@ -32,9 +34,17 @@ class Step(NamedTuple):
 
 
 def lifted_step(
-    system: System, phase: Phase, delivered: bool, depth: int = 0, pieces: int = PIECES
+    system: System,
+    phase: Phase,
+    delivered: bool,
+    depth: int = 0,
+    pieces: int = PIECES,
+    early: Sequence[bool] = (),
 ) -> Step:
-    """The step over a phase, where x is s, the messages in flight, and zeros up to `depth`."""
+    """The step over a phase, where x is s, the messages in flight, and zeros up to `depth`.
+
+    `early` says of each message in turn whether it acts from the start of its window.
+    """
     plant, ends = system.sampled, _ends(phase, pieces)
     (size, q), held = plant.E.shape, len(plant.message)
     lengths = np.array([float(end - start) for start, end in pairwise([Fraction(0), *ends])])
@@ -43,18 +53,27 @@ def lifted_step(
     queue = list(unit[size : size + phase.waiting * held].reshape(-1, held, len(unit)))
     queue.append(plant.message @ s if delivered else queue[-1] if queue else s[-held:])
     cost, now, flow = np.zeros_like(unit), Fraction(0), cache(partial(_flow, plant))
+    hurried = list(early)
     for event in phase.events:
         if event.kind == "arrival":
-            s = np.vstack([s[:-held], queue.pop(0)])
-        elif event.kind != "flow":
+            s, hurried = np.vstack([s[:-held], queue.pop(0)]), hurried[1:]
+        elif event.kind not in _FLOWS:
             s = system.jump(event) @ s
         else:
-            end = now + event.time
+            end, change = now + event.time, 0 * s
+            if event.kind == "window" and any(hurried[:1]):
+                arrived = np.vstack([s[:-held], queue[0]])
+                stepped = (
+                    system.jump(Event("step", event.step)) @ arrived if event.step else arrived
+                )
+                change = stepped - s
+            s = s + change
             while now < end:
                 piece = bisect_right(ends, now)
                 start, time = np.vstack([s, w[piece]]), min(end, ends[piece]) - now
                 motion, gramian = flow(float(time))
                 s, cost, now = motion[:size] @ start, cost + start.T @ gramian @ start, now + time
+            s = s - change  # No changed entry flows, and the arrival itself is still to come.
     unused = np.zeros(((depth - len(queue)) * held, len(unit)))
     return Step(np.vstack([s, *queue, unused]), cost, lengths)
 
@@ -62,7 +81,7 @@ def lifted_step(
 def _ends(phase: Phase, pieces: int) -> list[Fraction]:
     """When each piece ends. One of them does at the first arrival."""
     times = [
-        *accumulate(each.time if each.kind == "flow" else Fraction(0) for each in phase.events)
+        *accumulate(each.time if each.kind in _FLOWS else Fraction(0) for each in phase.events)
     ]
     arrivals = (at for at, each in zip(times, phase.events, strict=True) if each.kind == "arrival")
     time, delay = times[-1], next(arrivals, Fraction(0))

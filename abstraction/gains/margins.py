@@ -20,6 +20,7 @@ from abstraction.gains.sampling import Sampling
 from abstraction.gains.stable import quick_period
 from abstraction.gains.switched import Step, is_stable
 from abstraction.gains.transitions import Transitions, padded
+from abstraction.gains.varying_margins import varying_margins
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
 
@@ -51,6 +52,9 @@ class Margins(NamedTuple):
 
 def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margins:
     """The margins of a loop that sends after each of these gaps in slots, again and again."""
+    if not sampling.is_exact:
+        longest = margins(loop, sampling.at_delay(sampling.delay), gaps)
+        return Margins(*varying_margins(loop, sampling, gaps, *longest))
     stable = _stability_test(loop, sampling)
     times = [gap * sampling.slot for gap in gaps]
     if not stable(gaps, 1.0, 0.0):
@@ -70,7 +74,11 @@ def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margi
 
 
 def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
-    """The period, of at most `most` slots, up to which the loop is found stable."""
+    """The period, of at most `most` slots, up to which the loop is found stable.
+
+    A delay that varies counts as its longest.
+    """
+    sampling = sampling.at_delay(sampling.delay)
     stable, (unit, _) = _stability_test(loop, sampling), own_clock(loop, sampling)
     # A loop that was made for a step may be unstable below it, and few messages are quicker.
     low = min(max(own_slots(loop, sampling), quick_period(loop.sampled, sampling)), most)

@@ -96,7 +96,7 @@ def least_gain(
 
     if is_plain(loop) or loop.requirement.deviation is not None:
         start = ideal_gain(loop) or loop.requirement.gain or 1.0
-    elif (start := _rough_gain(loop, sampling, gaps)) == math.inf:
+    elif (start := rough_gain(loop, sampling, gaps)) == math.inf:
         return math.inf
     low = start * (1e-6 if loop.requirement.deviation is None else 2e-3)
 
@@ -124,7 +124,7 @@ def _least(works: Callable[[float], bool], low: float, start: float) -> float:
     return high
 
 
-def _rough_gain(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> float:
+def rough_gain(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> float:
     """A power of two near the gain without loss, or infinity."""
     if not uncovered(loop, sampling, gaps):
         with suppress(NoStorage, np.linalg.LinAlgError), np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ no uncertainty, and widens it only as far as it must to improve Λ.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import groupby
@@ -21,7 +22,7 @@ from abstraction.gains.coupled_riccati import fixed_point
 from abstraction.gains.lyapunov import shortest_cycle
 from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.sampling import Sampling
-from abstraction.gains.spans import NoStorage, Span, Spans, resolvent
+from abstraction.gains.spans import NoStorage, Span, Spans, cholesky, resolvent
 from abstraction.gains.transitions import padded
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, symmetric
@@ -226,11 +227,19 @@ def _balanced(layout: _Layout, plant: SampledPlant, P: Floats) -> Multipliers:
 
 
 def _geometric_mean(X: Floats, Y: Floats) -> Floats:
-    """K ≻ 0 with KXK = Y, after a little is added to both. It is I if one of them is 0."""
+    """K ≻ 0 with KXK = Y, to about their rounding. It is I if one of them is 0."""
     if not (X.trace() > 0 and Y.trace() > 0):
         return np.eye(len(X))
-    X, Y = (symmetric(M) + np.diag(1e-8 * np.abs(M.diagonal()) + 1e-10 * M.trace()) for M in (X, Y))
-    L, K = np.linalg.cholesky(X), np.linalg.cholesky(Y)
+    L, K = _root(X), _root(Y)
     axes, sizes, _ = np.linalg.svd(L.T @ K)
     root = np.linalg.solve(L.T, axes) * np.sqrt(sizes)
     return np.asarray(root @ root.T)
+
+
+def _root(M: Floats) -> Floats:
+    """L with LLᵀ a little above M ⪰ 0. A stiff loop needs even the smallest directions of M."""
+    added = np.diag(np.abs(M.diagonal()) + 1e-4 * M.trace())
+    for share in (1e-12, 1e-9, 1e-6):
+        with suppress(NoStorage):
+            return cholesky(symmetric(M) + share * added)
+    raise NoStorage

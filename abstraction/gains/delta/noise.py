@@ -19,7 +19,7 @@ def noise_spread(
     Each entry of what the sensor reads has independent noise of the standard `deviation`. A
     continuous controller at the sensor is taken to pass it on by its direct term alone.
     """
-    line, sampled, tuning = timeline(loop, sampling, gaps), loop.sampled, loop.tuning
+    line, sampled, tuning = timeline(loop, sampling, gaps, longest=True), loop.sampled, loop.tuning
     motion, phases, q = Transitions(sampled), line.phases[line.restart :], len(sampled.output)
     size, held = sampled.size, len(sampled.message)
     on_message = loop.K if tuning is None else np.eye(held)
