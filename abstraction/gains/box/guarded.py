@@ -44,7 +44,7 @@ class GuardedPlant(SampledPlant):
 
     def span(self, gap: int, delivered: bool) -> Span:
         if (gap, delivered) not in self._known:
-            A, R, Q = self._spans.across(self._phases[gap], 0, False)
+            A, R, Q = self.spans.across(self.phases[gap], 0, False)
             if delivered:
                 reach = np.append(np.zeros(len(A)), 1 / (self._multiplier * self._weights**2))
                 sample = Span(np.vstack([np.eye(len(A)), self._message]), np.diag(reach), 0 * Q)
@@ -73,5 +73,5 @@ class GuardedPlant(SampledPlant):
     def _opened(self, gap: int) -> Span:
         """The span from [s; the message] to the next s."""
         size = len(self.scale)
-        A, R, Q = self._spans.across(self._phases[gap]._replace(waiting=1), 1, False)
+        A, R, Q = self.spans.across(self.phases[gap]._replace(waiting=1), 1, False)
         return Span(A[:size], R[:size, :size], Q)
