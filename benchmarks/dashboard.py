@@ -20,7 +20,7 @@ def run(startup: float) -> list[Row]:
                 seconds = _newcomer(Tab(context, address).ready(), name, entries)
                 what = f"`{name}`, new in {len(entries)} entries: from the last to the verdict"
                 rows.append(row(what, [seconds], 10))
-        for name, limit in (("three-loops", 5), ("crowded-settled", None)):
+        for name, limit in (("three-loops", 2), ("crowded-settled", None)):
             with dashboard(name) as (address, _), _window(browser) as context:
                 opening, tab = _open(context, address)
                 slots = [_edit(tab, "channel.slot", slot) for slot in (0.009, 0.008, 0.007)]

@@ -9,6 +9,7 @@ from workbench.dashboard.analysis import Outcome
 from workbench.dashboard.editor.changes import differences
 from workbench.dashboard.identity import Request
 from workbench.dashboard.parts import PINNED, SHOWN, Backend
+from workbench.dashboard.tasks import draft_of
 from workbench.findings import summary_rows, verdict_row
 from workbench.report import cards
 from workbench.text import grouped
@@ -16,7 +17,7 @@ from workbench.text import grouped
 Pin = dict[str, Any]
 """The `name` and the `scenario` of a run, and its `figures` as `cards.figures_of` gives them.
 
-Its `promises` have each policy's guarantee and the words for it.
+Its `guarantees` have the kind of each policy's guarantee.
 """
 
 _MOST_CHANGES = 5
@@ -46,7 +47,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "name": outcome.scenario.name,
             "scenario": _scenario(outcome, shown),
             "figures": {row["policy"]: cards.figures_of(row) for row in rows},
-            "promises": _promises(outcome),
+            "guarantees": {name: each.guarantee for name, each in outcome.verdicts.items()},
         }
 
     @app.callback(Output("pin", "children"), Output("pin-banner", "children"), PINNED, SHOWN)
@@ -60,27 +61,22 @@ def connect(app: Dash, backend: Backend) -> None:
         since = (
             f"Changed since: {'; '.join(changes)}." if changes else "Change a setting to compare."
         )
-        before, now = pinned["promises"], _promises(outcome)
+        before, rows = pinned["guarantees"], (verdict_row(*v) for v in outcome.verdicts.items())
         moved = grouped(
-            ((before[label][1], words), label)
-            for label, (guarantee, words) in now.items()
-            if label in before and before[label][0] != guarantee
+            ((old, row["guarantee"], row["promise"]), row["label"])
+            for row in rows
+            if (old := before.get(row["policy"], row["guarantee"])) != row["guarantee"]
         )
         lines = [
-            html.P(f"The guarantee of {listed(labels, 9)} has changed. Pinned: {old} Now: {new}")
-            for (old, new), labels in moved.items()
+            html.P(f"The guarantee of {listed(labels, 9)} went from “{old}” to “{new}”. {words}")
+            for (old, new, words), labels in moved.items()
         ]
         return "Unpin", [html.Strong(f"Pinned: {pinned['name']}. "), since, *lines]
 
 
 def _scenario(outcome: Outcome, shown: Request | None) -> dict[str, Any]:
     """A refused [simulation] is as it was typed, and not the stand-in that the verdicts got."""
-    data = outcome.scenario.to_dict()
+    data = draft_of(outcome.scenario)["scenario"]
     if shown and outcome.refusal:
         data["simulation"] |= {"horizon": None} | shown["scenario"].get("simulation", {})
     return data
-
-
-def _promises(outcome: Outcome) -> dict[str, tuple[str, str]]:
-    rows = (verdict_row(*each) for each in outcome.verdicts.items())
-    return {row["label"]: (row["guarantee"], row["promise"]) for row in rows}

@@ -123,7 +123,10 @@ def test_a_pin_tells_of_a_weaker_guarantee_and_only_working_policies_are_offered
     expect(tab["#firmware-policy"]).to_have_text("MIET-periodic")
     tab.choose("#firmware-policy", "Regional, local")
     tab.enter("faults.loss", "20%")
-    expect(tab["#pin-banner"]).to_contain_text(re.compile("of Best periodic has.*on average"))
+    expect(tab["#pin-banner"]).to_contain_text(
+        "Best periodic went from “worst-case” to “mean-square”"
+    )
+    expect(tab["#pin-banner"]).to_contain_text("Changed since: packet loss 0 → 0.2.")
     expect(tab["#firmware-refusal"]).to_contain_text("Regional, local is not certified")
     expect(tab["#firmware-refusal"]).to_contain_text("There is C for “Best periodic”.")
     tab["#firmware-policy"].click()
