@@ -200,6 +200,8 @@ class Verdict:
         What calls for care though the proof holds, such as a thin margin.
     findings : tuple
         The parts of `reason`. Each has a `topic`, a `text`, and the `names` that it is about.
+    planned : Verdict, optional
+        The certified verdict of the plan, if only a run's real plant has left its assumptions.
 
     Examples
     --------
@@ -221,6 +223,7 @@ class Verdict:
     loops: tuple[LoopGuarantee, ...] = ()
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
+    planned: "Verdict | None" = None
 
     def __post_init__(self) -> None:
         if in_words(self.findings) != self.reason:  # It is given as text: by a policy, or a file.

@@ -10,7 +10,7 @@ from scheduler.protocol import Cause
 from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.disturbances import Disturbance
 from sims.motion.absolute_trajectory import AbsoluteTrajectory
-from sims.motion.divergence import Yardstick, drift, tolerated_errors
+from sims.motion.divergence import Yardstick, drift, is_past_recovery, tolerated_errors
 from sims.motion.equations import Equations, Sensor, reading_hold
 from sims.motion.flow import Flow
 from sims.motion.forcing import Forcing
@@ -138,7 +138,11 @@ class LinearMotion(Motion):
         if (storage := self._loop.l2_storage) is not None and x0.any():
             log_supply = np.logaddexp(log_supply, math.log(x0 @ storage @ x0) + 2 * log)
         from_rest = not x0.any() and not self.left_assumptions & {"kicks", "measurement noise"}
-        final = np.abs(self._state.plain()[: self._loop.states]).max()
+        last = self._state.plain()[: self._loop.states]
+        final, lost = (
+            np.abs(last).max(),
+            is_past_recovery(self._loop, self._real, last, self._input.plain()),
+        )
         final = math.inf if self._metrics.log_peaks[-1] == math.inf else final
         with np.errstate(over="ignore", invalid="ignore"):
             state, disturbance, *costs = np.exp(log_energies).tolist()
@@ -152,7 +156,8 @@ class LinearMotion(Motion):
             "state_energy": state,
             "disturbance_energy": disturbance,
             "z_gain": gain if disturbed and from_rest else math.nan,
-            "diverged": self._diverged(self._metrics.log_peaks, self._metrics.log_disturbances),
+            "diverged": lost
+            or self._diverged(self._metrics.log_peaks, self._metrics.log_disturbances),
             "overshoot": math.nan,
             "final_error": final if self._moving else math.nan,
             "peak_input": self._metrics.peak_input,

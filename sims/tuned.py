@@ -11,7 +11,7 @@ from abstraction.numerics.arrays import Floats
 from sims.absolute_disturbances import AbsoluteDisturbance, noise_hold
 from sims.clock import ROUNDING
 from sims.motion.absolute_trajectory import AbsoluteTrajectory, Ticks
-from sims.motion.divergence import drift, tolerated_errors
+from sims.motion.divergence import drift, is_past_recovery, tolerated_errors
 from sims.motion.equations import Equations, Sensor, reading_hold
 from sims.motion.integrated import IntegratedTrajectory
 from sims.motion.record import Record, Watched
@@ -106,10 +106,12 @@ class TunedMotion(Motion):
 
     def figures(self, began: float) -> dict[str, float]:
         node, response, flow, horizon = self._node, self._response, self._flow, self._run.horizon
-        final = math.nan
+        final, lost = math.nan, False
         if self._moving:
             z = self._move_to(horizon)
             final = np.abs(Scaled(flow.error @ z.direction, z.log).plain()).max()
+            last, u = (Scaled(M @ z.direction, z.log).plain() for M in (flow.plant, flow.input))
+            lost = is_past_recovery(node.loop, self._real, last, u)
             self._change(horizon, [])
             self._move_to(horizon + self._dead_time)
             self._change(horizon + self._dead_time, [])
@@ -133,7 +135,7 @@ class TunedMotion(Motion):
             "state_energy": state,
             "disturbance_energy": disturbance,
             "z_gain": gain if from_rest else math.nan,
-            "diverged": self._diverged(response.log_peaks, response.log_disturbances),
+            "diverged": lost or self._diverged(response.log_peaks, response.log_disturbances),
             "overshoot": response.overshoot if node.setpoint and self._moving else math.nan,
             "final_error": final,
             "peak_input": response.peak_input,

@@ -45,6 +45,9 @@ if TYPE_CHECKING:
     from workbench.experiments.compare import compare as compare
     from workbench.experiments.comparison import Comparison as Comparison
     from workbench.experiments.comparison import load_results as load_results
+    from workbench.experiments.review.result import Review as Review
+    from workbench.experiments.review.result import load_review as load_review
+    from workbench.experiments.review.run import review as review
     from workbench.experiments.sweep.campaign import sweep as sweep
     from workbench.experiments.sweep.result import Sweep as Sweep
     from workbench.experiments.sweep.result import load_sweep as load_sweep
@@ -82,6 +85,8 @@ _NAMES = {
     "workbench.experiments.codesign": ["Tradeoff", "codesign"],
     "workbench.experiments.compare": ["compare"],
     "workbench.experiments.comparison": ["Comparison", "load_results"],
+    "workbench.experiments.review.result": ["Review", "load_review"],
+    "workbench.experiments.review.run": ["review"],
     "workbench.experiments.sweep.campaign": ["sweep"],
     "workbench.experiments.sweep.result": ["Sweep", "load_sweep"],
     "workbench.pipeline.abstract": ["abstract"],

@@ -34,8 +34,11 @@ _MOST_VALUES = 3000
 _PRECISION = 0.01
 _MOST_HALVINGS = 14
 
-Steps = Callable[[Sequence[int], float, float], list[Step]]
-"""From a cycle of gaps in slots, a factor on the gain and a further delay, to each step."""
+Steps = Callable[[Sequence[int], complex, float], list[Step]]
+"""From a cycle of gaps in slots, a factor on the gain and a further delay, to each step.
+
+A factor that is not real turns the phase.
+"""
 
 
 class Margins(NamedTuple):
@@ -55,22 +58,26 @@ def margins(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Margi
     if not sampling.is_exact:
         longest = margins(loop, sampling.at_delay(sampling.delay), gaps)
         return Margins(*varying_margins(loop, sampling, gaps, *longest))
-    stable = _stability_test(loop, sampling)
-    times = [gap * sampling.slot for gap in gaps]
+    stable = stability_test(loop, sampling)
     if not stable(gaps, 1.0, 0.0):
         return Margins(1.0, 0.0)
 
     def stands_gain(excess: float) -> bool:
         return stable(gaps, 1 + excess, 0.0) and stable(gaps, 1 / (1 + excess), 0.0)
 
+    return Margins(
+        1 + last_stable(stands_gain, np.geomspace(1, MOST_GAIN, 30)[1:] - 1),
+        last_stable(lambda delay: stable(gaps, 1.0, delay), delay_scan(loop, sampling, gaps)),
+    )
+
+
+def delay_scan(loop: ControlLoop, sampling: Sampling, gaps: Sequence[int]) -> Iterator[float]:
+    """The further delays to try, in rising order."""
+    times = [gap * sampling.slot for gap in gaps]
     in_flight = max(3, _MOST_IN_FLIGHT[sampling.lossy] // len(loop.sampled.message))
     step = _longest_step(loop)
     last = min(in_flight * float(np.mean(times)), max(_RINGING_STEPS * step, max(times) / 8))
-    delays = _rising(min(times) / 4, last, step)
-    return Margins(
-        1 + _last_stable(stands_gain, np.geomspace(1, MOST_GAIN, 30)[1:] - 1),
-        _last_stable(lambda delay: stable(gaps, 1.0, delay), delays),
-    )
+    return _rising(min(times) / 4, last, step)
 
 
 def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
@@ -79,7 +86,7 @@ def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
     A delay that varies counts as its longest.
     """
     sampling = sampling.at_delay(sampling.delay)
-    stable, (unit, _) = _stability_test(loop, sampling), own_clock(loop, sampling)
+    stable, (unit, _) = stability_test(loop, sampling), own_clock(loop, sampling)
     # A loop that was made for a step may be unstable below it, and few messages are quicker.
     low = min(max(own_slots(loop, sampling), quick_period(loop.sampled, sampling)), most)
 
@@ -87,16 +94,16 @@ def stable_period(loop: ControlLoop, sampling: Sampling, most: int) -> int:
         return stable([unit * max(math.floor(units), -(-low // unit))], 1.0, 0.0)
 
     step = max(1.0, most // unit / 48)
-    return unit * math.floor(_last_stable(stands, _rising(step, most // unit, step)))
+    return unit * math.floor(last_stable(stands, _rising(step, most // unit, step)))
 
 
-def _stability_test(
+def stability_test(
     loop: ControlLoop, sampling: Sampling
-) -> Callable[[Sequence[int], float, float], bool]:
+) -> Callable[[Sequence[int], complex, float], bool]:
     """Takes the arguments of `Steps`, and says whether that loop is stable under the losses."""
     steps = (_under_controller if loop.tuning else _under_state_feedback)(loop, sampling)
 
-    def stable(gaps: Sequence[int], factor: float, extra: float) -> bool:
+    def stable(gaps: Sequence[int], factor: complex, extra: float) -> bool:
         with np.errstate(all="ignore"):
             return is_stable(steps(gaps, factor, extra), sampling)
 
@@ -109,8 +116,8 @@ def _under_controller(loop: ControlLoop, sampling: Sampling) -> Steps:
     scale = sampled.balanced(sampling.slot)
 
     @lru_cache(maxsize=2)
-    def motion(factor: float) -> Transitions:
-        F = sampled.F.copy()
+    def motion(factor: complex) -> Transitions:
+        F = sampled.F.astype(np.result_type(factor))
         F[:n] += (factor - 1) * loop.B @ sampled.input
         return Transitions(replace(sampled, F=F))
 
@@ -119,7 +126,7 @@ def _under_controller(loop: ControlLoop, sampling: Sampling) -> Steps:
         line = timeline(loop, replace(sampling, delay=sampling.delay + extra), gaps)
         return line.phases[line.restart :]
 
-    def steps(gaps: Sequence[int], factor: float, extra: float) -> list[Step]:
+    def steps(gaps: Sequence[int], factor: complex, extra: float) -> list[Step]:
         phases, moves, found = cycle(tuple(gaps), extra), motion(factor), []
         units = np.concatenate([scale, *[scale[sampled.held]] * max(p.waiting for p in phases)])
         for phase in phases:
@@ -152,14 +159,14 @@ def _under_state_feedback(loop: ControlLoop, sampling: Sampling) -> Steps:
         since = [flow(time)[:, column : column + m] for time in (0.0, *spans)]
         return np.hstack(list(np.diff(since, axis=0)))
 
-    def steps(slots: Sequence[int], factor: float, extra: float) -> list[Step]:
+    def steps(slots: Sequence[int], factor: complex, extra: float) -> list[Step]:
         gaps = [gap * sampling.slot for gap in slots]
         depth = _depth(gaps, delay + extra)
         size, found = n + depth * m, []
         unit = np.eye(size)
         for phase, gap in enumerate(gaps):
             ages = [0.0, *accumulate(gaps[(phase - j) % len(gaps)] for j in range(1, depth + 1))]
-            M = np.eye(size, size + m)
+            M = np.eye(size, size + m, dtype=np.result_type(factor))
             M[:n, :n] = flow(gap)[:, :n]
             M[:n, n:] = factor * inputs(gap, ages, delay + extra, n)
             if loop.observer is not None:
@@ -201,7 +208,9 @@ def _rising(first: float, last: float, longest: float) -> Iterator[float]:
         yield value
 
 
-def _last_stable(stable: Callable[[float], bool], values: Iterable[float]) -> float:
+def last_stable(
+    stable: Callable[[float], bool], values: Iterable[float], precision: float = _PRECISION
+) -> float:
     """A stable value just below the first of these that is not, or else the last. 0 is stable."""
     low = 0.0
     for high in map(float, values):
@@ -211,7 +220,7 @@ def _last_stable(stable: Callable[[float], bool], values: Iterable[float]) -> fl
     else:
         return low
     for _ in range(_MOST_HALVINGS):
-        if high - low <= _PRECISION * low:
+        if high - low <= precision * low:
             break
         middle = (low + high) / 2
         low, high = (middle, high) if stable(middle) else (low, middle)

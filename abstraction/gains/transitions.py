@@ -14,7 +14,7 @@ class Transitions:
 
     def __init__(self, sampled: SampledLoop) -> None:
         self.sampled = sampled
-        self._units = balancing(sampled.F)
+        self._units = balancing(np.abs(sampled.F))
         self._known: dict[Event, Floats] = {}
 
     def matrix(self, event: Event) -> Floats:
@@ -64,6 +64,6 @@ class Transitions:
 
 def padded(M: Floats, size: int) -> Floats:
     """M as a square matrix of this size, with zeros for the messages that are not in flight."""
-    square = np.zeros((size, size))
+    square = np.zeros((size, size), M.dtype)
     square[: len(M), : M.shape[1]] = M
     return square

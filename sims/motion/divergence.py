@@ -12,7 +12,7 @@ import contextlib
 import math
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
+from scipy.linalg import eig, expm, matrix_balance, solve_continuous_lyapunov
 
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats
@@ -26,6 +26,8 @@ FAR = 100.0
 GROWING = 10.0
 """So has one that ends this many times beyond it, and grew by a fifth in every quarter."""
 _GROWTH = 1.2
+_PAST = 2.0
+"""A mode counts as past recovery at this multiple of its border, as a load may move that."""
 _NOISE_PEAK = 4.0
 """The greatest error that a sensor's noise is taken to cause, in standard deviations."""
 
@@ -101,6 +103,24 @@ class Yardstick:
 def damping(loop: ControlLoop) -> float:
     """The α for which A − αI dies away within about the time in which the loop responds."""
     return max(float(np.linalg.eigvals(loop.A).real.max()), 0.0) + 1 / response_time(loop)
+
+
+def is_past_recovery(loop: ControlLoop, real: RealPlant, state: Floats, u: Floats) -> bool:
+    """Whether an input is at its limit while an unstable mode is beyond all that inputs can undo.
+
+    For vᵀA = λvᵀ with Re λ > 0, |vᵀξ| only grows once Re λ·|vᵀξ| exceeds the greatest |vᵀBu|.
+    """
+    if real.limits is None:
+        return False
+    (low, high), plant = real.limits.T, real.plant or loop.plant
+    if not ((u <= low * (1 - 1e-9)) | (u >= high * (1 - 1e-9))).any():
+        return False
+    poles, left = eig(plant.A, left=True, right=False)
+    growing = poles.real > 1e-3 / response_time(loop)
+    modes = left[:, growing].conj().T
+    with np.errstate(all="ignore"):
+        reach = np.nansum(np.abs(modes @ plant.B) * np.maximum(-low, high), axis=1)
+        return bool((poles.real[growing] * np.abs(modes @ state) > _PAST * reach).any())
 
 
 def drift(loop: ControlLoop, real: RealPlant) -> list[Floats]:

@@ -11,8 +11,13 @@ from workbench.version import VERSION
 
 TABLES = ("summary", "loops", "transmissions", "states", "misses")
 OPTIONAL_TABLES = ("samples", "trials", "messages")
-LOAD, NOISE = "lasting load", "white noise"
-"""The disturbances of the table `trials`."""
+LOAD, NOISE, SETPOINT, RELEASE = "lasting load", "white noise", "set-point step", "release"
+"""The standard tests, as the table `trials` and a review name them."""
+NOMINAL, REAL = "nominal", "real"
+"""The design's linear plant, and that with the scenario's limits, sensors and dynamics."""
+IDEAL, TODAY, BEST, TRIGGER = "no network", "today's period", "best period", "trigger"
+"""The designs that a review sets side by side."""
+REVIEW_TABLES = ("proofs", "margins", "steps", "curves")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,3 +45,15 @@ class Results:
     """The certified policies' further runs, under a lasting load and under white noise."""
     messages: pd.DataFrame | None = None
     """Each loop's and each other message's frames: their bound, and what the run saw."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReviewResults:
+    """The data of a `Review`. Each table has the columns `loop` and `design`."""
+
+    scenario: Scenario
+    proofs: pd.DataFrame
+    margins: pd.DataFrame
+    steps: pd.DataFrame
+    curves: pd.DataFrame
+    version: str = VERSION

@@ -1,0 +1,1 @@
+"""A design review: one frozen design under standard tests, and on other plants."""
