@@ -13,6 +13,12 @@ from sims.errors import SetupError
 SATURATION, NONLINEAR, RESOLUTION = "saturation", "nonlinear dynamics", "sensor resolution"
 OTHER_VALUE = "another value of {}"
 
+
+def is_departure(name: str) -> bool:
+    """Whether this entry of `left_assumptions` is about the plant, and not about the network."""
+    return name in (SATURATION, NONLINEAR, RESOLUTION) or name.startswith(OTHER_VALUE.format(""))
+
+
 Dynamics = Callable[[Floats, Floats], Sequence[float] | Floats]
 """dξ/dt from ξ and u. Where it is undefined it raises an `ArithmeticError` or a `ValueError`."""
 

@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for add in (_compare, _dashboard, _init, _abstract, _verify, _schedule, _export):
         add(commands)
-    for add in (_capacity, _codesign, _sweep):
+    for add in (_review, _capacity, _codesign, _sweep):
         add(commands)
     return parser
 
@@ -163,6 +163,16 @@ def _export(commands: Any) -> None:
     )
     parser.add_argument("--precision", help="for c and dbc: double (default) or single")
     _out(parser, "the files", required=True)
+
+
+def _review(commands: Any) -> None:
+    summary = "test one frozen design with steps and margins, and on other plants"
+    parser = _command(commands, "review", "review", summary)
+    _out(parser, "the tables and review.html")
+    parser.add_argument("--loop", metavar="NAME", help="the one loop to review (default: all)")
+    parser.add_argument("--policy", metavar="NAME", help="for the trigger (default: regional)")
+    parser.add_argument("--draws", type=int, metavar="N", help="plants from the box (default: 8)")
+    _table_format(parser)
 
 
 def _capacity(commands: Any) -> None:

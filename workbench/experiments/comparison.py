@@ -52,7 +52,7 @@ class Comparison(Results):
     samples : DataFrame or None
         The state behind each decision to send, if `record_samples` asked for it.
     trials : DataFrame or None
-        The certified policies' further runs, under a lasting load and under white noise.
+        The certified policies' further runs, under other disturbances and on other plants.
     messages : DataFrame or None
         The response times and waits of the loops' frames and of the other messages.
     verdicts : dict of str to Verdict
@@ -175,6 +175,7 @@ def _verdict_record(verdict: Verdict) -> dict[str, Any]:
         "findings": verdict.findings,
         # JSON has no NaN, and a number that is left out reads back as one.
         "loops": [{k: v for k, v in asdict(each).items() if v == v} for each in verdict.loops],
+        **({"planned": _verdict_record(verdict.planned)} if verdict.planned else {}),
     }
 
 
@@ -196,6 +197,7 @@ def _verdict(record: dict[str, Any], certificate_path: Path) -> Verdict:
         reserved=math.nan if record.get("reserved") is None else record["reserved"],
         loops=tuple(LoopGuarantee(**each) for each in record.get("loops", ())),
         findings=tuple(Finding(topic, text, tuple(names)) for topic, text, names in found),
+        planned=_verdict(record["planned"], certificate_path) if "planned" in record else None,
         **given,
     )
 

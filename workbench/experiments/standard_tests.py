@@ -46,7 +46,7 @@ def step_of(loop: Loop) -> Stimulus:
 
 
 def load_of(loop: Loop) -> Stimulus:
-    """A load of the size of the loop's disturbance. Unless that is steps, its limits can hold it."""
+    """A load as great as the loop's disturbance and, unless that is steps, within its limits."""
     rest = _rest(loop)
     w = spread(disturbance_size(loop), len(rest.w))
     if (limits := loop.real.limits) is not None and not isinstance(

@@ -3,7 +3,7 @@
 from workbench.findings import alarms, caveats, choice
 from workbench.findings.finding import Finding
 from workbench.findings.promises import promise_of
-from workbench.findings.rows import Row, summary_rows, verdict_row
+from workbench.findings.rows import Row, as_planned, summary_rows, verdict_row
 from workbench.findings.traffic import traffic_findings
 from workbench.pipeline.results import Results
 
@@ -22,10 +22,10 @@ __all__ = [
 def findings(results: Results) -> list[Finding]:
     """Failed control first, then the best choice, and then what limits the comparison."""
     rows = summary_rows(results)
-    costly = alarms.costly(results, rows)
+    costly, plans = alarms.costly(results, rows), as_planned(rows)
     hints, idle = alarms.hints(results, rows), caveats.at_rest(results)
-    ranked = choice.ranking(rows, costly)
-    answer, *reasons = choice.answers(results, rows, ranked)
+    ranked = choice.ranking(plans, costly)
+    answer, *reasons = choice.answers(results, plans, ranked)
     return [
         *alarms.divergence(rows),
         *(each for each in hints if each.level == "alarm"),
@@ -53,4 +53,4 @@ def best_choice(results: Results) -> str | None:
 def first_ranked(results: Results) -> Row | None:
     """The row of the certified policy that did best, even if it cannot be recommended."""
     rows = summary_rows(results)
-    return next(iter(choice.ranking(rows, alarms.costly(results, rows))), None)
+    return next(iter(choice.ranking(as_planned(rows), alarms.costly(results, rows))), None)

@@ -1,7 +1,7 @@
 """The best policy for a scenario, what it gains over the others, and what to try if none will do.
 
 Only a certified policy whose run neither diverged nor missed can be chosen, and only if it held up
-under a lasting load and under white noise too. The kind of guarantee counts first, and then its
+in its further runs too. The kind of guarantee counts first, and then its
 scope. Among equals the least product of messages and control cost wins, so that a saving must
 outweigh what it costs. A near tie goes to fewer reserved slots, and then to the simpler rule.
 """
@@ -90,6 +90,11 @@ def answers(results: Results, rows: Sequence[Row], ranked: Sequence[Row]) -> lis
     if STRENGTH.get(results.baseline_guarantee, 0) > STRENGTH.get(best["guarantee"], 0):
         text += " A" if why_not else " But a"
         text += " fixed period has the stronger guarantee."
+    if "planned" in best:
+        text += (
+            f" The proof is for the linear model, and this run of {best['label']} left it, with "
+            f"{listed(best['left_assumptions'].split('; '), 9)}."
+        )
     pairs = [(best, ranked[1])] if why_not and len(ranked) > 1 else []
     pairs += _further_pairs(ranked)
     return [
@@ -116,7 +121,7 @@ def _guarantees(ranked: Sequence[Row]) -> list[Finding]:
     """What the best policy guarantees, and the runner-up if that is of another kind."""
     best = ranked[0]
     found = [
-        Finding("guarantee", "answer", f"{row['label']}: {row['promise']}")
+        Finding("guarantee", "answer", f"{row['label']}{_of_the_model(row)}: {row['promise']}")
         for row in ranked[:2]
         if (_terms(row) != _terms(best) or (row is best and not _timing_only(row)))
     ]
@@ -125,6 +130,10 @@ def _guarantees(ranked: Sequence[Row]) -> list[Finding]:
         names = [each.loop for each in unproved if each.statement == statement]
         found.append(Finding("guarantee", "warning", about(names, statement)))
     return found
+
+
+def _of_the_model(row: Row) -> str:
+    return ", for the linear model" * ("planned" in row)
 
 
 def _further_pairs(ranked: Sequence[Row]) -> list[tuple[Row, Row]]:
@@ -252,6 +261,13 @@ def _no_choice(rows: Sequence[Row]) -> list[Finding]:
     infeasible = [row["label"] for row in rows if row["verdict"] == "infeasible"]
     if certified:
         text = "No policy can be recommended: a certificate of timing does not make a loop stable"
+        if all("planned" in row for row in certified):
+            left = listed(certified[0]["left_assumptions"].split("; "), 9)
+            text = (
+                f"No policy can be recommended: the proofs are for the linear model, and the runs "
+                f"left them, with {left}. Look at the real plant's steps with review"
+            )
+            return [Finding("choice", "answer", sentence(text))]
         if not all(row["diverged"] for row in certified):
             text = "No policy can be recommended: a run broke its certificate"
     elif infeasible:

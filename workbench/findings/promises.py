@@ -33,6 +33,8 @@ def badge_of(verdict: Verdict) -> str:
         return TIMING_ONLY
     if verdict.status != "unknown":
         return verdict.status.capitalize()
+    if verdict.planned:
+        return "Run left the proof"
     return "No guarantee" if verdict.left_out else "Not certified"
 
 
@@ -40,6 +42,11 @@ def promise_of(verdict: Verdict) -> str:
     """What is guaranteed for control, and under which conditions."""
     if verdict.status == "infeasible":
         return "Nothing is guaranteed: no schedule of this kind meets the loops' needs."
+    if verdict.planned:
+        return (
+            f"This run left the proof, with {listed(verdict.left_out, 9) or 'its plant'}, so "
+            f"nothing is guaranteed of it. For the linear model: {promise_of(verdict.planned)}"
+        )
     if verdict.status != "certified":
         if verdict.left_out:
             return f"Nothing is guaranteed here: no proof covers the {listed(verdict.left_out, 9)}."

@@ -40,14 +40,22 @@ def summary_rows(results: Results) -> list[Row]:
         joins = int(
             results.misses.loc[results.misses["policy"] == policy, "cause"].eq("join").sum()
         )
-        found = {"diverged": diverged, "late_joins": joins, "trial": trials.get(policy)}
+        found: Row = {"diverged": diverged, "late_joins": joins, "trial": trials.get(policy)}
+        if planned := verdict.planned:
+            found["planned"] = verdict_row(policy, _completed(planned, own, ""))
         rows.append({**row, **verdict_row(policy, verdict), **found})
     return rows  # type: ignore[return-value]
 
 
+def as_planned(rows: Iterable[Row]) -> list[Row]:
+    """The rows with the verdicts of their plans, where only a run's real plant has left those."""
+    return [row | row.get("planned", {}) for row in rows]
+
+
 def verdict_row(policy: str, verdict: Verdict) -> Row:
     """The part of a row that needs no run. Its `reason` does not repeat its `advice`."""
-    proved = verdict.loops if verdict.status == "certified" else ()
+    plan = verdict.planned or verdict
+    proved = plan.loops if plan.status == "certified" else ()
     gains = [loop.gain_bound for loop in proved if math.isnan(loop.deviation)]
     deviations = [loop.deviation for loop in proved if math.isfinite(loop.deviation)]
     return {

@@ -42,7 +42,7 @@ class Results:
     baseline_guarantee: str = "none"
     """The kind of guarantee that the periods of `baseline` have."""
     trials: pd.DataFrame | None = None
-    """The certified policies' further runs, under a lasting load and under white noise."""
+    """The certified policies' further runs, under other disturbances and on other plants."""
     messages: pd.DataFrame | None = None
     """Each loop's and each other message's frames: their bound, and what the run saw."""
 

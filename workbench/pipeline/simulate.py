@@ -14,6 +14,7 @@ from scheduler.wording import Finding, listed
 from sims.errors import SetupError
 from sims.network.tally import NetworkTrace
 from sims.node import Node
+from sims.real_plant import is_departure
 from sims.simulate import Trace, simulate
 from workbench.errors import InputError, Mistake
 from workbench.pipeline.judge import schedule_of
@@ -195,12 +196,20 @@ def _after_run(verdict: Verdict, trace: NetworkTrace, lossy: bool, arbitrated: b
             )
         if doubt:
             found = Finding("run", f"{doubt} The plan itself has a proof ({verdict.scope}):")
+            of_plant = set(map(is_departure, trace.left_assumptions)) == {True}
             loops = tuple(
-                replace(each, guarantee="none", statement=doubt) for each in verdict.loops
+                replace(
+                    each,
+                    guarantee="none",
+                    statement=f"{doubt} For the linear model: {each.statement}"
+                    if of_plant
+                    else doubt,
+                )
+                for each in verdict.loops
             )
-            verdict = verdict.noting(
-                found, status="unknown", scope="", guarantee="none", loops=loops
-            )
+            unproved: dict[str, Any] = {"status": "unknown", "scope": "", "guarantee": "none"}
+            planned = verdict if of_plant else None
+            verdict = verdict.noting(found, **unproved, loops=loops, planned=planned)
     if names := tuple(trace.loops["loop"][trace.loops["diverged"]]):
         return verdict.noting(Finding("diverged", f"In this run {listed(names)} diverged.", names))
     return verdict

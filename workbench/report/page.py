@@ -47,27 +47,32 @@ def render_report(comparison: Results) -> str:
         lead,
         cards.policy_cards(rows, best=best_choice(comparison) if len(rows) > 1 else None),
         below,
-        _panel("What is assumed", "", basis.assumptions(rows)),
-        _panel(
+        titled("What is assumed", "", basis.assumptions(rows)),
+        titled(
             "The channel over time",
             panels.TIMELINE,
-            _chart(timeline(comparison, signal="size"), "timeline"),
+            chart(timeline(comparison, signal="size"), "timeline"),
         ),
-        _panel("Loop by loop", panels.LOOPS, loop_table(comparison, list(comparison.verdicts))),
+        titled("Loop by loop", panels.LOOPS, loop_table(comparison, list(comparison.verdicts))),
         *(
-            _panel(each.title, each.caption, text_table(each))
+            titled(each.title, each.caption, text_table(each))
             for each in traffic_tables(
                 comparison, (first_ranked(comparison) or rows[0])["policy"], MOST_ROWS
             )
         ),
         *_loops(comparison),
-        _panel(
+        titled(
             "Inputs",
             f"Save this as scenario.toml, and run: {command}",
             basis.inputs(comparison.scenario),
         ),
         el("p", "caption", f"Computed by etc-workbench {comparison.version}."),
     )
+    return whole_page(name, content)
+
+
+def whole_page(name: str, content: Markup) -> str:
+    """The content as a page that holds its own styles and scripts, and loads nothing."""
     masthead = el("header", "masthead", el("span", "brand", "ETC Workbench"), name)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -97,7 +102,7 @@ def _loops(comparison: Results) -> list[Markup]:
         shown.pop("cones", None)
         if comparison.states.empty:
             del shown["states"]
-        figures = [_drawn(panel, f"{key}-{number}") for key, panel in shown.items()]
+        figures = [drawn(panel, f"{key}-{number}") for key, panel in shown.items()]
         said = basis.statements(comparison, name)
         parts += [el("section", "panel stack loop", el("h2", "", title), facts, said)]
         parts += [el("div", "panels", *figures)]
@@ -116,19 +121,19 @@ def _design(loop: Loop) -> Hashable:
     )
 
 
-def _drawn(panel: panels.Panel, key: str) -> Markup:
+def drawn(panel: panels.Panel, key: str) -> Markup:
     try:
-        content = _chart(panel.draw(), key)
+        content = chart(panel.draw(), key)
     except InputError as error:
         content = el("p", "", str(error))
-    return _panel(panel.title, panel.caption, content)
+    return titled(panel.title, panel.caption, content)
 
 
-def _panel(title: str, caption: str, content: Markup) -> Markup:
+def titled(title: str, caption: str, content: Markup) -> Markup:
     return el("section", "panel", el("h2", "", title), el("p", "caption", caption), content)
 
 
-def _chart(figure: go.Figure, key: str) -> Markup:
+def chart(figure: go.Figure, key: str) -> Markup:
     return Markup(
         figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False, div_id=key)
     )

@@ -18,10 +18,16 @@ LOST_FUNCTION = (
     "the function again, or write it as formulas."
 )
 
+_RANGE_OR_DIFFERENCE = (
+    '"a +- b" is taken as a range around a, but earlier releases took it as a − b. Write "a ± b" '
+    'or "a +/- b" for the range, and "a - b" for the difference.'
+)
+
 
 def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
     """Keys that have no effect or may be meant otherwise, and a gain that could not be proved."""
-    found = []
+    names = {name for entry in entries for name in entry.parameters.doubtful}
+    found = [Mistake(_RANGE_OR_DIFFERENCE, key=f"parameters.{name}") for name in sorted(names)]
     for index, entry in enumerate(entries):
         assert entry.control is not None
         control, values = entry.control, entry.values

@@ -19,7 +19,7 @@ from workbench.scenario.matrices.forms import is_formula
 from workbench.scenario.matrices.text import unwrapped
 from workbench.scenario.numbers import plain_signs
 from workbench.scenario.parameter_reader import UNITS, names_in, read_parameters
-from workbench.scenario.ranges import read_range, split_range
+from workbench.scenario.ranges import may_be_difference, read_range, split_range, with_plain_sign
 from workbench.scenario.saving import plain
 from workbench.scenario.tables import Mistakes
 
@@ -34,6 +34,8 @@ class Parameters:
     """A float or an array for each name, or None where it has a mistake."""
     ranges: dict[str, Range] = field(default_factory=dict)
     """Those that are wider than one value."""
+    doubtful: tuple[str, ...] = ()
+    """Those whose range was written so that it might be meant as a difference."""
 
     def updated(self, table: object, mistakes: Mistakes) -> "Parameters":
         """These with `table` laid over them. Those that follow from a changed one change too."""
@@ -52,10 +54,13 @@ class Parameters:
         written = {
             name: given[name]
             if value is None
-            else plain(given[name] if parts[name][1] or is_formula(given[name]) else value)
+            else plain(
+                with_plain_sign(given[name]) if parts[name][1] or is_formula(given[name]) else value
+            )
             for name, value in values.items()
         }
-        result = Parameters(written, values)
+        doubtful = (*self.doubtful, *(name for name in own if may_be_difference(own[name])))
+        result = Parameters(written, values, doubtful=doubtful)
         result._read_ranges({name: each[1] for name, each in parts.items() if each[1]}, found)
         for mistake in found:
             noted = mistake.key not in own and self.values.get(mistake.key or "", 0) is None

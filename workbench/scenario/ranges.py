@@ -41,6 +41,39 @@ def split_range(given: Any) -> tuple[Any, dict[str, Any] | None]:
     return value.strip(), {"spread": spreads[0].strip()}
 
 
+def with_plain_sign(given: Any) -> Any:
+    """A parameter as it is saved. A range has ±, so a saved "+-" is always a difference."""
+    return _SIGN.sub("±", plain_signs(given)) if _has_typed_sign(given) else given
+
+
+def may_be_difference(given: Any) -> bool:
+    """Whether this range, such as "2 +- 0.3", is also a formula for 2 − 0.3."""
+    return _has_typed_sign(given) and "+-" in plain_signs(given) and "%" not in given
+
+
+def with_differences(table: Any) -> Any:
+    """A saved scenario, or a part of it, in which no parameter's "+-" can pass for a range."""
+    if isinstance(table, list):
+        return [with_differences(each) for each in table]
+    if not isinstance(table, Mapping):
+        return table
+    found = {**table, "loop": with_differences(table["loop"])} if "loop" in table else {**table}
+    if isinstance(own := found.get("parameters"), Mapping):
+        found["parameters"] = {
+            name: plain_signs(text).replace("+-", "-") if _has_typed_sign(text) else text
+            for name, text in own.items()
+        }
+    return found
+
+
+def _has_typed_sign(given: Any) -> bool:
+    if not isinstance(given, str) or "±" in given:
+        return False
+    value, *spreads = _SIGN.split(plain_signs(given))
+    whole = len(spreads) == 1 and value.count("(") == value.count(")")
+    return whole and "[" not in given and "{" not in given
+
+
 def read_range(value: object, bounds: Mapping[str, Any]) -> Range:
     """The range around a value that has been read, from the second part of `split_range`."""
     if not isinstance(value, float):

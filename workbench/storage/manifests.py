@@ -11,6 +11,7 @@ import pandas as pd
 from sims.network.channels import frame_time
 from workbench.errors import InputError
 from workbench.scenario import Scenario
+from workbench.scenario.ranges import with_differences
 from workbench.storage.folders import checksum, is_unchanged, unchanged_files
 from workbench.storage.tables import FORMATS, column_kinds, read_table, table_bytes
 from workbench.text import choose
@@ -50,7 +51,7 @@ def stored_scenario(manifest: Mapping[str, Any]) -> Scenario:
 
     A manifest with no `slot` derived its own without extended CAN frames and 802.15.4's gap.
     """
-    scenario = Scenario.from_dict(manifest["scenario"], name=manifest["name"])
+    scenario = Scenario.from_dict(with_differences(manifest["scenario"]), name=manifest["name"])
     if "slot" in manifest or "slot" in manifest["scenario"]["channel"]:
         return scenario
     frame: dict[str, Any] = {"bit_rate": scenario.bit_rate, "payload": scenario.payload}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from abstraction.gains.classical import ClassicalMargins, ideal_margins, sampled_margins
@@ -44,7 +45,9 @@ class Design:
             if not isinstance(runs, Alone):
                 return ideal_margins(on_plant(runs, real.plant))
             loop = on_plant(runs.control, real.plant)
-            return sampled_margins(loop, runs.sampling, runs.gaps) if runs.tabled else None
+            key = "classical margins", runs.control, real, runs.sampling, runs.gaps
+            compute = partial(sampled_margins, loop, runs.sampling, runs.gaps)
+            return runs.setting.resources.proved(key, compute) if runs.tabled else None
         except LoopError:
             return None
 

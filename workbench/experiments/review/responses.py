@@ -48,8 +48,8 @@ def respond(
     return found._replace(figures=figures)
 
 
-def watched(control: ControlLoop, stimulus: Stimulus, outputs: Floats) -> int:
-    """The output that steps most. Under a load, y that moves most, or the first state that moves."""
+def _watched(control: ControlLoop, stimulus: Stimulus, outputs: Floats) -> int:
+    """The entry that steps most. Under a load: the y that moves most, or the first moving state."""
     if stimulus.r.any() or stimulus.x0.any():
         return int(np.abs(stimulus.r if stimulus.r.any() else stimulus.x0).argmax())
     peaks = np.abs(outputs).max(axis=0)
@@ -106,7 +106,7 @@ def _step_figures(
 
     If that is where it started, they are shares of its peak.
     """
-    entry = watched(control, stimulus, found.outputs)
+    entry = _watched(control, stimulus, found.outputs)
     y, times = found.outputs[:, entry], found.times
     start, wanted = stimulus.x0[entry] * (control.tuning is None), stimulus.r[entry]
     rest = steady_state(on_plant(control, real.plant), stimulus.r, stimulus.w)[0][entry]

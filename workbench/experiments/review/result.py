@@ -81,7 +81,7 @@ class Review(ReviewResults):
         return review_html(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each figure that has a value, with its `basis`: proved, computed or simulated."""
+        """A row for each figure with a value. Its `basis` is proved, computed or simulated."""
         labels = [*_LABELS, "test", "plant", "basis"]
         parts = [
             getattr(self, name).reindex(columns=[*labels, *figures]).melt(labels, None, "figure")

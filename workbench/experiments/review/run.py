@@ -161,7 +161,7 @@ def _add_loop(
             plant = labels | {"plant": name, "kind": kind, "worst": number == worst}
             covered = real.departures if number >= len(own) else covered_values([loop])
             covered = covered if design.covers_box else set()
-            if (kind == NOMINAL or number == worst) and (margins := design.margins(real)):
+            if kind != REAL and (margins := design.margins(real)):
                 rows["margins"].append(plant | margins._asdict())
             for test, response in zip(tests, found[number], strict=True):
                 rows["steps"].append(plant | _figures(loop, test, response, covered))
