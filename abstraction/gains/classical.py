@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -112,7 +112,7 @@ def continuous_margins(loop: ControlLoop) -> ClassicalMargins:
 def _loci(loop: ControlLoop) -> Callable[[Floats], Complex]:
     """From frequencies to the eigenvalues of the open loop L, which is closed by u = −Lu."""
 
-    def through(s: Complex, A: Floats, B: Floats, C: Floats) -> Complex:
+    def through(s: Any, A: Floats, B: Floats, C: Any) -> Any:
         return np.asarray(C @ np.linalg.solve(s * np.eye(len(A)) - A, B[None] + 0 * s))
 
     def loci(frequencies: Floats) -> Complex:
@@ -120,8 +120,8 @@ def _loci(loop: ControlLoop) -> Callable[[Floats], Complex]:
         if (law := loop.tuning) is None:
             A, B, K = loop.sampled.blocks
             known = B * (np.arange(len(A)) >= loop.states)[:, None]  # An observer's own input.
-            K = np.linalg.solve(np.eye(len(K)) - loop.sampled.message[:, len(A) :], K).real
-            return np.linalg.eigvals(through(s, A - known @ K, B - known, K)).astype(complex)
+            gain = np.linalg.solve(np.eye(len(K)) - loop.sampled.message[:, len(A) :], K)
+            return np.linalg.eigvals(through(s, A - known @ gain, B - known, gain)).astype(complex)
         assert loop.plant.C is not None
         y, at = slice(len(loop.plant.C), None), np.exp(s * law.dt) if law.dt else s
         back = through(at, law.A, law.B[:, y], law.C) + law.D[:, y] + s * law.derivative[:, y]

@@ -81,7 +81,7 @@ def box_plants(
     if (uncertain := loop.uncertain) is None:
         return
     random, ends = np.random.default_rng(scenario.seed), np.array(list(uncertain.box.values()))
-    drawn = random.uniform(*ends.T, (draws, len(ends)))
+    drawn = random.uniform(ends[:, 0], ends[:, 1], (draws, len(ends)))
     every = np.array(list(product(*ends)))
     picked = every[np.sort(random.permutation(len(every))[:corners])]
     for kind, rows in ("corner", picked), ("draw", drawn):

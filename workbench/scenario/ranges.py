@@ -60,7 +60,7 @@ def with_differences(table: Any) -> Any:
     found = {**table, "loop": with_differences(table["loop"])} if "loop" in table else {**table}
     if isinstance(own := found.get("parameters"), Mapping):
         found["parameters"] = {
-            name: plain_signs(text).replace("+-", "-") if _has_typed_sign(text) else text
+            name: plain_signs(text).replace("+-", "-") if may_be_difference(text) else text
             for name, text in own.items()
         }
     return found

@@ -40,7 +40,7 @@ def respond(
         found = _sampled(design, stimulus, real, horizon, samples)
     else:
         found = _continuous(control, stimulus, real, np.linspace(0, horizon, samples))
-    figures = found.figures | {"horizon": horizon}
+    figures: dict[str, Any] = found.figures | {"horizon": horizon}
     if real.dynamics is None:
         figures["diverged"] |= _is_unstable(design, on_plant(control, real.plant))
     if not figures["diverged"]:
