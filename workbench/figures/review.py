@@ -8,7 +8,7 @@ from workbench.figures.signals import variable_labels
 from workbench.figures.strips import Strip, stacked
 from workbench.figures.style import FAINT, MUTED, Spec, axis, figure, guide, label
 from workbench.findings.review_tables import WORST, reviewed_loops, rows_of, steps_on
-from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC, REGIONAL
+from workbench.pipeline.policies import BEST_PERIODIC, PERIODIC
 from workbench.pipeline.results import (
     BEST,
     IDEAL,
@@ -23,8 +23,7 @@ from workbench.pipeline.results import (
 from workbench.scenario import Loop
 from workbench.text import choose
 
-COLOURS = {IDEAL: FAINT, TODAY: PERIODIC.colour, BEST: BEST_PERIODIC.colour}
-COLOURS[TRIGGER] = REGIONAL.colour
+COLOURS = {IDEAL: FAINT, TODAY: PERIODIC.colour, BEST: BEST_PERIODIC.colour, TRIGGER: "#d55e00"}
 _LINES = {IDEAL: (5, "solid"), TODAY: (1.2, "solid"), BEST: (2, "solid"), TRIGGER: (2, "dot")}
 _MOST_OUTPUTS, _MOST_INPUTS = 4, 2
 
@@ -102,7 +101,7 @@ def step_responses(
 
 
 def box_spread(review: ReviewResults, loop: str, *, test: str | None = None) -> go.Figure:
-    """The overshoot and the peak input of each design at each corner and draw of a box.
+    """The overshoot and the cost of each design at each corner and draw of a box.
 
     Parameters
     ----------
@@ -140,7 +139,7 @@ def box_spread(review: ReviewResults, loop: str, *, test: str | None = None) -> 
     column, title = ("peak_error", "Peak error") if test == LOAD else ("overshoot", "Overshoot")
     traces = [
         {
-            **{"x": rows["peak_input"], "y": rows[column], "name": str(design).capitalize()},
+            **{"x": rows["cost"], "y": rows[column], "name": str(design).capitalize()},
             **{"mode": "markers", "text": [label(name, 120) for name in rows["plant"]]},
             "marker": {
                 "color": COLOURS[str(design)],
@@ -152,7 +151,7 @@ def box_spread(review: ReviewResults, loop: str, *, test: str | None = None) -> 
         for design, rows in runs.groupby("design", sort=False)
     ]
     shown = axis(title, tickformat="~g" if test == LOAD else ".1%")
-    return figure(traces, height=320, xaxis=axis("Peak input"), yaxis=shown)
+    return figure(traces, height=320, xaxis=axis("Cost"), yaxis=shown)
 
 
 def _loop(review: ReviewResults, name: str) -> Loop:

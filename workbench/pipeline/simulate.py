@@ -197,14 +197,9 @@ def _after_run(verdict: Verdict, trace: NetworkTrace, lossy: bool, arbitrated: b
         if doubt:
             found = Finding("run", f"{doubt} The plan itself has a proof ({verdict.scope}):")
             of_plant = set(map(is_departure, trace.left_assumptions)) == {True}
+            said = f"{doubt} For the linear model: " if of_plant else doubt
             loops = tuple(
-                replace(
-                    each,
-                    guarantee="none",
-                    statement=f"{doubt} For the linear model: {each.statement}"
-                    if of_plant
-                    else doubt,
-                )
+                replace(each, guarantee="none", statement=said + each.statement * of_plant)
                 for each in verdict.loops
             )
             unproved: dict[str, Any] = {"status": "unknown", "scope": "", "guarantee": "none"}

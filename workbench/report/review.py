@@ -36,7 +36,7 @@ _PLACES = {
 
 
 def render_review(review: ReviewResults) -> str:
-    """The findings, and for each loop its figures beside its curves."""
+    """The findings, and for each loop its figures and its curves."""
     parts = []
     for number, loop in enumerate(reviewed_loops(review)):
         shown = review_panels(review, loop) if number < MOST_DRAWN else {}
@@ -44,8 +44,7 @@ def render_review(review: ReviewResults) -> str:
         colour = loop_colour(review.scenario.loops.index(loop))
         title = el("h2", "", cards.swatch(colour, loop_title(review, loop)))
         table = el("section", "panel stack", review_table(review, loop), statements(review, loop))
-        beside = el("div", "beside", table, el("div", "stack", *charts))
-        parts.append(el("section", "stack loop", title, beside))
+        parts.append(el("section", "stack loop", title, table, el("div", "panels", *charts)))
     inputs = "Save this as scenario.toml, and run: etc-workbench review scenario.toml"
     content = el(
         "div",
