@@ -37,7 +37,6 @@ from abstraction.embedded.precision import Precision, Stored, input_depth, sum_d
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.trigger import heartbeat_slots, lacks_guard
 from abstraction.model.loop import ControlLoop
-from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.numerics.arrays import Floats, Ints
 from abstraction.numerics.errors import LoopError
 
@@ -171,7 +170,7 @@ def silence_tables(
             places[key], length = length, length + len(part)
             parts.append(part)
         starts[phase, history, column] = places[key]
-    factors, k, d = loop.credit or DEFAULT_CREDIT, n + m, 2 * input_depth(n)
+    factors, k, d = loop.credit_factors, n + m, 2 * input_depth(n)
     return SilenceTables(
         precision,
         precision.stored(loop.K, "K"),

@@ -55,7 +55,7 @@ class Candidates:
 
 def heartbeat_slots(loop: ControlLoop, sampling: Sampling) -> float:
     """The whole slots within the heartbeat of a loop that holds slots, or infinity."""
-    slots = None if loop.form else trigger.heartbeat_slots(loop, sampling.slot)
+    slots = trigger.heartbeat_slots(loop, sampling.slot) if loop.period_cap < math.inf else None
     return math.inf if slots is None else slots
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
-from abstraction.model.parts import DEFAULT_CREDIT
 from abstraction.numerics.arrays import Floats
 
 _OUTCOMES = ("silent", "delivered", "lost")
@@ -76,7 +75,7 @@ class PerformanceRule:
         proof: dict[str, Any],
     ) -> None:
         self.credit = 0.0
-        self._factors, self._K = loop.credit or DEFAULT_CREDIT, loop.K
+        self._factors, self._K = loop.credit_factors, loop.K
         self._rule = proof["rule"]
         guarded = proof["silence"] and not lacks_guard(proof)
         self._budget = Budget(proof["guard"], loop.K) if guarded else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abstraction.model.parts import Form, Observer, Plant, Rule, StateFeedback
+from abstraction.model.parts import Observer, Plant, Rule, StateFeedback
 from abstraction.model.synthesis.closed_loop import Operation, Point, UnstableError, stable_point
 from abstraction.model.synthesis.digital import (
     continuous_observer,
@@ -63,7 +63,7 @@ def state_feedback(
     gain = _gain(A, B, trigger, wish)
     on_input = None if gain is None or not gain[:, n:].any() else gain[:, n:].copy()
     design = trigger.design(A, B, plant.E, None if gain is None else gain[:, :n].copy())
-    K, timed, step = design.K, isinstance(design.trigger, Form), wish.step
+    K, timed, step = design.K, not getattr(trigger, "in_slots", False), wish.step
     if timed and on_input is not None:
         raise LoopError(
             "K",

@@ -1,6 +1,7 @@
 """The control loop: a plant, a controller and a trigger."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar, cast
@@ -9,6 +10,7 @@ import numpy as np
 
 from abstraction.model.controller import Controller
 from abstraction.model.parts import (
+    DEFAULT_CREDIT,
     Compensation,
     Credit,
     Delta,
@@ -112,6 +114,8 @@ class ControlLoop:
     observer = _Field[Observer | None]("controller")
     heartbeat = _Field[float]("trigger")
     deadband = _Field[float]("trigger")
+    threshold = _Field[float | None]("trigger")
+    error = _Field[float | None]("trigger")
     check_period = _Field[float | None]("form")
     compensation = _Field[Compensation | None]("form")
     l2_gain = _Field[float | None]("form")
@@ -141,6 +145,32 @@ class ControlLoop:
     def delta(self) -> Delta | None:
         """The trigger, if it is send-on-delta."""
         return self.trigger if isinstance(self.trigger, Delta) else None
+
+    @property
+    def credit_factors(self) -> Credit:
+        """The share and the leak with which a rule of silence runs for this loop."""
+        return self.credit or DEFAULT_CREDIT
+
+    @property
+    def period_cap(self) -> float:
+        """The heartbeat, unless that belongs to a trigger which a fixed period ignores."""
+        return math.inf if self.form else self.heartbeat
+
+    @property
+    def scale_free(self) -> bool:
+        """Whether the loop sends alike under a disturbance of any size: it has no fixed band."""
+        return not (self.deadband or self.delta)
+
+    @property
+    def judged_by_output(self) -> bool:
+        """Whether what is proved of it concerns its output's response, in that output's units."""
+        return bool(self.tuning or self.delta)
+
+    @property
+    def may_send_state(self) -> bool:
+        """Whether the state will do as a message, as the receiver can compute the input from it."""
+        gain = self.controller
+        return isinstance(gain, StateFeedback) and gain.K_input is None and not self.delta
 
     @property
     def tuning(self) -> Controller | None:

@@ -13,8 +13,8 @@ from flint import arb_mat
 from numpy.typing import ArrayLike
 
 from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Delta, Form, Rule
+from abstraction.model.synthesis.h_infinity_riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
-from abstraction.model.synthesis.riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.weights import weight_matrix
 from abstraction.numerics.arrays import Floats, checked_matrix
 from abstraction.numerics.balls import DESIGN_BITS, exact, floats, precision

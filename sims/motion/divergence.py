@@ -137,8 +137,7 @@ def tolerated_errors(loop: ControlLoop, noise: float, real: RealPlant) -> Floats
     """The errors in a sample and in the input that a sensor, a deadband or a threshold leave."""
     step = 0.0 if real.resolution is None else real.resolution.max()
     errors = np.array([_NOISE_PEAK * noise + step + loop.deadband, 0.0])
-    if (delta := loop.delta) is not None:
-        on_input = loop.tuning is None or loop.tuning.side == "sensor"
-        errors[0] += delta.error or 0.0
-        errors[int(on_input)] += delta.threshold or 0.0
+    on_input = loop.tuning is None or loop.tuning.side == "sensor"
+    errors[0] += loop.error or 0.0
+    errors[int(on_input)] += loop.threshold or 0.0
     return errors

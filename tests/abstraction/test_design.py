@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from abstraction.design import design_loop
-from abstraction.model.synthesis.riccati import riccati_solution
+from abstraction.model.synthesis.h_infinity_riccati import riccati_solution
 from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 from abstraction.numerics.balls import floats
 from abstraction.numerics.errors import LoopError

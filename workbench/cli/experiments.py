@@ -114,9 +114,7 @@ def compare(arguments: Namespace) -> Outcome:
 def _responses(comparison: Results, policy: str) -> list[str]:
     """The run of each loop that has a controller or a threshold, in its own names and units."""
     figures = comparison.loops[comparison.loops["policy"] == policy].set_index("loop")
-    loops = [
-        each for each in comparison.scenario.loops if each.control.tuning or each.control.delta
-    ]
+    loops = [each for each in comparison.scenario.loops if each.control.judged_by_output]
     rows = [
         [loop.name, named(held_outputs(loop)), own["transmissions"], *response(loop, own).values()]
         for loop in loops[:_SHOWN_ROWS]

@@ -72,7 +72,7 @@ class Alone:
             lead, gaps = tuple[int, ...](), Lane.through([*own.lane], own.period).gaps
             if proof.holds_period:
                 lead, gaps = gain_claim(own).lead, gain_claim(own).gaps
-            if loop.control.tuning or loop.control.delta:
+            if loop.control.judged_by_output:
                 lead = own.lead
             return made(lead, gaps, True, proof.has_rule and proof.is_silent(own))
         return made((), (max(ticks_down(task.automaton.miet, scenario.slot), 1),), False)

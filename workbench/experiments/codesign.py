@@ -177,7 +177,7 @@ def codesign(
             "vary another trigger, use sweep."
         )
         raise InputError(Mistake(message, file_of(scenario), key="trigger"))
-    delta = any(loop.control.delta for loop in scenario.loops)
+    delta = any(loop.control.threshold or loop.control.error for loop in scenario.loops)
     by_scale = {name: each for name, each in records.items() if delta and each.stays_silent}
     end = 0.8 if by_scale else 1.0
     resources, frames = Resources.open(cache), []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from abstraction.model.loop import ControlLoop
-from abstraction.model.synthesis.riccati import least_gamma
+from abstraction.model.synthesis.h_infinity_riccati import least_gamma
 from workbench.experiments.codesign_trials import Design, Trials
 from workbench.progress import Progress, span, step
 from workbench.scenario import Scenario

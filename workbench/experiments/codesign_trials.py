@@ -56,7 +56,7 @@ class Design(NamedTuple):
                 f"loop.{number}.trigger.{key}": float(f"{scale * own:.12g}")
                 for number, loop in loops
                 for key in ("threshold", "error")
-                if (own := getattr(loop.control.delta, key, None)) is not None
+                if (own := getattr(loop.control, key)) is not None
             }
         if "deviation" in level_keys(scenario.loops) and (level := values.pop("tolerance", None)):
             values |= {f"loop.{n}.requirement": {level_key(loop): level} for n, loop in loops}

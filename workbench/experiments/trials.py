@@ -125,4 +125,4 @@ def _figures(
 
 def _size(loop: Loop) -> float:
     """The size of the disturbance: 1, or the loop's own where a fixed band makes it matter."""
-    return disturbance_size(loop) if loop.control.deadband or loop.control.delta else 1.0
+    return 1.0 if loop.control.scale_free else disturbance_size(loop)

@@ -47,7 +47,7 @@ def trials_by_policy(results: Results) -> dict[str, Trial]:
     # Whoever gives an `error` has said how much worse than the periodic run a linear loop may be.
     loops = results.scenario.loops
     table["allowed"] = (table["plant"] != REAL) & table["loop"].isin(
-        [loop.name for loop in loops if loop.control.delta and loop.control.delta.error]
+        [loop.name for loop in loops if loop.control.error]
     )
     runs = 2 * table["loop"].nunique()
     return {

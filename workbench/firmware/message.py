@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from abstraction.embedded.precision import PRECISIONS, Precision
-from workbench.proofs.payloads import FLOAT_BYTES, bytes_for, may_send_state, slot_bytes
+from workbench.proofs.payloads import FLOAT_BYTES, bytes_for, slot_bytes
 from workbench.scenario import Loop, Scenario
 
 
@@ -31,7 +31,11 @@ def message_of(scenario: Scenario, loop: Loop, precision: Precision) -> Message:
     """The state if one frame holds it, else the shorter vector, rounded only if it must be."""
     n, m, width = loop.control.states, len(loop.control.sampled.message), precision.dtype().itemsize
     inputs, state = Message(True, m, width, False), Message(False, n, width, False)
-    payload, room, free = scenario.payload_of(loop), slot_bytes(scenario), may_send_state(loop)
+    payload, room, free = (
+        scenario.payload_of(loop),
+        slot_bytes(scenario),
+        loop.control.may_send_state,
+    )
     if payload is None or room is None:
         return state if free else inputs
     exact = state if free and (state.size <= payload or n < m) else inputs

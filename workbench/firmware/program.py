@@ -148,7 +148,7 @@ def program_of(
         return _timed(program, setting, record)
     if not record.stays_silent:
         return program
-    if control.delta is not None:
+    if "error_bound" in entry.claims:
         return program.on_delta(error_proof(entry))
     if (claim := gain_claim(entry)).silence:
         rule = silence_tables(control, program.sampling, claim.proof, precision)

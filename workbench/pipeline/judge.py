@@ -42,7 +42,7 @@ def checked_plan(setting: Setting, record: PolicyRecord) -> Schedule:
         (record.name, problem.slot, problem.join_window, traffic_key(scenario)),
         *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops),
         *((loop.period, loop.asks_performance, loop.trigger.kind) for loop in scenario.loops),
-        *(loop.control.delta for loop in scenario.loops),
+        *((loop.control.threshold, loop.control.error) for loop in scenario.loops),
         *((t.name, t.automaton.key, t.initial, t.start, t.first_deadline) for t in problem.tasks),
         *((t.age, t.losses) for t in problem.tasks),
     )

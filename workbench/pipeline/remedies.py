@@ -50,7 +50,7 @@ def is_certified(setting: Setting, values: Values, record: PolicyRecord) -> bool
 def performance_trigger(setting: Setting, record: PolicyRecord) -> str:
     """A clause on how to write the `performance` trigger, or "" if that is not certified."""
     loops = setting.scenario.loops
-    if any(loop.control.tuning or loop.control.delta for loop in loops):
+    if any(loop.control.judged_by_output for loop in loops):
         return ""
     values: dict[str, Any] = {"trigger": "performance"}
     words = 'write trigger = "performance"'

@@ -26,7 +26,7 @@ def suggested_thresholds(verdict: Verdict, setting: Setting) -> Finding:
     loops = setting.scenario.loops
     pairs = zip(loops, entries_of(verdict), strict=False)
     plain = [
-        (loop, entry) for loop, entry in pairs if loop.control.tuning and not loop.control.delta
+        (loop, entry) for loop, entry in pairs if loop.control.tuning and loop.control.scale_free
     ]
     unlike = {loop.control.key: (loop, entry) for loop, entry in reversed(plain)}
     first = sorted(unlike.values(), key=lambda pair: loops.index(pair[0]))[:_MOST_LOOPS]

@@ -260,7 +260,7 @@ def _gains(
     for proof, entry in placed(scenario, BEST_PERIODIC, best):
         if (loop := proof.loop).asks_performance and isinstance(proof, GainProof):
             gaps = entry.gaps if entry else [period_of(scenario, loop, resources).slots]
-            silence = loop.name not in timed and loop.control.delta is None
+            silence = loop.name not in timed and not loop.control.judged_by_output
             if claim := proof.search(setting, Entry.cycle(gaps), silence=silence):
                 gains[loop.name] = proof.sampling, claim
     return gains

@@ -16,7 +16,6 @@ from sims.network.channels import Csma
 from workbench.proofs.payloads import (
     bytes_for,
     least_bytes,
-    may_send_state,
     payload_misfit,
     slot_bytes,
 )
@@ -132,7 +131,7 @@ def common_assumptions(scenario: Scenario, sending: Sending) -> Iterator[str]:
         if by_priority(scenario) or any(loop.payload is not None for loop in scenario.loops):
             place = "its loop's payload"
         content = "the state, or the inputs where the state is too long"
-        if not all(map(may_send_state, scenario.loops)):
+        if not all(loop.control.may_send_state for loop in scenario.loops):
             content = "the outputs, the inputs or the state, whichever its loop sends"
         yield (f"A message fits {place}: it carries {content}, in single precision if need be.")
 

@@ -135,8 +135,8 @@ class DeltaProof(GainProof):
         """With no proof, the threshold is the given one, or that which keeps the error unlost."""
         control, even = self.loop.control, self.even_entry(setting)
         proof = self.error_bound(setting, even)
-        if isinstance(proof, str) and control.delta and control.delta.threshold is not None:
-            proof = {"threshold": control.delta.threshold}
+        if isinstance(proof, str) and control.threshold is not None:
+            proof = {"threshold": control.threshold}
         if isinstance(proof, str):
             lossless = Sampling(self.sampling.slot, self.sampling.delay)
             proof = self.error_bound(setting, even, lossless)

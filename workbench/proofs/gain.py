@@ -85,7 +85,7 @@ class GainProof(Proof):
         covered |= OWN_CLOCKS | {RANGES}
         if by_priority(self.scenario) or error_losses(self.scenario):
             covered |= {ERRORS}
-        if control.tuning or control.delta:  # What is proved is of a run that is linear in noise.
+        if control.judged_by_output:  # What is proved is of a run that is linear in noise.
             covered |= {NOISE}
         # The retries of timed loops would make a shared chain's steps depend on its state.
         tangled = mixed and self.sampling.shared_chain and self.sampling.burst is not None

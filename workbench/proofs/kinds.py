@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from abstraction.timing.automaton import Automaton
-from scheduler.problem import Problem
+from scheduler.checker.entries import Entry
+from scheduler.problem import Problem, Task
 from workbench.progress import Progress, step
 from workbench.proofs.coverage import common_assumptions, conditions_of
 from workbench.proofs.delta import DeltaProof
 from workbench.proofs.gain import GainProof
-from workbench.proofs.own_clock import OwnClockProof, in_slots
 from workbench.proofs.payloads import slot_bytes
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Resources, Setting
@@ -27,6 +28,31 @@ def decides_in_slots(loop: Loop) -> bool:
 
 def timed_loops(scenario: Scenario) -> list[Loop]:
     return [loop for loop in scenario.loops if not decides_in_slots(loop)]
+
+
+def in_slots(scenario: Scenario, loop: Loop, sending: Sending) -> GainProof:
+    """The proof of a loop that holds a period."""
+    by_delta = loop.control.delta is not None and sending.stays_silent
+    return (DeltaProof if by_delta else GainProof)(scenario, loop, sending)
+
+
+class OwnClockProof(TimingProof):
+    """The loop keeps its period on its own clock. No gain is proved then."""
+
+    @property
+    def has_rule(self) -> bool:
+        return self._held.has_rule
+
+    def task(self, resources: Resources, automaton: Automaton | None) -> Task:
+        return self._held.task(resources, automaton)
+
+    def node(self, setting: Setting, entry: Entry | None) -> dict[str, Any]:
+        rule = self._held.rule_at_period(setting) if self.has_rule else None
+        return {"period": setting.tasks[self.loop.name].longest_wait, "rule": rule}
+
+    @property
+    def _held(self) -> GainProof:
+        return in_slots(self.scenario, self.loop, self.sending)
 
 
 def proofs_of(scenario: Scenario, sending: Sending) -> list[Proof]:

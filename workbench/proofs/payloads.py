@@ -2,7 +2,6 @@
 
 import math
 
-from abstraction.model.parts import StateFeedback
 from scheduler.ticks import ticks_down
 from scheduler.wording import counted, listed
 from sims.errors import SetupError
@@ -14,17 +13,10 @@ from workbench.scenario import Loop, Scenario
 FLOAT_BYTES = 4
 
 
-def may_send_state(loop: Loop) -> bool:
-    """Whether the state will do as a message, as the receiver can compute the input from it."""
-    control = loop.control
-    plain = isinstance(control.controller, StateFeedback) and control.controller.K_input is None
-    return plain and control.delta is None
-
-
 def least_bytes(loop: Loop) -> int:
     """The shortest message that a node can send, as floats: y, u, or the state if that will do."""
     count = len(loop.control.sampled.message)
-    return FLOAT_BYTES * (min(count, loop.control.states) if may_send_state(loop) else count)
+    return FLOAT_BYTES * (min(count, loop.control.states) if loop.control.may_send_state else count)
 
 
 def slot_bytes(scenario: Scenario) -> int | None:

@@ -43,9 +43,14 @@ def sampling_of(scenario: Scenario, loop: Loop) -> Sampling:
 def gain_key(loop: Loop) -> Hashable:
     """Equal for loops that have the same periods and the same gains under one `Sampling`."""
     control = loop.control
-    heartbeat = None if control.form else control.heartbeat
     plants = control.sampled.key, loop.uncertain and loop.uncertain.key
-    return plants, control.requirement, control.ideal[1:], control.credit, heartbeat
+    return (
+        plants,
+        control.requirement,
+        control.ideal[1:],
+        control.credit_factors,
+        control.period_cap,
+    )
 
 
 def period_or_error(

@@ -159,8 +159,8 @@ class _Delays:
         found = period_or_error(scenario, loop, resources)
         slots = 1 if isinstance(found, LoopError) else found.slots
         top, step = (slots + 1) * exact(scenario.slot), exact(_own_step(self.proof) or 0)
-        if loop.control.form is None and loop.control.heartbeat < top:
-            top = exact(loop.control.heartbeat)
+        if loop.control.period_cap < top:
+            top = exact(loop.control.period_cap)
         if step:
             unit = step / math.ceil(step / top)
         while unit > top:

@@ -97,11 +97,10 @@ def _check_claims(
         raise Fault(f"The proof must claim the guarantee {claimed_guarantee(sampling)}.")
     if not proof["noise"] >= noise:
         raise Fault("The proof is for less noise than the sensor has.")
-    if (delta := loop.delta) is not None:
-        if delta.threshold not in (None, proof["threshold"]):
-            raise Fault("The proof is for another threshold than the trigger's.")
-        if delta.error is not None and proof["error_bound"] > delta.error:
-            raise Fault("The proof's error bound is above the error that the trigger allows.")
+    if loop.threshold not in (None, proof["threshold"]):
+        raise Fault("The proof is for another threshold than the trigger's.")
+    if loop.error is not None and proof["error_bound"] > loop.error:
+        raise Fault("The proof's error bound is above the error that the trigger allows.")
     each = Fraction(proof["threshold"]) * Fraction(MARGIN) + message_noise(loop, proof["noise"])
     if Fraction(proof["amplification"]) * each > proof["error_bound"]:
         raise Fault("The proof's error bound does not follow from its threshold.")

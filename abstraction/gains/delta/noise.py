@@ -55,7 +55,7 @@ def require_error_above_noise(
     loop: ControlLoop, sampling: Sampling, gaps: Sequence[int], deviation: float
 ) -> None:
     """Refuse a trigger whose `error` is below the spread that Gaussian noise alone gives."""
-    if loop.delta is None or (error := loop.delta.error) is None or not deviation:
+    if (error := loop.error) is None or not deviation:
         return
     if (spread := noise_spread(loop, sampling, gaps, deviation)) > error:
         raise LoopError(

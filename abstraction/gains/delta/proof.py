@@ -13,7 +13,6 @@ from abstraction.gains.checker.timeline import Timeline, timeline
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.transitions import Transitions
 from abstraction.model.loop import ControlLoop
-from abstraction.model.parts import Delta
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.display import at_most
 from abstraction.numerics.errors import LoopError
@@ -78,15 +77,15 @@ def with_threshold(loop: ControlLoop, proof: dict[str, Any], noise: float) -> di
         added = float(message_noise(loop, noise))
     except Fault as fault:
         return str(fault)
-    L, delta = proof["amplification"], loop.delta or Delta()
-    threshold = 1.0 if delta.threshold is None else float(delta.threshold)
-    if delta.threshold is None and delta.error is not None:
-        threshold = (delta.error / L * (1 - 1e-12) - added) / MARGIN
+    L = proof["amplification"]
+    threshold = 1.0 if loop.threshold is None else float(loop.threshold)
+    if loop.threshold is None and loop.error is not None:
+        threshold = (loop.error / L * (1 - 1e-12) - added) / MARGIN
         if added and not threshold > 0:
             raise LoopError(
                 "trigger.error",
                 f"The sensor's noise of {noise:g} alone can move an output by up to "
-                f"{at_most(L * added)}, which leaves nothing of error = {delta.error:g}. "
+                f"{at_most(L * added)}, which leaves nothing of error = {loop.error:g}. "
                 "Allow a greater error, or lower the noise.",
             )
     bound = L * (threshold * MARGIN + added) * (1 + 1e-14)

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
 from abstraction.model.synthesis.closed_loop import held
+from abstraction.model.synthesis.h_infinity_riccati import check_stabilisable
 from abstraction.model.synthesis.modes import pole_text
 from abstraction.model.synthesis.observer import check_one_way, kalman_weights, observer_gain
 from abstraction.model.synthesis.placement import checked_poles, placing_gain
-from abstraction.model.synthesis.riccati import check_stabilisable
 from abstraction.model.synthesis.settings import ObserverDesign
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from abstraction.model.synthesis.care import float_solution, precise_solution
 from abstraction.model.synthesis.closed_loop import UnstableError
 from abstraction.model.synthesis.discrete import suits_discrete_time
+from abstraction.model.synthesis.h_infinity_riccati import check_stabilisable
 from abstraction.model.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.model.synthesis.placement import checked_poles, placing_gain
-from abstraction.model.synthesis.riccati import check_stabilisable
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.balls import DESIGN_BITS, approximate_solution, exact, floats, precision
 from abstraction.numerics.errors import LoopError

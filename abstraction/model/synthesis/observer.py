@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from abstraction.model.parts import Observer
 from abstraction.model.synthesis.gain import optimal_gain
+from abstraction.model.synthesis.h_infinity_riccati import check_stabilisable
 from abstraction.model.synthesis.modes import is_stable, pole_text, slowest_pole
 from abstraction.model.synthesis.placement import checked_poles, placing_gain
-from abstraction.model.synthesis.riccati import check_stabilisable
 from abstraction.model.synthesis.settings import ObserverDesign
 from abstraction.model.synthesis.weights import weight_matrix
 from abstraction.numerics.arrays import Floats, checked_matrix

@@ -28,10 +28,11 @@ def fires_within(loop: ControlLoop, slot: float) -> Witness | None:
 
     None proves nothing. With a deadband the state is large enough to leave it.
     """
-    if loop.form and loop.compensation:  # A prediction may be right, and need not err at its worst.
-        loop = replace(loop, trigger=replace(loop.form, compensation=None))
+    # A prediction may be right, and need not err at its worst.
+    form = replace(loop.require_form("Only a quadratic form has events."), compensation=None)
+    loop = replace(loop, trigger=form)
     end = min(slot, loop.heartbeat) * _BEFORE
-    plain = replace(loop, trigger=replace(loop.form, deadband=0.0)) if loop.form else loop
+    plain = replace(loop, trigger=replace(form, deadband=0.0))
     if rough := _earliest(plain, np.geomspace(end / 10**_DECADES, end, _STEPS)):
         # Equal steps with few binary digits share one exponential in the confirmation.
         step = float(np.float32(rough[0].time / _STEPS))

@@ -11,9 +11,9 @@ from scipy.linalg import expm
 from abstraction.design import design_loop
 from abstraction.model.synthesis.discrete import continuous_model
 from abstraction.model.synthesis.gain import lqr_gain, pole_gain
+from abstraction.model.synthesis.h_infinity_riccati import riccati_solution
 from abstraction.model.synthesis.l2_gain import proved_gain
 from abstraction.model.synthesis.modes import is_stable
-from abstraction.model.synthesis.riccati import riccati_solution
 from abstraction.model.triggers import L2Trigger, QuadraticTrigger, RelativeTrigger
 from abstraction.numerics.balls import exact
 from abstraction.numerics.errors import LoopError
