@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint docs read bench
 
 run: $(VENV)/.product
 	$(BIN)/etc-workbench dashboard three-loops --open $(ARGS)
@@ -15,6 +15,12 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build --strict
+
+read: docs
+	$(BIN)/python -m http.server 8051 --bind 127.0.0.1 --directory build/site
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks $(ARGS)

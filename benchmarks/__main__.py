@@ -1,4 +1,4 @@
-"""`python -m benchmarks [AREA ...]` prints the tables of docs/benchmarks.md."""
+"""`python -m benchmarks [AREA ...]` prints the tables of docs/reference/benchmarks.md."""
 
 import importlib
 import os

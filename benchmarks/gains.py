@@ -90,7 +90,7 @@ def saving_rows(kind: str) -> list[Row]:
 
 
 def plant_line(name: str) -> str:
-    """A plant's row of the table in docs/performance.md."""
+    """A plant's row of the table in docs/theory/performance.md."""
     periods = [longest_period(*published(name, **faults)).slots for _, faults in CHANNELS.values()]
     reached = workbench.verify(scenario_of(name, "bursts"))[name].gain
     assert reached is not None

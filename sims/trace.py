@@ -12,7 +12,7 @@ from sims.parts import Motion
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What happened before the horizon. docs/results.md describes the columns."""
+    """What happened before the horizon. docs/reference/results.md describes the columns."""
 
     transmissions: pd.DataFrame
     misses: pd.DataFrame

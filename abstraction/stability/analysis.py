@@ -28,7 +28,7 @@ def analyse(loop: ControlLoop) -> Stability:
     """Prove that a loop with a quadratic trigger is stable, or find a run that diverges.
 
     A proof covers updates at any time up to the event or the heartbeat, and has passed
-    `check_stability`. docs/stability.md has the method and its limits.
+    `check_stability`. docs/theory/stability.md has the method and its limits.
     """
     # Searches overflow and meet singular matrices by design; what they return is checked.
     with np.errstate(all="ignore"), warnings.catch_warnings():

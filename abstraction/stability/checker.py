@@ -1,7 +1,7 @@
 """Check a certificate of stability from the loop alone, with enclosed rounding.
 
 With e = x − ξ and [ξ; e] = diag(T, T)ζ, a storage is V = ζᵀ(diag(P, 0) + X(τ))ζ, where τ is the
-time since the last sample and X is linear between nodes. docs/stability.md has the proof.
+time since the last sample and X is linear between nodes. docs/theory/stability.md has the proof.
 """
 
 import math

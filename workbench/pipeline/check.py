@@ -122,7 +122,7 @@ def _warn_of_unguarded_silence(proofs: list[Proof], entries: list[Any]) -> None:
         message = (
             f"The rule of silence of {listed(names)} has no guard against errors in the model, so "
             "a plant that differs a little may diverge. Its firmware should be exported again: "
-            "see docs/upgrading.md."
+            "see docs/guides/upgrading.md."
         )
         warnings.warn(message, InputWarning, stacklevel=3)
 

@@ -1,6 +1,6 @@
 """The manual's tables of keys, made from their declarations.
 
-`python -m workbench.scenario.reference docs/scenario.md` brings that page up to date.
+`python -m workbench.scenario.reference docs/reference/scenario.md` brings that page up to date.
 """
 
 import re

@@ -1,6 +1,6 @@
 """The error with which a predicted sample arrives, and where the flow takes it.
 
-docs/delay.md has the proof. Everything here is in the coordinates y = T⁻¹x of `Dynamics`.
+docs/theory/delay.md has the proof. Everything here is in the coordinates y = T⁻¹x of `Dynamics`.
 """
 
 import math

@@ -18,7 +18,7 @@ from workbench.scenario import Loop, load_scenario, parse_scenario
 from workbench.scenario.keys import LOOP_KEYS, all_keys, first_values
 from workbench.scenario.reference import key_table, with_key_tables
 
-MANUAL = Path(__file__).parents[3] / "docs" / "scenario.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "scenario.md"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,42 @@
+site_name: etc-workbench
+site_dir: build/site
+strict: true
+use_directory_urls: false
+hooks: [tools/site_hooks.py]
+extra_css: [style.css]
+
+theme:
+  name: material
+  font: false # Web fonts would come from the network.
+  features: [navigation.tabs, navigation.footer, content.code.copy, search.highlight]
+
+validation:
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      # The anchors that a repository's viewer gives, so that a link works in both.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            show_bases: false
+            show_root_toc_entry: false
+            show_source: false
