@@ -35,8 +35,10 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             filters: ["!^_"]
+            heading_level: 3
             inherited_members: true
             members_order: source
             show_bases: false
-            show_root_toc_entry: false
+            show_root_heading: true
+            separate_signature: true
             show_source: false
