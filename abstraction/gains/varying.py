@@ -8,7 +8,7 @@ no uncertainty, and widens it only as far as it must to improve Λ.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -89,7 +89,8 @@ class VaryingSpans(Spans):
 
         scale, size = layout.scale, plant.system.sampled.size
         super().__init__(plant.system, scale[:size], plant.gain, plant.unit, scaled(layout.outside))
-        self._inside = Spans(layout.system, scale, plant.gain, plant.unit, scaled(layout.inside))
+        inside = layout.system, scale, plant.gain, plant.unit, scaled(layout.inside)
+        self._inside = cache(lambda: Spans(*inside))
         self._driver, self._extra = layout.driver, len(scale) - size
         self.multipliers = multipliers
         self._known: dict[tuple[Phase, bool], list[_Piece]] = {}
@@ -131,7 +132,7 @@ class VaryingSpans(Spans):
         q, e = driver @ (arrived - y[:size]) / 2, np.eye(len(y) + self._extra)
         o = np.zeros((self._extra - len(q), len(y)))
         yield _jump(np.vstack([y[:size] + driver.T @ q, q, o, y[size:]]))
-        yield _beside(self._inside.run([event]), len(e), time)._replace(is_window=True)
+        yield _beside(self._inside().run([event]), len(e), time)._replace(is_window=True)
         yield _jump(np.vstack([e[:size] - driver.T @ e[size:][: len(q)], e[size + self._extra :]]))
 
 
@@ -202,7 +203,7 @@ def _balanced(layout: _Layout, plant: SampledPlant, P: Floats) -> Multipliers:
     window, scale = layout.system.sampled, layout.scale
     weight = window.weight * np.outer(scale, scale) / plant.gain**2
     multipliers = {}
-    for name, channel in layout.inside.items():
+    for name, channel in reversed(layout.inside.items()):
         units = scale[: len(channel.reads)] if name == "drift" else scale[-len(channel.reads) :]
         into, reads, _, feeds = channel.in_units(scale)
         size = plant.system.sampled.size if feeds is None else len(scale)
@@ -223,6 +224,8 @@ def _balanced(layout: _Layout, plant: SampledPlant, P: Floats) -> Multipliers:
                 size_of_q += time * (q @ C @ q.T + on_w @ E.T @ P[:size] @ E @ on_w.T)
         best = _geometric_mean(size_of_q, pull) + feeds.T @ weight @ feeds * (1 + 1e-6)
         multipliers[name] = symmetric(best) / np.outer(units, units)
+        if name == "drift":  # It comes first, as its q sees the p of a window.
+            weight = weight + reads[:, : len(scale)].T @ best @ reads[:, : len(scale)]
     return multipliers
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from abstraction.gains.checker.amplification import amplification
 from abstraction.gains.checker.claims import Fault, read_matrix
 from abstraction.gains.checker.timeline import timeline
+from abstraction.gains.checker.windows import with_windows
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.errors import LoopError
@@ -30,20 +31,25 @@ def check_error_bound(
     """The first fault of `proof`, in a list that is empty if the proof holds.
 
     Then at all times each output is within proof["error_bound"] of the run that always sends and
-    loses the same packets, in the mean if losses are random. Sensor noise of any size may enter
-    both runs alike, and further noise of up to `noise` may enter this run alone.
+    has the same losses and delays, in the mean if losses are random. Sensor noise of any size may
+    enter both runs alike, and further noise of up to `noise` may enter this run alone.
     """
     try:
         _check_claims(loop, sampling, list(gaps), list(lead), proof, noise)
-        line = timeline(loop, sampling, gaps, lead)
+        line = with_windows(loop, sampling, timeline(loop, sampling, gaps, lead, longest=True))
         found = amplification(
             loop, sampling, line, proof["horizon"], proof["knots"], proof["repeats"]
         )
         shape = found.changes.factors.shape[1:]
         read_matrix(proof.get("stale"), shape[0], shape[1], "The bound on stale messages")
         stale = np.array(proof["stale"], dtype=float).reshape(shape)
+        entries = found.jumps.early.shape[1]
+        read_matrix([proof.get("jump", [])], 1, entries, "The bound on what an arrival changes")
+        jump = np.array(proof.get("jump", []), dtype=float)
         with np.errstate(all="ignore"):
-            changes, outputs = found.changes.given(stale), found.outputs.given(stale)
+            outputs, changes, jumps = (bounds.given(stale, jump) for bounds in found[:3])
+        if entries and not ((jump >= 0).all() and (jumps.reshape(-1, entries) <= jump).all()):
+            raise Fault("The bound on what an arrival changes does not cover the varying delay.")
         if stale.size and not (
             (np.diff(stale, axis=0, prepend=0) >= 0).all()
             and (changes.reshape(-1, *shape) <= stale).all()

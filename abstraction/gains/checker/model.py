@@ -41,6 +41,10 @@ class Model:
         else:
             self._under_controller()
         self.size, self.held = self.F.nrows(), self.message.nrows()
+        tuning = loop.tuning
+        stepping = tuning is not None and tuning.side == "actuator" and tuning.digital
+        self.driver = self.input if stepping else parts(self.size - self.held, self.held)[1]
+        """The rows of the entries of s that an arrival changes, and that move the others."""
         R = np.eye(self.input.nrows()) * (loop.tuning is None)
         self.weights = loop.weights or (np.eye(self.output.nrows()), R)
 

@@ -34,6 +34,13 @@ def longest_run(sampling: Sampling) -> int:
     return sampling.max_losses[0]
 
 
+def greatest_chance(sampling: Sampling) -> float:
+    """A bound on the chance that a slot is lost, whatever came before."""
+    if sampling.max_losses is not None:
+        return 1.0
+    return max(float(node.cases[0].get("lost", 0)) for node in histories(sampling, None)) + 2.0**-50
+
+
 def on_output(sampling: Sampling, weights: Floats, rest: Floats) -> Floats:
     """The factors for an output. Age 0 is the latest slot."""
     if sampling.max_losses is not None:

@@ -6,6 +6,7 @@ q is half their difference. A clock that is off by δ·drift, with |δ| ≤ 1, m
 """
 
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,7 @@ class VaryingSpans(Spans):
             raise Fault("The proof has no multipliers for a varying delay or a drifting clock.")
         model, (F, E, weight), observed = self._model, self.system, loop.observer is not None
         self._rest, self._held = parts(F.nrows() - model.held, model.held)
-        stepping = loop.tuning and loop.tuning.side == "actuator" and loop.tuning.digital
-        self._driver = model.input * self._s if stepping else self._held
+        self._driver = model.driver * self._s
         count = self._driver.nrows()
         self._parts = s, q, o = parts(F.nrows(), count, count * observed)
 
@@ -67,14 +67,14 @@ class VaryingSpans(Spans):
         for name, fed in feeds.items():
             multiplier = read_form(multipliers.get(name), count, f"The {name} multiplier")
             channels.append(Channel(F * fed, reads, multiplier, fed))
-        self._inside = Flow(hamiltonian(F, E, weight, gain, channels))
+        self._inside = cache(lambda: Flow(hamiltonian(F, E, weight, gain, channels)))
         self._windows: dict[Fraction, Span] = {}
 
     def _window(self, span: Span, event: Event, message: arb_mat, repeated: bool) -> Span:
         if repeated and not event.step:  # Then q is 0.
             return joined(span, self._run_of([Event("flow", event.time)]))
         if event.time not in self._windows:
-            self._windows[event.time] = self._inside.span(seconds(event.time))
+            self._windows[event.time] = self._inside().span(seconds(event.time))
         (s, q, _), driver = self._parts, self._driver
         new = driver * self._event(Event("step", event.step)).A if event.step else driver
         half = (q.transpose() + s.transpose() * driver.transpose()) / 2

@@ -6,7 +6,7 @@ set-point under which the messages are just those errors, so that the rule stays
 
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, cycle, islice
 from typing import Any
 
@@ -22,6 +22,8 @@ from abstraction.numerics.arrays import Floats
 _NEAR = 0.99
 """The share of the threshold that a message is steered to. It leaves room for single precision."""
 _MOST_SHIFTS = 12
+_EARLY = (1, 2, 5)
+"""Under a varying delay, one in so many packets has the least delay, and the others the longest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Attack:
     held: Floats
     sent: tuple[bool, ...]
     """For each reserved slot, the two arguments of the rule's `sends`, and its answer."""
+    early: tuple[int, ...] = ()
+    """The reserved slots whose packets have the least delay in both runs, and not the longest."""
 
 
 def attack_error_bound(
@@ -70,8 +74,15 @@ def attack_error_bound(
     count, best = min(20 + blind, most_slots), None
     while True:
         waits = list(islice(chain(lead, cycle(gaps)), len(lead) + count))
-        runs = Runs(loop, sampling, waits, len(lead), gaps[-1], min(1 + loop.states, 4))
-        found = _Adversary(loop, runs, rule, proof).attack(sampling.max_losses)
+        attacks = []
+        for early in [
+            (),
+            *(range(0, len(waits), k) for k in _EARLY if sampling.least_delay is not None),
+        ]:
+            runs = Runs(loop, sampling, waits, len(lead), gaps[-1], min(1 + loop.states, 4), early)
+            found = _Adversary(loop, runs, rule, proof).attack(sampling.max_losses)
+            attacks.append(replace(found, early=tuple(early)))
+        found = max(attacks, key=lambda each: each.error)
         enough = best is not None and best.error * 1.01 > found.error > 0
         best = found if best is None or found.error > best.error else best
         if enough or count == most_slots:

@@ -10,6 +10,7 @@ from abstraction.gains.checker.amplification import Amplification, Bounds, ampli
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.error_bound import MARGIN, claimed_guarantee, message_noise
 from abstraction.gains.checker.timeline import Timeline, timeline
+from abstraction.gains.checker.windows import with_windows
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.transitions import Transitions
 from abstraction.model.loop import ControlLoop
@@ -56,19 +57,19 @@ def amplified(
     """The keys of a proof that no threshold changes. Raises `Fault` or `LoopError`."""
     gaps, lead = [int(gap) for gap in gaps], [int(gap) for gap in lead]
     repeats = sampling.guarantee != "worst-case" and 1 - 1 / (sampling.burst or 1) > sampling.loss
-    line = timeline(loop, sampling, gaps, lead)
+    line = with_windows(loop, sampling, timeline(loop, sampling, gaps, lead, longest=True))
     found, horizon, knots = _enclosed(loop, sampling, line, repeats, attempts)
-    stale = _stale(found.changes)
+    stale, jump = _reproduced(found)
     return {
         "guarantee": claimed_guarantee(sampling),
-        "amplification": float(found.outputs.given(stale).max()) * _ROOM,
+        "amplification": float(found.outputs.given(stale, jump).max()) * _ROOM,
         "repeats": bool(repeats),
         "gaps": gaps,
         "lead": lead,
         "horizon": horizon,
         "knots": knots,
         "stale": stale.tolist(),
-    }
+    } | ({"jump": jump.tolist()} if jump.size else {})
 
 
 def with_threshold(loop: ControlLoop, proof: dict[str, Any], noise: float) -> dict[str, Any] | str:
@@ -117,24 +118,34 @@ def _enclosed(
         if min(horizon, 4 * knots) * len(M) ** 3 > _MOST_WORK:
             break
     if best is None or not np.isfinite(best[0].outputs.direct).all():
-        raise Fault(reason or "The response to an error is too large to be enclosed.")
+        reason = reason or "The response to an error is too large to be enclosed."
+        raise Fault(reason + " A smaller drift may help." * bool(sampling.drift))
     return best
 
 
-def _stale(changes: Bounds) -> Floats:
-    """About the least bounds on stale messages that reproduce themselves."""
-    stale = np.zeros(changes.factors.shape[1:])
-    if not stale.size:
-        return stale
+def _reproduced(found: Amplification) -> tuple[Floats, Floats]:
+    """About the least bounds on stale messages and on an arrival's change that hold up."""
+    stale, jump = np.zeros(found.changes.factors.shape[1:]), np.zeros(found.jumps.early.shape[1])
+
+    def needed(bounds: Bounds, now: Floats) -> Floats:
+        each = bounds.given(stale, jump)
+        return np.asarray(each.reshape(-1, *now.shape).max(axis=0) * _ROOM) if now.size else now
+
     with np.errstate(all="ignore"):
         for _ in range(5000):
-            needed = changes.given(stale).reshape(-1, *stale.shape).max(axis=0)
-            if not np.isfinite(needed).all():
+            older, wider = needed(found.changes, stale), needed(found.jumps, jump)
+            if not (np.isfinite(older).all() and np.isfinite(wider).all()):
                 break
-            if (needed * _ROOM <= stale).all() and np.isfinite(stale).all():
-                return stale
-            stale = np.maximum.accumulate(needed * _ROOM**2, axis=0)
+            if (older <= stale).all() and (wider <= jump).all():
+                return stale, jump
+            stale, jump = np.maximum.accumulate(older * _ROOM, axis=0), wider * _ROOM
+    if not jump.size:
+        raise Fault(
+            "The message moves too far during the losses that the channel allows. "
+            "Shorten the period, or allow fewer losses in a row."
+        )
+    lost = " and packets are lost" * bool(stale.size)
     raise Fault(
-        "The message moves too far during the losses that the channel allows. "
-        "Shorten the period, or allow fewer losses in a row."
+        f"The message moves too far while the delay varies{lost}. "
+        "Shorten the period, or narrow the range of the delay."
     )

@@ -1,7 +1,7 @@
 """Runs of a loop from rest, for the adversary. They share no code with the proof."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import accumulate
@@ -26,7 +26,8 @@ class Runs:
     """The events of a loop whose samples are `waits` slots apart, in the order of their times.
 
     The inputs, w and then r, are constant from each of `changes` to the next. Times are those of
-    the plant, which a sample reads as it was a dead time before its slot.
+    the plant, which a sample reads as it was a dead time before its slot. The samples whose
+    numbers are in `early` have the least delay, and the others the longest.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Runs:
         cycle_start: int,
         first_step: int,
         pieces: int,
+        early: Collection[int] = (),
     ) -> None:
         self.sampled = sampled = sampled_loop(loop.plant, loop.controller, loop.weights, True)
         slot, delay, dead = (
@@ -58,8 +60,10 @@ class Runs:
         events = [(time, 0, "change", i) for i, time in enumerate(changes)]
         events += [(time, 0, "look", i) for i, time in enumerate(looks)]
         events += [(time - dead, 2, "sample", k) for k, time in enumerate(slots[:-1])]
-        rank = 0 if delay + dead else 3
-        events += [(time + delay, rank, "arrival", k) for k, time in enumerate(slots[:-1])]
+        least = delay if sampling.least_delay is None else Fraction(str(sampling.least_delay))
+        delays = [min(least, delay) if k in early else delay for k in range(len(slots))]
+        ranks = [0 if each + dead else 3 for each in delays]
+        events += [(time + delays[k], ranks[k], "arrival", k) for k, time in enumerate(slots[:-1])]
         self._elapsed: list[float] = []
         if (tuning := loop.tuning) is not None and tuning.digital:
             steps = [
@@ -69,8 +73,10 @@ class Runs:
                 dt = Fraction(str(tuning.dt))
                 first = slots[cycle_start] % dt
                 steps = [(first + i * dt, dt) for i in range(int(slots[-1] / dt))]
-            shift, rank = (-dead, 1) if tuning.side == "sensor" else (delay, rank + 1)
-            events += [(time + shift, rank, "step", i) for i, (time, _) in enumerate(steps)]
+            for i, (time, _) in enumerate(steps):
+                k = i if tuning.method else -1
+                shift, rank = (-dead, 1) if tuning.side == "sensor" else (delays[k], ranks[k] + 1)
+                events.append((time + shift, rank, "step", i))
             self._elapsed = [float(elapsed) for _, elapsed in steps]
         events.sort()
         ends = [events[0][0], *(event[0] for event in events)]

@@ -10,8 +10,8 @@ from flint import arb, arb_mat
 from scipy.linalg import block_diag, expm
 
 from abstraction.gains.checker import amplification as summing
+from abstraction.gains.checker import grids, staleness
 from abstraction.gains.checker import impulses as enclosing
-from abstraction.gains.checker import passage, staleness
 from abstraction.gains.checker.impulses import Enclosure, Impulses
 from abstraction.gains.checker.timeline import timeline
 from abstraction.gains.sampling import Sampling
@@ -35,7 +35,9 @@ def test_an_enclosure_holds_its_ball_and_its_products():
     assert min(wide.radius.item() + 2, wide.size.item(), wide.times(wide).radius.item() - 2) >= 3
     terms = Enclosure(np.array([[1, 2.0**-60]]), np.zeros((1, 2)))
     assert terms.times(Enclosure(np.ones((2, 1)), np.zeros((2, 1)))).radius.item() >= 2.0**-60
-    assert summing.Bounds(np.ones(1), np.ones((1, 1, 1))).given(np.array([[2.0**-60]])) > 1
+    assert (
+        summing.Bounds(*map(np.ones, (1, (1, 1, 1), (1, 0)))).given(np.array([[2.0**-60]]), []) > 1
+    )
 
 
 def euler(E, horizon, knots, most):
@@ -87,10 +89,10 @@ def test_a_flow_is_bounded_at_all_times_between_its_points(F, time):
     times = np.linspace(0, float(time), 257)
     flows = expm(F * times[:, None, None])
     with precision(128):
-        for level, bound in enumerate(passage._halved(model, time)[1]):
+        for level, bound in enumerate(grids.halved(model.F, time)[1]):
             assert (np.abs(flows[: 256 // 2**level + 1]) <= bound + 1e-12).all()
         for tolerance in (np.inf, 0.03 * np.abs(flows[:, :2]).max()):
-            points, bends = passage.outputs_during(model, time, np.ones(4), tolerance)
+            points, bends = grids.outputs_during(model, time, np.ones(4), tolerance)
             rows, bends = points.middle.reshape(-1, 3, 4), bends.reshape(-1, 3, 4)
             grid = rows[:, 2, 3]
             span = np.clip(np.searchsorted(grid, times) - 1, 0, len(grid) - 2)

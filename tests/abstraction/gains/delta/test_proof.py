@@ -222,7 +222,7 @@ def test_the_checker_holds_a_proof_to_its_lead_its_rule_and_the_allowed_error():
 def test_a_bound_that_is_not_a_number_confirms_nothing(monkeypatch):
     loop, sampling = feedback(0, 1, 1), Sampling(0.1)
     proof = proved(loop, sampling, [1])
-    monkeypatch.setattr(Bounds, "given", lambda self, stale: self.direct * np.nan)
+    monkeypatch.setattr(Bounds, "given", lambda self, stale, jump: self.direct * np.nan)
     assert "not confirmed" in check_error_bound(loop, sampling, [1], [], proof)[0]
 
 
