@@ -5,9 +5,9 @@ from scipy.linalg import expm
 
 
 class Ticked:
-    """Times are in ticks of the loop's own clock, which last `pace` times as long as it believes."""
+    """Times are in ticks."""
 
-    def __init__(self, loop, tick, waits, pace=1.0):
+    def __init__(self, loop, tick, waits):
         self.loop, self.plant, self.tick, self.waits = loop, loop.sampled, tick, waits
         self.samples = np.cumsum([0, *waits]).tolist()
         size, q = self.plant.E.shape
@@ -15,8 +15,7 @@ class Ticked:
         if loop.observer:  # It gets its own copy of the input.
             rows, held = slice(loop.states, 2 * loop.states), self.plant.held
             F[rows, size:-q], F[rows, held] = F[rows, held], 0
-        self.half = expm(np.pad(F, ((0, F.shape[1] - size), (0, 0))) * tick * pace / 2)[:size]
-        self.pace = pace
+        self.half = expm(np.pad(F, ((0, F.shape[1] - size), (0, 0))) * tick / 2)[:size]
 
     def states(self, lags, believed=None, errors=False, lost=()):
         """s in the middle of each tick, from w or from an error in each message."""
@@ -43,7 +42,7 @@ class Ticked:
                     s = plant.steps.jump(ended[k] * self.tick) @ s
                 if k not in lost:
                     messages[k] = plant.message @ s + errors * np.eye(m, width, k * m)
-            w = np.eye(q, width, now * q) / np.sqrt(self.tick * self.pace) * (not errors)
+            w = np.eye(q, width, now * q) / np.sqrt(self.tick) * (not errors)
             rows.append(self.half @ np.vstack([s, copy, w]))
             s = self.half @ np.vstack([rows[-1], copy, w])
         return np.array(rows)
@@ -51,7 +50,7 @@ class Ticked:
     def gain(self, *arguments, **keys):
         values, axes = np.linalg.eigh(self.plant.weight)
         root = (axes * np.sqrt(values.clip(0))).T[values > 1e-12]
-        Z = np.vstack(root @ self.states(*arguments, **keys)) * np.sqrt(self.tick * self.pace)
+        Z = np.vstack(root @ self.states(*arguments, **keys)) * np.sqrt(self.tick)
         return float(np.sqrt(np.linalg.eigvalsh(Z.T @ Z)[-1]))
 
     def amplification(self, lags):
