@@ -90,6 +90,8 @@ def compare(arguments: Namespace) -> Outcome:
     verdicts = comparison.verdicts
     for row in summary.itertuples():
         said = {"threshold"}
+        if any(f.topic == "traffic" and f.text in rest for f in verdicts[row.policy].findings):
+            said.add("traffic")
         if (advice := verdicts[row.policy].advice) and any(advice in line for line in lines):
             said.add("advice")
         parts = [each for each in verdicts[row.policy].findings if each.topic not in said]

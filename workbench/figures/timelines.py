@@ -16,6 +16,7 @@ from workbench.figures.style import INK, MISS, Spec, label, loop_colour
 from workbench.figures.thinning import Window, blocks, one_per_cell, strokes
 from workbench.findings.words import policy_colour, policy_label
 from workbench.pipeline.results import Results
+from workbench.proofs.timers import has_timers
 
 MOST_SIGNAL_PANELS = 6
 _MOST_BLOCKS = 10_000
@@ -97,7 +98,7 @@ def _channel_strip(
     )
     sent = sent[(sent["end"] >= window[0]) & (sent["start"] <= window[1])]
     missed = missed[missed["time"].between(*window)]
-    clashed = sent[sent["conflict"].astype(bool)]
+    clashed = sent[sent["conflict"].astype(bool) & (not has_timers(comparison.verdicts[policy]))]
     lost = sent[~sent["delivered"].astype(bool)]
     held = reserved_slots(comparison, policy, window) if reserved else {}
     traces = [

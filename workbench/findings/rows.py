@@ -66,6 +66,7 @@ def verdict_row(policy: str, verdict: Verdict) -> Row:
         "scope": verdict.scope,
         "guarantee": verdict.guarantee,
         "reserved": verdict.reserved,
+        "on_timers": has_timers(verdict),
         "holding": "plans for {} of the bus" if has_timers(verdict) else "reserves {} of the slots",
         "gain_bound": float(np.max(gains)) if gains else math.nan,
         "deviation": max(deviations, default=math.nan),

@@ -23,10 +23,12 @@ class Table(NamedTuple):
 
 
 def traffic_findings(results: Results, best: str | None) -> list[Finding]:
-    """The messages that were late, and what the best policy's silence gives the others."""
+    """What binds under the best policy, what its silence gives the others, and who was late."""
+    said = results.verdicts[best].findings if best else ()
+    found = [Finding("traffic", "note", each.text) for each in said if each.topic == "traffic"]
     if results.messages is None or not results.scenario.messages:
-        return []
-    found, figures = [], _by_policy(results)
+        return found
+    figures = _by_policy(results)
     for policy, own in figures.items():
         if own["late"]:
             text = (

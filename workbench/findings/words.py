@@ -25,9 +25,13 @@ def policy_colour(policy: str) -> str:
     return record.colour if record else _GREY
 
 
-def policy_rule(policy: str) -> str:
+def policy_rule(policy: str, *, on_timers: bool = False) -> str:
     """What a policy does, in a sentence."""
     record = record_of(policy)
+    if record and on_timers:
+        use = "stays silent where its guarantee allows" if record.stays_silent else "always sends"
+        whose = "the period that it runs today" if record.own_periods else "its longest period"
+        return f"Each loop samples on its own timer at {whose}, and {use}."
     return (record and record.rule) or "A policy of your own."
 
 

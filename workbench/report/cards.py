@@ -14,7 +14,7 @@ from workbench.findings.words import (
     policy_rule,
 )
 from workbench.report.markup import Markup, el
-from workbench.report.measures import MEASURES
+from workbench.report.measures import MEASURES, ON_TIMERS
 
 _HEADLINES = ("transmissions", "reserved", "cost")
 
@@ -59,8 +59,13 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
     """One policy's verdict and guarantee, before or without a run."""
     row = verdict_row(policy, verdict)
     proved = [
-        el("div", "", el("dt", "", name), el("dd", column, el("span", "", written(row[column]))))
-        for column, (name, written) in MEASURES.items()
+        el(
+            "div",
+            "",
+            el("dt", "", _title(column, [row])),
+            el("dd", column, el("span", "", written(row[column]))),
+        )
+        for column, (_, written) in MEASURES.items()
         if column in row and _telling([row]).get(column, True)
         if column != "gain_bound" or math.isfinite(row[column])  # A run's card adds γ/β.
     ]
@@ -82,6 +87,11 @@ def bar(share: float) -> Markup:
     return el("dd", "bar", el("i", "", style={"width": f"{width:.1f}%"}))
 
 
+def _title(column: str, rows: Sequence[Row]) -> str:
+    on_timers = column in ON_TIMERS and any(row["on_timers"] for row in rows)
+    return ON_TIMERS[column] if on_timers else MEASURES[column][0]
+
+
 def _telling(rows: Sequence[Row]) -> dict[str, bool]:
     """Which of the proved figures are worth a line. A deviation takes the place of a gain."""
     names = ("gain_bound", "deviation", *MARGINS)
@@ -100,9 +110,8 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         bad = (
             row["diverged"]
             if column == "cost"
-            else column in ("misses", "conflicts")
-            and row[column]
-            and (column == "misses" or row["verdict"] != "certified")
+            else row[column]
+            and column in (("misses",) if row["on_timers"] else ("misses", "conflicts"))
         )
         return el(
             "dd", column + " alarm" * bool(bad), el("span", "", now[column]), *earlier(column)
@@ -112,7 +121,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         steady = [each[column] for each in rows if column != "cost" or not each["diverged"]]
         full = 1 if column == "reserved" else max(steady, default=0)
         share = 1 if column == "cost" and row["diverged"] else row[column] / (full or 1)
-        return el("div", "", el("dt", "", MEASURES[column][0]), bar(share), value(column))
+        return el("div", "", el("dt", "", _title(column, rows)), bar(share), value(column))
 
     telling = {
         "losses": any(each["losses"] for each in rows),
@@ -120,8 +129,8 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         **_telling(rows),
     }
     details = [
-        el("div", "", el("dt", "", name), value(column))
-        for column, (name, _) in MEASURES.items()
+        el("div", "", el("dt", "", _title(column, rows)), value(column))
+        for column in MEASURES
         if column not in _HEADLINES and telling.get(column, True)
     ]
     marks = earlier("verdict") or earlier("guarantee")
@@ -151,7 +160,7 @@ def _framed(row: Row, marks: Sequence[Markup], headlines: Markup, details: Marku
         "article",
         "card",
         el("header", "", el("h2", "", row["label"]), *marks, badge),
-        el("p", "rule", policy_rule(policy)),
+        el("p", "rule", policy_rule(policy, on_timers=row["on_timers"])),
         headlines,
         details,
         el("div", "promise", *promise, el("details", "why", el("summary", "", summary), *why)),

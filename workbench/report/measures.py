@@ -13,6 +13,13 @@ def _span(seconds: list[float]) -> str:
     return " to ".join(dict.fromkeys(map(brief_time, ends))) or "none"
 
 
+ON_TIMERS = {
+    "reserved": "Planned load",
+    "periods": "Period",
+    "conflicts": "Frames that waited",
+    "losses": "Lost or ruined frames",
+}
+"""The names of figures on a priority bus, where no slot is reserved."""
 MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
     "transmissions": ("Messages", "{:,}".format),
     "reserved": ("Reserved slots", lambda share: "none" if math.isnan(share) else percent(share)),

@@ -10,14 +10,13 @@ from workbench.errors import InputError
 from workbench.figures.selection import by_urgency
 from workbench.figures.style import CONFIG, loop_colour
 from workbench.figures.timelines import timeline
-from workbench.findings import best_choice, findings, first_ranked, summary_rows, words
-from workbench.findings.traffic import traffic_tables
+from workbench.findings import best_choice, findings, summary_rows, words
 from workbench.pipeline.policies import REGIONAL
 from workbench.pipeline.results import Results
 from workbench.report import basis, cards, panels
 from workbench.report.loop_table import loop_table
 from workbench.report.markup import Markup, el
-from workbench.report.traffic import MOST_ROWS, text_table
+from workbench.report.traffic import traffic_panels
 from workbench.scenario import Loop
 from workbench.text import grouped
 
@@ -54,12 +53,7 @@ def render_report(comparison: Results) -> str:
             chart(timeline(comparison, signal="size"), "timeline"),
         ),
         titled("Loop by loop", panels.LOOPS, loop_table(comparison, list(comparison.verdicts))),
-        *(
-            titled(each.title, each.caption, text_table(each))
-            for each in traffic_tables(
-                comparison, (first_ranked(comparison) or rows[0])["policy"], MOST_ROWS
-            )
-        ),
+        *traffic_panels(comparison),
         *_loops(comparison),
         titled(
             "Inputs",

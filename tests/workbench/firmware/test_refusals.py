@@ -70,7 +70,7 @@ def test_numbers_beyond_single_precision_are_refused():
 def test_options_are_checked(tmp_path, capsys):
     with pytest.raises(workbench.InputError, match="double, single"):
         workbench.export("report", "c", precision="half")
-    with pytest.raises(workbench.InputError, match="for the format c"):
+    with pytest.raises(workbench.InputError, match="for the formats c and dbc"):
         workbench.export("report", "dot", policy="periodic")
     out = tmp_path / "out"
     assert main(["export", "report", "--format", "c", "--policy", "game", "--out", str(out)]) != 0
