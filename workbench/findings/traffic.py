@@ -144,7 +144,7 @@ def _batteries(results: Results, most: int) -> Table:
 
 
 def _at_most(time: float) -> str:
-    return time_bound(time, up=True) if math.isfinite(time) else "n/a"
+    return time_bound(time, up=True) if math.isfinite(time) else number(time)
 
 
 def _life(seconds: float) -> str:

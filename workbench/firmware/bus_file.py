@@ -1,7 +1,8 @@
 """A DBC file of the whole bus: the other messages, and the loops' with their signals."""
 
 from abstraction.embedded.precision import PRECISIONS
-from scheduler.wording import listed
+from scheduler.priority.model import exact
+from scheduler.wording import duration, listed
 from sims.network.channels import Can
 from workbench.errors import InputError, Mistake
 from workbench.firmware.eligibility import default_record, uncertified
@@ -58,6 +59,12 @@ def dbc_file(
         named = message_entries(loop) if content.has_inputs else loop.states_named
         signals[loop.name] = [(name, content.width) for name, _ in named]
         period = proved.period
+        if not by_priority(scenario) and (1000 * exact(period)).denominator > 1:
+            advice = (
+                f"Its slots are up to {duration(period)} apart, but a DBC file holds only whole "
+                'milliseconds. Give a slot of whole milliseconds, or set access = "priority".'
+            )
+            raise InputError(Mistake(advice, file_of(scenario), loop.name))
         own = (period, 0.0, period, frame.extended, frame.fd)
         messages.append(Message(loop.name, number, frame.payload, *own))
     return {FILE: write_dbc(messages, signals)}

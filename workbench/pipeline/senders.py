@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from scheduler.certificate import entries_of
 from scheduler.priority.model import Stream
+from scheduler.priority.response import response_times
 from scheduler.problem import Verdict
 from scheduler.protocol import Policy
 from sims.network.messages import Message, Timer
@@ -15,7 +17,6 @@ from sims.node import Node
 from workbench.proofs.message_slots import message_bounds
 from workbench.proofs.protocol import Sending
 from workbench.proofs.timer_search import Arbitrated
-from workbench.proofs.timers import response_bounds
 from workbench.proofs.traffic import bus_of, by_priority, message_streams
 from workbench.scenario import Scenario
 
@@ -48,12 +49,13 @@ def message_table(
     scenario: Scenario, policy: Policy, verdict: Verdict, seen: pd.DataFrame
 ) -> pd.DataFrame:
     """A row for each loop and each other message, with what is proved and what the run saw."""
-    timers, bounds = {each.name: each for each in _streams(policy)}, _bounds(scenario, verdict)
+    timers = {each.name: each for each in _streams(policy)}
+    bounds = _bounds(scenario, _streams(policy), verdict)
     rows: list[dict[str, Any]] = []
     for loop, proved in zip(scenario.loops, verdict.loops, strict=True):
         row: dict[str, Any] = {"name": loop.name, "id": loop.priority, "period": proved.period}
         if own := timers.get(loop.name):
-            deadline = own.deadline if loop.name in bounds else math.nan
+            deadline = own.deadline if verdict.certificate else math.nan
             row |= {"id": own.identifier, "period": own.period, "deadline": deadline}
         rows.append(row | {"kind": "loop"})
     rows += [
@@ -83,16 +85,15 @@ def battery_lives(scenario: Scenario, seen: pd.DataFrame) -> list[float]:
     ]
 
 
-def _bounds(scenario: Scenario, verdict: Verdict) -> Mapping[str, Fraction | float]:
-    """In a table a loop samples as its slot begins, so its frame ends within that slot."""
-    if (
-        verdict.status != "certified"
-        or verdict.certificate is None
-        or verdict.certificate["kind"] == "game"
-    ):
+def _bounds(
+    scenario: Scenario, timers: Sequence[Stream], verdict: Verdict
+) -> Mapping[str, Fraction | float]:
+    """By priority they hold whenever all loops have timers, and so also show a missed deadline."""
+    if len(timers) == len(scenario.loops):
+        found = response_times(bus_of(scenario), [*timers, *message_streams(scenario)])
+        return {name: each.time if each else math.inf for name, each in found.items()}
+    if verdict.status != "certified" or not (verdict.certificate and entries_of(verdict)):
         return {}
-    if by_priority(scenario):
-        return response_bounds(verdict.certificate)
     loops = {loop.name: scenario.slot for loop in scenario.loops}
     return {**loops, **message_bounds(scenario, verdict.certificate)}
 

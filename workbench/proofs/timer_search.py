@@ -163,8 +163,8 @@ class _Delays:
             top = exact(loop.control.period_cap)
         if step:
             unit = step / math.ceil(step / top)
-        while unit > top:
-            unit /= 10
+        if unit > top:  # Less than one unit: the steps are then as fine as those of a long period.
+            unit /= 10 ** math.ceil(math.log10(unit / top / (1 - _RATIO)))
         units = math.floor(top / unit)
         for _ in range(_PERIODS):
             yield exact(float(units * unit))

@@ -117,12 +117,6 @@ def check_timers(
     ]
 
 
-def response_bounds(certificate: Mapping[str, Any]) -> dict[str, Fraction]:
-    """The response time of each loop and message in a checked certificate."""
-    entries = certificate["responses"]["streams"]
-    return {each["stream"]["name"]: Fraction(each["response_time"]) for each in entries}
-
-
 def _needs_clock(proof: Proof) -> bool:
     if (tuning := proof.loop.control.tuning) is None or tuning.side != "actuator":
         return False

@@ -31,20 +31,16 @@ def test_no_frame_of_a_run_passes_its_bound():
     assert "binds" in result.verdicts["regional"].reason
 
 
-def test_the_three_frames_of_the_paper():
-    three = [
-        {"name": name, "id": number, "payload": 7, "period": period}
-        for number, (name, period) in enumerate([("a", 0.0025), ("b", 0.0035), ("c", 0.0035)])
+def test_three_frames_of_a_millisecond_take_two_three_and_three_and_a_half():
+    messages = [
+        {"name": "a", "id": 1, "payload": 7, "period": "2.5 ms"},
+        {"name": "b", "id": 2, "payload": 7, "period": "3.5 ms"},
     ]
-    slow = {"A": [[-0.001]], "B": [0.001], "K": [[1]], "x0": [1], "payload": 4, "priority": 9}
-    scenario = on_bus("priority", [slow], three, {"bit_rate": 125e3})
-    certificate = workbench.schedule(scenario, "best-periodic").certificate
-    # The loop's own frame blocks c, which then misses its deadline.
-    assert certificate is None
-    patient = [*three[:2], three[2] | {"deadline": 0.01}]
-    scenario = on_bus("priority", [slow], patient, {"bit_rate": 125e3})
-    rows = workbench.compare(scenario, policies="best-periodic", samples=0).messages
-    assert rows["response_time"].tolist()[1:3] == [0.002, 0.003]
+    third = {"K": [[9, 5]], "payload": 7, "priority": 3, "period": "3.5 ms"}
+    scenario = on_bus("priority", [third], messages, {"bit_rate": 125e3})
+    result = workbench.compare(scenario, policies="periodic", samples=0)
+    assert result.verdicts["periodic"].status == "certified"
+    assert result.messages["response_time"].tolist() == [0.0035, 0.002, 0.003]
 
 
 @pytest.mark.parametrize(
