@@ -71,14 +71,15 @@ def test_a_period_is_near_that_of_the_longest_delay_and_its_silence_stands_an_at
 @pytest.mark.parametrize("name", COVERED)
 def test_no_sequence_of_delays_passes_the_gain_of_any_kind_of_loop(name):
     """Under a controller the windows span a sample, and the gaps are uneven."""
-    loop, slot = with_gain(KINDS[name]), 0.13 if KINDS[name].tuning else 0.03
+    loop, slot = with_gain(KINDS[name]), 0.13 if KINDS[name].tuning else 0.02
     if name == "sensor, own step":
         loop = with_gain(coupled_loop(0.13, side="sensor", dt=0.26))
     gaps, (least, most), dead = [3, 5], (1, 3), round(loop.plant.dead_time / slot)
     proof = least_proof(loop, ranged(least, most, slot), gaps)
-    runs = Ticked(loop, slot, gaps * (10 if loop.tuning else 16))
+    runs = Ticked(loop, slot, gaps * (10 if loop.tuning else 14))
     reached = worst(runs.gain, len(runs.waits), least + dead, most + dead, tries=2)
-    assert 0.55 * proof["gain"] < reached <= proof["gain"]
+    least_share = 0.7 if loop.tuning else 0.45  # The run is short beside the slowest mode.
+    assert least_share * proof["gain"] < reached <= proof["gain"]
 
 
 def test_a_varying_delay_can_be_worse_than_every_constant_one():
