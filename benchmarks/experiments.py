@@ -8,6 +8,8 @@ import numpy as np
 
 import workbench
 from benchmarks.harness import Row, isolated, timed
+from tests.published import CASES
+from tests.workbench.proofs.ranged import PENDULUM
 
 
 def hundred_points(workers: int) -> float:
@@ -28,6 +30,8 @@ def command(*arguments: str) -> float:
 
 def run(startup: float) -> list[Row]:
     one, two = (isolated(hundred_points, workers)[0] for workers in (1, 2))
+    rig = str(CASES / "silence" / "rig.toml")
+    ranges = [f"--set=parameters.{name}={text}" for name, text in PENDULUM.items()]
     times = {
         "`compare --no-cache`, with `report.html`": command("compare", "--no-cache"),
         "`compare`, from the cache": command("compare"),
@@ -39,4 +43,11 @@ def run(startup: float) -> list[Row]:
     return [
         *(Row(what, seconds / startup, "start-ups") for what, seconds in times.items()),
         Row("The same on two cores is faster by", one / two, "times", at_least=1.6),
+        *(
+            Row(what, command("review", rig, *words) / startup, "start-ups", at_most=most)
+            for what, words, most in (
+                ("`review` of the tutorial, with `review.html`", (), 20),
+                ("The same with ranges on M, m and l", ranges, None),
+            )
+        ),
     ]

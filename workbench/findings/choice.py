@@ -265,7 +265,7 @@ def _no_choice(rows: Sequence[Row]) -> list[Finding]:
             left = listed(certified[0]["left_assumptions"].split("; "), 9)
             text = (
                 f"No policy can be recommended: the proofs are for the linear model, and the runs "
-                f"left them, with {left}. Look at the real plant's steps with review"
+                f"left them, with {left}. The command review shows each loop on its real plant"
             )
             return [Finding("choice", "answer", sentence(text))]
         if not all(row["diverged"] for row in certified):

@@ -1,6 +1,7 @@
 """What a review shows, in plain words and in order of importance."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ from scheduler.wording import counted, listed
 from workbench.findings.finding import Finding
 from workbench.findings.review_tables import reviewed_loops, rows_of
 from workbench.findings.trials import MOST_COST, MOST_OVERSHOOT
-from workbench.findings.words import number, percent
+from workbench.findings.words import about, number, percent
 from workbench.pipeline.results import (
     BEST,
     IDEAL,
@@ -20,6 +21,7 @@ from workbench.pipeline.results import (
     ReviewResults,
 )
 from workbench.scenario import Loop
+from workbench.text import grouped
 
 _THIN_PHASE, _THIN_GAIN = 30.0, 1.5
 
@@ -27,7 +29,8 @@ _THIN_PHASE, _THIN_GAIN = 30.0, 1.5
 def review_findings(review: ReviewResults) -> list[Finding]:
     """What calls for action first, and then what a reader should know of the tests."""
     loops = reviewed_loops(review)
-    found = [each for loop in loops for each in _findings(review, loop)]
+    alike = grouped((each, loop.name) for loop in loops for each in _findings(review, loop))
+    found = [replace(each, text=about(names, each.text)) for each, names in alike.items()]
     counts = [sum(each.level == level for each in found) for level in ("alarm", "warning")]
     text = "Every design has its proof, and none failed a test."
     if counts[0]:
@@ -47,20 +50,18 @@ def review_findings(review: ReviewResults) -> list[Finding]:
 
 
 def _findings(review: ReviewResults, loop: Loop) -> Iterator[Finding]:
-    steps, name = rows_of(review.steps, loop), loop.name
+    steps = rows_of(review.steps, loop)
     for design, own in steps[steps["diverged"]].groupby("design", sort=False):
         plants = own.drop_duplicates("plant")
         places = [f"the {kind} plant" for kind in (NOMINAL, REAL) if kind in set(own["kind"])]
         if len(boxed := plants[~plants["kind"].isin([NOMINAL, REAL])]):
             worst = boxed.loc[boxed["worst"].idxmax(), "plant"]
             places.append(f"{counted(len(boxed), 'plant')} of its box, such as {worst}")
-        yield Finding(
-            "divergence", "alarm", f"{_with(design)} {name} diverges on {listed(places)}."
-        )
-    yield from _trigger_against_period(steps, loop)
+        yield Finding("divergence", "alarm", f"{_with(design)} it diverges on {listed(places)}.")
+    yield from _trigger_against_period(steps)
     for row in rows_of(review.proofs, loop).to_dict("records"):
         if row["guarantee"] == "none":
-            text = f"{_with(row['design'])} {name} has no guarantee. {row['statement']}"
+            text = f"{_with(row['design'])} it has no guarantee. {row['statement']}"
             yield Finding("guarantee", "warning", text)
     margins = rows_of(review.margins, loop)
     gains = pd.concat([margins["gain_margin"], 1 / margins["lower_gain_margin"]], axis=1)
@@ -72,7 +73,7 @@ def _findings(review: ReviewResults, loop: Loop) -> Iterator[Finding]:
         yield Finding(
             "margins",
             "warning",
-            f"{_with(*thin['design'].unique())} {name} has thin margins: down to "
+            f"{_with(*thin['design'].unique())} it has thin margins: down to "
             f"{number(row['phase_margin'])}° and a factor of {number(row['gain'])}{at}. Usual "
             f"practice asks for at least {_THIN_PHASE:g}° and {_THIN_GAIN:g}.",
         )
@@ -81,17 +82,24 @@ def _findings(review: ReviewResults, loop: Loop) -> Iterator[Finding]:
         {each for text in real["left_assumptions"] for each in text.split("; ")} - {""}
     ):
         text = (
-            f"On the real plant, runs of {name} leave the proof, with {listed(left, 9)}. What is "
+            f"runs on the real plant leave the proof, with {listed(left, 9)}. What is "
             "proved holds for the linear model, and those runs are only simulated."
         )
         yield Finding("real", "warning", text)
+    cut = steps[steps["horizon"] < steps["horizon"].max()]
+    if len(cut := cut[cut["settling_time"].isna() & ~cut["diverged"]]):
+        text = (
+            f"{_with(*cut['design'].unique())} runs had so many messages that they were cut off "
+            "before they settled. Their figures are of that part alone."
+        )
+        yield Finding("short", "warning", text)
     networked = steps[steps["worst"] & (steps["design"] != IDEAL)].drop_duplicates("design")
     for plant, own in networked.groupby("plant", sort=False):
-        text = f"{_with(*own['design'])} the worst plant of those tried for {name} has {plant}."
+        text = f"{_with(*own['design'])} the worst plant of those tried has {plant}."
         yield Finding("worst", "answer", text)
 
 
-def _trigger_against_period(steps: pd.DataFrame, loop: Loop) -> Iterator[Finding]:
+def _trigger_against_period(steps: pd.DataFrame) -> Iterator[Finding]:
     """The run in which the trigger falls furthest behind the best period, if that is far."""
     own, fixed = (steps[(steps["design"] == each) & ~steps["diverged"]] for each in (TRIGGER, BEST))
     both = own.merge(fixed, on=["test", "plant"], suffixes=("", "_fixed"))
@@ -109,10 +117,10 @@ def _trigger_against_period(steps: pd.DataFrame, loop: Loop) -> Iterator[Finding
         return
     where = f"on the {row['plant']} plant" if row["kind"] == row["plant"] else f"at {row['plant']}"
     test = "load step" if row["test"] == LOAD else row["test"]
-    text = f"With the trigger, {loop.name} {what} at the best period, in the {test} {where}."
+    text = f"with the trigger it {what} at the best period, in the {test} {where}."
     yield Finding("trigger", "warning", text)
 
 
 def _with(*designs: object) -> str:
     names = ("the " * (each not in (IDEAL, TODAY)) + str(each) for each in designs)
-    return f"With {listed(names)},"
+    return f"with {listed(names)}"

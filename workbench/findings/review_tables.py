@@ -22,9 +22,9 @@ from workbench.proofs.statements import amount, held_outputs
 from workbench.scenario import Loop
 
 BASES = (
-    "A proved figure holds for every disturbance, on the linear model. A computed one comes from "
-    "that model in floating point, with every slot used. A simulated one is of one run. Margins "
-    "and runs are of the loop alone, with its delay and with no loss or noise."
+    "A proved figure holds for the linear model, on the terms of its guarantee. A computed one "
+    "comes from that model in floating point, with every slot used. A simulated one is of one run. "
+    "Margins and runs are of the loop alone, with its longest delay and with no loss or noise."
 )
 WORST = "worst"
 _NONE = "–"

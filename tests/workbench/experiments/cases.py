@@ -62,3 +62,16 @@ class RoundRobin:
 
     def on_request(self, loop, time, cause):
         return False
+
+
+def servo(**keys):
+    """A PID whose encoder sends on delta. A limit on its torque makes that threshold costly."""
+    loop = workbench.Loop(
+        "servo",
+        plant="500/(s*(s + 1))",
+        controller={"kind": "pid", "kp": 1, "ti": 0.25, "td": 0.06, "c": 0},
+        trigger={"kind": "delta", "threshold": 0.1},
+        setpoint={"times": [0.1], "values": [1]},
+        **keys,
+    )
+    return workbench.Scenario(loop, slot=0.001, horizon=3, faults={"delay": "1 slot"})

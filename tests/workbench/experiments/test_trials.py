@@ -7,7 +7,7 @@ import pytest
 
 import workbench
 from abstraction.gains.trigger import PerformanceRule
-from tests.workbench.experiments.cases import integrators
+from tests.workbench.experiments.cases import integrators, servo
 from tests.workbench.figures.runs import silent
 from tests.workbench.findings.headlines import headline
 from workbench.experiments import trials
@@ -105,3 +105,28 @@ def test_the_work_is_bounded_and_what_was_left_out_is_said(monkeypatch):
     results = workbench.compare(scenario, policies=["best-periodic", "periodic"])
     assert results.trials["transmissions"].max() <= 1500
     assert "only 1 of the 2 loops" in said(results)
+
+
+def test_a_trigger_that_overshoots_under_a_torque_limit_is_not_the_best(tmp_path):
+    assert best_choice(workbench.compare(servo(), policies=BOTH)) == "regional"
+    results = workbench.compare(servo(limits=0.15), policies=BOTH)
+    assert best_choice(results) == "best-periodic"
+    failure = "under a set-point step on the real plant: the loop 'servo' overshoots by 5"
+    assert failure in said(results)
+
+    verdict = results.verdicts["best-periodic"]
+    assert (verdict.status, verdict.planned.status) == ("unknown", "certified")
+    assert "this run of Best periodic left it, with saturation" in headline(results)
+    results.save(tmp_path, report=True)
+    assert findings(workbench.load_results(tmp_path)) == findings(results)
+    page = (tmp_path / "report.html").read_text()
+    assert "Run left the proof" in page
+    assert "For the linear model: Stable, with a deviation" in page
+
+
+def test_only_a_policy_that_may_stay_silent_is_tried_at_the_corners():
+    loop = tank(B="k", parameters={"k": "1 ± 10%"})
+    table = workbench.compare(workbench.Scenario(loop, slot=0.01), policies=BOTH).trials
+    plants = table.groupby("policy")["plant"].unique().map(list)
+    assert plants["regional"] == ["nominal", "k = 0.9", "k = 1.1"]
+    assert plants["best-periodic"] == ["nominal"]

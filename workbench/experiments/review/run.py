@@ -44,8 +44,8 @@ from workbench.text import choose, grouped
 DRAWS, MOST_DRAWS, MOST_CORNERS = 8, 1000, 64
 _CONSTANTS, _FEWEST, _MOST = 12, 40, 2000
 """A run lasts so many of the loop's slowest time constants, between two numbers of its periods."""
-_MOST_MESSAGES = {False: 20_000, True: 3000}
-"""A far shorter period ends its run after so many: on the loop's own plant, and in the box."""
+_MOST_MESSAGES = {False: 50_000, True: 4000}
+"""A far shorter period ends its run after so many: on the nominal plant, and on any other."""
 _SAMPLES = {False: (2001, 8001), True: (601, 2001)}
 """Figures are read at ten instants in each period, but between these numbers of them."""
 _KEPT = 500
@@ -145,7 +145,7 @@ def _add_loop(
     def run(design: Design, real: RealPlant, boxed: bool) -> list[Response]:
         length, runs = horizon, design.runs
         if isinstance(runs, Alone):
-            length = min(length, _MOST_MESSAGES[boxed] * runs.period)
+            length = min(length, _MOST_MESSAGES[real is not LINEAR] * runs.period)
         samples = int(np.clip(10 * length / period, *_SAMPLES[boxed]))
         return [respond(runs, test, real, length, samples) for test in tests]
 
