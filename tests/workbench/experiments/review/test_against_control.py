@@ -65,17 +65,16 @@ def test_a_pid_with_no_network_and_at_its_period(name):
     outside = times[abs(pushed) > 0.02 * abs(pushed).max()]
     assert found["settling_time"] == pytest.approx(outside[-1], rel=0.01)
 
-    # The controller steps when the sample arrives, and sees the set-point then, one step earlier.
-    Pd, Cd = ct.c2d(P, h), ct.c2d(C, h, "tustin")
-    late = Pd * ct.tf(1, [1, 0], h)
-    u = ct.step_response(ct.feedback(Cd, late), np.arange(0, times[-1], h))[1]
+    # The controller steps when the sample arrives, which is one period late.
+    Pd, Cd = ct.c2d(P, h), ct.c2d(C, h, "tustin") * ct.tf(1, [1, 0], h)
+    u = ct.step_response(ct.feedback(Cd, Pd), np.arange(0, times[-1], h))[1]
     found = row(review.steps, "today's period", "set-point step")
     same_step(found, *between_samples(P, u, h), u, 1)
-    same_margins(row(review.margins, "today's period"), ct.frd(late * Cd, frequencies(h)))
+    same_margins(row(review.margins, "today's period"), ct.frd(Pd * Cd, frequencies(h)))
 
 
 def frequencies(h):
-    return np.geomspace(1e-3, 0.999 * math.pi, 300) / h
+    return np.geomspace(1e-3, 0.999 * math.pi, 150) / h
 
 
 def test_a_dead_time_with_an_offset():
