@@ -1,6 +1,7 @@
 """Loops for the tests of gains."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_continuous_are
@@ -30,6 +31,13 @@ def published(name, **faults):
     plant = PLANTS[name]
     slot = plant["reference"]["slot"]
     return make_loop(plant["A"], plant["B"]), Sampling(slot, slot, **faults)
+
+
+def thirty_percent(name, **faults):
+    """A published plant whose delay varies from one slot to 30% of its reference period."""
+    loop, sampling = published(name, **faults)
+    delay = 0.3 * PLANTS[name]["reference"]["period"] * sampling.slot
+    return loop, replace(sampling, delay=delay, least_delay=sampling.slot)
 
 
 def proved(name, *, silence=False, **faults):

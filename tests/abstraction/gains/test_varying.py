@@ -26,9 +26,8 @@ from abstraction.model.loop import Requirement
 from abstraction.numerics.balls import precision
 from abstraction.numerics.errors import LoopError
 from tests.abstraction.gains.delayed import Ticked, worst
-from tests.abstraction.gains.loops import make_loop, observed, published
+from tests.abstraction.gains.loops import make_loop, observed, thirty_percent
 from tests.abstraction.gains.tuned import KINDS, coupled_loop, pid_loop
-from tests.published import PLANTS
 
 TICK = 0.01
 COVERED = [name for name in KINDS if name != "actuator, own step"]
@@ -47,12 +46,6 @@ def least_proof(loop, sampling, gaps, lead=(), **keys):
     proof = prove(loop, sampling, gaps, lead=lead, gain=gain, **keys)
     assert check_gain(loop, sampling, gaps, lead, proof) == []
     return proof
-
-
-def thirty_percent(name, **faults):
-    loop, sampling = published(name, **faults)
-    delay = 0.3 * PLANTS[name]["reference"]["period"] * sampling.slot
-    return loop, replace(sampling, delay=delay, least_delay=sampling.slot)
 
 
 @pytest.mark.parametrize("name", ["rc-network", "cart-pendulum", "HE3-bell-helicopter"])
