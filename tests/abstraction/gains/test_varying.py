@@ -6,20 +6,25 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from flint import arb
 from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from abstraction.gains.attack import attack
 from abstraction.gains.checker import check_gain
+from abstraction.gains.checker.amplification import amplification
 from abstraction.gains.checker.early import early
 from abstraction.gains.checker.error_bound import check_error_bound
 from abstraction.gains.checker.impulses import Enclosure
 from abstraction.gains.checker.model import Model
+from abstraction.gains.checker.passage import passage
+from abstraction.gains.checker.varying import VaryingSpans
 from abstraction.gains.checker.windows import windowed_timeline
 from abstraction.gains.delta.attack import attack_error_bound
 from abstraction.gains.delta.proof import prove_error_bound
 from abstraction.gains.margins import margins
 from abstraction.gains.periods import least_gain, longest_period, uncovered
+from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
 from abstraction.model.loop import Requirement
@@ -262,3 +267,40 @@ def test_the_effect_of_any_arrival_lies_in_the_spreads_of_its_window():
         cost = np.zeros(spreads.shape[1])
         assert linprog(cost, A_eq=spreads, b_eq=effect - mean, bounds=(-1, 1)).success
         assert (np.abs(effect[:3]) <= found.on_outputs[:, 0]).all()
+
+
+@pytest.mark.parametrize("name", ["observer", "actuator, each period", "sensor, continuous"])
+def test_the_checker_derives_the_spans_that_the_search_has(name):
+    loop, sampling = with_gain(KINDS[name]), ranged(1, 2, drift=1e-3)
+    found = checked_storage(loop, sampling, [20] if loop.tuning else [4], [], 30.0)
+    plant, proof = found.plant, found.written()
+    for delivered in (True, False):
+        with precision(128):
+            spans = VaryingSpans(loop, None, arb(30), 0, sampling, proof["multipliers"])
+            A, R, Q = (Enclosure.of(M).middle for M in spans.across(plant.phases[0], delivered))
+        units = np.outer(plant.scale, plant.scale)
+        ours = A * plant.scale / plant.scale[:, None], R * 900 / units, Q * units / 900
+        for M, other in zip(ours, plant.spans.across(plant.phases[0], 0, delivered), strict=True):
+            assert pytest.approx(other, abs=1e-6 * np.abs(other).max()) == M
+
+
+def test_an_early_arrival_adds_to_each_bound_what_it_does_to_an_integrator():
+    """With u = −Kx and K·gap = 1/2, a window of 0.1 s adds up to 0.05·c to x, about its mean."""
+    loop, sampling = make_loop([[0]], [[1]], [[0.5]]), ranged(0, 1, 0.1, max_losses=(1, 4))
+    line = windowed_timeline(loop, sampling, [10], [])
+    found = amplification(loop, sampling, line, 200, 200, False)
+    M = np.array([[1 - 0.5 * 0.95, 0.05], [-0.5, 0]])
+    x, u = np.array([np.linalg.matrix_power(M, k)[:, 0] * 0.05 for k in range(200)]).T
+    assert found.jumps.early[0, 0] == pytest.approx(np.abs(0.5 * x + u).sum(), rel=1e-4)
+    assert found.changes.early[0, 0] == pytest.approx(np.abs(0.5 * x + u).sum(), rel=1e-4)
+    assert found.outputs.early[0, 0] == pytest.approx(np.abs(x).sum() + 0.1, rel=1e-4)
+    assert found.jumps.given(np.zeros((1, 1)), np.ones(1)) >= found.jumps.direct + 0.04
+
+
+def test_the_change_of_a_controller_that_steps_on_arrival_is_that_of_its_output():
+    loop = coupled_loop(method="backward")
+    [phase] = windowed_timeline(loop, ranged(0, 1, 0.1), [5], []).phases
+    with precision(128):
+        model = Model(loop)
+        [[c]] = passage(model, [phase], 0, {Fraction(1, 10): early(model, Fraction(1, 10))}).jumps
+    assert c.middle[:, -2:] == pytest.approx(-(0.8 + 0.6 * 0.5) * np.eye(2))
