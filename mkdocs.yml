@@ -42,3 +42,42 @@ plugins:
             show_root_heading: true
             separate_signature: true
             show_source: false
+
+nav:
+  - Home: index.md
+  - Start:
+      - start/pid.md
+      - start/pendulum.md
+  - Guides:
+      - guides/dashboard.md
+      - guides/review.md
+      - guides/experiments.md
+      - guides/upgrading.md
+  - Reference:
+      - reference/scenario.md
+      - reference/matrices.md
+      - reference/commands.md
+      - reference/python.md
+      - reference/api.md
+      - reference/results.md
+      - reference/review.md
+      - reference/simulation.md
+      - reference/firmware.md
+      - reference/exports.md
+      - reference/benchmarks.md
+      - reference/glossary.md
+  - Theory:
+      - theory/performance.md
+      - theory/deviation.md
+      - theory/delta.md
+      - theory/jitter.md
+      - theory/can.md
+      - theory/method.md
+      - theory/deadlines.md
+      - theory/stability.md
+      - theory/delay.md
+      - theory/scheduling.md
+      - theory/game.md
+      - theory/cross-checks.md
+  - Development:
+      - development/architecture.md

@@ -18,7 +18,7 @@ PENDULUM = {
 }
 CART = "(u + m*sin(x3)*(l*x4^2 - g*cos(x3)))/(M + m*sin(x3)^2)"
 NONLINEAR = ["x2", CART, "x4", f"(g*sin(x3) - cos(x3)*{CART})/l"]
-RANGES = {"M": "0.5 ± 10%", "m": "0.2 +- 0.02", "l": {"value": 0.3, "min": 0.24, "max": 0.36}}
+RANGES = {"M": "0.5 ± 10%", "m": "0.2 +/- 0.02", "l": {"value": 0.3, "min": 0.24, "max": 0.36}}
 PI = {"kind": "pid", "kp": 0.3, "ti": 6}
 
 
@@ -224,10 +224,12 @@ def test_no_run_is_certified_beyond_its_proof():
     given = scenario({"k": 1}, A="k", B=1, x0=1, limits=10)
     assert verdict_and_departures(given) == ("certified", "")
     for values, left in [
-        ({"parameters.k": "1 ± 1%"}, ""),
         ({"limits": 1.5}, "saturation"),
         ({"resolution": 0.01}, "sensor resolution"),
         ({"dynamics": "k*sin(x) + u"}, "nonlinear dynamics"),
         ({"simulation.parameters.k": 1.1}, "another value of k"),
     ]:
         assert verdict_and_departures(reopened(given.with_values(values))) == ("unknown", left)
+    ranged = given.with_values({"parameters.k": "1 ± 5%"})
+    for k, found in (1.04, ("certified", "")), (1.1, ("unknown", "another value of k")):
+        assert verdict_and_departures(ranged.with_values({"simulation.parameters.k": k})) == found
