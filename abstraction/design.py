@@ -15,6 +15,7 @@ from abstraction.model.loop import (
     ControlLoop,
     Requirement,
 )
+from abstraction.model.own_trigger import OwnTrigger
 from abstraction.model.parts import Always, Plant
 from abstraction.model.synthesis.closed_loop import Operation, checked_controller
 from abstraction.model.synthesis.discrete import continuous_model
@@ -97,8 +98,14 @@ def design_loop(
     limits = {"heartbeat": heartbeat, "deadband": deadband}
     given: dict[str, Any] = {key: float(value) for key, value in limits.items() if value}
     loop = replace(loop, trigger=replace(loop.trigger, **given))
+    if loop.own:
+        return replace(loop, trigger=replace(loop.own, check_period=check_period))
     if (form := loop.form) is None:
         return loop
+    if form.dynamics and check_period:
+        raise LoopError(
+            "check_period", "The dynamic trigger watches the state at all times. Remove this key."
+        )
     if check_period is None:
         _refuse_firing_at_once(loop, trigger)
     if check_period or deadband:  # Between checks and within a deadband F may exceed 0.
@@ -162,7 +169,7 @@ def _tuned_loop(
     requirement: Requirement | None,
     operation: Operation,
 ) -> ControlLoop:
-    if not isinstance(trigger, DeltaTrigger | NoTrigger):
+    if not isinstance(trigger, DeltaTrigger | NoTrigger | OwnTrigger):
         raise LoopError(
             "trigger",
             f"The {trigger.kind} trigger needs state feedback. Under a controller, use "
@@ -170,7 +177,7 @@ def _tuned_loop(
         )
     if plant.C is None:
         raise LoopError("C", "The controller needs an output. Add C, the q×n matrix of y = Cξ.")
-    rule = trigger.rule() if isinstance(trigger, DeltaTrigger) else Always()
+    rule = Always() if isinstance(trigger, NoTrigger) else trigger.rule()
     controller, point = checked_controller(tuning, plant, operation)
     if weights is not None and weights.R is None:
         weights = replace(weights, R=0.0)

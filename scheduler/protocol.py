@@ -69,6 +69,8 @@ class Policy(Protocol):
     `on_update` of a delivered sample, with the number of slots that this sample is proved to last.
     With a method `may_skip(loop, slot)`, a poll for which that is true stays unused, unless the
     loop's trigger fires at that instant. Such a policy gets `on_deadline` at time 0 too.
+    With a method `choose_by_error(slot, errors)`, the policy sees each loop's present error when a
+    poll is due, and returns the loop that gets the slot, or None for none.
 
     Examples
     --------

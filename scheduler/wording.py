@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple, SupportsFloat, get_args
 
 Topic = Literal[
-    "diverged", "run", "unstable", "payload", "left-out", "unchecked",
+    "diverged", "run", "unstable", "payload", "unproved", "left-out", "unchecked",
     "plan", "periods", "traffic", "obstacle", "frame-time", "threshold", "advice",
 ]  # fmt: skip
 """In the order in which a reason gives them."""

@@ -11,6 +11,7 @@ from sims.absolute_disturbances import AbsoluteDisturbance
 from sims.disturbances import Disturbance
 from sims.motion.absolute_trajectory import AbsoluteTrajectory
 from sims.motion.divergence import Yardstick, drift, is_past_recovery, tolerated_errors
+from sims.motion.dynamic import DynamicVariable
 from sims.motion.equations import Equations, Sensor, reading_hold
 from sims.motion.flow import Flow
 from sims.motion.forcing import Forcing
@@ -65,6 +66,8 @@ class LinearMotion(Motion):
             else:
                 self._trajectory = RelativeTrajectory(flow, self._metrics, drive)
         self.steps *= len(flow.borders) - 1 if self.has_events else 1
+        dynamics = node.loop.dynamics if self.has_events else None
+        self._eta = DynamicVariable(dynamics, self._trajectory) if dynamics else None
         self._jumps = [self._padded(np.array(node.x0))]
         """The initial state, and the kicks so far."""
         self._state, self._moving = Scaled.of(self._jumps[0]), False
@@ -75,6 +78,8 @@ class LinearMotion(Motion):
         self._on_input = on_input if on_input.any() else None
 
     def read(self, time: float) -> Reading:
+        if self._eta:
+            self._eta.move_to(time)
         state = self._trajectory.state_at(time) if self._moving else self._state
         output = None
         if (observer := self._loop.observer) is not None:
@@ -90,6 +95,8 @@ class LinearMotion(Motion):
         return Reading(time, self._sensed(state), held, output)
 
     def advance(self, time: float) -> Scaled:
+        if self._eta:
+            self._eta.move_to(time)
         if self._moving:
             self._state = self._trajectory.end(time)
         return self._sensed(self._state)
@@ -119,11 +126,15 @@ class LinearMotion(Motion):
     def resume(self, time: float, sample: Scaled, log_sample: float, until: float) -> None:
         self._moving = True
         self._trajectory.begin(time, (self._state, sample, self._input), log_sample, until)
+        if self._eta:
+            self._eta.restart()
 
     def next_event(self, time: float, armed: float, until: float) -> tuple[float, Cause | None]:
         until, period = min(until, time + self._reach), self._loop.check_period
         if period is None:
             event = self._trajectory.first_event(time, until, self._loop.deadband)
+            if self._eta and event is not None:
+                event = self._eta.first_event(event, until)
         else:
             event = self._first_check(time, armed, until, period)
         return (until, None) if event is None else (event, "event")

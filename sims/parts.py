@@ -30,6 +30,7 @@ class SendRule(Protocol):
     """Decides whether a loop uses a chance to send. One object serves one run.
 
     A rule with a method `on_reading` gets each whole `Reading`, with its time, before `sends`.
+    One with `on_delivery(time, sample)` learns what a packet that had to wait really carried.
     """
 
     def sends(self, state: Floats, held: Floats) -> bool:

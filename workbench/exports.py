@@ -7,7 +7,7 @@ from workbench.firmware import c_sources
 from workbench.firmware.bus_file import dbc_file
 from workbench.pipeline.abstract import Source, abstract
 from workbench.progress import Progress, reporting, span
-from workbench.proofs.kinds import setting_of
+from workbench.proofs.kinds import setting_of, stand_in_note
 from workbench.proofs.protocol import Sending
 from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario, load_scenario
@@ -83,6 +83,12 @@ def model_files(
     scenario: Scenario, automata: dict[str, Automaton], format: str, progress: Progress
 ) -> dict[str, str]:
     """The text of each file of a model in the format uppaal, tchecker or dot, by file name."""
+    for loop in filter(stand_in_note, scenario.loops):
+        message = (
+            f"No automaton bounds this trigger's events, so a {format} model would mislead. Export "
+            "the loop with a static trigger."
+        )
+        raise InputError(Mistake(message, file_of(scenario), loop.name, "trigger"))
     progress(f"Writing the {format} model", 0)
     try:
         files = EXPORTS[format](

@@ -14,8 +14,10 @@ from abstraction.model.parts import (
     Compensation,
     Credit,
     Delta,
+    Dynamics,
     Form,
     Observer,
+    Own,
     Plant,
     Rule,
     StateFeedback,
@@ -118,6 +120,7 @@ class ControlLoop:
     error = _Field[float | None]("trigger")
     check_period = _Field[float | None]("form")
     compensation = _Field[Compensation | None]("form")
+    dynamics = _Field[Dynamics | None]("form")
     l2_gain = _Field[float | None]("form")
     l2_storage = _Field[Floats | None]("form")
 
@@ -173,6 +176,11 @@ class ControlLoop:
         return isinstance(gain, StateFeedback) and gain.K_input is None and not self.delta
 
     @property
+    def own(self) -> Own | None:
+        """The trigger, if it is the user's own code."""
+        return self.trigger if isinstance(self.trigger, Own) else None
+
+    @property
     def tuning(self) -> Controller | None:
         """The controller, unless it is state feedback. `K` is None if there is one."""
         return self.controller if isinstance(self.controller, Controller) else None
@@ -222,6 +230,8 @@ class ControlLoop:
                 f"L2 gain from w to the state of at most {at_most(self.l2_gain)}, if no update is "
                 "late and only while |w|² ≤ W|x|²."
             )
+        if self.own:
+            return "None: this trigger is your own code, which is only simulated."
         if self.form is None:
             what = "gain" if self.requirement.deviation is None else "deviation"
             return (

@@ -71,6 +71,17 @@ class Compensation:
     """
 
 
+@dataclass(frozen=True)
+class Dynamics:
+    """Defers a form's event until θF > η, where dη/dt = −`decay`·η − F and η starts at 0.
+
+    η stays at 0 or above while F ≤ 0, so the event never comes before the form's own.
+    """
+
+    decay: float
+    theta: float
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """A trigger that fires when F = [ξ; x]ᵀQ[ξ; x] reaches 0 from below. Its timing is proved.
@@ -89,6 +100,8 @@ class Form:
     deadband: float = 0.0
     """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
     compensation: Compensation | None = None
+    dynamics: Dynamics | None = None
+    """Automata, deadlines and stability leave this out: they are those of the static rule."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +139,15 @@ class Always:
     deadband: ClassVar[float] = 0.0
 
 
-Rule = Form | Credit | Delta | Always
+@dataclass(frozen=True)
+class Own:
+    """Stands for the user's own code, which is asked in reserved slots or at each check."""
+
+    heartbeat: float = math.inf
+    check_period: float | None = None
+    deadband: ClassVar[float] = 0.0
+
+
+Rule = Form | Credit | Delta | Always | Own
 
 DEFAULT_CREDIT = Credit(share=0.01, leak=0.998)

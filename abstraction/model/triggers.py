@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Delta, Form, Rule
+from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Delta, Dynamics, Form, Rule
 from abstraction.model.synthesis.h_infinity_riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.weights import weight_matrix
@@ -374,6 +374,67 @@ class DeltaTrigger:
 
 
 @dataclass(frozen=True)
+class DynamicTrigger:
+    """Girard's trigger: it saves up what a static rule F ≤ 0 has to spare, and so fires later.
+
+    It fires at θF > η, where dη/dt = −decay·η − F. F is that of `relative`, or of `quadratic`.
+    """
+
+    kind: ClassVar[str] = "dynamic"
+    label: ClassVar[str] = "Dynamic (Girard)"
+    decay: float = field(
+        metadata={
+            "label": "Decay λ",
+            "help": "The rate at which the saved margin η fades: dη/dt = −λη − F, where F > 0 is "
+            "the static rule.",
+            "unit": "1/s",
+            "example": 1.0,
+        }
+    )
+    theta: float = field(
+        metadata={
+            "label": "θ",
+            "help": "The loop sends at θF > η. The larger θ, the nearer to the static rule.",
+            "unit": "s",
+            "example": 1.0,
+        }
+    )
+    sigma: float | None = field(
+        default=None,
+        metadata={
+            "label": "σ (threshold)",
+            "help": "The static rule is that of relative.",
+            "unit": "no unit",
+            "example": 0.2,
+            "excludes": ("Q",),
+        },
+    )
+    weight: ArrayLike | None = field(default=None, hash=False, metadata={"form": "matrix"})
+    Q: ArrayLike | None = field(
+        default=None, hash=False, metadata={"help": "The static rule in [ξ; x], in place of sigma."}
+    )
+
+    def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
+        for key, value in (("decay", self.decay), ("theta", self.theta)):
+            if not 0 <= value <= 1e9:
+                raise LoopError(f"trigger.{key}", f"{key} = {value:g} must lie from 0 to 1e9.")
+        static: Trigger
+        if self.sigma is not None and self.Q is None:
+            static = RelativeTrigger(self.sigma, self.weight)
+        elif self.Q is not None and self.sigma is None and self.weight is None:
+            static = QuadraticTrigger(self.Q)
+        else:
+            raise LoopError(
+                "trigger",
+                "The dynamic trigger needs one static rule. Give sigma, with a weight if you "
+                "like, or else Q.",
+            )
+        found = static.design(A, B, E, _given(K, self.kind))
+        assert isinstance(found.trigger, Form)
+        return Design(found.K, Form(found.trigger.Q, dynamics=Dynamics(self.decay, self.theta)))
+
+
+@dataclass(frozen=True)
 class NoTrigger:
     """Stands for the trigger of a loop that has none, and so sends in each reserved slot."""
 
@@ -386,7 +447,10 @@ class NoTrigger:
 
 TRIGGERS: dict[str, type[Trigger]] = {
     trigger.kind: trigger
-    for trigger in (L2Trigger, RelativeTrigger, QuadraticTrigger, PerformanceTrigger, DeltaTrigger)
+    for trigger in (
+        *(L2Trigger, RelativeTrigger, QuadraticTrigger),
+        *(PerformanceTrigger, DeltaTrigger, DynamicTrigger),
+    )
 }
 
 

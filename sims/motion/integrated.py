@@ -1,7 +1,7 @@
 """The motion of a loop that is not linear: SciPy's steps, cut at each event and each jump."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from sims.motion.propagator import Propagator
 from sims.motion.record import TERMS, Record
 from sims.motion.scaled import Scaled
 from sims.motion.signals import Signal
-from sims.motion.trajectory import Block, Trajectory
+from sims.motion.trajectory import Block, Piece, Trajectory
 
 TOLERANCE = 1e-10
 _NODES, _ORDERS = (chebpts1(TERMS) + 1) / 2, np.arange(float(TERMS))
@@ -211,6 +211,13 @@ class IntegratedTrajectory(Trajectory):
         self._kept.escaped |= block.escaped
         self._kept.add(block.coefficients, block.time, block.length, end)
         self._kept.saturated |= block.saturated and end - block.time > 1e-9 * self._flow.step
+
+    def _pieces_in(self, block: Any) -> Iterator[Piece]:
+        assert isinstance(self._flow, Flow)
+        both = _AT_NODES @ block.coefficients[:, : 2 * self._flow.states]
+        size = np.abs(both).max() or 1.0
+        values = (both / size @ self._flow.loop.Q * (both / size)).sum(axis=1) * (not block.escaped)
+        yield Piece(block.time, block.length, block.end, chebyshev.fit(values), 2 * math.log(size))
 
     def _excess_in(self, block: Any, after: float, deadband: float) -> float | None:
         assert isinstance(self._flow, Flow)

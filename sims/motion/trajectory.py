@@ -3,8 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +47,16 @@ class Block:
             number = int(self.time / step) + row
             return max(self.time, number * step), (number + 1) * step
         return self.times[row], self.times[row + 1]
+
+
+class Piece(NamedTuple):
+    """F/e^log as a Chebyshev series from `start` on for `length`, of which it holds until `end`."""
+
+    start: float
+    length: float
+    end: float
+    series: Floats
+    log: float
 
 
 class Trajectory(ABC):
@@ -88,6 +101,28 @@ class Trajectory(ABC):
             if time is not None and time <= outside:
                 break
         return time
+
+    def pieces(self) -> Iterator[Piece]:
+        """F since `begin`, without end. It must be read ahead of each `state_at` and `end`."""
+        time, blocks = self._origin[0], self._blocks
+        while True:
+            while not blocks or blocks[-1].end <= time:
+                self._extend(None)
+            block = blocks[bisect_right(blocks, time, key=_END)]
+            yield from self._pieces_in(block)
+            time = block.end
+
+    def _pieces_in(self, block: Block) -> Iterator[Piece]:
+        assert isinstance(self._flow, Flow)
+        if 0.0 not in block.series:
+            block.series[0.0] = self._flow.suspects(block.rows[:-1], None)
+        series = iter(block.series[0.0][1])
+        for row in range(len(block.rows) - 1):
+            origin, finish = block.span(row, self._flow.step)
+            for (start, end), own in zip(pairwise(self._flow.borders), series, strict=False):
+                if origin + start < finish:
+                    last = min(origin + end, finish)
+                    yield Piece(origin + start, end - start, last, own, 2 * block.log)
 
     @abstractmethod
     def _block(self, time: float, z: Floats, log: float, until: float | None) -> Block:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from abstraction.numerics.arrays import Floats
 from scheduler.protocol import Cause, Policy, Poll, Update
 from sims.clock import LATE_POLL, POLL, Clock, Process
 from sims.errors import PolicyError
@@ -20,6 +21,8 @@ class Dispatcher(Process):
     def __init__(self, clock: Clock, policy: Policy) -> None:
         super().__init__(clock)
         self.polled: list[Callable[[int, float], None]] = []
+        self.errors: list[Callable[[float], Floats]] = []
+        """Each gives one loop's error at a time."""
         self.is_local = hasattr(policy, "may_skip")
         """Whether the loops decide for themselves which of their polls they use."""
         self._policy = policy
@@ -66,7 +69,22 @@ class Dispatcher(Process):
         assert self._poll is not None
         slot, loop = self._poll
         self._open, self._stale = slot + 1, True
-        self.polled[loop](slot, slot * self.clock.slot)
+        chosen = self._chosen(slot) if hasattr(self._policy, "choose_by_error") else loop
+        if chosen is not None:
+            self.polled[chosen](slot, slot * self.clock.slot)
+
+    def _chosen(self, slot: int) -> int | None:
+        errors = [error(slot * self.clock.slot) for error in self.errors]
+        answer = self._call("choose_by_error", slot, errors)
+        if answer is None:
+            return None
+        whole = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
+        if not (whole and 0 <= answer < len(errors)):
+            raise self._broken(
+                f"choose_by_error returned {answer!r}. Return a loop from 0 to {len(errors) - 1}, "
+                "or None to leave the slot unused."
+            )
+        return int(answer)
 
     def _consult(self, time: float) -> None:
         self._open = max(self._open, self.clock.first_slot(time))

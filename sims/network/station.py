@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from abstraction.model.loop import ControlLoop
+from abstraction.numerics.arrays import Floats
 from scheduler.protocol import Cause, Update
 from sims.clock import PLANT, REQUEST, Process
 from sims.motion.scaled import Scaled
@@ -77,6 +78,7 @@ class Station(Process):
         self._arriving: deque[int | None] = deque()
         """With a lag, the log's row of each sample in flight, or None for a joining one."""
         timeline.on_arrival = self._arrive
+        network.dispatcher.errors.append(self.error)
         if timeline.began is not None:
             reading = timeline.first_reading()
             self._held = sample = _with_direction(reading.sample)
@@ -116,6 +118,17 @@ class Station(Process):
         elif not self._node.time_triggered:
             self.replan()
 
+    def error(self, time: float) -> Floats:
+        """The last delivered sample less the present one, without noise.
+
+        It is 0 before the loop's start, and infinite from then until its first sample.
+        """
+        now = self._timeline.read(time, noisy=False).state
+        if self._held is None:
+            return np.full_like(now, math.inf if time >= self._start else 0.0)
+        with np.errstate(invalid="ignore"):
+            return self._held.plain() - now
+
     def transmit(self, request: Request, start: float, end: float, fate: str) -> None:
         network, node, timeline = self._network, self._node, self._timeline
         cause, joining = self._cause(polled=request.slot is not None), timeline.began is None
@@ -147,6 +160,8 @@ class Station(Process):
                 self._announce_first(reading)
         if decided and node.rule:
             node.rule.acknowledge(delivered)
+        if sample and node.rule and hasattr(node.rule, "on_delivery"):
+            node.rule.on_delivery(start, sample.plain())
         known = (location, slack, sample and sample.log, earned and earned * self.clock.slot)
         network.event_log.add(request, (start, end), fate, cause, known)
         if joining or not node.time_triggered:

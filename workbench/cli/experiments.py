@@ -202,6 +202,7 @@ def sweep(arguments: Namespace) -> Outcome:
             format=arguments.format,
             workers=arguments.workers,
             cluster=arguments.cluster,
+            random_x0=arguments.random_x0,
         )
     except KeyboardInterrupt:
         again = "without --no-cache" if arguments.no_cache else "again"

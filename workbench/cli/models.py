@@ -18,7 +18,7 @@ from scheduler.wording import counted, listed
 from workbench.cli.arguments import called, scenario_of, seconds
 from workbench.cli.terminal import Outcome, cell, share_cell, table, time_cell
 from workbench.errors import InputError
-from workbench.proofs.kinds import decides_in_slots, timed_loops
+from workbench.proofs.kinds import decides_in_slots, stand_in_note, timed_loops
 from workbench.proofs.setting import Resources, stabilities_of
 from workbench.proofs.statements import (
     amount,
@@ -137,6 +137,8 @@ def _description(loop: Loop, automaton: Automaton, guarantee: str, our_heartbeat
         "traffic": f"at least {time_cell(figures.average_interval)} s between events on long-run "
         f"average; {counted(len(figures.recurrent), 'recurrent location')}",
     }
+    if stand_in_note(loop):
+        del facts["traffic"]  # It rests on the edges.
     if decides_in_slots(loop):
         key = "control" if loop.K is None else "gain"
         facts = {key: feedback, "period": f"{cell(automaton.miet)} s, the longest proved"}

@@ -204,6 +204,9 @@ def _sweep(commands: Any) -> None:
         help="an axis of the grid, as in loss=0,0.1 or beta=0.1:0.2:0.9 (repeatable)",
     )
     parser.add_argument("--seeds", type=int, metavar="N", help="runs at each point (default: 1)")
+    parser.add_argument(
+        "--random-x0", action="store_true", help="turn each x0 to a random direction for each seed"
+    )
     _policies(parser)
     _out(parser, "the tables; a sweep that was cut off resumes from it", required=True)
     _table_format(parser)

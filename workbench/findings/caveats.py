@@ -18,7 +18,7 @@ from workbench.findings.words import (
 )
 from workbench.pipeline.policies import MIET_PERIODIC
 from workbench.pipeline.results import Results
-from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.kinds import decides_in_slots, stand_in_note
 from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop
 from workbench.scenario.loop import has_chosen_heartbeat
@@ -152,6 +152,7 @@ def automaton_notes(results: Results) -> list[Finding]:
             )
             broken[stale].append(name)
         saving = [silence.format(rule)] if (rule := _RULES.get(loop.trigger.kind)) else []
+        saving += filter(None, [stand_in_note(loop)])
         for note in saving if decides_in_slots(loop) else automaton.notes:
             notes[note].append(name)
     found = [

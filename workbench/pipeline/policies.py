@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
+from scheduler.baselines import RoundRobin, TryOnceDiscard, schedule_baseline
 from scheduler.checker import check_game
 from scheduler.game import schedule_game
 from scheduler.local import schedule_local
@@ -51,6 +52,22 @@ def _planned(plan: Plan, setting: Setting, sending: Sending) -> Schedule:
         )
     verdict = Verdict("unknown", "This policy comes with no certificate.")
     return Schedule(verdict, partial(plan, setting.problem))  # type: ignore[arg-type]
+
+
+def _baseline(protocol: type[RoundRobin], setting: Setting, sending: Sending) -> Schedule:
+    scenario = setting.scenario
+    if by_priority(scenario) or scenario.messages:
+        raise InputError(
+            "Round-robin and try-once-discard give every slot to a loop, so they need a channel "
+            "with slots and with no other messages. Choose another policy."
+        )
+    tunings = (loop.control.tuning for loop in scenario.loops)
+    if protocol is TryOnceDiscard and any(each and each.method for each in tunings):
+        raise InputError(
+            'Try-once-discard gives a loop no period, and a controller with dt = "period" needs '
+            "one. Give that controller a step of its own, or choose another policy."
+        )
+    return schedule_baseline(protocol, setting.problem)
 
 
 def _check_game(certificate: dict[str, Any], setting: Setting, sending: Sending) -> list[str]:
@@ -186,9 +203,28 @@ PERIODIC = PolicyRecord(
     is_default=_has_period,
     own_periods=True,
 )
+ROUND_ROBIN = PolicyRecord(
+    "round-robin",
+    partial(_baseline, RoundRobin),
+    check=None,
+    label="Round-robin",
+    colour="#8c6d31",
+    rule="The loops take turns in every slot, whatever their triggers.",
+    sends="periodic",
+)
+TRY_ONCE_DISCARD = PolicyRecord(
+    "try-once-discard",
+    partial(_baseline, TryOnceDiscard),
+    check=None,
+    label="Try-once-discard",
+    colour="#6a51a3",
+    rule="Every slot goes to the loop with the largest error, whatever its trigger.",
+    sends="periodic",
+    coordinated=True,
+)
 
 _BUILT_IN = (MIET_PERIODIC, REGIONAL, REGIONAL_LOCAL, GAME, UNSCHEDULED, BEST_PERIODIC, PERIODIC)
-POLICIES = {record.name: record for record in _BUILT_IN}
+POLICIES = {record.name: record for record in (*_BUILT_IN, ROUND_ROBIN, TRY_ONCE_DISCARD)}
 
 Choice = str | Plan | PolicyRecord
 Policies = Choice | Iterable[Choice] | Mapping[str, Choice]

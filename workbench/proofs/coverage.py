@@ -42,6 +42,7 @@ RANGES = "parameter ranges"
 RESOLUTION = ("resolution", "sensor resolution")
 """As a scenario calls it, and as the simulator does."""
 DELTA = "send-on-delta"
+DYNAMIC, OWN_TRIGGER = "dynamic trigger", "trigger written in Python"
 LINEAR_PARTS = frozenset({"controller", "dead time", "K input", "setpoint"})
 """What makes a linear loop more than u = −Kx."""
 
@@ -57,10 +58,11 @@ _LISTED = {
     "Plant": "A B E W C",
     "StateFeedback": "K observer dt",
     "Controller": "A B C D derivative side dt method",
-    "Form": "Q l2_gain l2_storage check_period heartbeat deadband compensation",
+    "Form": "Q l2_gain l2_storage check_period heartbeat deadband compensation dynamics",
     "Credit": "share leak heartbeat deadband",
     "Delta": "threshold error heartbeat",
     "Always": "heartbeat",
+    "Own": "heartbeat check_period",
     "Faults": "delay loss burst burst_chain max_losses retries kicks",
     "Fcfs": "",
     "Can": "extended data_rate headroom",
@@ -78,6 +80,8 @@ def conditions_of(proof: Proof, room: int | None) -> set[str]:
         LOSS: faults.max_losses.at_most > 0 if faults.max_losses else faults.loss_rate > 0,
         DELAY: scenario.delay_of(loop) > 0,
         DELTA: control.delta is not None and (on_events or proof.has_rule),
+        DYNAMIC: control.dynamics is not None and on_events,
+        OWN_TRIGGER: control.own is not None and proof.sending.follows_triggers,
         ABSOLUTE_DISTURBANCE: isinstance(loop.disturbance, AbsoluteDisturbance),
         RANGES: loop.uncertain is not None,
         "kicks": any(kick.loop in (None, loop.name) for kick in faults.kicks),

@@ -11,6 +11,7 @@ from workbench.progress import Progress, step
 from workbench.proofs.coverage import common_assumptions, conditions_of
 from workbench.proofs.delta import DeltaProof
 from workbench.proofs.gain import GainProof
+from workbench.proofs.own_trigger import OwnTriggerProof
 from workbench.proofs.payloads import slot_bytes
 from workbench.proofs.protocol import Proof, Sending
 from workbench.proofs.setting import Resources, Setting
@@ -19,6 +20,14 @@ from workbench.scenario import Loop, Scenario
 
 KINDS: tuple[type[Proof], ...] = (TimingProof, GainProof, DeltaProof)
 """In the order in which a verdict states their assumptions."""
+_STATIC_RULE = (
+    "This is the automaton of the static rule, as is any finding on stability. The dynamic trigger "
+    "never fires earlier, so the lower bounds hold for it. The upper bounds and the edges do not."
+)
+_OWN_CODE = (
+    "The trigger is your own code: it is simulated, and nothing is proved of it. The period shown "
+    "is for a loop that always sends."
+)
 
 
 def decides_in_slots(loop: Loop) -> bool:
@@ -55,12 +64,19 @@ class OwnClockProof(TimingProof):
         return in_slots(self.scenario, self.loop, self.sending)
 
 
+def stand_in_note(loop: Loop) -> str:
+    """A caution if the loop's automaton is not that of its own trigger, and else ""."""
+    return _STATIC_RULE if loop.control.dynamics else _OWN_CODE if loop.control.own else ""
+
+
 def proofs_of(scenario: Scenario, sending: Sending) -> list[Proof]:
     """The proof that each loop gets under a policy."""
 
     def kind(loop: Loop) -> Callable[[Scenario, Loop, Sending], Proof]:
         if not sending.follows_triggers:
             return GainProof
+        if loop.control.own:
+            return OwnTriggerProof
         if not decides_in_slots(loop):
             return TimingProof
         return OwnClockProof if sending.triggers_send else in_slots
@@ -90,6 +106,8 @@ def setting_of(
         )
         if key not in shared:
             same = automaton.made_for == made_for
+            if not ignored and (note := stand_in_note(loop)) and note not in automaton.notes:
+                automaton = replace(automaton, notes=(*automaton.notes, note))
             shared[key] = automaton if same else replace(automaton, made_for=made_for)
         tasks.append(replace(task, automaton=shared[key]))
     return Setting(scenario, Problem(tuple(tasks), scenario.slot, scenario.join_window), resources)

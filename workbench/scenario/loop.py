@@ -62,6 +62,7 @@ class Loop:
         With "positive", the given K is written for u = +Kx.
     trigger : trigger, dict or str
         When the loop sends. With `lqr`, `poles` or a `requirement` it defaults to "performance".
+        A trigger of your own is a class or an object with ``sends(time, measurement, last_sent)``.
     weights, requirement : dict, optional
         ``{"Q": ..., "R": ...}`` for the output z, and one of `tolerance`, `gain` and `deviation`.
     C, observer : optional
@@ -132,7 +133,7 @@ class Loop:
         E: ArrayLike | None = None,
         W: float | str | None = None,
         K: ArrayLike | None = None,
-        trigger: Trigger | Table | str | None = None,
+        trigger: Trigger | Table | str | object = None,
         heartbeat: float | str | None = None,
         check_period: float | str | None = None,
         partition: Partition | Table | None = None,
@@ -295,7 +296,8 @@ class Loop:
     @property
     def asks_performance(self) -> bool:
         """Whether a `requirement` was given, or the loop sends only in reserved slots."""
-        return self.requirement_given or getattr(self.trigger, "in_slots", False)
+        in_slots = getattr(self.trigger, "in_slots", False) and not self.control.own
+        return self.requirement_given or in_slots
 
     @property
     def states_named(self) -> tuple[tuple[str, str], ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.own_trigger import OwnTrigger
 from abstraction.model.synthesis.settings import ObserverDesign
 from abstraction.model.triggers import DeltaTrigger, PerformanceTrigger
 from abstraction.model.uncertain import UncertainPlant
@@ -158,7 +159,8 @@ def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str
     replaced = {name for key in LOOP if key.name in own.values for name in key.excludes}
     if getattr(own.values.get("trigger"), "designs_gain", False):
         replaced |= {"lqr", "poles", "controller"}
-    if "controller" in own.values and not isinstance(inherited.values.get("trigger"), DeltaTrigger):
+    on_messages = isinstance(inherited.values.get("trigger"), DeltaTrigger | OwnTrigger)
+    if "controller" in own.values and not on_messages:
         replaced.add("trigger")
     values = {name: value for name, value in inherited.values.items() if name not in replaced}
     formulas = {

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from abstraction.model.own_trigger import OwnTrigger
 from abstraction.numerics.errors import LoopError
 from sims.errors import SetupError
 from workbench.errors import InputError, Mistake
@@ -75,11 +76,21 @@ def read_spec(
     return instance
 
 
+def own_trigger(value: object, number: int = 1) -> OwnTrigger | None:
+    """`value` as a trigger of the user's own, if it is meant as one."""
+    try:
+        return OwnTrigger.of(value, number)
+    except LoopError as error:
+        raise InputError(error.message) from error.__cause__
+
+
 def _read(key: Key, files: MatrixFiles, value: object) -> Any:
     if key.name in SYSTEM_KEYS:
         value = written_out(value, key.name, files)
     if key.read is not None:
         return key.read(value, key.name, files)
+    if key.name == "trigger" and (own := own_trigger(value)):
+        return own
     if key.variants is not None:
         return read_kind(value, key.name, files)
     if key.form == "tables":

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import json
 import math
 import random
 import secrets
@@ -59,6 +60,7 @@ def sweep(
     cluster: str | None = None,
     cache: bool = True,
     progress: Progress | bool | None = None,
+    random_x0: bool = False,
 ) -> Sweep:
     """Run each policy with each seed, at every combination of some values of the scenario's keys.
 
@@ -85,6 +87,8 @@ def sweep(
         Whether to use the cache of automata, and the runs that `out` already has.
     progress : bool or callable, optional
         True shows a bar. A function gets the stage and the fraction that is done.
+    random_x0 : bool
+        Whether each seed turns each loop's `x0` to a random direction, and keeps its length.
 
     Returns
     -------
@@ -112,7 +116,7 @@ def sweep(
     space = read_grid(scenario, {} if grid is None else grid, seeds, count)
     plans = chosen or resolve(_usual_policies(scenario, space))
     journal = Journal(None if out is None else Path(out))
-    table = _Rows(scenario, space, plans, journal, resume=cache)
+    table = _Rows(scenario, space, plans, journal, resume=cache, random_x0=bool(random_x0))
     with ExitStack() as stack:
         report = stack.enter_context(reporting(progress)) or silent
         stack.callback(forget)
@@ -120,7 +124,8 @@ def sweep(
         if not cache and cluster is None:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="etc-sweep-")))
         token = secrets.token_hex(8)
-        jobs = table.jobs(Common(token, scenario.to_dict(), scenario.name, plans, cache, scratch))
+        data = scenario.to_dict()
+        jobs = table.jobs(Common(token, data, scenario.name, plans, cache, scratch, random_x0))
         report(*table.progress())
         outcomes = stack.enter_context(closing(_outcomes(jobs, workers, cluster)))
         waiting = dict(enumerate(jobs))
@@ -138,7 +143,8 @@ def sweep(
             for job in waiting.values():
                 table.add(job, error)
     runs, keys = table.to_frame(), tuple(space.axes)
-    result = Sweep(scenario, keys, summarise(runs, keys, len(space.seeds)), runs)
+    summary = summarise(runs, keys, len(space.seeds))
+    result = Sweep(scenario, keys, summary, runs, loops=table.loops(runs))
     if out is not None and (runs["error"] != "").all() and (Path(out) / MANIFEST).exists():
         message = f"No run succeeded, so {out} keeps the tables of the earlier sweep."
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -157,13 +163,16 @@ class _Rows:
         plans: dict[str, PolicyRecord],
         journal: Journal,
         resume: bool,
+        random_x0: bool,
     ) -> None:
         self._grid, self._plans, self._journal = grid, plans, journal
         self._points = grid.points()
         refines = any(record.refines for record in plans.values())
-        self._origin = digest([VERSION, METHOD_VERSION, scenario.to_dict(), refines])
+        self._origin = digest([VERSION, METHOD_VERSION, scenario.to_dict(), refines, random_x0])
         # Nothing tells whether the user's own code has changed, so its rows are never reused.
         self._built_in = {name: record.name for name, record in plans.items() if record.trusted}
+        if "<Python " in json.dumps([scenario.to_dict(), grid.axes]):
+            self._built_in = {}
         earlier = journal.read() if resume else {}
         journal.add({})  # A folder that cannot be written is better found before the work.
         self._keys = [
@@ -213,6 +222,19 @@ class _Rows:
         blank["diverged"] = False
         found = pd.DataFrame([blank | self._rows[key] for key in self._keys], columns=_COLUMNS)
         return tidy(pd.concat([labels, found.astype(dict.fromkeys(FIGURES, float))], axis=1))
+
+    def loops(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """A row for each loop of each of these runs that did not fail."""
+        tables = [self._rows[key].get("loops", {"loop": []}) for key in self._keys]
+        labels = runs[[*self._grid.axes, "policy", "seed"]]
+        labels = labels.loc[labels.index.repeat([len(each["loop"]) for each in tables])]
+        columns = {
+            f"loop_{name}" if name in labels else name: [
+                value for each in tables for value in each.get(name, ())
+            ]
+            for name in max(tables, key=len)
+        }
+        return tidy(labels.reset_index(drop=True).assign(**columns))
 
     def _key(self, point: Point, seed: int, policy: str) -> str:
         return digest([self._origin, list(point.items()), seed, policy, self._built_in.get(policy)])

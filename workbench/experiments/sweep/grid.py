@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -14,7 +15,7 @@ from workbench.errors import InputError, Mistake
 from workbench.scenario import Scenario
 from workbench.scenario.numbers import BIT_RATES, BYTES, SECONDS, read_integer, read_number
 from workbench.scenario.overrides import apply_values
-from workbench.scenario.specs import plain
+from workbench.scenario.specs import own_trigger, plain
 from workbench.text import shown
 
 MAX_RUNS = 1_000_000
@@ -69,6 +70,8 @@ def read_grid(
 def _axis(key: str, values: Any) -> list[Any]:
     single = isinstance(values, str | Mapping) or not isinstance(values, Iterable)
     given = [values] if single else list(itertools.islice(values, MAX_RUNS + 1))
+    if key.rpartition(".")[2] == "trigger":
+        given = _with_own_triggers(given)
     try:
         texts = [json.dumps(plain(value), default=_from_numpy) for value in given]
     except (TypeError, ValueError):
@@ -76,7 +79,21 @@ def _axis(key: str, values: Any) -> list[Any]:
         raise InputError(Mistake(message, key=key)) from None
     if not texts:
         raise InputError(Mistake("There is no value to try. Give at least one.", key=key))
-    return [json.loads(text) for text in dict.fromkeys(texts)]
+    # Text stays the object that it is, since it may carry the user's code.
+    unlike = dict(zip(texts, given, strict=True))
+    return [value if isinstance(value, str) else json.loads(text) for text, value in unlike.items()]
+
+
+def _with_own_triggers(values: list[Any]) -> list[Any]:
+    """Each trigger of the user's own becomes text that no other has."""
+    named: list[Any] = []
+    names: Counter[object] = Counter()
+    for value in values:
+        if own := own_trigger(value):
+            names[own] += 1
+            value = own_trigger(value, names[own])
+        named.append(value)
+    return named
 
 
 def _from_numpy(value: object) -> Any:
@@ -122,6 +139,6 @@ def _column(values: list[Any]) -> list[Any]:
         return [math.nan if value is None else read_number(value, units) for value in values]
     except InputError:
         return [
-            value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            str(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
             for value in values
         ]

@@ -1,12 +1,14 @@
 """The work that a sweep hands to a worker."""
 
 import copy
+import json
 import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
+from workbench.experiments.sweep.draws import with_random_x0
 from workbench.pipeline.policies import PolicyRecord
 from workbench.pipeline.prepare import prepare
 from workbench.pipeline.simulate import run
@@ -15,7 +17,7 @@ from workbench.scenario import Scenario
 from workbench.storage.cache import AutomatonCache, default_folder
 
 Row = dict[str, Any]
-"""A run's summary and an empty `error`, or only the `error` if the run failed."""
+"""A run's summary, the columns of its `loops` and an empty `error`, or only the `error`."""
 
 _worker = threading.local()
 
@@ -32,6 +34,7 @@ class Common:
     cache: bool
     scratch: Path | None
     """With no cache, where the workers of this sweep may leave automata for each other."""
+    random_x0: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,22 @@ def carry_out(job: Job) -> list[Row]:
     plans = job.common.plans
     try:
         base, resources = _state(job.common)
-        setting = prepare(base.with_values(copy.deepcopy(job.point)), plans.values(), resources)
+        scenario = base.with_values(copy.deepcopy(job.point))
+        setting = prepare(scenario, plans.values(), resources)
     except Exception as error:
         return [failure(error)] * len(job.runs)
-    rows = []
+    rows, drawn = [], None
     for seed, policy in job.runs:
         try:
+            if job.common.random_x0 and seed != drawn:
+                setting = prepare(with_random_x0(scenario, seed), plans.values(), resources)
+                drawn = seed
             if seed != setting.scenario.seed:
                 setting = replace(setting, scenario=setting.scenario.with_values({"seed": seed}))
-            rows.append(run(setting, policy, plans[policy], 0, None).summary() | {"error": ""})
+            done = run(setting, policy, plans[policy], 0, None)
+            x0 = [json.dumps(loop.x0.tolist()) for loop in setting.scenario.loops]
+            loops = done.trace.loops.assign(x0=x0).to_dict("list")
+            rows.append(done.summary() | {"error": "", "loops": loops})
         except Exception as error:
             rows.append(failure(error))
     return rows

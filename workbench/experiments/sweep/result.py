@@ -20,6 +20,7 @@ from workbench.version import VERSION
 
 FORMAT = 1
 MANIFEST = "sweep.json"
+_LOOPS = "loop_runs"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,13 +32,15 @@ class Sweep:
     scenario : Scenario
         The scenario that the grid changes.
     keys : tuple of str
-        The grid's keys. Both tables begin with a column for each.
+        The grid's keys. Each table begins with a column for each.
     summary : DataFrame
         A row for each point and policy, with means over the seeds and confidence intervals.
     runs : DataFrame
         A row for each point, policy and seed.
     version : str
         That of the etc-workbench that ran it.
+    loops : DataFrame or None
+        A row for each loop of each run that did not fail. None for a sweep saved without it.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class Sweep:
     summary: pd.DataFrame
     runs: pd.DataFrame
     version: str = VERSION
+    loops: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"Sweep of {self.scenario.name!r}\n{self._brief().to_string(max_rows=12)}"
@@ -69,11 +73,13 @@ class Sweep:
         return self.summary.copy()
 
     def save(self, folder: str | Path, format: str = "csv") -> None:
-        """Write both tables and `sweep.json` to `folder`. A failure changes nothing."""
+        """Write the tables and `sweep.json` to `folder`. A failure changes nothing."""
         seeds = self.runs["seed"].unique().tolist()
         manifest = {"format": FORMAT, "version": self.version, "keys": self.keys}
         manifest |= {"seeds": seeds, "confidence": CONFIDENCE}
         frames = {"sweep": self.summary, "runs": self.runs}
+        if self.loops is not None:
+            frames[_LOOPS] = self.loops
         files = described(frames, format, {}, MANIFEST, self.scenario, manifest)
         earlier = earlier_files(Path(folder) / MANIFEST, FORMAT)
         write_run(folder, files, "sweep", self.scenario, earlier=earlier)
@@ -106,6 +112,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     folder = Path(folder)
     with reading(folder / MANIFEST, "a saved sweep", FORMAT) as manifest:
         scenario = stored_scenario(manifest)
-        frames = load_tables(folder, manifest, ("sweep", "runs"))
-        keys = tuple(manifest["keys"])
-        return Sweep(scenario, keys, frames["sweep"], frames["runs"], manifest["version"])
+        names = ["sweep", "runs", *[_LOOPS] * (_LOOPS in manifest["tables"])]
+        frames = load_tables(folder, manifest, names)
+        keys, version = tuple(manifest["keys"]), manifest["version"]
+        return Sweep(scenario, keys, frames["sweep"], frames["runs"], version, frames.get(_LOOPS))
