@@ -102,7 +102,7 @@ def design_loop(
         return replace(loop, trigger=replace(loop.own, check_period=check_period))
     if (form := loop.form) is None:
         return loop
-    if form.dynamics and check_period:
+    if form.deferral and check_period:
         raise LoopError(
             "check_period", "The dynamic trigger watches the state at all times. Remove this key."
         )
@@ -112,7 +112,9 @@ def design_loop(
         form = replace(form, l2_gain=None, l2_storage=None)
     form = replace(form, check_period=check_period and float(check_period))
     if heartbeat is None:
-        form = replace(form, heartbeat=float(default_heartbeat(replace(loop, trigger=form))))
+        static = float(default_heartbeat(replace(loop, trigger=form)))
+        # A dynamic trigger may wait several times as long as its static rule.
+        form = replace(form, heartbeat=float(f"{10 * static:.12g}") if form.deferral else static)
     return replace(loop, trigger=form)
 
 

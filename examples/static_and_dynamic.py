@@ -37,7 +37,7 @@ for name, trigger in triggers.items():
         loop = workbench.Loop("plant", A, B, x0, K=K, trigger=trigger, heartbeat=5)
         scenario = workbench.Scenario([loop], slot="0.1 ms", horizon=10)
         result = workbench.compare(scenario, policies="unscheduled", samples=0)
-        gaps += list(np.diff(result.transmissions["time"], prepend=0))
+        gaps += list(np.diff(result.transmissions["start"], prepend=0))
         costs.append(result.summary["cost"].item())
     rows[name] = {"mean gap": np.mean(gaps), "least gap": min(gaps), "cost": np.mean(costs)}
 

@@ -66,8 +66,7 @@ class LinearMotion(Motion):
             else:
                 self._trajectory = RelativeTrajectory(flow, self._metrics, drive)
         self.steps *= len(flow.borders) - 1 if self.has_events else 1
-        dynamics = node.loop.dynamics if self.has_events else None
-        self._eta = DynamicVariable(dynamics, self._trajectory) if dynamics else None
+        self._eta = DynamicVariable(node.deferral, self._trajectory) if node.deferral else None
         self._jumps = [self._padded(np.array(node.x0))]
         """The initial state, and the kicks so far."""
         self._state, self._moving = Scaled.of(self._jumps[0]), False

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from abstraction.model.loop import ControlLoop
+from abstraction.model.parts import Deferral
 from abstraction.numerics.arrays import Floats
 from sims.absolute_disturbances import AbsoluteDisturbance, Setpoint
 from sims.checks import at_least, positive, vector
@@ -81,6 +82,11 @@ class Node:
     def has_form(self) -> bool:
         """Whether the loop's trigger is a function F, which fires at times of its own."""
         return self.loop.form is not None
+
+    @property
+    def deferral(self) -> Deferral | None:
+        """What makes the loop's trigger a dynamic one, unless the loop ignores its trigger."""
+        return None if self.time_triggered else self.loop.deferral
 
     def delay_under(self, faults: Faults) -> float:
         """The loop's own delay, or else that of the run."""

@@ -13,8 +13,8 @@ from abstraction.model.parts import (
     DEFAULT_CREDIT,
     Compensation,
     Credit,
+    Deferral,
     Delta,
-    Dynamics,
     Form,
     Observer,
     Own,
@@ -120,7 +120,7 @@ class ControlLoop:
     error = _Field[float | None]("trigger")
     check_period = _Field[float | None]("form")
     compensation = _Field[Compensation | None]("form")
-    dynamics = _Field[Dynamics | None]("form")
+    deferral = _Field[Deferral | None]("form")
     l2_gain = _Field[float | None]("form")
     l2_storage = _Field[Floats | None]("form")
 

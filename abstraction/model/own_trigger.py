@@ -19,13 +19,15 @@ class OwnTrigger(str):
 
     kind: ClassVar[str] = "python"
     in_slots: ClassVar[bool] = True
+    on_messages: ClassVar[bool] = True
+    asks_performance: ClassVar[bool] = False
     source: Any = None
     """A class or a function that makes the object, or an object to copy."""
 
     @staticmethod
     def of(value: Any, number: int = 1) -> "OwnTrigger | None":
         """`value` as such a trigger, if it is meant as one. `number` tells equal names apart."""
-        if isinstance(value, OwnTrigger):
+        if type(value) is OwnTrigger:
             return value
         if isinstance(value, str):
             return OwnTrigger(value) if _SAVED.fullmatch(value) else None

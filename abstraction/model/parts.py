@@ -72,7 +72,7 @@ class Compensation:
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Deferral:
     """Defers a form's event until θF > η, where dη/dt = −`decay`·η − F and η starts at 0.
 
     η stays at 0 or above while F ≤ 0, so the event never comes before the form's own.
@@ -100,7 +100,7 @@ class Form:
     deadband: float = 0.0
     """The trigger does not fire while |x − ξ| is below this. The heartbeat still does."""
     compensation: Compensation | None = None
-    dynamics: Dynamics | None = None
+    deferral: Deferral | None = None
     """Automata, deadlines and stability leave this out: they are those of the static rule."""
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb_mat
 from numpy.typing import ArrayLike
 
-from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Delta, Dynamics, Form, Rule
+from abstraction.model.parts import DEFAULT_CREDIT, Always, Credit, Deferral, Delta, Form, Rule
 from abstraction.model.synthesis.h_infinity_riccati import riccati_solution, with_many_digits
 from abstraction.model.synthesis.l2_gain import proved_gain, storage_above
 from abstraction.model.synthesis.weights import weight_matrix
@@ -332,6 +332,8 @@ class DeltaTrigger:
     kind: ClassVar[str] = "delta"
     label: ClassVar[str] = "Send-on-delta"
     in_slots: ClassVar[bool] = True
+    on_messages: ClassVar[bool] = True
+    """It needs no state, and so may stand beside a controller."""
     threshold: float | None = field(
         default=None,
         metadata={
@@ -431,7 +433,7 @@ class DynamicTrigger:
             )
         found = static.design(A, B, E, _given(K, self.kind))
         assert isinstance(found.trigger, Form)
-        return Design(found.K, Form(found.trigger.Q, dynamics=Dynamics(self.decay, self.theta)))
+        return Design(found.K, Form(found.trigger.Q, deferral=Deferral(self.decay, self.theta)))
 
 
 @dataclass(frozen=True)

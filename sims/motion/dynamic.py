@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebint, chebval
 
-from abstraction.model.parts import Dynamics
+from abstraction.model.parts import Deferral
 from abstraction.numerics.arrays import Floats
 from sims.motion.chebyshev import NODES, TERMS, first_positive, fit
 from sims.motion.trajectory import Piece, Trajectory
@@ -46,8 +46,8 @@ class _Solved(NamedTuple):
 class DynamicVariable:
     """η along one loop's trajectory. It starts at 0, and a late update leaves it no less."""
 
-    def __init__(self, dynamics: Dynamics, trajectory: Trajectory) -> None:
-        self._dynamics, self._trajectory = dynamics, trajectory
+    def __init__(self, deferral: Deferral, trajectory: Trajectory) -> None:
+        self._deferral, self._trajectory = deferral, trajectory
         self._log = -math.inf
         self._known: list[_Solved] = []
         self._coming: Iterator[_Solved] | None = None
@@ -83,7 +83,7 @@ class DynamicVariable:
         return bisect_right(self._known, time, key=_END)
 
     def _solved(self, log_eta: float) -> Iterator[_Solved]:
-        decay, theta = self._dynamics.decay, self._dynamics.theta
+        decay, theta = self._deferral.decay, self._deferral.theta
         for whole in self._trajectory.pieces():
             for piece in _cut(whole, decay):
                 F, log = np.zeros(TERMS), max(log_eta, piece.log)

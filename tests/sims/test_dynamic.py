@@ -43,7 +43,7 @@ def simulated(plant, decay, theta, x0=(1, 0), **node):
     A, B, K = plant
     loop = design_loop(A, B, DynamicTrigger(decay, theta, SIGMA), K=K, heartbeat=50)
     node = Node("a", loop, x0, **{"disturbance": NoDisturbance(), **node})
-    return simulate([node], Unscheduled(), slot=1e-6, horizon=HORIZON).transmissions["time"]
+    return simulate([node], Unscheduled(), slot=1e-6, horizon=HORIZON).transmissions["start"]
 
 
 @pytest.mark.parametrize(

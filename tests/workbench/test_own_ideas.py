@@ -35,7 +35,7 @@ class EveryTenth:
 
 
 def times(result, loop="tank0"):
-    return result.transmissions.query("loop == @loop")["time"].tolist()
+    return result.transmissions.query("loop == @loop")["start"].tolist()
 
 
 def test_an_own_trigger_sends_when_the_closed_form_says():
@@ -70,7 +70,7 @@ def test_it_sees_what_was_really_delivered():
     assert result.summary["losses"].item()
     expected = {1.0}
     for _, own in sent[sent["delivered"]].groupby("loop"):
-        expected |= set(np.cumprod(1 - np.diff(own["time"], prepend=0)).round(9))
+        expected |= set(np.cumprod(1 - np.diff(own["start"], prepend=0)).round(9))
     assert seen <= expected
     assert len(seen) >= len(expected) - 2
 

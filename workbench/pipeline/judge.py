@@ -9,7 +9,7 @@ from scheduler.problem import LoopGuarantee, Schedule, Verdict
 from scheduler.wording import Finding, listed
 from workbench.pipeline.policies import POLICIES, PolicyRecord, certificate_faults
 from workbench.proofs.coverage import frame_time_warning
-from workbench.proofs.kinds import assumptions_of, stand_in_note
+from workbench.proofs.kinds import assumptions_of, own_code, stand_in_note
 from workbench.proofs.margins import thin_margins, with_margins
 from workbench.proofs.message_slots import message_findings
 from workbench.proofs.payloads import payload_misfit
@@ -121,7 +121,7 @@ def _judged(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict
 def _with_stand_ins(verdict: Verdict, setting: Setting) -> Verdict:
     """Own code is called unproved, and no trigger is ruled out by what stands in for it."""
     loops = [loop for loop in setting.scenario.loops if stand_in_note(loop)]
-    if own := tuple(loop.name for loop in loops if loop.control.own):
+    if own := own_code(setting.scenario):
         text = f"The trigger of {listed(own)} is your own code: it is simulated, and unproved."
         verdict = verdict.noting(Finding("unproved", text, own))
     if verdict.status != "infeasible" or not (names := tuple(loop.name for loop in loops)):

@@ -64,9 +64,14 @@ class OwnClockProof(TimingProof):
         return in_slots(self.scenario, self.loop, self.sending)
 
 
+def own_code(scenario: Scenario) -> tuple[str, ...]:
+    """The names of the loops whose triggers are the user's own code."""
+    return tuple(loop.name for loop in scenario.loops if loop.control.own)
+
+
 def stand_in_note(loop: Loop) -> str:
     """A caution if the loop's automaton is not that of its own trigger, and else ""."""
-    return _STATIC_RULE if loop.control.dynamics else _OWN_CODE if loop.control.own else ""
+    return _STATIC_RULE if loop.control.deferral else _OWN_CODE if loop.control.own else ""
 
 
 def proofs_of(scenario: Scenario, sending: Sending) -> list[Proof]:

@@ -1,11 +1,12 @@
 """A loop whose trigger is the user's own code: where it is asked, and how it is held to account."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from abstraction.model.own_trigger import METHOD, OwnTrigger
+from abstraction.model.parts import Own
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 from abstraction.timing.automaton import Automaton
@@ -47,23 +48,21 @@ class OwnTriggerProof(GainProof):
         loop, rule = self.loop, {"rule": OwnRule(self.loop)}
         if not self.sending.triggers_send:
             return super().node(setting, entry) | rule
-        assert loop.control.own is not None
         usual = self.scenario.slot
         if loop.control.tuning and loop.control.tuning.method:  # It steps at each check.
             usual = loop.period or setting.tasks[loop.name].longest_wait
-        return {"period": loop.control.own.check_period or usual} | rule
+        return {"period": cast(Own, loop.control.trigger).check_period or usual} | rule
 
 
 class OwnRule:
     """The simulator's `SendRule` around a fresh object of the user's."""
 
     def __init__(self, loop: Loop) -> None:
-        assert isinstance(loop.trigger, OwnTrigger)
-        self._loop, self._name = loop, loop.trigger
-        if loop.trigger.source is None:
+        self._loop, self._name = loop, (given := cast(OwnTrigger, loop.trigger))
+        if given.source is None:
             raise InputError(Mistake(_LOST, loop=loop.name, key="trigger"))
         try:
-            self._trigger = loop.trigger.fresh()
+            self._trigger = given.fresh()
         except Exception as error:
             raise self._failed(
                 f"could not be made: {type(error).__name__}: {error}. Give an object with the "

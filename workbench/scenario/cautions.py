@@ -33,7 +33,7 @@ def loop_cautions(entries: Sequence[LoopEntry]) -> list[Mistake]:
         control, values = entry.control, entry.values
         trigger = values.get("trigger")
         place = Mistake("", loop=values["name"], loop_index=index)
-        if "check_period" in values and control.check_period is None and not control.own:
+        if "check_period" in values and not hasattr(control.trigger, "check_period"):
             who = f"the {trigger.kind} trigger decides" if trigger else "the loop sends"
             message = f"check_period has no effect: {who} in its reserved slots. Remove it."
             found.append(replace(place, message=message, key="check_period"))

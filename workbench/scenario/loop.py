@@ -296,8 +296,8 @@ class Loop:
     @property
     def asks_performance(self) -> bool:
         """Whether a `requirement` was given, or the loop sends only in reserved slots."""
-        in_slots = getattr(self.trigger, "in_slots", False) and not self.control.own
-        return self.requirement_given or in_slots
+        in_slots = getattr(self.trigger, "in_slots", False)
+        return self.requirement_given or getattr(self.trigger, "asks_performance", in_slots)
 
     @property
     def states_named(self) -> tuple[tuple[str, str], ...]:

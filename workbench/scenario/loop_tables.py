@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from abstraction.model.loop import ControlLoop
-from abstraction.model.own_trigger import OwnTrigger
 from abstraction.model.synthesis.settings import ObserverDesign
-from abstraction.model.triggers import DeltaTrigger, PerformanceTrigger
+from abstraction.model.triggers import PerformanceTrigger
 from abstraction.model.uncertain import UncertainPlant
 from sims.absolute_disturbances import StepsDisturbance
 from sims.errors import SetupError
@@ -159,7 +158,7 @@ def _merged(own: _Table, inherited: _Table, scope: Parameters) -> tuple[dict[str
     replaced = {name for key in LOOP if key.name in own.values for name in key.excludes}
     if getattr(own.values.get("trigger"), "designs_gain", False):
         replaced |= {"lqr", "poles", "controller"}
-    on_messages = isinstance(inherited.values.get("trigger"), DeltaTrigger | OwnTrigger)
+    on_messages = getattr(inherited.values.get("trigger"), "on_messages", False)
     if "controller" in own.values and not on_messages:
         replaced.add("trigger")
     values = {name: value for name, value in inherited.values.items() if name not in replaced}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from abstraction.model.own_trigger import OwnTrigger
 from workbench.errors import InputError
 from workbench.scenario.key import Key
 from workbench.scenario.keys import keys_in
@@ -68,7 +69,7 @@ def formulas_in(table: object, keys: Iterable[Key]) -> Formulas:
             continue
         if key.name in SYSTEM_KEYS:
             found[key.name] = _formulas_of_system(system_table(value), key)
-        elif key.form == "table":
+        elif key.form == "table" and not OwnTrigger.of(value):
             found[key.name] = formulas_in(value, keys_in(key))
         elif key.form == "tables":
             tables = value if isinstance(value, list | tuple) else [value]

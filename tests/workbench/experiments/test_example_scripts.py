@@ -32,3 +32,18 @@ def test_loss_study():
     assert ((summary["verdict"] == "certified") == (summary["loss"] == 0)).all()
     assert np.allclose(summary["losses"] / summary["transmissions"], summary["loss"], atol=0.07)
     assert found["misses_per_loss"].shape == (2, 2)
+
+
+def test_static_and_dynamic(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["", "1"])
+    table = variables("static_and_dynamic.py")["table"]
+    assert (table["mean gap"][1:] > 1.5 * table["mean gap"]["static"]).all()
+
+
+def test_own_trigger(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["", "1"])
+    table = variables("own_trigger.py")["table"]
+    assert not table["failures"].any()
+    assert not table["diverged"].any()
+    assert set(table["verdict"]) == {"unknown"}
+    assert table["transmissions"]["integral"] < table["transmissions"]["round-robin"] / 2
