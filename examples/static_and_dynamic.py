@@ -1,8 +1,8 @@
 """The times between events under a static trigger, and under Girard's dynamic one.
 
 The rule is that of A. Girard, "Dynamic triggering mechanisms for event-triggered control", IEEE
-Transactions on Automatic Control 60(7), 2015. The settings are this script's own, and its figures
-have not been compared with that paper's.
+Transactions on Automatic Control 60(7), 2015. Neither the settings nor the figures here have been
+compared with that paper's.
 """
 
 import sys
@@ -16,6 +16,7 @@ import workbench
 STATES = int(sys.argv[1]) if sys.argv[1:] else 30
 A, B, K = np.array([[0, 1], [-2, 3]]), np.array([[0], [1]]), np.array([[-1, 4]])
 SIGMA, THETAS = 0.1, [100, 10, 1, 0]
+COARSE = {"heartbeat": 2, "partition": {"kind": "uniform", "divisions": 4}}  # No proof is sought.
 
 # Under continuous feedback, V = ξᵀPξ falls at the rate ξᵀSξ. The static rule gives up at most the
 # share SIGMA of that: F = 2ξᵀPBK(ξ − x) − SIGMA·ξᵀSξ. The dynamic one does so on average.
@@ -34,7 +35,7 @@ for name, trigger in triggers.items():
     gaps, costs = [], []
     for angle in np.pi * np.arange(STATES) / STATES:
         x0 = [np.cos(angle), np.sin(angle)]
-        loop = workbench.Loop("plant", A, B, x0, K=K, trigger=trigger, heartbeat=5)
+        loop = workbench.Loop("plant", A, B, x0, K=K, trigger=trigger, **COARSE)
         scenario = workbench.Scenario([loop], slot="0.1 ms", horizon=10)
         result = workbench.compare(scenario, policies="unscheduled", samples=0)
         gaps += list(np.diff(result.transmissions["start"], prepend=0))

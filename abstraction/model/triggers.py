@@ -6,7 +6,7 @@ last sample x. `performance` and `delta` decide in reserved slots.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol, cast
 
 import numpy as np
 from flint import arb_mat
@@ -432,8 +432,8 @@ class DynamicTrigger:
                 "like, or else Q.",
             )
         found = static.design(A, B, E, _given(K, self.kind))
-        assert isinstance(found.trigger, Form)
-        return Design(found.K, Form(found.trigger.Q, deferral=Deferral(self.decay, self.theta)))
+        form = cast(Form, found.trigger)
+        return Design(found.K, Form(form.Q, deferral=Deferral(self.decay, self.theta)))
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def _cut(piece: Piece, decay: float) -> Iterator[Piece]:
     used = piece.end - piece.start
     for low, high in pairwise([0.0, *(cut / decay for cut in _CUTS if cut < decay * used), used]):
         offsets = low + (high - low) * (NODES + 1) / 2
-        series = fit(chebval(2 * offsets / piece.length - 1, piece.series))
+        series = fit(np.asarray(chebval(2 * offsets / piece.length - 1, piece.series), float))
         end = piece.end if high == used else piece.start + high
         yield Piece(piece.start + low, high - low, end, series, piece.log)
 
@@ -112,5 +112,5 @@ def _cut(piece: Piece, decay: float) -> Iterator[Piece]:
 def _responses(decay: float, length: float) -> tuple[Floats, Floats]:
     """The series of e^(−λt), and the matrix from the series of F to that of ∫e^(−λ(t − s))F ds."""
     integral = _INTEGRAL * length / 2
-    inverse = np.linalg.inv(np.eye(TERMS) + decay * integral)
+    inverse = np.asarray(np.linalg.inv(np.eye(TERMS) + decay * integral), float)
     return inverse[:, 0].copy(), inverse @ integral
