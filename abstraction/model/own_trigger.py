@@ -58,7 +58,11 @@ class OwnTrigger(str):
 
     def design(self, A: Floats, B: Floats, E: Floats, K: Floats | None) -> Design:
         if K is None:
-            raise LoopError("K", "Your trigger needs a gain: give K, with u = −Kx, lqr or poles.")
+            raise LoopError(
+                "K",
+                "Your trigger needs a gain: give K, with u = −Kx, or lqr or poles. To keep the "
+                "gain that an l2 trigger designed, give that loop's K.",
+            )
         return Design(K, self.rule())
 
 
