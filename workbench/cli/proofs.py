@@ -18,7 +18,7 @@ from workbench.proofs.kinds import timed_loops
 from workbench.proofs.ranges import model_note_of
 from workbench.proofs.setting import Resources, stabilities_of
 from workbench.proofs.timers import has_timers
-from workbench.proofs.traffic import is_shared
+from workbench.proofs.traffic import by_priority, is_shared
 from workbench.scenario import Scenario
 from workbench.storage import certificates
 from workbench.storage.automata import automaton_files
@@ -82,13 +82,14 @@ def capacity(arguments: Namespace) -> Outcome:
         for row in frame.itertuples()
     ]
     warnings = _timing_only(scenario, frame["policy"].tolist())
+    where = "the scenario's bus" if by_priority(scenario) else f"{cell(scenario.slot)} s slots"
     starts = f"{cell(stagger)} s apart" if stagger else "together"
     lines = [
         *warnings,
         table(["policy", "longest slot (s)", "copies"], rows),
         "",
         f"The longest slot is for the scenario's {counted(len(scenario.loops), 'loop')}. "
-        f"The copies of {frame['loop'][0]} are on {cell(scenario.slot)} s slots, "
+        f"The copies of {frame['loop'][0]} are on {where}, "
         f"starting {starts} in its x0.",
     ]
     if is_shared(scenario):
