@@ -57,7 +57,7 @@ def _periods_instead(verdict: Verdict, setting: Setting, record: PolicyRecord) -
         return _ASK
     if baseline.status != "certified":
         remedy = room_on_channel(setting) if baseline.bottlenecks or _lacks_room(baseline) else ""
-        if record is BEST_PERIODIC or baseline.left_out:
+        if record is BEST_PERIODIC or baseline.left_out or baseline.reason == verdict.reason:
             return remedy
         why = [baseline.reason] * (baseline.reason != verdict.reason)
         return " ".join([f"{BEST_PERIODIC.name} has no certificate either.", *why, remedy]).strip()

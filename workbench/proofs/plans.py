@@ -40,6 +40,8 @@ def with_proofs(plan: Planner, setting: Setting, sending: Sending) -> Schedule:
     made = proved_plan(plan, setting, sending, periods)
     verdict, names = made.verdict, tuple(each.loop.name for each in held.values())
     if not (entries := entries_of(verdict)):
+        if any(range_obstacle(scenario, each.loop, setting.resources) for each in held.values()):
+            return made
         note = "the longest period that meets the requirement counts as the MIET."
         found = Finding("periods", f"For {listed(names)}, {note}", names)
         return replace(made, verdict=verdict.noting(found))
@@ -96,6 +98,9 @@ def proved_plan(
         proved = {number: claim for number, claim in claims.items() if not isinstance(claim, str)}
         if not (failed := [number for number in held if number not in proved]):
             return replace(made, verdict=holding(made.verdict, setting, proved))
+        slow = (n for n in failed if isinstance(held[n], DeltaProof) and held[n].loop.uncertain)
+        if attempt and any(claims[n] for n in slow):  # An error bound over ranges takes seconds.
+            break
         for number in failed:
             longest = entries[number].longest_gap
             shorter = longest - max(1, math.floor(0.02 * attempt * longest))

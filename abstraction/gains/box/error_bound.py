@@ -64,6 +64,14 @@ def prove_error_bound(
     def costs(box: Box) -> dict[str, float]:
         return {name: effects[name] * (high - low) for name, (low, high) in box.items()}
 
+    too_wide = (
+        f"The ranges are too wide for a bound in {_GOALS[-1][0]} parts, though the plants that "
+        f"were tried have one: the greatest is {attained:.3g} times the threshold, at "
+        f"{described(as_box(whole, worst))}. Narrow the range of "
+        f"{max(whole, key=costs(whole).__getitem__)}, which costs most, or use another trigger."
+    )
+    if math.prod(max(len(whole) * x / _GROWTH, 1) for x in costs(whole).values()) > _GOALS[-1][0]:
+        return too_wide
     order = count()
     parts: list[tuple[float, int, Box, dict[str, Any]]] = [(-math.inf, next(order), whole, {})]
     for most, factor in _GOALS:
@@ -74,10 +82,7 @@ def prove_error_bound(
                 bound = found.get("amplification", math.inf)
                 heapq.heappush(parts, (-bound, next(order), half, found))
     if not math.isfinite(amplification := -parts[0][0]):
-        return (
-            f"No bound for all of the ranges was found in {len(parts)} parts, though the plants "
-            "that were tried have one. Narrow the ranges, or give fewer of them."
-        )
+        return too_wide
     written = [
         {"ranges": {name: list(ends) for name, ends in box.items()}}
         | {key: found[key] for key in ("horizon", "knots", "stale")}

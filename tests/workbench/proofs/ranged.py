@@ -49,6 +49,16 @@ def tuned(name, share=15, faults=None, **keys):
     )
 
 
+def pid_grid(name, points, share=15):
+    """Cases like those of pid-loops.json, on an even grid of the ranges of `tuned`."""
+    case = PID_LOOPS[name]
+    for k, a in product(1 + np.linspace(-share, share, points) / 100, repeat=2):
+        yield case | {
+            "num": k * np.array(case["num"]),
+            "den": [a * case["den"][0], *case["den"][1:]],
+        }
+
+
 class Drawn:
     """A seeded plant in odd units, with one to three of a mass, a stiffness and a length."""
 
