@@ -9,7 +9,7 @@ from benchmarks.harness import Row, startup_time
 
 AREAS = (
     *("baselines", "abstraction", "lmi", "gains", "silence", "tuned", "deadlines", "scheduling"),
-    *("bus", "jitter", "game", "simulation", "experiments", "dashboard", "firmware"),
+    *("bus", "jitter", "uncertainty", "game", "simulation", "experiments", "dashboard", "firmware"),
 )
 
 

@@ -160,6 +160,8 @@ def grid_period(plants, slot, tolerance=0.2):
     def works(slots):
         return all(sampled_gain(*each, slot, [slots]) <= allowed for each in plants)
 
+    if allowed == np.inf:
+        return 0
     low, high = 0, 16
     while works(high) and high < 10**5:
         low, high = high, 2 * high
