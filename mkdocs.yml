@@ -71,6 +71,7 @@ nav:
       - theory/deviation.md
       - theory/delta.md
       - theory/jitter.md
+      - theory/uncertainty.md
       - theory/can.md
       - theory/method.md
       - theory/deadlines.md

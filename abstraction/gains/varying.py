@@ -5,7 +5,7 @@ covariance under the worst disturbance, which takes a storage to compute. So the
 no uncertainty, and widens it only as far as it must to improve Λ.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, reduce
@@ -13,7 +13,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
+from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from abstraction.gains.channels import Channel
 from abstraction.gains.checker.timeline import Event, Phase
@@ -44,7 +44,9 @@ class _Piece(NamedTuple):
 class _Layout:
     """The flow in a window, and each channel with a multiplier of I, in the loop's units."""
 
-    def __init__(self, loop: ControlLoop, plant: SampledPlant, drift: float) -> None:
+    def __init__(
+        self, loop: ControlLoop, plant: SampledPlant, drift: float, further: Sequence[Channel]
+    ) -> None:
         own = plant.system.sampled
         size, held, observed = own.size, own.held, loop.observer is not None
         stepping = loop.tuning and loop.tuning.side == "actuator" and loop.tuning.digital
@@ -61,6 +63,11 @@ class _Layout:
         self.scale = np.concatenate([s.T[:size, :size], *[self.driver] * (1 + observed)])
         self.scale = self.scale @ plant.scale[:size]
         self.inside = {name: Channel(F @ M, reads, q @ q.T, M) for name, M in feeds.items()}
+        self.further = [each._replace(into=each.into * (1 + drift)) for each in further]
+        seen = block_diag(s, np.eye(E.shape[1]))
+        self.further_inside = [
+            Channel(s.T @ c.into, c.reads @ seen, c.multiplier) for c in self.further
+        ]
         self.outside: dict[str, Channel] = {}
         for channels, system in ((self.outside, own), (self.inside, self.system.sampled)):
             if drift:
@@ -88,9 +95,10 @@ class VaryingSpans(Spans):
             ]
 
         scale, size = layout.scale, plant.system.sampled.size
-        super().__init__(plant.system, scale[:size], plant.gain, plant.unit, scaled(layout.outside))
-        inside = layout.system, scale, plant.gain, plant.unit, scaled(layout.inside)
-        self._inside = cache(lambda: Spans(*inside))
+        outside = [*scaled(layout.outside), *layout.further]
+        inside = [*scaled(layout.inside), *layout.further_inside]
+        super().__init__(plant.system, scale[:size], plant.gain, plant.unit, outside)
+        self._inside = cache(lambda: Spans(layout.system, scale, plant.gain, plant.unit, inside))
         self._driver, self._extra = layout.driver, len(scale) - size
         self.multipliers = multipliers
         self._known: dict[tuple[Phase, bool], list[_Piece]] = {}
@@ -147,9 +155,14 @@ def _beside(span: Span, size: int, time: float) -> _Piece:
     return _Piece(Span(A, padded(span.R, size), padded(span.Q, size)), time)
 
 
-def with_multipliers(loop: ControlLoop, sampling: Sampling, plant: SampledPlant) -> SampledPlant:
-    """The plant with its channels, at multipliers that hold without loss. Raises `NoStorage`."""
-    layout, cycle = _Layout(loop, plant, sampling.drift), shortest_cycle(plant.gaps)
+def with_multipliers(
+    loop: ControlLoop, sampling: Sampling, plant: SampledPlant, further: Sequence[Channel] = ()
+) -> SampledPlant:
+    """The plant with its channels, at multipliers that hold without loss. Raises `NoStorage`.
+
+    The `further` channels act in every flow, and keep their multipliers.
+    """
+    layout, cycle = _Layout(loop, plant, sampling.drift, further), shortest_cycle(plant.gaps)
 
     def solved(multipliers: Multipliers, share: float) -> tuple[SampledPlant, Floats] | None:
         try:

@@ -169,7 +169,8 @@ def _idealised(program: Program) -> str:
     law = "an input of exactly -Kx" if program.is_plain else "a controller that does not round"
     if program.loop.control.tuning and not program.controller:
         law = "a controller in continuous time"
-    return listed(["an exact model", law, *observer])
+    model = "a model within its ranges" if program.loop.uncertain else "an exact model"
+    return listed([model, law, *observer])
 
 
 def _signals(named: Sequence[tuple[str, str]]) -> str:

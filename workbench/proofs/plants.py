@@ -12,7 +12,6 @@ from abstraction.gains.checker import check_gain
 from abstraction.gains.checker.box import (
     check_box_error_bound,
     check_box_gain,
-    described,
     reference_of,
 )
 from abstraction.gains.checker.error_bound import check_error_bound
@@ -20,6 +19,7 @@ from abstraction.gains.checker.table import GainClaim
 from abstraction.gains.checker.uncertain_loop import UncertainLoop
 from abstraction.gains.delta.proof import prove_error_bound
 from abstraction.gains.periods import Period
+from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.model.loop import ControlLoop
 from abstraction.numerics.arrays import Floats, Ints
@@ -47,6 +47,10 @@ class OnePlant:
 
     def least_gain(self, sampling: Sampling, gaps: Gaps) -> float:
         return periods.least_gain(self.control, sampling, gaps)
+
+    def bears(self, sampling: Sampling, gaps: Gaps) -> bool:
+        """Whether the search proves the requirement on these gaps."""
+        return checked_storage(self.control, sampling, gaps, [], self.required_gain()) is not None
 
     def gain_curve(self, sampling: Sampling, count: int) -> tuple[Ints, Floats]:
         return periods.gain_curve(self.control, sampling, count)
@@ -90,10 +94,6 @@ class PlantsInBox(OnePlant):
 
     loop: UncertainLoop
 
-    @property
-    def ranges(self) -> str:
-        return described(self.loop.plant.box)
-
     def ideal_gain(self) -> float:
         return gain.ideal_gain(self.loop)
 
@@ -109,6 +109,9 @@ class PlantsInBox(OnePlant):
 
     def least_gain(self, sampling: Sampling, gaps: Gaps) -> float:
         return gain.least_gain(self.loop, sampling, gaps)
+
+    def bears(self, sampling: Sampling, gaps: Gaps) -> bool:
+        return gain.bears(self.loop, sampling, gaps)
 
     def gain_curve(self, sampling: Sampling, count: int) -> tuple[Ints, Floats]:
         """Each point is a search for parts, so they are few."""

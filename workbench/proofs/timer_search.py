@@ -147,9 +147,10 @@ class _Delays:
         free = self.given or control.requirement.gain or _own_step(timed)
         slower = replace(sampling, slot=sampling.slot / STABLE_SHARE)
         try:
-            if not free and instability_test(control.sampled, slower)(1):
+            tried = () if free else timed.plants.tried()
+            if any(instability_test(each.sampled, slower)(1) for each in tried):
                 return False
-            return timed.plants.prove(sampling, [1], gain=timed.plants.required_gain()) is not None
+            return timed.plants.bears(sampling, [1])
         except LoopError:
             return False
 

@@ -16,8 +16,8 @@ from abstraction.gains.checker.box import check_part, halves
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.deviation import needs_pade, remainder_holds
 from abstraction.gains.checker.ideal import IdealLoop
-from abstraction.gains.checker.phases import proved_timeline
 from abstraction.gains.checker.uncertain_loop import Part, UncertainLoop, places
+from abstraction.gains.checker.windows import windowed_timeline
 from abstraction.gains.ideal import StandIn, guessed_remainder, stand_in
 from abstraction.gains.losses import loss_graph, proved_window
 from abstraction.gains.lyapunov import Storage, find_storage
@@ -25,6 +25,7 @@ from abstraction.gains.proofs import accepted_storage, written_storage
 from abstraction.gains.sampled_plant import SampledPlant
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.spans import NoStorage
+from abstraction.gains.varying import multiplier_claims, with_multipliers
 from abstraction.model.enclosures import Box
 from abstraction.numerics.balls import floats, precision
 from abstraction.numerics.errors import LoopError
@@ -66,7 +67,7 @@ class Cover:
     ) -> None:
         self._loop, self._sampling, self._gain, self._guard = loop, sampling, gain, guard
         nominal, self._whole = loop.nominal, loop.plant.box
-        self._line = proved_timeline(nominal, sampling, gaps, lead)
+        self._line = windowed_timeline(nominal, sampling, gaps, lead)
         self._order = stand_in(nominal, sampling.lossy).order
         self._compared = nominal.requirement.deviation is not None
         plain = nominal.tuning is None and not self._compared
@@ -85,6 +86,8 @@ class Cover:
             plant = self._plant(as_box(self._whole, point))[1]
             if self._guard:
                 plant = self._widened(plant, [], self._first(plant), 1.0)
+            else:
+                plant = self._with_channels(plant, [])
             return find_storage(plant, self._graph) is not None
         return False
 
@@ -159,11 +162,16 @@ class Cover:
         )
 
     def _first(self, plant: SampledPlant) -> Covariances:
-        """The covariances of the centre with no channel."""
-        seen = worst_covariances(plant, [])
-        if self._guard is None:
-            return seen
-        return worst_covariances(GuardedPlant(plant, self._guard._replace(sigma=0), 1e100), [])
+        """The covariances of the centre, with no slope and no silence."""
+        plant = self._with_channels(plant, [])
+        if self._guard is not None:
+            plant = GuardedPlant(plant, self._guard._replace(sigma=0), 1e100)
+        return worst_covariances(plant, [])
+
+    def _with_channels(self, plant: SampledPlant, channels: list[Channel]) -> SampledPlant:
+        if not self._sampling.is_exact:
+            return with_multipliers(self._loop.nominal, self._sampling, plant, channels)
+        return plant.with_channels(channels) if channels else plant
 
     def _channels(
         self, part: Part, box: Box, seen: Covariances
@@ -184,7 +192,7 @@ class Cover:
         self, plant: SampledPlant, channels: list[Channel], seen: Covariances, share: float
     ) -> SampledPlant:
         """The plant with this share of each slope, and with the guard."""
-        plant = plant.with_channels(_scaled(channels, share))
+        plant = self._with_channels(plant, _scaled(channels, share))
         if self._guard is None:
             return plant
         return GuardedPlant(plant, self._guard, self._guard_multiplier(seen))
@@ -201,6 +209,8 @@ class Cover:
         remainder: float,
     ) -> Data | None:
         claims: Data = {"multipliers": [each.multiplier.tolist() for each in channels]}
+        if varying := multiplier_claims(plant):
+            claims["varying"] = varying["multipliers"]
         claims |= {"remainder": remainder} if remainder else {}
         claims |= {"guard": self._guard_multiplier(seen)} if self._guard else {}
 

@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any
 
 from abstraction.gains.box.points import Point, as_box, climbed, corners
-from abstraction.gains.checker.box import described, halves, obstacle
+from abstraction.gains.checker.box import described, halves
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.uncertain_loop import UncertainLoop
 from abstraction.gains.delta.proof import amplified, with_threshold
@@ -36,7 +36,7 @@ def prove_error_bound(
     noise: float = 0.0,
 ) -> dict[str, Any] | str:
     """As `delta.proof.prove_error_bound`, for `check_box_error_bound`."""
-    if why := obstacle(loop, sampling):
+    if why := loop.obstacle:
         return why
     whole = loop.plant.box
 

@@ -30,7 +30,7 @@ from abstraction.gains.candidates import (
     candidates,
     greatest,
 )
-from abstraction.gains.checker.box import described, obstacle
+from abstraction.gains.checker.box import described
 from abstraction.gains.checker.uncertain_loop import UncertainLoop
 from abstraction.gains.periods import Period
 from abstraction.gains.proofs import uncovered
@@ -39,7 +39,7 @@ from abstraction.gains.stable import instability_test
 from abstraction.model.loop import DEFAULT_TOLERANCE
 from abstraction.numerics.errors import LoopError
 
-MOST_PARTS = 1024
+MOST_PARTS, _FEW_PARTS = 1024, 48
 _LADDER = ((1.0, 96), (0.96, 128), (0.9, 192), (0.82, 256), (0.7, 256), (0.5, 512), (0.25, 512))
 """Shares of the period that single plants allow, each with the parts that it may take."""
 _SIGMAS = [2 ** (-k / 2) for k in range(14, -1, -1)]
@@ -79,7 +79,7 @@ def trial_points(loop: UncertainLoop) -> tuple[Point, ...]:
 
 def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOTS) -> Period:
     """The longest period found for all plants. Raises `LoopError` with the values that fail."""
-    if why := obstacle(loop, sampling):
+    if why := loop.obstacle:
         raise LoopError("parameters", why)
     gain, points = required_gain(loop), list(trial_points(loop))
     tried = _candidates(loop, sampling, points, most)
@@ -119,15 +119,17 @@ def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOT
 def hardest(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> tuple[Point, float]:
     """Of the trial points, about the one with the greatest gain on these gaps, and that gain."""
     least, points = 0.0, list(trial_points(loop))
-    while least < math.inf and not _hold(loop, sampling, gaps, least * 1.01, points):
+    for _ in range(4 * len(points)):
+        if least == math.inf or _hold(loop, sampling, gaps, least * 1.01, points):
+            break
         own = periods.least_gain(loop_at(loop, points[0]), sampling, gaps)
-        least = max(own, least * 1.1)
+        least = max(own, least * 1.02)
     return points[0], least
 
 
 def least_gain(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> float:
     """A gain that is proved on these gaps, mostly within 5% of the least. Infinity if none."""
-    if obstacle(loop, sampling):
+    if loop.obstacle:
         return math.inf
     point, least = hardest(loop, sampling, gaps)
     for gain in (least * factor for factor in _ROOMS if least < 1e90):
@@ -146,7 +148,7 @@ def prove(
     silence: bool = False,
 ) -> dict[str, Any] | None:
     """As `search.prove`, for `check_box_gain`. The guard's σ is lowered until the box bears it."""
-    if obstacle(loop, sampling):
+    if loop.obstacle:
         return None
     points, box = list(trial_points(loop)), loop.plant.box
     if not _hold(loop, sampling, gaps, gain, points):
@@ -178,6 +180,15 @@ def prove(
         share = gain / ideal_gain(loop) * (1 + 1e-15)
         proof["deviation"] = min(share, asked) if gain <= required_gain(loop) else share
     return proof
+
+
+def bears(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> bool:
+    """Whether the requirement is proved on these gaps in few parts."""
+    points, gain = list(trial_points(loop)), required_gain(loop)
+    if loop.obstacle or not _hold(loop, sampling, gaps, gain, points):
+        return False
+    found = _parts(loop, sampling, tuple(gaps), (), gain, None, _FEW_PARTS, points[0])
+    return not isinstance(found, Failure)
 
 
 def missed_at(loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int]) -> str:

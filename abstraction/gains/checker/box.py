@@ -18,9 +18,10 @@ from abstraction.gains.checker.histories import histories
 from abstraction.gains.checker.ideal import IdealLoop
 from abstraction.gains.checker.inequalities import PRECISIONS, Rule, check_gain, check_storage
 from abstraction.gains.checker.model import Model, parts
-from abstraction.gains.checker.phases import proved_timeline
 from abstraction.gains.checker.spans import Spans
 from abstraction.gains.checker.uncertain_loop import UncertainLoop, channel, places
+from abstraction.gains.checker.varying import VaryingSpans
+from abstraction.gains.checker.windows import windowed_timeline
 from abstraction.gains.sampling import Sampling
 from abstraction.model.enclosures import Box
 from abstraction.model.loop import ControlLoop
@@ -42,7 +43,7 @@ def check_box_gain(
     if faults := check_gain(loop.nominal, sampling, gaps, lead, own):
         return faults
     try:
-        found = _parts(loop, sampling, proof)
+        found = _parts(loop, proof)
         if loop.nominal.requirement.gain is None:
             _check_reference(loop, proof)
         if proof["silence"] and "guard" not in proof:
@@ -69,20 +70,10 @@ def check_box_error_bound(
             raise Fault(faults[0])
 
     try:
-        _each(_parts(loop, sampling, proof), check)
+        _each(_parts(loop, proof), check)
     except Fault as fault:
         return [str(fault)]
     return []
-
-
-def obstacle(loop: UncertainLoop, sampling: Sampling) -> str:
-    """Why nothing is proved over the box on this channel, with the remedy. Mostly it is empty."""
-    if sampling.least_delay is not None or sampling.drift:
-        return (
-            "No proof covers ranges of parameters together with a delay that varies or a clock "
-            "that drifts. Prove each without the other."
-        )
-    return loop.obstacle
 
 
 def reference_of(proof: Data) -> float:
@@ -114,7 +105,7 @@ def check_part(
 ) -> None:
     """Raise `Fault` unless `claims` prove the gain of `proof` for every plant of `box`."""
     centre, slopes = loop.part(box)
-    line = proved_timeline(loop.nominal, sampling, proof["gaps"], proof["lead"])
+    line = windowed_timeline(loop.nominal, sampling, proof["gaps"], proof["lead"])
     multipliers, remainder = claims.get("multipliers"), claims.get("remainder", 0)
     if not (isinstance(multipliers, list) and len(multipliers) == len(slopes)):
         raise Fault(f"It must have {len(slopes)} multipliers.")
@@ -132,7 +123,13 @@ def check_part(
             channel(slope, at, read_form(given, len(at) * len(slope.rows), "A multiplier"))
             for slope, given in zip(slopes, multipliers, strict=True)
         ]
-        spans = Spans(centre, copy, gain, max(phase.waiting for phase in line.phases), channels)
+        depth = max(phase.waiting for phase in line.phases)
+        if sampling.is_exact:
+            spans = Spans(centre, copy, gain, depth, channels)
+        else:
+            spans = VaryingSpans(
+                centre, copy, gain, depth, sampling, claims.get("varying"), channels
+            )
         rule = _guard_rule(centre, proof["guard"], claims, gain) if proof["silence"] else None
         graph = histories(sampling, proof.get("window"))
         check_storage(spans, line, graph, claims | {"gain": proof["gain"]}, lambda *_: rule)
@@ -183,10 +180,10 @@ def _check_reference(loop: UncertainLoop, proof: Data) -> None:
                 raise Fault("The gain is not shown to be within that share of the ideal loop's.")
 
 
-def _parts(loop: UncertainLoop, sampling: Sampling, proof: Any) -> list[tuple[Box, Data]]:
+def _parts(loop: UncertainLoop, proof: Any) -> list[tuple[Box, Data]]:
     """The parts of a proof, after showing that they cover the loop's box."""
-    if why := obstacle(loop, sampling):
-        raise Fault(why)
+    if loop.obstacle:
+        raise Fault(loop.obstacle)
     whole = loop.plant.box
     match proof:
         case {"box": {"ranges": ranges, "parts": list(given)}}:

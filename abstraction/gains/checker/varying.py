@@ -5,6 +5,7 @@ q is half their difference. A clock that is off by δ·drift, with |δ| ≤ 1, m
 1 + δ·drift in its own time, and both ∫|z|² and ∫|w|² alike. So each is a channel with p = δq.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -28,6 +29,7 @@ class VaryingSpans(Spans):
 
     A window flows in [s with the mean; q; o]. An observer need not know when the input changes, so
     its own copy has a p of its own, and o is that copy less the plant's input.
+    The `further` channels act in every flow. Each has p = δq for a constant δ, and drifts too.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class VaryingSpans(Spans):
         depth: int,
         sampling: Sampling,
         multipliers: Any,
+        further: Sequence[Channel] = (),
     ) -> None:
         super().__init__(loop, copy, gain, depth)
         if not isinstance(multipliers, dict):
@@ -56,7 +59,9 @@ class VaryingSpans(Spans):
             into = moving.transpose() * seconds(decimal(sampling.drift))
             return [Channel(into, moving * blocks([[F, E]]), multiplier)]
 
-        self._flow = Flow(hamiltonian(F, E, weight, gain, drift(F, E)))
+        most = 1 + seconds(decimal(sampling.drift))
+        further = [each._replace(into=each.into * most) for each in further]
+        self._flow = Flow(hamiltonian(F, E, weight, gain, [*drift(F, E), *further]))
         feeds, rows = {"delay": s.transpose() * self._driver.transpose()}, F * s
         if observed:
             estimate = parts(F.nrows() - model.held - loop.states, loop.states, model.held)[1]
@@ -67,6 +72,9 @@ class VaryingSpans(Spans):
         for name, fed in feeds.items():
             multiplier = read_form(multipliers.get(name), count, f"The {name} multiplier")
             channels.append(Channel(F * fed, reads, multiplier, fed))
+        wide, w = parts(F.nrows(), E.ncols())
+        seen = blocks([[s * wide], [w]])
+        channels += [Channel(s.transpose() * c.into, c.reads * seen, c.multiplier) for c in further]
         self._inside = cache(lambda: Flow(hamiltonian(F, E, weight, gain, channels)))
         self._windows: dict[Fraction, Span] = {}
 
