@@ -11,6 +11,7 @@ theme:
   features: [navigation.tabs, navigation.footer, content.code.copy, search.highlight]
 
 validation:
+  omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
@@ -40,18 +41,25 @@ plugins:
             members_order: source
             show_bases: false
             show_root_heading: true
+            preload_modules: [abstraction, scheduler, sims]
             separate_signature: true
             show_source: false
 
 nav:
   - Home: index.md
   - Start:
+      - start/choose.md
+      - start/paper.md
       - start/pid.md
       - start/pendulum.md
   - Guides:
       - guides/dashboard.md
+      - guides/faults.md
+      - guides/can.md
       - guides/review.md
       - guides/experiments.md
+      - guides/firmware.md
+      - guides/own-ideas.md
       - guides/upgrading.md
   - Reference:
       - reference/scenario.md
@@ -70,8 +78,8 @@ nav:
       - theory/performance.md
       - theory/deviation.md
       - theory/delta.md
-      - theory/jitter.md
       - theory/uncertainty.md
+      - theory/jitter.md
       - theory/can.md
       - theory/method.md
       - theory/deadlines.md
@@ -80,5 +88,9 @@ nav:
       - theory/scheduling.md
       - theory/game.md
       - theory/cross-checks.md
+      - theory/choices.md
+      - theory/node-rounding.md
   - Development:
       - development/architecture.md
+      - development/measuring.md
+      - development/manual.md

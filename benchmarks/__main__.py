@@ -1,4 +1,4 @@
-"""`python -m benchmarks [AREA ...]` prints the tables of docs/reference/benchmarks.md."""
+"""`python -m benchmarks [AREA ...]` prints all figures, and writes them to a CSV."""
 
 import importlib
 import os
@@ -6,6 +6,7 @@ import sys
 import tempfile
 
 from benchmarks.harness import Row, startup_time
+from benchmarks.record import FILE, digits, in_seconds, record
 
 AREAS = (
     *("baselines", "abstraction", "lmi", "gains", "silence", "tuned", "deadlines", "scheduling"),
@@ -13,15 +14,10 @@ AREAS = (
 )
 
 
-def digits(value: float) -> str:
-    return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
-
-
-def line(row: Row, startup: float) -> str:
+def line(row: Row) -> str:
     limits = (("≥", row.at_least), ("≤", row.at_most))
-    target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
-    seconds = f" ({digits(row.value * startup)} s)" if row.unit == "start-ups" else ""
-    measured = f"{digits(row.value)} {row.unit}{seconds}"
+    target = ", ".join(f"{sign} {digits(limit)}" for sign, limit in limits if limit is not None)
+    measured = f"{digits(row.value)} {row.unit}"
     return f"| {row.what} | {measured} | {target}{'' if row.met else ' (missed)'} |"
 
 
@@ -34,12 +30,14 @@ def main(areas: list[str]) -> None:
             os.environ["ETC_WORKBENCH_CACHE"] = cache
             startup = startup_time()
             rows = importlib.import_module(f"benchmarks.{area}").run(startup)
+        rows = [in_seconds(row, startup) for row in rows]
+        record(area, rows)
         title = "LMI" if area == "lmi" else area.capitalize()
-        print(f"\n## {title}\n\nOne start-up: {startup:.2f} s.\n")
+        print(f"\n## {title}\n")
         print("| Figure | Measured | Target |\n|---|---|---|")
-        print(*(line(row, startup) for row in rows), sep="\n", flush=True)
+        print(*(line(row) for row in rows), sep="\n", flush=True)
         missed += sum(not row.met for row in rows)
-    print(f"\nTargets missed: {missed}")
+    print(f"\nTargets missed: {missed}. The figures are in {FILE}.")
 
 
 if __name__ == "__main__":

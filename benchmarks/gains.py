@@ -103,9 +103,10 @@ def plant_line(name: str) -> str:
     cells = [
         f"`{name}`",
         len(PLANTS[name]["A"]),
-        " / ".join(map(str, periods)),
+        *periods,
         f"{reached.closeness:.1%}",
-        *(f"{fewer:.2f} at {cost:.2f}" for fewer, cost in savings),
+        *(f"{fewer:.2f}" for fewer, _ in savings),
+        f"{max(cost for _, cost in savings):.2f}",
     ]
     return f"| {' | '.join(map(str, cells))} |"
 

@@ -54,3 +54,10 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_start_and_guides_stay_short():
+    """Code counts too. The bars and rules of a table are no words."""
+    pages = [page for page in PAGES if page.parent.name in ("start", "guides")]
+    words = [word for page in pages for word in page.read_text("utf-8").split()]
+    assert 0 < sum(any(sign.isalnum() for sign in word) for word in words) < 9000

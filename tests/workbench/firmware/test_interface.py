@@ -209,7 +209,7 @@ def test_the_header_states_the_slot_the_terms_and_the_memory():
 
 
 def test_the_main_loops_of_the_manual_compile(tmp_path):
-    page = Path(__file__).parents[3] / "docs" / "reference" / "firmware.md"
+    page = Path(__file__).parents[3] / "docs" / "guides" / "firmware.md"
     blocks = re.findall(r"^```c\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
     sensor, controller, actuator = blocks
     write(exported("can-bus", "regional") | {"main.c": sensor + controller}, tmp_path)
