@@ -31,6 +31,7 @@ from workbench.pipeline.results import Results
 from workbench.proofs.periods import sampling_of
 from workbench.proofs.plants import OnePlant, plants_of
 from workbench.proofs.statements import required_word
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import load_scenario
 from workbench.workers import one_thread
 
@@ -77,6 +78,9 @@ def gain_against_period(source: Source | Results, loop: str | None = None) -> go
     control, plants, slot = setup.control, plants_of(setup), scenario.slot
     try:
         sampling = sampling_of(scenario, setup)
+        if by_priority(scenario) and scenario.faults.min_delay is None:
+            # On an idle bus the delay hardly varies, and a range takes far longer to prove.
+            sampling = sampling.at_delay(sampling.delay)
         with one_thread():
             ideal = plants.ideal_gain()
             slots, gains, required, best, unstable = _curve(plants, sampling)

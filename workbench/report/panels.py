@@ -73,7 +73,8 @@ def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
     own = loop_of(comparison.scenario, loop)
     words = GAIN if level_key(own) == "tolerance" else _DEVIATION
     if by_priority(comparison.scenario):
-        words = words[0], f"{words[1]} This is for an idle bus: waits shorten the period."
+        idle = "This is for an idle bus and exact clocks: waits shorten the period."
+        words = words[0], f"{words[1]} {idle}"
     title, caption, signal = _OUTPUTS if own.K is None else _STATES
     return {
         "gain": Panel(*words, partial(gain_against_period, comparison, loop)),

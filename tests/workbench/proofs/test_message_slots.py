@@ -7,6 +7,7 @@ import pytest
 
 import workbench
 from tests.workbench.proofs.shared_bus import MESSAGES, on_bus
+from workbench.report.traffic import traffic_panels
 
 TIMED = {"trigger": {"kind": "relative", "sigma": 0.3}, "disturbance": None, "K": [[9, 5]]}
 TABLES = ["miet-periodic", "regional", "regional-local", "best-periodic", "periodic"]
@@ -102,9 +103,9 @@ def test_a_battery_pays_for_each_frame_and_each_look(tmp_path):
     assert silent < periodic
     expected = [2400 / (1e-5 + (n * 1e-4 + periodic * 2e-5) / 0.6) for n in (silent, periodic)]
     assert result.loops["battery_life"].tolist() == pytest.approx(expected)
-    result.save(tmp_path, report=True)
+    result.save(tmp_path)
     assert workbench.load_results(tmp_path).messages.equals(result.messages)
-    page = (tmp_path / "report.html").read_text("utf-8")
+    page = "".join(traffic_panels(result))
     assert all(title in page for title in ("Battery life", "The bus under each policy", "0x100"))
     assert math.isnan(
         workbench.compare(on_bus("slots", [{}]), policies="regional").loops["battery_life"][0]

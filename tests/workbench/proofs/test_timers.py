@@ -168,4 +168,4 @@ def test_capacity_keeps_the_messages_and_the_headroom():
         search = Search(scenario, BEST_PERIODIC, Resources.open(False), False, lambda: None)
         return search.copies(0.0)
 
-    assert 0 < copies(0.75) < copies(0.6) < 8
+    assert 0 < copies(0.77) < copies(0.7) < 5
