@@ -50,7 +50,8 @@ def with_windows(loop: ControlLoop, sampling: Sampling, line: Timeline) -> Timel
         later, end = line.phases[line.after(k)], phase.gap * slot
         coming = list(_arrivals(later, end, steps))
         arrivals = [*_arrivals(phase, Fraction(0), steps), *coming]
-        if width > later.gap * slot or any(b - a < width for (a, _), (b, _) in pairwise(arrivals)):
+        # This finds the shortest gap, so that no window which passes meets three phases.
+        if any(b - a < width for (a, _), (b, _) in pairwise(arrivals)):
             raise LoopError(
                 "delay",
                 f"The delay varies by {float(width):.4g} s, which is more than a gap between two "

@@ -27,6 +27,7 @@ from abstraction.gains.periods import least_gain, longest_period, uncovered
 from abstraction.gains.proofs import checked_storage
 from abstraction.gains.sampling import Sampling
 from abstraction.gains.search import prove
+from abstraction.gains.transitions import padded
 from abstraction.model.loop import Requirement
 from abstraction.numerics.balls import precision
 from abstraction.numerics.errors import LoopError
@@ -271,28 +272,30 @@ def test_the_effect_of_any_arrival_lies_in_the_spreads_of_its_window():
 
 @pytest.mark.parametrize("name", ["observer", "actuator, each period", "sensor, continuous"])
 def test_the_checker_derives_the_spans_that_the_search_has(name):
-    loop, sampling = with_gain(KINDS[name]), ranged(1, 2, drift=1e-3)
-    found = checked_storage(loop, sampling, [20] if loop.tuning else [4], [], 30.0)
+    """Under a controller the window spans a sample."""
+    loop, sampling = with_gain(KINDS[name]), ranged(1, 3, drift=1e-3)
+    found = checked_storage(loop, sampling, [15] if loop.tuning else [5], [], 30.0)
     plant, proof = found.plant, found.written()
     for delivered in (True, False):
         with precision(128):
-            spans = VaryingSpans(loop, None, arb(30), 0, sampling, proof["multipliers"])
+            spans = VaryingSpans(loop, None, arb(30), plant.depth, sampling, proof["multipliers"])
             A, R, Q = (Enclosure.of(M).middle for M in spans.across(plant.phases[0], delivered))
-        units = np.outer(plant.scale, plant.scale)
+        units, R = np.outer(plant.scale, plant.scale), padded(R, len(Q))
         ours = A * plant.scale / plant.scale[:, None], R * 900 / units, Q * units / 900
-        for M, other in zip(ours, plant.spans.across(plant.phases[0], 0, delivered), strict=True):
+        theirs = plant.spans.across(plant.phases[0], plant.depth, delivered)
+        for M, other in zip(ours, theirs, strict=True):
             assert pytest.approx(other, abs=1e-6 * np.abs(other).max()) == M
 
 
 def test_an_early_arrival_adds_to_each_bound_what_it_does_to_an_integrator():
-    """With u = −Kx and K·gap = 1/2, a window of 0.1 s adds up to 0.05·c to x, about its mean."""
-    loop, sampling = make_loop([[0]], [[1]], [[0.5]]), ranged(0, 1, 0.1, max_losses=(1, 4))
+    """With u = −Kx and K·gap = 3/2, a window of 0.1 s adds up to 0.05·c to x, about its mean."""
+    loop, sampling = make_loop([[0]], [[1]], [[1.5]]), ranged(0, 1, 0.1, max_losses=(1, 4))
     line = windowed_timeline(loop, sampling, [10], [])
     found = amplification(loop, sampling, line, 200, 200, False)
-    M = np.array([[1 - 0.5 * 0.95, 0.05], [-0.5, 0]])
+    M = np.array([[1 - 1.5 * 0.95, 0.05], [-1.5, 0]])
     x, u = np.array([np.linalg.matrix_power(M, k)[:, 0] * 0.05 for k in range(200)]).T
-    assert found.jumps.early[0, 0] == pytest.approx(np.abs(0.5 * x + u).sum(), rel=1e-4)
-    assert found.changes.early[0, 0] == pytest.approx(np.abs(0.5 * x + u).sum(), rel=1e-4)
+    assert found.jumps.early[0, 0] == pytest.approx(np.abs(1.5 * x + u).sum(), rel=1e-4)
+    assert found.changes.early[0, 0] == pytest.approx(np.abs(1.5 * x + u).sum(), rel=1e-4)
     assert found.outputs.early[0, 0] == pytest.approx(np.abs(x).sum() + 0.1, rel=1e-4)
     assert found.jumps.given(np.zeros((1, 1)), np.ones(1)) >= found.jumps.direct + 0.04
 
