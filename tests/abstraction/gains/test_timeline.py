@@ -18,7 +18,7 @@ from tests.abstraction.gains.tuned import KINDS, coupled_loop, pid_loop
 
 
 def spelled(phase):
-    words = [f"{kind[0]}{float(time):g}".replace("a0", "a") for kind, time in phase.events]
+    words = [f"{kind[0]}{float(time):g}".replace("a0", "a") for kind, time, _ in phase.events]
     return " ".join([f"{phase.waiting}:", *words])
 
 
