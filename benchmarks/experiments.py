@@ -46,7 +46,7 @@ def run(startup: float) -> list[Row]:
         *(
             Row(what, command("review", rig, *words) / startup, "start-ups", at_most=most)
             for what, words, most in (
-                ("`review` of the tutorial, with `review.html`", (), 20),
+                ("`review` of a pendulum and a drive, with `review.html`", (), 20),
                 ("The same with ranges on M, m and l", ranges, None),
             )
         ),
