@@ -29,6 +29,8 @@ from workbench.figures.thinning import Window
 from workbench.figures.timelines import timeline
 from workbench.report import panels
 from workbench.report.loop_table import loop_table
+from workbench.report.markup import el
+from workbench.report.traffic import traffic_panels
 
 _NOT_ON_TIMELINE = ["select2d", "lasso2d", "resetScale2d"]
 
@@ -52,7 +54,8 @@ def layout() -> list[Any]:
         stamped(
             "by-loop",
             panel("Loop by loop", panels.LOOPS, markup_box("loop-table")),
-            classes="of-run",
+            markup_box("traffic"),
+            classes="of-run stack",
         ),
         dcc.Store("zoom"),
         dcc.Store("window"),
@@ -67,6 +70,7 @@ def connect(app: Dash, backend: Backend) -> None:
 
     @app.callback(
         markup_output(app, "loop-table"),
+        markup_output(app, "traffic"),
         Output("signal-loops", "options"),
         stamp(app, "by-loop"),
         seen("compare"),
@@ -75,6 +79,7 @@ def connect(app: Dash, backend: Backend) -> None:
         comparison = backend.comparison(shown)
         return (
             loop_table(comparison, list(comparison.verdicts)),
+            el("div", "stack", *traffic_panels(comparison)),
             numbered(loop_names(shown)),
             shown["id"],
         )

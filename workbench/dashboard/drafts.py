@@ -19,7 +19,7 @@ from workbench.errors import InputError
 Draft = dict[str, Any]
 
 MAX_UPLOAD_BYTES = 2 * 2**20
-TOO_LARGE = f"The file is larger than {MAX_UPLOAD_BYTES // 2**20} MB. Is it a scenario?"
+TOO_LARGE = f"The file is larger than {MAX_UPLOAD_BYTES // 2**20} MB, which is the limit."
 HELD = {each.name: State(each.name, "data") for each in fields(Held)}
 
 _OF_THE_PLANT = ("A", "B", "E", "plant", "parameters")
@@ -30,6 +30,7 @@ _INPUTS = {
         "opening": Input("opening", "data"),
         "example": Input("example", "value"),
         "upload": Input("upload", "contents"),
+        "dbc": Input("dbc", "data"),
         "filename": State("upload", "filename"),
     },
     "stores": HELD,
@@ -45,6 +46,7 @@ _OUTPUTS = {
     "title": Output("example", "placeholder"),
     "example": Output("example", "value"),
     "upload": Output("upload", "contents"),
+    "dbc": Output("dbc", "data"),
     "refusal": Output("refusal", "children"),
 }
 
@@ -64,6 +66,8 @@ def connect(app: Dash, backend: Backend) -> None:
         try:
             if opened := _opened(offers, backend):
                 held = held.opening(opened)
+            elif offers["dbc"]:
+                held = held.with_messages(*_messages(offers["dbc"], backend))
         except InputError as error:
             refusal = notice("The file was not opened.", list(error.problems))
         request = request_of(held.draft, extra)
@@ -75,7 +79,7 @@ def connect(app: Dash, backend: Backend) -> None:
             "form": form_state(held.form()) | progress,
             "undo": not held.history,
             "title": held.draft["name"],
-            **changed(offers, dict.fromkeys(("example", "upload"))),
+            **changed(offers, dict.fromkeys(("example", "upload", "dbc"))),
             "refusal": refusal,
         }
 
@@ -113,6 +117,13 @@ def _opened(offers: dict[str, Any], backend: Backend) -> Draft | None:
     if offers["upload"]:
         return _uploaded(offers["upload"], offers["filename"] or "upload", backend)
     return tasks.draft_of(tasks.example(offers["example"])) if offers["example"] else None
+
+
+def _messages(file: dict[str, str], backend: Backend) -> tuple[list[Draft], str]:
+    if len(file["text"]) > MAX_UPLOAD_BYTES:
+        raise InputError(TOO_LARGE)
+    arguments = {"text": file["text"], "name": file["name"][-200:]}
+    return backend.jobs.result(Call(tasks.read_traffic, arguments))
 
 
 def _uploaded(address: str, name: str, backend: Backend) -> Draft:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, no_update
+from dash import Dash, Input, Output, State, dcc, html, no_update
 
 from workbench.dashboard import tasks
 from workbench.dashboard.editor.panel import explain, notice_box
@@ -30,7 +30,8 @@ _JOB = JobStatus("gain", patience=SIDE_PATIENCE)
 def layout() -> Any:
     loops = dcc.Dropdown(id="gain-loop", clearable=False, **IN_TAB)
     return panel(
-        *GAIN,
+        html.Span(GAIN[0], id="gain-title"),
+        html.Span(GAIN[1], id="gain-caption"),
         notice_box(_JOB),
         stamped("gain-curve", chart("gain"), classes="answer"),
         tools=[_JOB.status(), labelled("Loop", loops)],
@@ -54,7 +55,13 @@ def connect(app: Dash, backend: Backend) -> None:
         question = {"id": shown["id"], "scenario": shown["scenario"], "loop": name}
         return [no_update if question == asked else question, numbered(loop_names(shown)), index]
 
-    @app.callback(*chart_outputs("gain"), stamp(app, "gain-curve"), Input(_JOB.id("done"), "data"))
+    @app.callback(
+        Output("gain-title", "children"),
+        Output("gain-caption", "children"),
+        *chart_outputs("gain"),
+        stamp(app, "gain-curve"),
+        Input(_JOB.id("done"), "data"),
+    )
     def show_curve(request: Request) -> list[Any]:
-        figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
-        return [figure, {"height": figure["layout"]["height"]}, request["id"]]
+        *words, figure = backend.side_jobs.result(backend.call(tasks.gain_curve, request))
+        return [*words, figure, {"height": figure["layout"]["height"]}, request["id"]]

@@ -5,6 +5,7 @@ from importlib import resources
 from typing import Any
 
 import workbench
+from scheduler.wording import counted, listed
 from workbench.dashboard.analysis import Data, core_policies, read, read_to_prove
 from workbench.dashboard.editor.unfinished import HEADING, draft_from
 from workbench.dashboard.worker import Reporter
@@ -14,9 +15,12 @@ from workbench.findings import Row
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
 from workbench.proofs.kinds import timed_loops
+from workbench.report.panels import gain_words
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.scenario.commas import doubtful_commas
+from workbench.scenario.dbc import read_dbc
 from workbench.scenario.document import decode, parse_toml
+from workbench.scenario.limits import MAX_MESSAGES
 from workbench.text import choose
 
 
@@ -50,11 +54,26 @@ def read_upload(content: str, name: str, progress: Progress) -> Data:
     return draft_of(parse_scenario(file, name=name, folder=None))
 
 
-def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> dict[str, Any]:
-    """The figure of a loop's gain against its period, as Plotly's data."""
+def read_traffic(text: str, name: str, progress: Progress) -> tuple[list[Data], str]:
+    """The messages of a DBC file as a scenario's tables, and a note on them."""
+    tables, on_events = read_dbc(text.encode(errors="replace"))
+    if len(tables) > MAX_MESSAGES:
+        raise InputError(f"It has {len(tables)} messages; the limit is {MAX_MESSAGES}.")
+    note = f"Read {counted(len(tables), 'message')} from {name}."
+    if names := [each["name"] for each in tables if each["period"] and each["name"] in on_events]:
+        note += (
+            f" Events also send {listed(names)}, perhaps more often than the cycle time, which is "
+            "all that is counted. Give each its least time between two frames as its period."
+        )
+    given = [{key: value for key, value in each.items() if value is not None} for each in tables]
+    return [each | {"id": f"0x{each['id']:X}"} for each in given], note
+
+
+def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> tuple[str, str, Data]:
+    """The title, the caption and Plotly's data of a loop's gain against its period."""
     designed, _ = read_to_prove(scenario, progress)
     progress("Proving the gain at each period", 0.1)
-    return gain_against_period(designed, loop).to_dict()
+    return *gain_words(designed, loop), gain_against_period(designed, loop).to_dict()
 
 
 def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:

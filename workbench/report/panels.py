@@ -23,7 +23,7 @@ from workbench.pipeline.results import Results
 from workbench.proofs.kinds import decides_in_slots
 from workbench.proofs.statements import controller_words, feedback_law, level_key
 from workbench.proofs.traffic import by_priority
-from workbench.scenario import Loop
+from workbench.scenario import Loop, Scenario
 
 PANELS = ("bounds", "polar", "cones", "graph", "levels", "slots", "intervals", "matrix")
 
@@ -68,13 +68,17 @@ class Panel(NamedTuple):
     draw: Callable[[], go.Figure]
 
 
+def gain_words(scenario: Scenario, loop: str) -> tuple[str, str]:
+    """The title and the caption of a loop's gain or deviation against its period."""
+    title, caption = GAIN if level_key(loop_of(scenario, loop)) == "tolerance" else _DEVIATION
+    idle = " This is for an idle bus and exact clocks: waits shorten the period."
+    return title, caption + idle * by_priority(scenario)
+
+
 def loop_panels(comparison: Results, loop: str) -> dict[str, Panel]:
     """The gain and the states. Drawing the gain raises `InputError` if the loop has none."""
     own = loop_of(comparison.scenario, loop)
-    words = GAIN if level_key(own) == "tolerance" else _DEVIATION
-    if by_priority(comparison.scenario):
-        idle = "This is for an idle bus and exact clocks: waits shorten the period."
-        words = words[0], f"{words[1]} {idle}"
+    words = gain_words(comparison.scenario, loop)
     title, caption, signal = _OUTPUTS if own.K is None else _STATES
     return {
         "gain": Panel(*words, partial(gain_against_period, comparison, loop)),

@@ -47,7 +47,7 @@ def test_what_the_fields_show_reads_back_as_the_scenario(name):
     scenario = workbench.load_scenario(name)
     form = Form(draft_of(scenario))
     for path, field in form.fields.items():
-        if field.key.read and (text := form.text(path)) and path != "loop.name":
+        if field.key.read and (text := form.text(path)) and not path.endswith(".name"):
             form.enter(path, f"{text} ")  # The space makes it an edit.
     read = scenario_of(form)
     assert (read.loops, read.faults, read.slot) == (scenario.loops, scenario.faults, scenario.slot)

@@ -6,6 +6,7 @@
   const typedIn = new Set();
   let queue = [];
   let count = 0;
+  let uploads = null; // The limit on a file's size, and the words for one beyond it.
   let wanted = null; // The field that gets the focus once the queue is answered.
 
   let held = null; // The draft and the cursor, after the edit that is `answered`.
@@ -69,7 +70,7 @@
       const control = fieldOf(path);
       if (!control) continue;
       const busy = typedIn.has(control) || queue.some((edit) => edit.field === path);
-      if (!busy && control.value !== text) control.value = text;
+      if (!busy && control.type !== "file" && control.value !== text) control.value = text;
       control.placeholder = placeholder;
       control.parentElement.classList.toggle("set-aside", unused);
       control.parentElement.dataset.prominence = mistakes[path] ? "shown" : prominence;
@@ -101,18 +102,29 @@
       if (!state) return;
       // The server builds this markup from the keys' own words. It holds nothing of the user's.
       if (!byId("form").firstChild) byId("form").innerHTML = settings.form;
+      uploads = settings;
       queue = queue.filter((edit) => edit.number > state.answered);
       dash.workbench.markOlder(queue.some(changesResult));
       if (!queue.some((edit) => edit.action === "chosen-all")) byId("chosen-all").checked = state.all;
       showFields(state, mistakes ?? {});
       for (const [what, chooser] of Object.entries(state.choosers)) showChooser(what, chooser);
-      byId("kick-chooser").dataset.prominence = state.choosers.kick[0].length ? "shown" : "folded";
+      for (const what of ["kick", "message"]) {
+        byId(`${what}-chooser`).dataset.prominence = state.choosers[what][0].length ? "shown" : "folded";
+      }
+      for (const option of fieldOf("loop.trigger.kind").options) {
+        option.hidden = option.disabled = !state.triggers.includes(option.value);
+      }
+      byId("starts").hidden = !state.start;
+      for (const button of byId("starts").querySelectorAll("button")) {
+        button.setAttribute("aria-pressed", button.value === state.start);
+      }
+      byId("dbc-note").textContent = state.dbc;
       byId("all-loops").hidden = state.choosers.loop[0].length < 2;
-      byId("form").classList.toggle("designed", state.designed);
+      for (const name of ["designed", "controller", "formula"]) byId("form").classList.toggle(name, state[name]);
       fit();
       if (wanted && !queue.length) {
         // Unless the user has gone on to another field meanwhile.
-        if (!document.activeElement?.dataset.field) fieldOf(wanted).focus();
+        if (!document.activeElement?.dataset.field) fieldOf(wanted).focus({ preventScroll: Boolean(state.start) });
         wanted = null;
       }
     },
@@ -125,7 +137,16 @@
 
   document.addEventListener("focusout", ({ target }) => commit(target));
 
+  async function uploadDbc(control) {
+    const [file] = control.files;
+    if (!file) return;
+    if (file.size > uploads.uploadLimit) dash.set_props("refusal", { children: uploads.tooLarge });
+    else dash.set_props("dbc", { data: { name: file.name, text: await file.text() } });
+    control.value = "";
+  }
+
   document.addEventListener("change", ({ target }) => {
+    if (target.id === "field-channel-dbc") uploadDbc(target);
     if (target.id === "chosen-all") send({ action: target.id, value: target.checked });
     if (target.tagName !== "SELECT") return;
     if (target.dataset.action) send({ action: target.dataset.action, value: target.value });
@@ -148,18 +169,19 @@
   document.addEventListener("click", ({ target, detail }) => {
     const button = target.closest?.("button");
     if (!button) return;
-    const { action, goto, loop, kick, use, apply: field } = button.dataset;
+    const { action, goto, loop, kick, message, use, apply: field } = button.dataset;
     // The second half of a double click would act on the loop or kick that has moved up.
     if (detail > 1 && button.closest(".chooser")) return;
-    if (action) send({ action });
+    if (action) send({ action, value: button.value });
     if (use) send(editOf(fieldOf(use)));
     if (field) apply(field, button.value, button);
     if (action === "new" || goto) {
       openEditor();
-      wanted = goto ?? "loop.A";
+      wanted = goto ?? (button.value === "pid" ? "loop.plant.system" : "loop.A");
       if (loop) send({ action: "chosen-loop", value: loop });
       if (kick) send({ action: "chosen-kick", value: kick });
-      if (goto && !loop && !kick) send({ action: "refresh" });
+      if (message) send({ action: "chosen-message", value: message });
+      if (goto && !loop && !kick && !message) send({ action: "refresh" });
       if (!goto) byId("editor").scrollTop = 0;
     }
     if (button.matches("#form .more")) {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.dashboard.editor.fields import BUS, DISTURBANCE, KICKS, NAME, Field
+from workbench.dashboard.editor.fields import BUS, DISTURBANCE, KICKS, MESSAGES, NAME, Field
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.presets import Table
 from workbench.dashboard.editor.texts import is_default
@@ -18,7 +18,7 @@ def differences(old: Table, new: Table) -> list[str]:
     was, now = (Form({"name": "", "scenario": each}) for each in (old, new))
     pairs, changes = _matched(was, now)
     for path, field in now.fields.items():
-        if path in (NAME, BUS, "loop.name") or path.startswith(KICKS):
+        if path in (NAME, BUS, "loop.name") or path.startswith((KICKS, MESSAGES)):
             continue
         loops: dict[tuple[str, str], list[str]] = {}
         for before, after in pairs if field.per_loop else [(was, now)]:
@@ -31,7 +31,8 @@ def differences(old: Table, new: Table) -> list[str]:
             timed = field.key.unit == "s" and texts[1][-1].isdigit()
             values = f" {texts[0]} → {texts[1]}{' s' * timed}" * short
             changes.append(_word(field) + whose * field.per_loop + values)
-    return changes + ["kicks"] * (was.kicks != now.kicks)
+    changes += ["kicks"] * (was.kicks != now.kicks)
+    return changes + ["other messages"] * (was.messages != now.messages)
 
 
 def _matched(was: Form, now: Form) -> tuple[list[tuple[Form, Form]], list[str]]:

@@ -27,6 +27,9 @@ _ACTIONS: dict[str, Callable[[Form], None]] = {
     "remove-loop": Form.remove_loop,
     "add-kick": Form.add_kick,
     "remove-kick": Form.remove_kick,
+    "add-message": Form.add_message,
+    "remove-message": Form.remove_message,
+    "clear-message": Form.clear_messages,
     "full": lambda form: ask_for_full(form.draft),
 }
 
@@ -37,17 +40,23 @@ class Held:
 
     draft: Table
     cursor: dict[str, int]
-    """The `loop` and the `kick` on show, and whether a change goes to `all` loops."""
+    """The `loop`, `kick` and `message` on show, and whether a change goes to `all` loops."""
     history: list[Table]
     answered: int
     """The number of the last edit that was applied."""
 
     def form(self) -> Form:
-        return Form(self.draft, self.cursor.get("loop", 0), self.cursor.get("kick", 0))
+        return Form.of(self.draft, self.cursor)
 
     def opening(self, draft: Table) -> "Held":
         """With another scenario, to which no choice of the last one carries over."""
         return replace(self._with(draft), cursor={})
+
+    def with_messages(self, tables: list[Table], note: str) -> "Held":
+        """With the messages of a DBC file, and a note on it."""
+        form = Form(copy.deepcopy(self.draft))
+        form.merge_messages(tables, note)
+        return self._with(form.draft | {"edited": True})
 
     def edited(self, edits: list[Edit], gains: Gains, extra: list[str]) -> "Held":
         """After those of the edits that are not yet answered, with these `extra` policies."""
@@ -67,13 +76,15 @@ class Held:
 
     def _after(self, edit: Edit, gains: Gains) -> "Held":
         action = edit.get("action")
-        if action in ("new", "open"):
-            return self.opening(edit.get("value") or new_draft())
+        if action == "open":
+            return self.opening(edit["value"])
+        if action == "new":
+            return self.opening(new_draft(edit.get("value") or "state-space"))
         if action == "undo":
             *history, draft = self.history or [self.draft]
             same = draft["name"] == self.draft["name"]
             return replace(self, draft=draft, history=history, cursor=self.cursor if same else {})
-        if action in ("chosen-loop", "chosen-kick", "chosen-all"):
+        if action in ("chosen-loop", "chosen-kick", "chosen-message", "chosen-all"):
             chosen = {action.removeprefix("chosen-"): int(edit["value"])}
             return replace(self, cursor=self.cursor | chosen)
         form = replace(
@@ -85,5 +96,5 @@ class Held:
         elif edit.get("field") in form.fields:
             form.enter(edit["field"], edit["text"], all_loops=everywhere or "of" in edit)
         draft = form.draft | {"edited": True} if form.draft != self.draft else self.draft
-        cursor = {"loop": form.loop, "kick": form.kick, "all": everywhere and len(form.loops) > 1}
+        cursor = form.cursor | {"all": everywhere and len(form.loops) > 1}
         return replace(self._with(draft), cursor=cursor)

@@ -10,7 +10,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from workbench.dashboard.editor.fields import BUS, DISTURBANCE, KICKS, NAME, Field, all_fields
+from workbench.dashboard.editor.fields import (
+    BUS,
+    CONTROLLER,
+    DBC,
+    DISTURBANCE,
+    KICKS,
+    MESSAGES,
+    NAME,
+    TRIGGER,
+    Field,
+    all_fields,
+    form_keys,
+)
 from workbench.dashboard.editor.presets import BUSES, Table, bus_of, new_loop
 from workbench.dashboard.editor.tables import Tables
 from workbench.dashboard.editor.texts import as_text, is_default
@@ -20,13 +32,15 @@ from workbench.scenario.keys import (
     SLOT_KEYS,
     TIMING,
     Key,
-    all_keys,
     fields_of,
     first_values,
 )
 
 _GAINS = ("K", "lqr", "poles")
 _OF_THE_GAIN = (*_GAINS, "feedback")
+_OF_STATE_FEEDBACK = (*_OF_THE_GAIN, "design", "observer")
+_OF_TIMED_TRIGGERS = ("W", "heartbeat", "check_period", "partition", "compensate")
+_UNDER_A_CONTROLLER = ("", "delta")
 _PERFORMANCE = new_loop()["trigger"]["kind"]
 
 
@@ -36,20 +50,38 @@ class Form(Tables):
 
     gains: Callable[[], Mapping[str, list[list[float]]]] = dict
     fields: dict[str, Field] = dataclasses.field(default_factory=all_fields)
-    keys: dict[str, Key] = dataclasses.field(default_factory=all_keys)
+    keys: dict[str, Key] = dataclasses.field(default_factory=form_keys)
 
     @property
     def designs_gain(self) -> bool:
         """Whether the chosen loop's trigger brings its own K."""
-        spec = KINDS["trigger"].get(self.text("loop.trigger.kind"))
+        spec = KINDS["trigger"].get(self.text(TRIGGER))
         return getattr(spec, "designs_gain", False)
+
+    @property
+    def has_controller(self) -> bool:
+        """Whether the chosen loop has a controller in place of state feedback."""
+        return "controller" in self.loops[self.loop]
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the chosen loop's trigger fires by itself, and not in reserved slots."""
+        spec = KINDS["trigger"].get(self.text(TRIGGER))
+        return spec is not None and not getattr(spec, "in_slots", False)
+
+    @property
+    def triggers(self) -> list[str]:
+        """The kinds of trigger that the chosen loop may have. "" is none."""
+        kinds = _UNDER_A_CONTROLLER if self.has_controller else KINDS["trigger"]
+        return [*kinds, self.text(TRIGGER)]
 
     def text(self, path: str) -> str:
         """A field's value that is in force."""
         if path in (NAME, BUS):
             return self.draft["name"] if path == NAME else bus_of(self.table(["channel"]))
         *tables, last = path.split(".")
-        usual = DEFAULT_KINDS.get(tables[-1]) if last == "kind" and path != DISTURBANCE else None
+        unset = path == DISTURBANCE or (path == CONTROLLER and not self.has_controller)
+        usual = DEFAULT_KINDS.get(tables[-1]) if last == "kind" and not unset else None
         return as_text(self.table(tables).get(last, usual), self.fields[path].key)
 
     def unused_text(self, path: str) -> str:
@@ -61,8 +93,12 @@ class Form(Tables):
         *tables, _ = names = path.split(".")
         if path.startswith(KICKS):
             return bool(self.kicks)
-        if tables[:1] == ["loop"] and names[1] in _OF_THE_GAIN:
-            return not self.designs_gain or names[1] in self.loops[self.loop]
+        if tables == [MESSAGES]:
+            return bool(self.messages)
+        if path == DBC:
+            return self.text("channel.kind") == "can"
+        if tables[:1] == ["loop"] and names[1] in self._meaningless():
+            return names[1] in self.loops[self.loop]
         kinds = self.keys[path].kinds if path in self.keys else ()
         return not kinds or self.text(".".join([*tables, "kind"])) in kinds
 
@@ -72,11 +108,9 @@ class Form(Tables):
         if not self.applies(path):
             return "absent"
         given = bool(self.table(path.split(".")[:-1]))
-        needed = field.key.required and given and not self._rivals(path)
-        if path == "loop.W":
-            needed = self.text("loop.trigger.kind") != _PERFORMANCE
+        needed = field.common or (field.key.required and given and not self._rivals(path))
         is_set = not is_default(self.text(path), field.key) or path in self.aside
-        return "shown" if field.common or needed or is_set else "folded"
+        return "shown" if self._needed(path, needed) or is_set else "folded"
 
     def placeholder(self, path: str) -> str:
         """What the field means while it is empty."""
@@ -85,8 +119,10 @@ class Form(Tables):
             return "from the poles" if poles else "by LQR, with the weights below"
         if path.startswith(("loop.lqr.", "loop.requirement.")) and self._rivals(path):
             return "not used"
-        if path == "loop.x0" and self.text("loop.trigger.kind") != _PERFORMANCE:
+        if path == "loop.x0" and self.is_timed:
             return ""
+        if path == "loop.requirement.tolerance" and self.has_controller:
+            return "none"
         return self.fields[path].key.default
 
     def enter(self, path: str, text: str, *, all_loops: bool = False) -> None:
@@ -107,7 +143,11 @@ class Form(Tables):
             self._choose_bus(text)
         elif path == "loop.name":
             self.rename(text)
-        elif path == DISTURBANCE and not text:
+        elif path == CONTROLLER:
+            self._choose_controller(text)
+        elif path == TRIGGER and text not in self.triggers:
+            return
+        elif path in (DISTURBANCE, TRIGGER) and not text:
             self._change_kind(tables, None)
         elif last == "kind":
             self._change_kind(tables, text)
@@ -119,6 +159,51 @@ class Form(Tables):
     def add_kick(self) -> None:
         """A kick to the chosen loop, as large as its initial state."""
         self.append_kick(copy.copy(self.loops[self.loop].get("x0")) or self._first_axis() or [1])
+
+    def _meaningless(self) -> tuple[str, ...]:
+        """The keys of a loop that its kind has no use for."""
+        if self.has_controller:
+            return (*_OF_STATE_FEEDBACK, *_OF_TIMED_TRIGGERS)
+        return ("setpoint", *(_OF_THE_GAIN if self.designs_gain else ()))
+
+    def _needed(self, path: str, usually: bool) -> bool:
+        """Whether this kind of loop and bus needs the field on show even while it is empty."""
+        loop = self.loops[self.loop]
+        by_formula = "plant" in loop or (self.has_controller and "A" not in loop)
+        match path:
+            case "loop.A" | "loop.B":
+                return not by_formula
+            case "loop.plant.system":
+                return by_formula and not self._rivals(path)
+            case "loop.C":
+                return self.has_controller and not by_formula
+            case "loop.x0" | "loop.W":
+                return self.is_timed
+            case "loop.requirement.tolerance":
+                return not (self.has_controller or self.is_timed)
+            case "loop.requirement.deviation":
+                return self.has_controller
+            case "loop.controller.kind":
+                return by_formula or self.has_controller
+            case "channel.access":
+                return bool(self.messages)
+            case "channel.default_period":
+                return any("period" not in each for each in self.messages)
+        return usually
+
+    def _choose_controller(self, kind: str) -> None:
+        """No kind is state feedback. What only the other of the two can use is set aside."""
+        had = self.has_controller
+        self._change_kind(["loop", "controller"], kind or None)
+        if self.has_controller == had:
+            return
+        if self.text(TRIGGER) != "delta":
+            self._change_kind(["loop", "trigger"], None if kind else _PERFORMANCE)
+        for key in self._meaningless():
+            self._displace(f"loop.{key}")
+        self._bring_back()
+        if not kind:
+            self._suit_trigger()
 
     def _rivals(self, path: str) -> list[str]:
         """The keys in force that exclude this one or a table around it, or that those exclude."""
@@ -201,9 +286,9 @@ class Form(Tables):
             if not self._rivals(f"{path}.{key}"):
                 table.setdefault(key, copy.deepcopy(value))
         if name == "trigger":
-            self._suit_trigger(kind)
+            self._suit_trigger()
 
-    def _suit_trigger(self, kind: str) -> None:
+    def _suit_trigger(self) -> None:
         """Give the loop what its new trigger cannot do without, such as the K that it ran with."""
         loop: Table = self.loops[self.loop]
         if self.designs_gain:
@@ -212,7 +297,7 @@ class Form(Tables):
         elif not loop.keys() & {*_GAINS, "controller"}:
             gain = self.gains().get(loop["name"])
             loop["K" if gain else "lqr"] = gain or {}
-        if kind != _PERFORMANCE and "x0" not in loop and (axis := self._first_axis()):
+        if self.is_timed and "x0" not in loop and (axis := self._first_axis()):
             loop["x0"] = axis
 
     def _first_axis(self) -> list[int]:

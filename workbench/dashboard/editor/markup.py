@@ -8,15 +8,19 @@ from typing import Any
 
 from workbench.dashboard.editor.fields import (
     BUS,
+    CONTROLLER,
+    DBC,
     DISTURBANCE,
     KICKS,
+    MESSAGES,
     SECTIONS,
+    TRIGGER,
     Field,
     Section,
     all_fields,
 )
 from workbench.dashboard.editor.form import Form
-from workbench.dashboard.editor.presets import BUSES
+from workbench.dashboard.editor.presets import BUSES, STARTS, start_of
 from workbench.report.markup import Markup, el, tag
 
 _WORDS = {
@@ -29,8 +33,16 @@ _WORDS = {
 }
 _HELP = {
     "loop.E": "How the disturbance w acts. Without it, a requirement takes w to act at the input.",
-    "loop.x0": "Where the run starts. Only the performance trigger may start at rest.",
-    "loop.trigger.kind": "When the loop sends. “Performance” sends only as the tolerance needs.",
+    "loop.x0": "Where the run starts. An L2, relative or quadratic trigger cannot start at rest.",
+    "loop.plant.system": "A formula in s, with any dead time, as in 2*exp(-20*s)/(60*s + 1).",
+    CONTROLLER: "A controller acts on r − y. State feedback acts on the state, or its estimate.",
+    TRIGGER: "When the loop sends.",
+    DBC: "Its messages share the bus. To add one by hand, see More.",
+    "message.name": "For tables and messages.",
+    "loop.delay": "It takes the place of the bus's delay, for this loop.",
+    "loop.payload": "It takes the place of the bus's payload, for this loop.",
+    "loop.dynamics": "What the simulator runs: the rate of each state, as in x2; -sin(x1) + u. "
+    "An empty A or B follows from it.",
     "loop.requirement.tolerance": "How much worse than continuous feedback the loop may reject its "
     "worst disturbance: the proved L2 gain is at most 1 + tolerance times as large. A given run "
     "may fall further behind.",
@@ -39,7 +51,8 @@ _HELP = {
     "message, at most a join window later, when its state is x₀.",
     "loop.poles": "Designs K with these n eigenvalues of A − BK, as in: -2+3j, -2-3j.",
     "loop.parameters": "Values for this loop's formulas. They go before the scenario's own.",
-    "parameters": "Named numbers for use in any matrix or number, one on a line, as in MATLAB.",
+    "parameters": "Named numbers for use in any matrix or number, one on a line, as in MATLAB. "
+    "One that is uncertain has a range: m = 2 ± 15%.",
     "loop.disturbance.kind": "The w of the simulated run. No proof depends on its course.",
     "faults.loss": "The share of frames lost, as in 1%. “worst” goes with a limit, under More.",
     "faults.burst_chain": "Whether a burst hits all loops of the channel together.",
@@ -47,6 +60,12 @@ _HELP = {
 }
 """In place of the help that speaks of a file's keys."""
 _DESIGNED = "The trigger below designs K, from its γ. Another trigger brings back your own."
+_CHOOSERS = {"loop": "Loop", "kick": "Kicks to the state", "message": "Other messages"}
+_UNSET = {
+    DISTURBANCE: "Default: random, or bursts from rest",
+    CONTROLLER: "State feedback",
+    TRIGGER: "None: send in every period",
+}
 _SIDE_BY_SIDE = ("channel.kind",)
 _LONGEST_NARROW_HELP, _LONGEST_WORDS = 80, 14
 
@@ -55,7 +74,9 @@ def form_markup() -> Markup:
     """The whole form, with a field for each key that is registered now."""
     fields = all_fields().values()
     sections = [_section(each, [f for f in fields if f.section is each]) for each in SECTIONS]
-    return el("div", "", *sections)
+    starts = [tag("button", text, data_action="new", value=name) for name, text in STARTS.items()]
+    question = tag("section", el("h3", "", "What do you have?"), *starts, id="starts")
+    return el("div", "", question, *sections)
 
 
 def form_state(form: Form) -> dict[str, Any]:
@@ -73,8 +94,17 @@ def form_state(form: Form) -> dict[str, Any]:
         "choosers": {
             "loop": [[loop["name"] or "(no name)" for loop in form.loops], form.loop],
             "kick": [[f"Kick {n}" for n in range(1, len(form.kicks) + 1)], form.kick],
+            "message": [
+                [str(each.get("name") or each.get("id", "(no name)")) for each in form.messages],
+                form.message,
+            ],
         },
         "designed": form.designs_gain,
+        "controller": form.has_controller,
+        "formula": form.prominence("loop.A") != "shown",
+        "triggers": form.triggers,
+        "start": start_of(form.draft),
+        "dbc": form.draft.get("dbc", ""),
     }
 
 
@@ -90,6 +120,8 @@ def _section(section: Section, fields: list[Field]) -> Markup:
             boxes.append(tag("label", *everywhere, id="all-loops", class_="wide"))
         elif field.path == f"{KICKS}.time":
             boxes.append(_chooser("kick", "Add", "Remove"))
+        elif field.path == f"{MESSAGES}.name":
+            boxes.append(_chooser("message", "Add", "Remove", "Clear"))
         boxes.append(_field(field))
     head = [el("h3", "", section.title)] * bool(section.title)
     if not all(field.common for field in fields):
@@ -105,11 +137,12 @@ def _section(section: Section, fields: list[Field]) -> Markup:
 def _chooser(what: str, *actions: str) -> Markup:
     name = f"chosen-{what}"
     buttons = [
-        tag("button", action, id=each, data_action=each, aria_label=f"{action} a {what}")
+        tag("button", action, id=each, data_action=each, aria_label=label)
         for action in actions
         for each in [f"{action.lower()}-{what}"]
+        for label in [f"Clear all {what}s" if action == "Clear" else f"{action} a {what}"]
     ]
-    label = tag("label", {"loop": "Loop", "kick": "Kicks to the state"}[what], for_=name)
+    label = tag("label", _CHOOSERS[what], for_=name)
     row = el("div", "chooser", tag("select", id=name, data_action=name), *buttons)
     return tag("div", label, row, id=f"{what}-chooser", class_="field wide")
 
@@ -122,7 +155,9 @@ def _field(field: Field) -> Markup:
         "aria_describedby": f"mistake-{stem} help-{stem}",
     }
     typed = {"spellcheck": "false", "autocomplete": "off", **shared}
-    if key.form in ("choice", "flag"):
+    if field.path == DBC:
+        control = tag("input", type="file", accept=".dbc", id=shared["id"])
+    elif key.form in ("choice", "flag"):
         options = [tag("option", text, value=value) for value, text in _choices(field).items()]
         control = tag("select", *options, **shared)
     elif field.multiline:
@@ -137,6 +172,8 @@ def _field(field: Field) -> Markup:
     line = tag("p", text, id=f"help-{stem}", class_="help")
     use = tag("button", "Use it", class_="link", data_use=field.path)
     unused = el("p", "unused", "Kept, but not used. ", use)
+    if field.path == DBC:
+        unused = tag("p", id="dbc-note", role="status")
     narrow = key.form in ("number", "integer", "flag") or field.path in _SIDE_BY_SIDE
     long = len(text) > _LONGEST_NARROW_HELP or max(len(unit), len(key.default)) > _LONGEST_WORDS
     wide = long or not narrow or field.section.id == "today"
@@ -152,8 +189,8 @@ def _choices(field: Field) -> dict[str, str]:
         value: _WORDS.get(value, text.capitalize()) if text == value else text
         for value, text in choices.items()
     }
-    if field.path == DISTURBANCE:
-        return {"": "Default: random, or bursts from rest", **labels}
+    if field.path in _UNSET:
+        return {"": _UNSET[field.path], **labels}
     if key.name == "kind":
         return labels
     usual = labels.get(key.default, key.default)

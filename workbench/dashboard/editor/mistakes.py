@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from workbench.dashboard.editor.fields import KICKS
+from workbench.dashboard.editor.fields import KICKS, MESSAGES
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.wording import in_form_words
 from workbench.errors import Mistake, loops_of
@@ -16,11 +16,12 @@ _TABLES = ("loop.", "", "faults.", "channel.", "simulation.")
 
 
 class Place(NamedTuple):
-    """A field, with the numbers of the loop and the kick if it belongs to one."""
+    """A field, with the numbers of the loop, kick or message if it belongs to one."""
 
     path: str
     loop: int | None
     kick: int | None
+    message: int | None = None
 
 
 def place_of(mistake: Mistake, form: Form) -> Place | None:
@@ -28,6 +29,8 @@ def place_of(mistake: Mistake, form: Form) -> Place | None:
     key, kick, loop = mistake.key or "", None, mistake.loop_index
     if numbered := re.fullmatch(rf"{KICKS}\.(\d+)(.*)", key):
         key, kick = KICKS + numbered[2], int(numbered[1]) - 1
+    if key.partition(".")[0] == MESSAGES and form.messages:
+        return _in_messages(key, form)
     names = [each["name"] for each in form.loops]
     if names.count(mistake.loop) == 1:
         loop = names.index(mistake.loop)
@@ -42,6 +45,20 @@ def place_of(mistake: Mistake, form: Form) -> Place | None:
     return None
 
 
+def _in_messages(key: str, form: Form) -> Place:
+    """The key names a message by its name or its number, and perhaps one of its keys."""
+    rest = key.partition(".")[2]
+    stem, _, last = rest.rpartition(".")
+    which, last = (stem, last) if stem and f"{MESSAGES}.{last}" in form.fields else (rest, "name")
+    for number, each in enumerate(form.messages):
+        if which in (each.get("name"), str(number + 1)):
+            return Place(f"{MESSAGES}.{last}", None, None, number)
+    lacking = [number for number, each in enumerate(form.messages) if "period" not in each]
+    if lacking and not form.text("channel.default_period"):
+        return Place(f"{MESSAGES}.period", None, None, lacking[0])
+    return Place(f"{MESSAGES}.name", None, None)
+
+
 def without_consequences(mistakes: list[Mistake]) -> list[Mistake]:
     """A faulty parameter is marked alone, and not every formula that uses it."""
     own = [each for each in mistakes if (each.key or "").startswith("parameters")]
@@ -53,7 +70,7 @@ def beside_fields(mistakes: Sequence[Mistake], form: Form) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     for mistake in mistakes:
         place = place_of(mistake, form)
-        if place and place.loop in (None, form.loop) and place.kick in (None, form.kick):
+        if place and all(getattr(place, what) in (None, at) for what, at in form.cursor.items()):
             found.setdefault(place.path, {})[_words(mistake, place)] = None
     return {path: " ".join(messages) for path, messages in found.items()}
 
@@ -79,7 +96,7 @@ def _line(group: list[Mistake], form: Form) -> Markup:
         return el("p", "", f"In {whose}: " * bool(whose), _words(first, place))
     field = form.fields[place.path]
     label = field.key.label + f"{' of' if field.per_loop else ', for'} {whose}" * bool(whose)
-    numbers = {"data_loop": place.loop, "data_kick": place.kick}
+    numbers = {f"data_{what}": getattr(place, what) for what in form.cursor}
     given = {name: str(number) for name, number in numbers.items() if number is not None}
     button = tag("button", label, class_="link", data_goto=place.path, **given)
     return el("p", "", button, f": {_words(first, place)}")

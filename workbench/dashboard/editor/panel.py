@@ -14,7 +14,7 @@ from workbench.errors import Mistake
 
 
 def layout() -> html.Aside:
-    stores = [dcc.Store(name) for name in ("form-state", "form-mistakes")]
+    stores = [dcc.Store(name) for name in ("form-state", "form-mistakes", "dbc")]
     return html.Aside([html.Div(id="form"), *stores], id="editor", hidden=True)
 
 
@@ -45,7 +45,7 @@ def connect(app: Dash, backend: Backend) -> None:
     ) -> list[Any]:
         if not draft:
             raise PreventUpdate
-        form = Form(draft, cursor.get("loop", 0), cursor.get("kick", 0))
+        form = Form.of(draft, cursor)
         mistakes = without_consequences([Mistake(**problem) for problem in problems or ()])
         title = "Not computed." + " The pale result below is from before this change." * bool(shown)
         if not mistakes and shown and asked and shown["id"] == asked["id"]:

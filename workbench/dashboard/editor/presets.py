@@ -34,14 +34,52 @@ def new_loop() -> Table:
     }
 
 
-def new_draft() -> Table:
-    """One loop on CAN, whose input changes when its frame has arrived."""
+STARTS = {
+    "pid": "A transfer function with a PID",
+    "state-space": "A state-space model",
+    "paper": "The paper's L2 trigger",
+}
+"""What a new scenario may start from."""
+
+
+def pid_loop() -> Table:
+    """A lag with dead time under a PI controller, which is given a step of its set-point."""
+    return {
+        "name": "loop 1",
+        "plant": {"system": "exp(-0.1*s)/(s + 1)"},
+        "controller": {"kind": "pid", "kp": 1, "ti": 1},
+        "trigger": {"kind": "delta", "error": 0.05},
+        "setpoint": {"times": [0], "values": [1]},
+    }
+
+
+def paper_loop() -> Table:
+    return {
+        "name": "loop 1",
+        "A": [[0, 1], [-2, 3]],
+        "B": [[0], [1]],
+        "E": [[0], [1]],
+        "W": 0.001,
+        "x0": [1, 0],
+        "trigger": {"kind": "l2", "gamma": 100, "beta": 0.25},
+    }
+
+
+def new_draft(start: str = "state-space") -> Table:
+    """One loop on CAN, whose input changes when its frame has arrived. The paper's has no delay."""
     scenario = {
         "channel": copy.copy(BUSES["CAN, 500 kbit/s"]),
         "faults": {"delay": "1 slot"},
-        "loop": [new_loop()],
+        "loop": [pid_loop() if start == "pid" else new_loop()],
     }
+    if start == "paper":
+        scenario = {"channel": {"slot": "10 ms"}, "loop": [paper_loop()]}
     return {"name": "my-scenario", "scenario": scenario}
+
+
+def start_of(draft: Table) -> str:
+    """The start that a draft still is, or ""."""
+    return next((start for start in STARTS if new_draft(start) == draft), "")
 
 
 def bus_of(channel: Mapping[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""A draft's tables, with the loop and the kick on show, and how loops and kicks come and go."""
+"""A draft's tables, with the loop, kick and message on show, and how those come and go."""
 
 import copy
 import dataclasses
@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from workbench.dashboard.editor.fields import KICKS
-from workbench.dashboard.editor.presets import Table, new_loop
+from workbench.dashboard.editor.fields import KICKS, MESSAGES
+from workbench.dashboard.editor.presets import Table, new_loop, pid_loop
 from workbench.text import caseless
 
 _KICKED_AS = "kicked as"
@@ -26,6 +26,7 @@ class Tables:
     draft: Table
     loop: int = 0
     kick: int = 0
+    message: int = 0
 
     def __post_init__(self) -> None:
         self.choose(self.loop, self.kick)
@@ -43,6 +44,18 @@ class Tables:
         return self.scenario.get("faults", {}).get("kicks", [])
 
     @property
+    def messages(self) -> list[Table]:
+        return self.scenario.get(MESSAGES, [])
+
+    @property
+    def cursor(self) -> dict[str, int]:
+        return {"loop": self.loop, "kick": self.kick, "message": self.message}
+
+    @classmethod
+    def of(cls, draft: Table, cursor: Mapping[str, int]) -> Self:
+        return cls(draft, *(cursor.get(what, 0) for what in ("loop", "kick", "message")))
+
+    @property
     def aside(self) -> Table:
         """What is set aside in the scenario and in the loop on show, the oldest first."""
         held = self.draft.get("aside", {})
@@ -52,6 +65,7 @@ class Tables:
     def choose(self, loop: int, kick: int) -> None:
         self.loop = max(min(loop, len(self.loops) - 1), 0)
         self.kick = max(min(kick, len(self.kicks) - 1), 0)
+        self.message = max(min(self.message, len(self.messages) - 1), 0)
 
     def at(self, loop: int, kick: int = 0) -> Self:
         """The same draft, with another loop and kick on show."""
@@ -60,6 +74,8 @@ class Tables:
     def table(self, names: list[str], *, create: bool = False) -> Table:
         if ".".join(names) == KICKS:
             return self.kicks[self.kick] if self.kicks else {}
+        if names == [MESSAGES]:
+            return self.messages[self.message] if self.messages else {}
         table = self.scenario
         if names[:1] == ["loop"]:
             table, names = self.loops[self.loop], names[1:]
@@ -87,7 +103,7 @@ class Tables:
         self._rename_in_kicks()
 
     def add_loop(self) -> None:
-        self._append(new_loop(), "loop")
+        self._append(pid_loop() if "controller" in self.loops[self.loop] else new_loop(), "loop")
 
     def copy_loop(self) -> None:
         original = {key: value for key, value in self.loops[self.loop].items() if key != "priority"}
@@ -117,6 +133,36 @@ class Tables:
 
     def remove_kick(self) -> None:
         del self.kicks[self.kick : self.kick + 1]
+        self.choose(self.loop, self.kick)
+
+    def add_message(self) -> None:
+        """A full frame every 100 ms, under a name and an identifier that no message has."""
+        names = {each.get("name") for each in self.messages}
+        taken = {str(each.get("id")).lower() for each in self.messages}
+        name = next(n for i in itertools.count(1) if (n := f"message{i}") not in names)
+        number = next(i for i in itertools.count(0x100) if not {str(i), hex(i)} & taken)
+        new = {"name": name, "id": f"0x{number:X}", "payload": 8, "period": "100 ms"}
+        self.scenario.setdefault(MESSAGES, []).append(new)
+        self.message = len(self.messages) - 1
+
+    def merge_messages(self, tables: list[Table], note: str) -> None:
+        """Take in a DBC file's messages. One whose name is known keeps the keys that it adds."""
+        known = {each.get("name"): each for each in self.messages}
+        for table in copy.deepcopy(tables):
+            if table["name"] in known:
+                known[table["name"]].update(table)
+            else:
+                self.scenario.setdefault(MESSAGES, []).append(table)
+        self.scenario["channel"].pop("dbc", None)
+        self.draft["dbc"] = note
+
+    def remove_message(self) -> None:
+        del self.messages[self.message : self.message + 1]
+        self.choose(self.loop, self.kick)
+
+    def clear_messages(self) -> None:
+        self.messages.clear()
+        self.draft.pop("dbc", None)
         self.choose(self.loop, self.kick)
 
     def _holder(self, path: str) -> str:

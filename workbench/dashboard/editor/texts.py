@@ -29,6 +29,8 @@ def is_default(text: str, key: Key) -> bool:
 
 
 def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{name} = {_inline(each)}' for name, each in value.items())} }}"
     if not isinstance(value, list):
         return _plain(value)
     rows = value if value and isinstance(value[0], list) else [value]

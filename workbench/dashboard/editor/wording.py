@@ -10,6 +10,7 @@ _OF_FILES = (
     (r'Add one, (?:like|such as) (?:\{.*?\}|name = "\w+")', "Give one"),
     (r" ?A file takes it for two\.", ""),
     (r" (?:in|to|of) \[(?:faults|channel|simulation)\]", ""),
+    (r"in a \[\[message\]\] with its name and period, or add .*", "or give default_period."),
     (r"\[parameters\]", "Parameters"),
     (r"\b([Tt])(his|he) key\b", r"\1\2 field"),
 )
