@@ -19,6 +19,7 @@ from workbench.dashboard import (
     downloads_view,
     drafts,
     pins,
+    review_view,
     summary,
     tasks,
 )
@@ -46,6 +47,7 @@ MAX_REQUEST_BYTES = 16 * 2**20
 _VIEWS = {
     "compare": ("Compare", compare_view),
     "automata": ("Automata", automata_view),
+    "review": ("Review", review_view),
     "codesign": ("Co-design", codesign_view),
     "downloads": ("Downloads", downloads_view),
 }

@@ -11,10 +11,12 @@ from workbench.dashboard.editor.unfinished import HEADING, draft_from
 from workbench.dashboard.worker import Reporter
 from workbench.errors import InputError
 from workbench.figures.gains import gain_against_period
+from workbench.figures.selection import loop_of
 from workbench.findings import Row
 from workbench.pipeline.policies import BEST_PERIODIC, MIET_PERIODIC, PolicyRecord
 from workbench.progress import Progress, span
 from workbench.proofs.kinds import timed_loops
+from workbench.report.markup import Markup, el
 from workbench.report.panels import gain_words
 from workbench.scenario import Scenario, examples, parse_scenario
 from workbench.scenario.commas import doubtful_commas
@@ -74,6 +76,23 @@ def gain_curve(scenario: Data, loop: str, cache: bool, progress: Progress) -> tu
     designed, _ = read_to_prove(scenario, progress)
     progress("Proving the gain at each period", 0.1)
     return *gain_words(designed, loop), gain_against_period(designed, loop).to_dict()
+
+
+def review(
+    scenario: Data, loop: str, cache: bool, progress: Progress
+) -> tuple[Markup, list[tuple[str, str, Data]]]:
+    """A loop's findings and table, and the title, the caption and the data of each chart."""
+    from workbench.report import review as parts
+
+    found = workbench.review(read(scenario, progress), loop=loop, cache=cache, progress=progress)
+    own = loop_of(found.scenario, loop)
+    name = el("h2", "", loop)
+    table = el(
+        "section", "panel stack", name, parts.review_table(found, own), parts.statements(found, own)
+    )
+    panels = parts.review_panels(found, own).values()
+    charts = [(each.title, each.caption, each.draw().to_dict()) for each in panels]
+    return el("div", "stack", parts.review_lead(found), table), charts
 
 
 def capacity(scenario: Data, progress: Reporter, **options: Any) -> list[Row]:

@@ -57,7 +57,7 @@ def test_each_start_reads_and_shows_only_its_own_fields():
         assert scenario_of(form).loops
         assert start_of(form.draft) == start
         assert on_show(form) & set(own.values()) == {own[start]}
-        assert len(on_show(form)) <= 24
+        assert len(on_show(form)) <= 23
     assert "loop.A" not in on_show(forms["pid"])
 
 
@@ -145,5 +145,14 @@ def test_entries_reach_the_scenario_and_read_back_from_the_form(start, entries):
     for path in filter(entries.get, entries):
         assert again.text(path), path
         assert again.prominence(path) == "shown", path
-        again.enter(path, f"{again.text(path)} ")
-    assert scenario_of(again).loops == saved.loops
+        text = again.text(path)
+        again.enter(path, "")
+        again.enter(path, text)
+    assert scenario_of(again).to_dict() == saved.to_dict()
+
+
+def test_a_review_marks_what_is_proved_and_draws_the_step():
+    text, charts = tasks.review(started("pid").scenario, "loop 1", True, Mock())
+    assert 'class="basis proved"' in text
+    step = charts[0][2]["data"]
+    assert {"No network", "Trigger"} <= {trace.get("name") for trace in step}

@@ -185,6 +185,10 @@ class Form(Tables):
                 return self.has_controller
             case "loop.controller.kind":
                 return by_formula or self.has_controller
+            case "loop.trigger.error" | "loop.trigger.threshold":
+                return not self._rivals(path)
+            case "loop.disturbance.kind":
+                return "setpoint" not in loop
             case "channel.access":
                 return bool(self.messages)
             case "channel.default_period":
