@@ -10,7 +10,17 @@ from benchmarks.record import FILE, digits, in_seconds, record
 
 AREAS = (
     *("baselines", "abstraction", "lmi", "gains", "silence", "tuned", "deadlines", "scheduling"),
-    *("bus", "jitter", "uncertainty", "game", "simulation", "experiments", "dashboard", "firmware"),
+    *(
+        "bus",
+        "jitter",
+        "uncertainty",
+        "game",
+        "simulation",
+        "experiments",
+        "dashboard",
+        "firmware",
+        "redesign",
+    ),
 )
 
 

@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from workbench.experiments.compare import compare as compare
     from workbench.experiments.comparison import Comparison as Comparison
     from workbench.experiments.comparison import load_results as load_results
+    from workbench.experiments.redesign import Redesigned as Redesigned
+    from workbench.experiments.redesign import redesign as redesign
     from workbench.experiments.review.result import Review as Review
     from workbench.experiments.review.result import load_review as load_review
     from workbench.experiments.review.run import review as review
@@ -87,6 +89,7 @@ _NAMES = {
     "workbench.experiments.comparison": ["Comparison", "load_results"],
     "workbench.experiments.review.result": ["Review", "load_review"],
     "workbench.experiments.review.run": ["review"],
+    "workbench.experiments.redesign": ["Redesigned", "redesign"],
     "workbench.experiments.sweep.campaign": ["sweep"],
     "workbench.experiments.sweep.result": ["Sweep", "load_sweep"],
     "workbench.pipeline.abstract": ["abstract"],

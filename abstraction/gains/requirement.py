@@ -22,10 +22,11 @@ from abstraction.numerics.errors import LoopError
 def reference_name(loop: ControlLoop) -> str:
     """The loop to which a tolerance or a deviation refers, in words."""
     _, step, delay = loop.ideal
+    tuned = " under its original tuning" * bool(loop.tuning and loop.tuning.original)
     if step is None:
-        return "the continuous loop"
+        return f"the continuous loop{tuned}"
     network = f"a delay of {delay:g} s and no loss" if delay else "no network"
-    return f"the loop at its own step of {step:g} s with {network}"
+    return f"the loop{tuned} at its own step of {step:g} s with {network}"
 
 
 def ideal_gain(loop: ControlLoop) -> float:

@@ -30,6 +30,8 @@ class Controller:
     """At the actuator it runs on the last y that arrived. At the sensor, messages carry u."""
     dt: float | None = None
     method: str | None = None
+    original: "Controller | None" = None
+    """The tuning that this one replaces. The loop with no network is that of the original."""
 
     @property
     def digital(self) -> bool:

@@ -219,7 +219,8 @@ class ControlLoop:
         if self.tuning is None:
             return Ideal(self, step, delay)
         # With nothing between them, it does not matter where the controller runs.
-        tuning = replace(self.tuning, side="sensor", method=self.tuning.method if step else None)
+        tuning = self.tuning.original or self.tuning
+        tuning = replace(tuning, side="sensor", method=tuning.method if step else None)
         return Ideal(replace(self, controller=tuning), step, delay)
 
     @property

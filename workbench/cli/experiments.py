@@ -19,6 +19,7 @@ from workbench.findings import findings, first_ranked
 from workbench.findings.responses import response
 from workbench.findings.traffic import traffic_tables
 from workbench.pipeline.policies import POLICIES
+from workbench.pipeline.redesign import is_quick
 from workbench.pipeline.results import Results
 from workbench.pipeline.simulate import RESPONSE
 from workbench.proofs.coverage import frame_time_warning
@@ -160,6 +161,13 @@ def codesign(arguments: Namespace) -> Outcome:
         else:
             lines.append(f"{policy}: {_best_design(best[policy], ' or '.join(levels), unit)}")
             files[f"best-{stem}.toml"] = design.to_toml().encode()
+    if (tolerance := tradeoff.tolerance_to_redesign) and not is_quick(scenario):
+        lines.append("Other gains are a further choice, which the command redesign tries.")
+    elif tolerance:
+        further = tradeoff.redesigned()
+        lines.append(f"With redesign, at a tolerance of {tolerance:g}: {further.notes[0]}")
+        if further.verdict.status == "certified" and further.changes["changed"].any():
+            files["with-redesign.toml"] = further.to_toml().encode()
     if designs["beta"].notna().any():
         lines.append("gamma/beta holds on an ideal channel, and only while |w|² ≤ W|x|².")
         if others := [loop.name for loop in scenario.loops if loop.control.l2_gain is None]:

@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for add in (_compare, _dashboard, _init, _abstract, _verify, _schedule, _export):
         add(commands)
-    for add in (_review, _capacity, _codesign, _sweep):
+    for add in (_review, _capacity, _codesign, _redesign, _sweep):
         add(commands)
     return parser
 
@@ -192,6 +192,18 @@ def _codesign(commands: Any) -> None:
     parser.add_argument("--keep-gamma", action="store_true", help="search β only")
     _policies(parser)
     _out(parser, "designs.csv and each policy's best scenario")
+
+
+def _redesign(commands: Any) -> None:
+    summary = "design the gains for longer periods, at the same requirements"
+    parser = _command(commands, "redesign", "redesign", summary)
+    parser.add_argument("--out", dest="file", metavar="FILE", help="a new file for the scenario")
+    parser.add_argument(
+        "--gain-margin", type=float, default=1.5, metavar="X", help="to keep (default: 1.5)"
+    )
+    parser.add_argument(
+        "--all-loops", action="store_true", help="change all, even where fewer would make room"
+    )
 
 
 def _sweep(commands: Any) -> None:

@@ -101,6 +101,11 @@ def capacity(arguments: Namespace) -> Outcome:
                 f"All frames scale with the slot, so {float(longest)!r} s is a bit rate of "
                 f"{outward(rate / longest / 1e3, 4, up=True):g} kbit/s."
             )
+    for row in frame[frame["redesigned_copies"] > frame["copies"]].itertuples():
+        lines.append(
+            f"With a gain that is made for its period, {row.redesigned_copies:.0f} copies fit "
+            f"under {row.policy}, at the same requirement. The command redesign shows the cost."
+        )
     for row in frame[frame["left_out"] != ""].itertuples():
         lines.append(
             f"{row.policy}: its proof does not cover this scenario's {row.left_out}. Without that, "

@@ -1,6 +1,7 @@
 """The function `capacity`: each policy's longest slot, and how many copies of a loop fit."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -11,13 +12,16 @@ from workbench.errors import InputError
 from workbench.experiments.capacity_search import Search, copies_of
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import (
+    BEST_PERIODIC,
     Policies,
     PolicyRecord,
     default_policies,
     resolve,
 )
+from workbench.pipeline.redesign import Redesigner, is_quick
 from workbench.progress import Progress, counting, reporting, span, step
 from workbench.proofs.kinds import assumptions_of
+from workbench.proofs.redesigns import GAIN_MARGIN
 from workbench.proofs.setting import Resources
 from workbench.scenario import Scenario, load_scenario
 from workbench.storage.tables import tidy
@@ -60,7 +64,8 @@ def capacity(
         A row for each policy. `longest_slot` and `copies` were certified for the scenario as it is
         written, and are 0 where nothing was; `at_limit` says that still more copies may fit.
         `left_out` names what the policy's certificate ignores, and `ideal_slot` and `ideal_copies`
-        are the figures without that.
+        are the figures without that. Under `best-periodic`, `redesigned_copies` fit with the gain
+        that `redesign` gives the loop. It is NaN where that was not tried.
 
     Raises
     ------
@@ -88,8 +93,21 @@ def capacity(
             slot = Search(scenario, record, resources, refine, trial).slot()
             trial = counting(span(part, 0.5, 1), f"Counting the copies for {policy}")
             copies = Search(alone, record, resources, refine, trial).copies(float(stagger))
-            rows.append({"policy": policy, **_row(scenario, record, name, slot, copies)})
+            row = {"policy": policy, **_row(scenario, record, name, slot, copies)}
+            tried = record is BEST_PERIODIC and row["copies"] and is_quick(alone)
+            more = _redesigned(alone, resources, trial, float(stagger)) if tried else math.nan
+            rows.append(row | {"redesigned_copies": max(more, copies)})
     return tidy(pd.DataFrame(rows))
+
+
+def _redesigned(
+    alone: Scenario, resources: Resources, trial: Callable[[], None], stagger: float
+) -> float:
+    """The copies of the loop with the gain for its longest period. 0 if it has no better one."""
+    search = Redesigner(alone, GAIN_MARGIN, resources)
+    if (periods := search.furthest()) is None:
+        return 0
+    return Search(search.applied(periods), BEST_PERIODIC, resources, False, trial).copies(stagger)
 
 
 def _row(

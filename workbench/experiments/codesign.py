@@ -10,6 +10,7 @@ import pandas as pd
 from workbench.errors import InputError, Mistake
 from workbench.experiments.codesign_l2 import search_l2
 from workbench.experiments.codesign_trials import Design, Trials, level_of
+from workbench.experiments.redesign import Redesigned, redesign
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.policies import REGIONAL, Policies, default_policies, resolve
 from workbench.progress import Progress, reporting, span, step
@@ -104,6 +105,21 @@ class Tradeoff:
                 values = {key: row[key] for key in Design._fields if pd.notna(row.get(key))}
                 return Design(**values).applied_to(self.scenario)
         return None
+
+    @property
+    def tolerance_to_redesign(self) -> float | None:
+        """The laxest tolerance that no policy certifies, or else the least, if any was tried."""
+        verdicts = self.designs.groupby("tolerance")["ideal_verdict"]
+        if (fits := verdicts.agg(lambda each: (each == "certified").any()).astype(bool)).empty:
+            return None
+        return float(fits.index.min() if fits.all() else fits.index[~fits].max())
+
+    def redesigned(self, tolerance: float | None = None) -> Redesigned:
+        """The further choice: `redesign` at this tolerance, by default `tolerance_to_redesign`."""
+        level = self.tolerance_to_redesign if tolerance is None else tolerance
+        if level is None:
+            return redesign(self.scenario, all_loops=True)
+        return redesign(Design(tolerance=level).applied_to(self.scenario), all_loops=True)
 
     @staticmethod
     def _brief(rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,10 +14,12 @@ from workbench.errors import InputError, InputWarning
 from workbench.pipeline.judge import checked_plan
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
 from workbench.pipeline.prepare import setting_at
+from workbench.pipeline.redesign import Redesigner, is_quick
 from workbench.proofs.kinds import assumptions_of, setting_of, timed_loops
 from workbench.proofs.payloads import fitting_channel, payload_misfit
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of
 from workbench.proofs.plants import plants_of
+from workbench.proofs.redesigns import GAIN_MARGIN
 from workbench.proofs.setting import Setting
 from workbench.proofs.statements import level_key, level_keys
 from workbench.proofs.traffic import is_shared, traffic_key
@@ -120,16 +122,30 @@ def room_on_channel(setting: Setting) -> str:
 
     def search() -> str:
         tolerance, bus = _tolerance(setting), _faster_bus(setting)
+        gains = room_by_redesign(setting)
         sentences = [] if tolerance else [_no_tolerance(setting)]
         if works := ", or ".join(filter(None, [tolerance, bus])):
             who = "all fits" if is_shared(setting.scenario) else "they fit"
             sentences.append(f"Under {BEST_PERIODIC.name} {who} {works}.")
-        return " ".join(sentences + [_no_bus(setting.scenario)] * (not works))
+        return " ".join(sentences + [_no_bus(setting.scenario)] * (not works) + [gains])
 
     scenario = setting.scenario
     bus = (scenario.channel, scenario.bit_rate, scenario.payload, traffic_key(scenario))
     key = ("room", bus, *((gain_key(loop), sampling_of(scenario, loop)) for loop in scenario.loops))
     return str(setting.resources.schedules.recall(key, search))
+
+
+def room_by_redesign(setting: Setting) -> str:
+    """Whether other gains would make the loops fit. It is tried only where that is quick."""
+    if not is_quick(setting.scenario):
+        return "The command redesign may make room with other gains; that was not tried here."
+    search = Redesigner(setting.scenario, GAIN_MARGIN, setting.resources)
+    if search.furthest() is None:
+        return "Gains that are designed for longer periods, as by redesign, did not make them fit."
+    return (
+        "The command redesign makes them fit with the same requirements, by gains that are "
+        f"designed for longer periods: {search.policy.name} is then certified."
+    )
 
 
 def _changed(scenario: Scenario, values: Values) -> Scenario:

@@ -57,7 +57,7 @@ _LISTED = {
     "Observer": "C L D",
     "Plant": "A B E W C",
     "StateFeedback": "K observer dt",
-    "Controller": "A B C D derivative side dt method",
+    "Controller": "A B C D derivative side dt method original",
     "Form": "Q l2_gain l2_storage check_period heartbeat deadband compensation deferral",
     "Credit": "share leak heartbeat deadband",
     "Delta": "threshold error heartbeat",

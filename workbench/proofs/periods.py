@@ -48,6 +48,7 @@ def gain_key(loop: Loop) -> Hashable:
         plants,
         control.requirement,
         control.ideal[1:],
+        control.tuning and control.ideal.loop.sampled.key,
         control.credit_factors,
         control.period_cap,
     )

@@ -384,6 +384,11 @@ def disturbance_size(loop: Loop) -> float:
     return float(np.abs(sizes).max()) or 1.0
 
 
+def tuning_of(loop: Loop) -> object:
+    """The PID or the linear controller as it was given. None under state feedback."""
+    return loop._entry.values.get("controller")
+
+
 def given_keys(loop: Loop) -> set[str]:
     return set(loop._entry.values)
 

@@ -1,1 +1,1 @@
-"""A gain on [ξ; u] that is designed for its period. Nothing here is trusted: the checker decides."""
+"""Gains that are designed for their period. Nothing here is trusted: the checker decides."""

@@ -1,6 +1,6 @@
 """Plants and controllers as a user gives them. Their fields are keys of a scenario."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
@@ -16,6 +16,11 @@ def _key(label: str, text: str, value: Any = None, **more: Any) -> Any:
 def _coefficients(label: str) -> Any:
     text = f"The coefficients of the {label.lower()}, with the highest power first."
     return _key(label, text, excludes=("system", *_MATRICES))
+
+
+def _original(gain: str, unit: str) -> Any:
+    text = f"The {gain} of the tuning from which the deviation counts. redesign writes it."
+    return _key(f"Original {gain}", text, unit=unit, default=gain)
 
 
 def _matrix(name: str, text: str, **more: Any) -> dict[str, Any]:
@@ -133,6 +138,25 @@ class Pid(Execution):
     )
     b: float = _key("Set-point weight b", "kp acts on b·r − y.", 1.0, unit="no unit")
     c: float = _key("Set-point weight c", "The derivative acts on c·r − y.", 1.0, unit="no unit")
+    original_kp: float | None = _original("kp", "units of u per unit of y")
+    original_ki: float | None = _original("ki", "units of kp per s")
+    original_kd: float | None = _original("kd", "units of kp times s")
+
+    @property
+    def gains(self) -> tuple[float, float, float]:
+        """kp, ki and kd, in whichever form they were given."""
+        ki = self.kp / float(self.ti) if self.ti else self.ki or 0.0
+        return self.kp, ki, self.kp * self.td if self.td else self.kd or 0.0
+
+    @property
+    def original(self) -> "Pid | None":
+        """The tuning to which a deviation refers, if that is another."""
+        given = self.original_kp, self.original_ki, self.original_kd
+        if given == (None, None, None):
+            return None
+        kp, ki, kd = (own if x is None else x for x, own in zip(given, self.gains, strict=True))
+        unset: dict[str, Any] = dict.fromkeys(["original_kp", "original_ki", "original_kd"])
+        return replace(self, kp=kp, ki=ki, kd=kd, ti=None, td=None, **unset)
 
 
 CONTROLLERS: dict[str, type] = {spec.kind: spec for spec in (LinearController, Pid)}

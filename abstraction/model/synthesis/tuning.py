@@ -17,6 +17,20 @@ Tuning = LinearController | Pid
 
 def controller_of(tuning: Tuning, plant: Plant) -> Controller:
     """The controller for this plant. With a time as its `dt`, it is in discrete time."""
+    controller = _as_it_runs(tuning, plant)
+    if not isinstance(tuning, Pid) or (original := tuning.original) is None:
+        return controller
+    for name, own, earlier in zip(("kp", "ki", "kd"), tuning.gains, original.gains, strict=True):
+        if np.sign(own) != np.sign(earlier):
+            raise LoopError(
+                f"controller.original_{name}",
+                f"original_{name} = {earlier:g} and {name} = {own:g} must have one sign, or both "
+                "be 0. For a tuning of another structure, remove the original gains.",
+            )
+    return replace(controller, original=_as_it_runs(original, plant))
+
+
+def _as_it_runs(tuning: Tuning, plant: Plant) -> Controller:
     assert plant.C is not None
     controller = _pid(tuning) if isinstance(tuning, Pid) else _linear(tuning)
     m, q = plant.B.shape[1], len(plant.C)
@@ -69,8 +83,7 @@ def _pid(pid: Pid) -> Controller:
             raise LoopError(f"controller.{gain}", f"Give {time} or {gain}, not both.")
     if pid.ti == 0:
         raise LoopError("controller.ti", "ti must be above 0. For no integral, remove it.")
-    ki = pid.kp / float(pid.ti) if pid.ti else pid.ki or 0.0
-    kd = pid.kp * pid.td if pid.td else pid.kd or 0.0
+    _, ki, kd = pid.gains
     if not (pid.kp or ki or kd):
         raise LoopError("controller.kp", "The controller is zero. Give a kp that is not 0.")
     D, derivative = pid.kp * np.array([[pid.b, -1.0]]), kd * np.array([[pid.c, -1.0]])
