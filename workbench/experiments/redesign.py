@@ -14,7 +14,7 @@ from workbench.errors import InputError
 from workbench.pipeline.abstract import Source
 from workbench.pipeline.redesign import Periods, Redesigner
 from workbench.progress import Progress, reporting, span, step
-from workbench.proofs.kinds import timed_loops
+from workbench.proofs.kinds import decides_in_slots, timed_loops
 from workbench.proofs.periods import gain_key, sampling_of, seconds
 from workbench.proofs.plants import plants_of
 from workbench.proofs.redesigns import GAIN_MARGIN
@@ -177,19 +177,19 @@ def _notes(search: Redesigner, new: Scenario, periods: Periods, fitted: bool) ->
         ]
     else:
         notes = [f"{count} With that, {policy} is certified, which it was not before."]
-    pairs = [(old.loops[number].control, new.loops[number]) for number in sorted(periods)]
-    if names := [loop.name for was, loop in pairs if was.form]:
+    pairs = [(old.loops[number], new.loops[number]) for number in sorted(periods)]
+    if names := [loop.name for was, loop in pairs if not decides_in_slots(was)]:
         notes.append(
             f"The trigger of {listed(names)} was made for the old K, and has given way to "
             '"performance". What is kept is the requirement, and not that trigger\'s guarantee.'
         )
-    if names := [loop.name for _, loop in pairs if loop.control.credit and _always_sends(loop)]:
+    if names := [loop.name for _, loop in pairs if _lost_silence(loop)]:
         notes.append(
             f"Every reserved slot of {listed(names)} is used: a K on the input has no rule of "
             "silence, and nor has a loop whose heartbeat is its period. That frees slots, but may "
             "take more messages than silence did."
         )
-    if names := [loop.name for was, loop in pairs if was.tuning]:
+    if names := [loop.name for was, loop in pairs if was.control.tuning]:
         notes.append(
             f"The deviation of {listed(names)} counts from the original tuning, which the "
             "controller's table keeps. It bounds the response to w, and not that to a set-point."
@@ -199,5 +199,7 @@ def _notes(search: Redesigner, new: Scenario, periods: Periods, fitted: bool) ->
     return notes
 
 
-def _always_sends(loop: Loop) -> bool:
+def _lost_silence(loop: Loop) -> bool:
+    if loop.control.judged_by_output:
+        return False
     return bool(loop.K[:, loop.control.states :].any() or loop.control.heartbeat == loop.period)

@@ -9,7 +9,7 @@ from scheduler.problem import Verdict
 from workbench.errors import InputError
 from workbench.pipeline.judge import schedule_of
 from workbench.pipeline.policies import BEST_PERIODIC, REGIONAL, PolicyRecord
-from workbench.proofs.kinds import setting_of, timed_loops
+from workbench.proofs.kinds import sends_on_delta, setting_of, timed_loops
 from workbench.proofs.periods import gain_key
 from workbench.proofs.redesigns import Redesigns, changed, redesigns_of
 from workbench.proofs.setting import Resources
@@ -59,7 +59,7 @@ class Redesigner:
     @property
     def policy(self) -> PolicyRecord:
         """Send-on-delta has an error bound to keep too. Other triggers do not move a period."""
-        delta = any(loop.control.delta for loop in self.scenario.loops)
+        delta = any(map(sends_on_delta, self.scenario.loops))
         return REGIONAL if delta and not timed_loops(self.scenario) else BEST_PERIODIC
 
     def applied(self, periods: Periods) -> Scenario:

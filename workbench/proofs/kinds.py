@@ -35,6 +35,10 @@ def decides_in_slots(loop: Loop) -> bool:
     return loop.control.form is None
 
 
+def sends_on_delta(loop: Loop) -> bool:
+    return loop.control.delta is not None
+
+
 def timed_loops(scenario: Scenario) -> list[Loop]:
     return [loop for loop in scenario.loops if not decides_in_slots(loop)]
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,13 @@ from abstraction.gains.periods import Period
 from abstraction.gains.redesign.path import Path
 from abstraction.gains.redesign.retuning import MOST_CHANGE, Retuning
 from abstraction.gains.requirement import time_constant
+from abstraction.gains.sampling import Sampling
 from abstraction.model.synthesis.systems import Pid
 from abstraction.numerics.arrays import Floats
 from abstraction.numerics.errors import LoopError
 from scheduler.wording import counted, duration
 from workbench.errors import InputError, InputWarning
+from workbench.proofs.kinds import decides_in_slots, sends_on_delta
 from workbench.proofs.periods import gain_key, period_or_error, sampling_of, seconds
 from workbench.proofs.plants import plants_of
 from workbench.proofs.setting import Resources
@@ -118,15 +121,15 @@ class Redesigns:
         if self.loop.control.tuning:
             what = f"There is little to win: no tuning within a factor {MOST_CHANGE:g} of its own"
         margin = f" and a gain margin of {self.margin:g}" * (self.margin > 1)
-        return (
-            f"{what} was found that is proved to keep its requirement{margin} for more than "
-            f"{counted(self.before, 'slot')}."
-        )
+        when = f"for more than {counted(self.before, 'slot')}" if self.before else "at any period"
+        return f"{what} was found that is proved to keep its requirement{margin} {when}."
 
     @cached_property
     def _obstacle(self) -> str:
         control, present = self.loop.control, self.present
-        if isinstance(present, LoopError):
+        if control.own:
+            return "Its trigger is your own code, of which nothing is proved."
+        if isinstance(present, LoopError) and (control.tuning or not self._start):
             return f"The search starts from a period at which it is proved. {present.message}"
         by_deviation = control.requirement.deviation is not None
         if control.tuning is None:
@@ -149,9 +152,18 @@ class Redesigns:
         return int(min(*limits, MAX_SLOTS))
 
     @cached_property
+    def _start(self) -> int:
+        """Its period, or if it has none that with no delay and no loss, or else 0."""
+        if isinstance(self.present, Period):
+            return self.present.slots
+        with suppress(LoopError), one_thread():
+            plants, sampling = plants_of(self.loop), Sampling(self.scenario.slot)
+            return plants.longest_period(sampling, MAX_SLOTS).slots
+        return 0
+
+    @cached_property
     def _search(self) -> Path | Retuning:
-        assert isinstance(self.present, Period)
-        plants, slots = plants_of(self.loop), self.present.slots
+        plants, slots = plants_of(self.loop), self._start
         with one_thread():
             tried, sampling = plants.tried()[:_MOST_PLANTS], sampling_of(self.scenario, self.loop)
             aim = (tried, sampling, plants.required_gain(), self.margin, slots, self._most)
@@ -169,12 +181,12 @@ class Redesigns:
         keys["period"] = period
         if (best := self._proved_period(keys)) <= slots:
             return keys if best == slots and self._has_margin(keys, slots) else None
-        always_sends = not (control.delta or control.tuning) and gain[:, control.states :].any()
+        always_sends = not control.judged_by_output and gain[:, control.states :].any()
         if not always_sends and (longer := self._checked(gain, best)):
             return longer
         keys["heartbeat"] = period
         holds = self._proved_period(keys) == slots and self._has_margin(keys, slots)
-        return keys if holds and not control.delta else None
+        return keys if holds and not sends_on_delta(self.loop) else None
 
     def _proved_period(self, keys: Keys) -> int:
         """The longest one with these keys, in slots, or 0."""
@@ -207,10 +219,8 @@ class Redesigns:
         control, table = self.loop.control, self.loop.to_dict()
         Q, R = control.weights or (np.eye(control.states), np.eye(len(K)))
         keys: Keys = dict.fromkeys(["lqr", "poles", "feedback"])
-        if control.form:
-            keys |= dict.fromkeys(_OF_TIMED_TRIGGERS)
-        if control.form or "trigger" not in table:
-            keys["trigger"] = "performance"
+        if not decides_in_slots(self.loop):
+            keys |= dict.fromkeys(_OF_TIMED_TRIGGERS) | {"trigger": "performance"}
         if control.observer is None or table.get("design") != "discrete":
             keys["design"] = None
         elif not self.loop.dt:  # Its design would change with the period.

@@ -7,7 +7,7 @@ is then lengthened as far as that gain, or its extrapolation, still serves every
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from abstraction.numerics.arrays import Floats
 _FAILURES = (NoStorage, np.linalg.LinAlgError)
 _STARTS = (1.0, 0.9, 0.7, 0.5, 0.25)
 """Shares of the present period, at one of which the present gain must serve."""
+_EASED_STARTS = ((0.5, 0.5), (0.5, 0.1), (0.2, 0.1), (0.2, 0.01))
+"""Or else such a share, with a part of the delay, the losses and the margin."""
 _MARGIN_WEIGHTS = (0.1, 0.01)
 """The cost of the margin's cases is a barrier. It is lowered once the path comes to its end."""
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.12, 0.004, 60
@@ -48,12 +50,20 @@ class Path:
     ) -> None:
         self._found: dict[float, Floats] = {}
         self._loop, self._weight = plants[0], _MARGIN_WEIGHTS[0]
+
+        def eased(part: float) -> Cases:
+            """The cases with this part of the delay, of random losses and of the margin."""
+            least = sampling.least_delay and part * sampling.least_delay
+            milder = replace(
+                sampling, delay=part * sampling.delay, least_delay=least, loss=part * sampling.loss
+            )
+            factor = 1 + part * _MARGIN_ROOM * (margin - 1)
+            return Cases(plants, milder, _GAIN_ROOM * gain, factor, self._units)
+
         with suppress(*_FAILURES), np.errstate(all="ignore"):
-            self._units = _units(plants[0], sampling, gain, slots)
-            cases = partial(Cases, plants, sampling, _GAIN_ROOM * gain, units=self._units)
-            margin = 1 + _MARGIN_ROOM * (margin - 1)
-            self._cases = cases(margin)
-            start, K = self._start(cases, margin, slots)
+            self._units: Units = _units(plants[0], sampling, gain, slots)
+            self._cases = eased(1.0)
+            start, K = self._start(eased, slots)
             for self._weight in _MARGIN_WEIGHTS[: 1 + (margin > 1)]:
                 steps = list(self._follow(self._cases.at, K, start, most))
                 self._found |= dict(steps)
@@ -77,25 +87,23 @@ class Path:
         wide = own[:, held.start - self._loop.states :]
         return np.array([[float(f"{entry:.{_DIGITS}g}") + 0.0 for entry in row] for row in wide])
 
-    def _start(
-        self, cases: Callable[[float], Cases], margin: float, slots: int
-    ) -> tuple[float, Floats]:
-        """A period and a gain that serve. A gain that lacks the margin is first led to it."""
+    def _start(self, eased: Callable[[float], Cases], slots: int) -> tuple[float, Floats]:
+        """A period and a gain that serve. If the loop's own does not, it is led there from less."""
         sampled, (scale, _, reads) = self._loop.sampled, self._units
         K = -sampled.message * scale / scale[sampled.held, None] @ reads.T
-        for share in _STARTS:
+        for period in (share * slots for share in _STARTS):
             with suppress(*_FAILURES):
-                self._cost(self._cases.at(share * slots), K)
-                return share * slots, K
-        for share in _STARTS[::-1]:
+                self._cost(self._cases.at(period), K)
+                return period, K
+        for share, first in _EASED_STARTS:
             with suppress(*_FAILURES):
 
-                def widened(factor: float, period: float = share * slots) -> list[Case]:
-                    return cases(factor).at(period)
+                def cases(part: float, period: float = share * slots) -> list[Case]:
+                    return eased(part).at(period)
 
-                *_, (reached, robust) = self._follow(widened, K, min(1.001, margin), margin)
-                if reached == margin:
-                    return share * slots, robust
+                *_, (reached, led) = self._follow(cases, K, first, 1.0)
+                if reached == 1:
+                    return share * slots, led
         raise NoStorage
 
     def _follow(
@@ -157,8 +165,15 @@ class Path:
 
 def _units(loop: ControlLoop, sampling: Sampling, gain: float, slots: int) -> Units:
     """Those of the loop's own proof. With no delay K leaves u alone, and so allows silence."""
-    plain = Sampling(sampling.slot, sampling.delay)
-    plant = SampledPlant(loop, timeline(loop, plain, [slots]), plain, gain)
+
+    def proved(delay: float) -> SampledPlant:
+        plain = Sampling(sampling.slot, delay)
+        return SampledPlant(loop, timeline(loop, plain, [slots]), plain, gain)
+
+    try:
+        plant = proved(sampling.delay)
+    except NoStorage:  # Its own gain does not stand the delay.
+        plant = proved(0.0)
     size, first = loop.sampled.size, loop.sampled.held.start
     floor = plant.margin(plant.gaps[0]).diagonal()[:size] / (slots * sampling.slot)
     on_input = sampling.delay > 0 or loop.sampled.message[:, first:].any()

@@ -60,12 +60,20 @@ def test_the_result_is_certified_under_loss_long_delay_and_an_observer(faults, k
     assert after.gain_margin >= 1.5
 
 
+def test_a_loop_whose_own_gain_does_not_stand_the_delay_gets_one_that_does():
+    old = published("aircraft-pitch", faults={"delay": "20 slots"}, requirement={"tolerance": 1})
+    with pytest.raises(workbench.InputError, match="No period"):
+        workbench.schedule(old)
+    assert workbench.schedule(workbench.redesign(old)).status == "certified"
+
+
 def test_a_gain_for_a_box_serves_both_of_its_ends():
     loop = {"name": "lag", "A": [[-1]], "B": "[b]", "lqr": {}}
     ranges = {"b": {"value": 2, "min": 1.8, "max": 2.2}}
     old = workbench.Scenario([loop], slot=0.02, faults=DELAY, parameters=ranges)
     found = workbench.redesign(old)
-    assert found.changes["changed"].all() and found.loops[0].uncertain
+    assert found.changes["changed"].all()
+    assert found.loops[0].uncertain
     assert workbench.schedule(found, "best-periodic").status == "certified"
     for b in (1.8, 2.2):
         [end] = found.with_values({"parameters.b": b}).loops
@@ -87,7 +95,8 @@ def test_a_full_channel_is_told_of_redesign_which_changes_only_a_few_loops():
     found = workbench.redesign(full)
     kept = ~found.changes["changed"]
     assert workbench.schedule(found).status == "certified"
-    assert kept.any() and found.changes["note"][kept].str.contains("fits without").all()
+    assert kept.any()
+    assert found.changes["note"][kept].str.contains("fits without").all()
     assert all(found.loops[k] == full.loops[k] for k in np.flatnonzero(kept))
     longest = workbench.redesign(full, all_loops=True).changes["period"]
     assert found.changes["period"].sum() < longest.sum()
@@ -97,7 +106,8 @@ def test_a_channel_that_stays_too_full_says_so():
     full = published("f1tenth", copies=9, slots=4)
     assert "did not make them fit" in workbench.schedule(full, "best-periodic").advice
     found = workbench.redesign(full)
-    assert found.verdict.status != "certified" and "no certificate" in found.notes[0]
+    assert found.verdict.status != "certified"
+    assert "no certificate" in found.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -107,15 +117,18 @@ def test_a_channel_that_stays_too_full_says_so():
 def test_a_loop_that_cannot_win_comes_back_as_it_was(keys, why):
     old = workbench.Scenario([CAR | keys], slot=0.002, faults=DELAY)
     found = workbench.redesign(old)
-    assert found == old and why in found.changes["note"][0]
+    assert found == old
+    assert why in found.changes["note"][0]
 
 
 def test_a_retuned_pid_stays_near_the_response_of_the_original():
     old = pid_scenario("motor-speed")
     found = workbench.redesign(old)
     [before], [after] = (workbench.schedule(each).loops for each in (old, found))
-    assert after.period > 1.4 * before.period and after.deviation <= 0.2
-    assert after.gain_ideal == before.gain_ideal and "original tuning" in after.statement
+    assert after.period > 1.4 * before.period
+    assert after.deviation <= 0.2
+    assert after.gain_ideal == before.gain_ideal
+    assert "original tuning" in after.statement
     # Up to its aliases, a hold is a filter. The response is from a load to y.
     table, s = found.loops[0].to_dict()["controller"], 1j * np.geomspace(0.01, 60, 400)
     plant, h = 0.01 / np.polyval([0.005, 0.06, 0.1001], s), after.period
@@ -151,7 +164,8 @@ def test_the_command_replaces_no_file(tmp_path, capsys):
     mine.write_text(text := published("f1tenth").to_toml(), "utf-8")
     assert main(["redesign", str(mine), "--out", str(mine)]) == 2
     assert main(["redesign", str(mine), "--out", str(new)]) == 0
-    assert mine.read_text("utf-8") == text and "rule of silence" in capsys.readouterr().out
+    assert mine.read_text("utf-8") == text
+    assert "rule of silence" in capsys.readouterr().out
     assert workbench.load_scenario(new).loops[0].K.shape == (1, 3)
 
 
