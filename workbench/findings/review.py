@@ -51,13 +51,16 @@ def review_findings(review: ReviewResults) -> list[Finding]:
 
 def _findings(review: ReviewResults, loop: Loop) -> Iterator[Finding]:
     steps = rows_of(review.steps, loop)
+    failures = []
     for design, own in steps[steps["diverged"]].groupby("design", sort=False):
         plants = own.drop_duplicates("plant")
         places = [f"the {kind} plant" for kind in (NOMINAL, REAL) if kind in set(own["kind"])]
         if len(boxed := plants[~plants["kind"].isin([NOMINAL, REAL])]):
             worst = boxed.loc[boxed["worst"].idxmax(), "plant"]
             places.append(f"{counted(len(boxed), 'plant')} of its box, such as {worst}")
-        yield Finding("divergence", "alarm", f"{_with(design)} it diverges on {listed(places)}.")
+        failures.append((listed(places), design))
+    for where, designs in grouped(failures).items():
+        yield Finding("divergence", "alarm", f"{_with(*designs)} it diverges on {where}.")
     yield from _trigger_against_period(steps)
     for row in rows_of(review.proofs, loop).to_dict("records"):
         if row["guarantee"] == "none":

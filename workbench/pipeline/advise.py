@@ -35,7 +35,7 @@ _ASK = f"The policy {BEST_PERIODIC.name} shows what fixed periods would do."
 
 def advised(verdict: Verdict, setting: Setting, record: PolicyRecord) -> Verdict:
     """The verdict, with what to try next. Its reason ends with that too."""
-    if not (record.check and record.trusted):
+    if verdict.planned or not (record.check and record.trusted):
         return verdict
     if verdict.status == "certified":
         return verdict.noting(suggested_thresholds(verdict, setting))

@@ -117,6 +117,7 @@ def test_a_trigger_that_overshoots_under_a_torque_limit_is_not_the_best(tmp_path
     verdict = results.verdicts["best-periodic"]
     assert (verdict.status, verdict.planned.status) == ("unknown", "certified")
     assert "this run of Best periodic left it, with saturation" in headline(results)
+    assert not any(each.advice for each in results.verdicts.values())
     results.save(tmp_path, report=True)
     assert findings(workbench.load_results(tmp_path)) == findings(results)
     page = (tmp_path / "report.html").read_text()
