@@ -26,7 +26,7 @@ def comparison():
 
 def test_the_new_columns_come_last_and_agree_with_the_run(comparison):
     last = ["deviation", "threshold", "error_bound", "overshoot", "final_error", "peak_input"]
-    assert comparison.loops.columns[-6:].tolist() == last
+    assert comparison.loops.columns[-7:].tolist() == [*last, "battery_life"]
     states = comparison.states.query("policy == 'regional'")
     assert {"T", "T set-point", "heater"} <= set(states["name"])
     T, row = states.loc[states["name"] == "T", "value"], comparison.loops.iloc[1]
