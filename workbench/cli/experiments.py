@@ -253,7 +253,7 @@ def sweep(arguments: Namespace) -> Outcome:
             f"{len(errors)} of {len(result.runs)} runs failed. The first: {errors.iloc[0]}"
         )
     suffix = choose(arguments.format, FORMATS, "table format")
-    lines.append(f"Wrote sweep.{suffix} and runs.{suffix} to {arguments.out}")
+    lines.append(f"Wrote sweep.{suffix}, runs.{suffix} and loop_runs.{suffix} to {arguments.out}")
     return Outcome("\n".join(lines))
 
 
