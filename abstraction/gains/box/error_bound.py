@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any
 
 from abstraction.gains.box.points import Point, as_box, climbed, corners
-from abstraction.gains.checker.box import described, halves
+from abstraction.gains.checker.box import OF_A_PART, described, halves
 from abstraction.gains.checker.claims import Fault
 from abstraction.gains.checker.uncertain_loop import UncertainLoop
 from abstraction.gains.delta.proof import amplified, with_threshold
@@ -85,7 +85,7 @@ def prove_error_bound(
         return too_wide
     written = [
         {"ranges": {name: list(ends) for name, ends in box.items()}}
-        | {key: found[key] for key in ("horizon", "knots", "stale")}
+        | {key: found[key] for key in OF_A_PART if key in found}
         for *_, box, found in parts
     ]
     ranges = {name: list(ends) for name, ends in whole.items()}

@@ -30,6 +30,9 @@ from abstraction.numerics.errors import LoopError
 
 Data = dict[str, Any]
 
+OF_A_PART = ("horizon", "knots", "stale", "jump")
+"""The keys of an error bound's proof that each part has for itself."""
+
 
 def check_box_gain(
     loop: UncertainLoop, sampling: Sampling, gaps: Sequence[int], lead: Sequence[int], proof: Any
@@ -65,7 +68,7 @@ def check_box_error_bound(
     """As `check_error_bound`, for every plant of the box against its own run that always sends."""
 
     def check(box: Box, part: Data) -> None:
-        own = proof | {key: part.get(key) for key in ("horizon", "knots", "stale")}
+        own = proof | {key: part[key] for key in OF_A_PART if key in part}
         if faults := check_error_bound(loop.enclosed(box), sampling, gaps, lead, own, noise):
             raise Fault(faults[0])
 
