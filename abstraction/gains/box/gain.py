@@ -90,13 +90,15 @@ def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOT
     step = next((step for step in tried.steps if works(step.start)), None)
     if step is None:
         raise _no_period(loop, sampling, points[0], gain, tried)
-    best, failure, done = greatest(step[1:], works) or step.start, None, set()
+    best, failure = greatest(step[1:], works) or step.start, None
     is_bound = best + tried.stride <= tried.high or best > tried.high
-    for share, parts in _LADDER:
-        slots = max(math.ceil(share * best / tried.stride - 0.5) * tried.stride, tried.low)
-        if (slots, parts) in done or not works(slots):
+    ladder = {
+        max(math.ceil(share * best / tried.stride - 0.5) * tried.stride, tried.low): parts
+        for share, parts in _LADDER
+    }
+    for slots, parts in ladder.items():
+        if not works(slots):
             continue
-        done.add((slots, parts))
         found = _parts(loop, sampling, (slots,), (), gain, None, parts, points[0])
         if not isinstance(found, Failure):
             limit = "gain" if is_bound or slots < best else tried.limit
@@ -109,10 +111,10 @@ def longest_period(loop: UncertainLoop, sampling: Sampling, most: int = MAX_SLOT
         raise _no_period(loop, sampling, points[0], gain, tried)
     raise LoopError(
         "parameters",
-        f"Each plant that was tried meets the requirement at {best} slots, but no proof for all of "
-        f"the box was found in {_LADDER[-1][1]} parts, down to a quarter of that period. The "
-        f"search ended at {described(as_box(loop.plant.box, failure.point))}. Narrow the ranges, "
-        "give fewer of them, or loosen the requirement.",
+        f"Each plant that was tried meets the requirement at {best * sampling.slot:.4g} s, but no "
+        f"proof for all of the box was found in {parts} parts, down to {slots * sampling.slot:.4g} "
+        f"s. The search ended at {described(as_box(loop.plant.box, failure.point))}. Narrow the "
+        "ranges, give fewer of them, or loosen the requirement.",
     )
 
 
