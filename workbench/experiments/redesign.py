@@ -19,6 +19,7 @@ from workbench.proofs.periods import gain_key, sampling_of, seconds
 from workbench.proofs.plants import plants_of
 from workbench.proofs.redesigns import GAIN_MARGIN
 from workbench.proofs.setting import Resources
+from workbench.proofs.traffic import by_priority
 from workbench.scenario import Loop, Scenario, load_scenario
 
 PUSH, LOAD = 3, 100
@@ -156,10 +157,15 @@ def _row(
     if before and after:
         for name, old, paid in zip(Costs._fields, before, after, strict=True):
             row[f"cost_{name}"] = paid / old if old else math.nan
+    if by_priority(new):  # There the others' frames set the delay, and with it the period.
+        for suffix, trial in (("_before", {}), ("", periods)):
+            if (verdict := search.verdict(trial)).status == "certified":
+                names = ("period", "gain_margin", "delay_margin")
+                row |= {name + suffix: getattr(verdict.loops[number], name) for name in names}
     if number not in search.longest:
         row["note"] = own.why_not
     elif number not in periods:
-        unsuited = "Its gains for a longer period were not proved on the gaps of a table."
+        unsuited = "Its gains for a longer period did not hold beside the other senders."
         row["note"] = unsuited if fitted else "The channel fits without changing it."
     return row
 
@@ -170,11 +176,9 @@ def _notes(search: Redesigner, new: Scenario, periods: Periods, fitted: bool) ->
     if verdict.status != "certified":
         notes = [f"{count} Even so, {policy} has no certificate. {verdict.cause}"]
     elif fitted:
-        share = percent(search.verdict({}).reserved)
-        notes = [
-            f"{count} Under {policy} they are certified in {percent(verdict.reserved)} of the "
-            f"slots, against {share} before."
-        ]
+        unit, share = "bus" if by_priority(old) else "slots", percent(verdict.reserved)
+        before = f", against {percent(search.verdict({}).reserved)} before" * bool(periods)
+        notes = [f"{count} {policy} is certified in {share} of the {unit}{before}."]
     else:
         notes = [f"{count} With that, {policy} is certified, which it was not before."]
     pairs = [(old.loops[number], new.loops[number]) for number in sorted(periods)]

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from abstraction.gains.sampling import Sampling
 from scheduler.problem import Verdict
 from workbench.errors import InputError
 from workbench.pipeline.judge import schedule_of
@@ -13,13 +14,14 @@ from workbench.proofs.kinds import sends_on_delta, setting_of, timed_loops
 from workbench.proofs.periods import gain_key
 from workbench.proofs.redesigns import Redesigns, changed, redesigns_of
 from workbench.proofs.setting import Resources
-from workbench.proofs.traffic import is_shared
+from workbench.proofs.timers import placed
+from workbench.proofs.traffic import by_priority, is_shared
 from workbench.scenario import Scenario
 
 Periods = dict[int, int]
 """The new period in slots of each loop that changes, by its number."""
 
-_SHARES = (1.0, 0.9, 0.75, 0.5, 0.25)
+_SHARES = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
 """Of what each loop can win, for a table whose gaps do not suit the longest designs."""
 _MOST_SINGLY = 12
 """So many loops are brought back one by one, after all have been together."""
@@ -29,9 +31,13 @@ _QUICK_LOOPS, _QUICK_STATES = 8, 12
 def is_quick(scenario: Scenario) -> bool:
     """Whether a redesign takes so little time that it may be tried for a user who did not ask."""
     unlike = {gain_key(loop): loop for loop in scenario.loops}.values()
-    return len(unlike) <= _QUICK_LOOPS and not any(
-        loop.uncertain or loop.control.tuning or loop.control.states > _QUICK_STATES
-        for loop in unlike
+    return (
+        len(unlike) <= _QUICK_LOOPS
+        and not by_priority(scenario)
+        and not any(
+            loop.uncertain or loop.control.tuning or loop.control.states > _QUICK_STATES
+            for loop in unlike
+        )
     )
 
 
@@ -46,8 +52,14 @@ class Redesigner:
 
     @cached_property
     def loops(self) -> list[Redesigns]:
-        numbers = range(len(self.scenario.loops))
-        return [redesigns_of(self.scenario, n, self.margin, self.resources) for n in numbers]
+        scenario = self.scenario
+        timers: list[Sampling | None] = [None] * len(scenario.loops)
+        if by_priority(scenario):
+            timers = [each.timer for each, _ in placed(scenario, self.policy, self.verdict({}))]
+        return [
+            redesigns_of(scenario, number, self.margin, self.resources, timer)
+            for number, timer in enumerate(timers)
+        ]
 
     @cached_property
     def longest(self) -> Periods:
@@ -78,20 +90,38 @@ class Redesigner:
 
     def holds(self, periods: Periods) -> bool:
         """Whether that is certified, with the margin on the gaps that the changed loops get."""
+        return self._at_fault(periods) == []
+
+    def _at_fault(self, periods: Periods) -> list[int] | None:
+        """The changed loops that lose their margin or win nothing. None if it is not certified."""
         slots = [periods.get(number, each.before) for number, each in enumerate(self.loops)]
         if not (is_shared(self.scenario) or (all(slots) and sum(1 / n for n in slots) < 1 + 1e-9)):
-            return False
-        if not all(self.loops[number].keys(slots) for number, slots in periods.items()):
-            return False
-        verdict = self.verdict(periods)
-        return verdict.status == "certified" and not any(
-            verdict.loops[number].gain_margin < self.margin for number in periods
-        )
+            return None
+        if missing := [k for k, n in periods.items() if not self.loops[k].keys(n)]:
+            return missing
+        if (verdict := self.verdict(periods)).status != "certified":
+            return None
+        # Only on a priority bus may a loop be given less than it had, with nothing won elsewhere.
+        old = self.verdict({}).loops if by_priority(self.scenario) else ()
+        return [
+            number
+            for number in periods
+            if verdict.loops[number].gain_margin < self.margin
+            or (old and verdict.loops[number].period <= old[number].period)
+        ]
 
     def furthest(self) -> Periods | None:
         """About the longest periods that hold together, or None if none do."""
-        trials = (self._part(self.longest, share) for share in _SHARES)
-        return next((each for each in trials if each and self.holds(each)), None)
+        backed = dict.fromkeys(self.longest, 0)
+        for _ in range(2 * len(_SHARES)):
+            periods: Periods = {}
+            for number, steps in backed.items():
+                periods |= self._part({number: self.longest[number]}, _SHARES[steps])
+            if not periods or (faults := self._at_fault(periods)) == []:
+                return periods or None
+            for number in faults or periods:
+                backed[number] += 1
+        return None
 
     def fewest(self) -> Periods | None:
         """Those of the fewest loops that make a full channel fit, each as short as it may be.

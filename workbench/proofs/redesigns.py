@@ -4,8 +4,8 @@ import math
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -54,14 +54,16 @@ def changed(scenario: Scenario, keys: Mapping[int, Keys]) -> Scenario:
 
 
 def redesigns_of(
-    scenario: Scenario, number: int, margin: float, resources: Resources
+    scenario: Scenario, number: int, margin: float, resources: Resources, timer: Sampling | None
 ) -> "Redesigns":
     """Those of the loop of this number. Loops that are alike share them."""
     loop = scenario.loops[number]
     written = loop.fingerprint, repr(loop.to_dict().get("controller")), frozenset(loop.to_dict())
-    channel = sampling_of(scenario, loop), longest_gap(scenario)
+    channel = sampling_of(scenario, loop), longest_gap(scenario), timer
     key = ("redesigns", gain_key(loop), written, channel, margin)
-    return resources.proofs.recall(key, lambda: Redesigns(scenario, number, margin, resources))
+    return resources.proofs.recall(
+        key, partial(Redesigns, scenario, number, margin, resources, timer)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ class Redesigns:
     number: int
     margin: float
     resources: Resources
+    timer: Sampling | None = None
+    """On a priority bus, the delays that the loop meets at present. The search allows for them."""
     _proved: dict[int, Keys | None] = field(default_factory=dict)
 
     @property
@@ -166,6 +170,8 @@ class Redesigns:
         plants, slots = plants_of(self.loop), self._start
         with one_thread():
             tried, sampling = plants.tried()[:_MOST_PLANTS], sampling_of(self.scenario, self.loop)
+            if timer := self.timer:
+                sampling = replace(sampling, delay=timer.delay, least_delay=timer.least_delay)
             aim = (tried, sampling, plants.required_gain(), self.margin, slots, self._most)
             pid = tuning_of(self.loop)
             return Retuning(pid, *aim) if isinstance(pid, Pid) else Path(*aim)
