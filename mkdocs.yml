@@ -57,6 +57,7 @@ nav:
       - guides/faults.md
       - guides/can.md
       - guides/review.md
+      - guides/redesign.md
       - guides/experiments.md
       - guides/firmware.md
       - guides/own-ideas.md
@@ -80,6 +81,7 @@ nav:
       - theory/delta.md
       - theory/uncertainty.md
       - theory/jitter.md
+      - theory/redesign.md
       - theory/can.md
       - theory/method.md
       - theory/deadlines.md
