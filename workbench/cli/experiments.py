@@ -15,7 +15,8 @@ from workbench.cli.models import written
 from workbench.cli.proofs import guarantees, scope_of
 from workbench.cli.terminal import Outcome, cell, progress_display, share_cell, table
 from workbench.errors import InputError
-from workbench.findings import findings, first_ranked
+from workbench.findings import findings, first_ranked, summary_rows
+from workbench.findings.alike import alike
 from workbench.findings.responses import response
 from workbench.findings.traffic import traffic_tables
 from workbench.pipeline.policies import POLICIES
@@ -68,7 +69,10 @@ def compare(arguments: Namespace) -> Outcome:
             comparison.save(arguments.out, format, report=True)
     summary = comparison.summary
     shares = {name: summary[name].map(share_cell) for name in ("utilization", "reserved")}
-    shown = summary[_COLUMNS].assign(**shares)
+    groups = ([row["policy"] for row in same] for same in alike(summary_rows(comparison)))
+    names = {same[0]: " = ".join(same) for same in groups}
+    shown = summary[_COLUMNS].assign(**shares, policy=summary["policy"].map(names))
+    shown = shown.dropna(subset=["policy"])
     # The scenario's own warnings have gone to standard error.
     first, *rest = (
         "Warning: " * (each.kind == "verdict") + each.text

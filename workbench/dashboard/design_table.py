@@ -35,7 +35,8 @@ def _cell(row: "pd.Series[float]") -> Markup:
             "td", "caption", "Infeasible" if row["verdict"] == "infeasible" else "Not certified"
         )
     gain = row["gain_bound" if math.isnan(row["l2_bound"]) else "l2_bound"]
+    output = "z" if math.isnan(row["l2_bound"]) else "ξ"
     facts = [f"uses {percent(row['utilization'])}"]
     facts += [f"reserves {percent(row['reserved'])}"] * math.isfinite(row["reserved"])
-    facts += [f"gain ≤ {gain_at_most(gain)}"] if math.isfinite(gain) else []
+    facts += [f"gain to {output} ≤ {gain_at_most(gain)}"] if math.isfinite(gain) else []
     return el("td", "", f"Certified: {', '.join(facts)}")

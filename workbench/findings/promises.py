@@ -86,6 +86,13 @@ def gain_words(loops: Sequence[LoopGuarantee]) -> str:
     return f"{relative} each {whose}"
 
 
+def gain_outputs(loops: Sequence[LoopGuarantee]) -> str:
+    """Where the proved gains end: γ/β at the state ξ, a requirement's at the output z. Or ""."""
+    proved = (loop for loop in loops if math.isfinite(loop.gain_bound))
+    outputs = sorted({"ξ" if loop.guarantee == "bounded" else "z" for loop in proved})
+    return f"w to {' or '.join(outputs)}" if outputs else ""
+
+
 def deviation_words(loops: Sequence[LoopGuarantee]) -> str:
     """The greatest proved deviation, or "" if these loops have none."""
     held = [loop.deviation for loop in loops if math.isfinite(loop.deviation)]

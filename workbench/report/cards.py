@@ -6,7 +6,8 @@ from importlib.resources import files
 
 from scheduler.problem import Verdict
 from workbench.findings import Finding, Row, verdict_row
-from workbench.findings.promises import TIMING_ONLY
+from workbench.findings.alike import alike
+from workbench.findings.promises import TIMING_ONLY, gain_outputs
 from workbench.findings.rows import MARGINS
 from workbench.findings.words import (
     loops_named,
@@ -47,12 +48,19 @@ def policy_cards(
     *,
     best: str | None = None,
 ) -> Markup:
-    """The policies side by side. `pinned` has an earlier run's `figures_of`, by policy."""
+    """The policies side by side, and those with the same result on one card.
+
+    `pinned` has an earlier run's `figures_of`, by policy.
+    """
+
+    def before(row: Row) -> Mapping[str, str]:
+        return (pinned or {}).get(row["policy"], {})
+
     cards = [
-        _card(row, rows, (pinned or {}).get(row["policy"], {}), row["policy"] == best)
-        for row in rows
+        _card(same, rows, before(same[0]), any(row["policy"] == best for row in same))
+        for same in alike(rows, lambda row: repr(before(row)))
     ]
-    return el("div", f"cards of-{min(len(rows), 5)}", *cards)
+    return el("div", f"cards of-{min(len(cards), 5)}", *cards)
 
 
 def verdict_card(policy: str, verdict: Verdict) -> Markup:
@@ -62,14 +70,14 @@ def verdict_card(policy: str, verdict: Verdict) -> Markup:
         el(
             "div",
             "",
-            el("dt", "", _title(column, [row])),
+            el("dt", "", _title(column, [row], row)),
             el("dd", column, el("span", "", written(row[column]))),
         )
         for column, (_, written) in MEASURES.items()
         if column in row and _telling([row]).get(column, True)
         if column != "gain_bound" or math.isfinite(row[column])  # A run's card adds γ/β.
     ]
-    return _framed(row, [], el("dl", "headlines"), el("dl", "details", *proved))
+    return _framed([row], [], el("dl", "headlines"), el("dl", "details", *proved))
 
 
 def facts(pairs: dict[str, str]) -> Markup:
@@ -87,7 +95,9 @@ def bar(share: float) -> Markup:
     return el("dd", "bar", el("i", "", style={"width": f"{width:.1f}%"}))
 
 
-def _title(column: str, rows: Sequence[Row]) -> str:
+def _title(column: str, rows: Sequence[Row], own: Row) -> str:
+    if column == "gain_bound" and (outputs := gain_outputs(own["loop_guarantees"])):
+        return f"{MEASURES[column][0]}, {outputs}"
     on_timers = column in ON_TIMERS and any(row["on_timers"] for row in rows)
     return ON_TIMERS[column] if on_timers else MEASURES[column][0]
 
@@ -99,7 +109,10 @@ def _telling(rows: Sequence[Row]) -> dict[str, bool]:
     return found | {"gain_bound": found["gain_bound"] or not found["deviation"]}
 
 
-def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) -> Markup:
+def _card(
+    same: Sequence[Row], rows: Sequence[Row], pinned: Mapping[str, str], best: bool
+) -> Markup:
+    row = same[0]
     now = figures_of(row)
 
     def earlier(column: str) -> list[Markup]:
@@ -121,7 +134,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         steady = [each[column] for each in rows if column != "cost" or not each["diverged"]]
         full = 1 if column == "reserved" else max(steady, default=0)
         share = 1 if column == "cost" and row["diverged"] else row[column] / (full or 1)
-        return el("div", "", el("dt", "", _title(column, rows)), bar(share), value(column))
+        return el("div", "", el("dt", "", _title(column, rows, row)), bar(share), value(column))
 
     telling = {
         "losses": any(each["losses"] for each in rows),
@@ -129,7 +142,7 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
         **_telling(rows),
     }
     details = [
-        el("div", "", el("dt", "", _title(column, rows)), value(column))
+        el("div", "", el("dt", "", _title(column, rows, row)), value(column))
         for column in MEASURES
         if column not in _HEADLINES and telling.get(column, True)
     ]
@@ -139,10 +152,15 @@ def _card(row: Row, rows: Sequence[Row], pinned: Mapping[str, str], best: bool) 
     if row["trial"] and not row["trial"].passed and not row["diverged"]:
         marks.append(el("span", "mark diverges", "Fails a further run"))
     headlines = el("dl", "headlines", *map(headline, _HEADLINES))
-    return _framed(row, marks, headlines, el("dl", "details", *details))
+    return _framed(same, marks, headlines, el("dl", "details", *details))
 
 
-def _framed(row: Row, marks: Sequence[Markup], headlines: Markup, details: Markup) -> Markup:
+def _framed(
+    same: Sequence[Row], marks: Sequence[Markup], headlines: Markup, details: Markup
+) -> Markup:
+    row = same[0]
+    name = [part for each in same for part in (" = ", el("span", "", each["label"]))][1:]
+    rule = policy_rule(row["policy"], on_timers=row["on_timers"])
     policy, failed = row["policy"], row.get("diverged")
     text = TIMING_ONLY if failed and row["verdict"] == "certified" else row["badge"]
     badge = el("span", f"badge {'unknown' if text == TIMING_ONLY else row['verdict']}", text)
@@ -152,15 +170,16 @@ def _framed(row: Row, marks: Sequence[Markup], headlines: Markup, details: Marku
         promise.insert(0, el("p", "alarm", f"In this run {loops_named(failed)} {verb}."))
     if "trial" not in row:  # With a run, the findings have these.
         promise += [el("p", "finding warning", text) for text in row["warnings"]]
-    why = [el("p", "", text) for text in (row["reason"], row["advice"]) if text]
+    reasons = dict.fromkeys(each["reason"] for each in same)
+    why = [el("p", "", text) for text in (*reasons, row["advice"]) if text]
     if row["assumptions"]:
         why.append(el("ul", "", *(el("li", "", text) for text in row["assumptions"])))
     summary = "Why, and what it assumes" if row["assumptions"] else "Why"
     return el(
         "article",
         "card",
-        el("header", "", el("h2", "", row["label"]), *marks, badge),
-        el("p", "rule", policy_rule(policy, on_timers=row["on_timers"])),
+        el("header", "", el("h2", "", *(name if same[1:] else [row["label"]])), *marks, badge),
+        el("p", "rule", "Their guarantees and their runs are the same here." if same[1:] else rule),
         headlines,
         details,
         el("div", "promise", *promise, el("details", "why", el("summary", "", summary), *why)),

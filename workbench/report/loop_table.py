@@ -9,8 +9,10 @@ import pandas as pd
 from scheduler.wording import counted
 from workbench.figures.style import loop_colour
 from workbench.findings import responses, summary_rows
+from workbench.findings.alike import alike
+from workbench.findings.promises import gain_outputs
 from workbench.findings.rows import MARGINS, TUNED, loop_figures
-from workbench.findings.words import follows_triggers, policy_colour, policy_label, time_bound
+from workbench.findings.words import follows_triggers, policy_colour, time_bound
 from workbench.pipeline.results import Results
 from workbench.proofs.kinds import timed_loops
 from workbench.report.cards import swatch
@@ -24,6 +26,9 @@ MOST_LOOP_ROWS = 500
 def loop_table(results: Results, policies: Sequence[str]) -> Markup:
     """A row for each loop: its MIET, and its figures and proved bounds under each policy."""
     table = loop_figures(results)
+    rows = {row["policy"]: row for row in summary_rows(results)}
+    same = {each[0]["policy"]: each for each in alike([rows[policy] for policy in policies])}
+    policies = list(same)
     table = table[table["policy"].isin(policies)]
     figures = table.set_index(["policy", "loop"]).to_dict("index")
     titles = {"transmissions": "Sent", "misses": "Misses", "cost": "Cost"}
@@ -32,12 +37,13 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
     shown = {policy: list(titles) for policy in policies}
     titles |= {"gain_bound": "Gain", "periods": "Period"}
     titles |= {name: MEASURES[name][0] for name in MARGINS}
-    for row in summary_rows(results):
+    for row in rows.values():
         policy = row["policy"]
         if policy in shown and row["verdict"] == "certified":
             proved = row["loop_guarantees"]
             for each in proved:
                 figures[policy, each.loop].update(gain_bound=each.gain_bound, periods=[each.period])
+                figures[policy, each.loop]["outputs"] = gain_outputs([each])
                 figures[policy, each.loop] |= {name: getattr(each, name) for name in MARGINS}
             shown[policy] += ["gain_bound"] * any(math.isfinite(each.gain_bound) for each in proved)
             shown[policy] += ["periods"] * (not follows_triggers(policy))
@@ -47,8 +53,9 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         shown[policy] += _tuned_columns(results, table[table["policy"] == policy])
     columns = [(column, policy) for policy in policies for column in shown[policy]]
     groups = [
-        el("th", "group", swatch(policy_colour(p), policy_label(p)), span=len(shown[p]))
+        el("th", "group", swatch(policy_colour(p), label), span=len(shown[p]))
         for p in policies
+        for label in [" = ".join(row["label"] for row in same[p])]
     ]
     miets = {
         loop.name: time_bound(results.automata[loop.name].miet)
@@ -68,11 +75,15 @@ def loop_table(results: Results, policies: Sequence[str]) -> Markup:
         ),
     )
 
+    outputs = {own["outputs"] for own in figures.values() if own.get("outputs")}
+
     def cell(column: str, loop: Loop, own: Mapping[Any, Any]) -> Markup:
         if column in responses.TITLES:
             return el(
                 "td", "", (responses.bounds(loop, own) | responses.response(loop, own))[column]
             )
+        if column == "gain_bound" and own["outputs"] and len(outputs) > 1:
+            return el("td", "", f"{MEASURES[column][1](own[column])}, {own['outputs']}")
         if column == "cost" and own["diverged"]:
             return el("td", "alarm", "diverges")
         return el("td", edge[column], MEASURES[column][1](own[column]))

@@ -49,6 +49,11 @@ def dashboard(*arguments, **options):
             server.terminate()
 
 
+def _card(policy):
+    """A card may stand for several policies."""
+    return f".card:has(h2:text-is('{policy}'), h2 > :text-is('{policy}'))"
+
+
 class Tab:
     """One tab. `faults` collects its console errors, and its requests to anywhere but `address`."""
 
@@ -88,7 +93,7 @@ class Tab:
 
     def proved(self, policy, words):
         """Wait for a certified card whose guarantee has these words, with or without its run."""
-        card = f".card:visible:has(h2:text-is('{policy}')):has(.badge.certified) .promise > p"
+        card = f"{_card(policy)}:visible:has(.badge.certified) .promise > p"
         expect(self[card].filter(has_text=words).first).to_be_visible()
 
     def choose(self, dropdown, label):
@@ -100,7 +105,7 @@ class Tab:
         self["#view"].get_by_label(view).check()
 
     def figure(self, policy, measure):
-        return self[f".card:has(h2:text-is('{policy}')) dd.{measure} span"].first
+        return self[f"{_card(policy)} dd.{measure} span"].first
 
     def drawn(self, chart, condition="true"):
         """Wait until a chart has data that meet a JavaScript `condition` on its element `c`."""
