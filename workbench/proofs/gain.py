@@ -121,6 +121,16 @@ class GainProof(Proof):
             said.append(f"With no E, w acts at the input of {listed(plain)}.")
         if any(loop.control.observer for loop in loops):
             said.append("An observer runs in continuous time, and knows the input in force.")
+        if stepping := [
+            loop.name
+            for loop, own in zip(loops, samplings, strict=True)
+            if (tuning := loop.control.tuning) and tuning.method and tuning.side == "actuator"
+            if own.least_delay is not None
+        ]:
+            said.append(
+                f"The controller of {listed(stepping)} steps when a message arrives. After a "
+                "silent or lost slot it must step within the range of the delay all the same."
+            )
         return said
 
     def task(self, resources: Resources, automaton: Automaton | None) -> Task:
