@@ -138,10 +138,12 @@ def test_verify_attacks_both_claims_and_refutes_a_false_error_bound(monkeypatch)
     assert found.gain.closeness > 0.5
     assert found.error_bound.share > 0.8
     bounds = verification._error_bounds
-    halved = {"error_bound": 0.025}
-    monkeypatch.setattr(
-        verification, "_error_bounds", lambda *given: {"lag4": bounds(*given)["lag4"] | halved}
-    )
+
+    def halved(*given):
+        sampling, proof = bounds(*given)["lag4"]
+        return {"lag4": (sampling, proof | {"error_bound": 0.025})}
+
+    monkeypatch.setattr(verification, "_error_bounds", halved)
     assert workbench.verify(scenario, effort=0.25)["lag4"].violations[0].kind == "error-bound"
 
 
