@@ -101,8 +101,8 @@ def redesign(
     --------
     >>> import workbench
     >>> better = workbench.redesign("report")
-    >>> better.loops[0].K.shape, workbench.schedule(better).status
-    ((1, 3), 'certified')
+    >>> better.loops[0].period, workbench.schedule(better).status
+    (0.25, 'certified')
     """
     scenario = load_scenario(scenario)
     if not (isinstance(gain_margin, Real) and 1 <= gain_margin < MOST_GAIN):

@@ -52,7 +52,7 @@ def test_the_public_names():
     ]
     promised += ["Bottleneck", "Edges", "InputWarning", "LoopGuarantee", "MaxLosses", "Task"]
     promised += ["PerformanceTrigger", "DeltaTrigger", "Traffic", "Verification", "Violation"]
-    promised += ["Review", "load_review", "review"]
+    promised += ["Review", "load_review", "review", "Redesigned", "redesign"]
     assert set(workbench.__all__) == {*promised, "figures"}
     assert all(callable(getattr(workbench, name)) for name in promised)
 
