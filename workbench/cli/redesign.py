@@ -9,15 +9,10 @@ from scheduler.wording import listed
 from workbench.cli.arguments import called, scenario_of
 from workbench.cli.terminal import Outcome, cell, table
 from workbench.errors import InputError
-from workbench.experiments.redesign import LOAD, PUSH
+from workbench.experiments.redesign import LEGEND
 from workbench.storage.files import write_atomic
 
 _HEADER = ["loop", "period (s)", "gain margin", "delay margin (s)", "bursts", "load", "noise"]
-_LEGEND = (
-    "The last three columns are ∫|z|² as a multiple of the old design's at its best period: under "
-    f"a push of {PUSH} old periods, a load of {LOAD}, and white noise, with every packet sent and "
-    "delivered. Margins and costs are computed, not proved."
-)
 
 
 def redesign(arguments: Namespace) -> Outcome:
@@ -39,7 +34,7 @@ def redesign(arguments: Namespace) -> Outcome:
         else:
             left.setdefault(row["note"], []).append(row["loop"])
     first, *notes = found.notes
-    lines = [first, *["", table(_HEADER, rows), "", _LEGEND] * bool(rows), *notes]
+    lines = [first, *["", table(_HEADER, rows), "", LEGEND] * bool(rows), *notes]
     lines += [f"Left as it was: {listed(names)}. {why}" for why, names in left.items()]
     lines += [f"Warning: {warning}" for warning in found.verdict.warnings]
     if path is not None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dash import Dash, Input, Output, State, html, no_update
 from dash.exceptions import PreventUpdate
 
-from workbench.dashboard import tasks
+from workbench.dashboard import redesign_panel, tasks
 from workbench.dashboard.design_table import design_table
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.panel import explain, notice_box
@@ -29,6 +29,7 @@ from workbench.dashboard.parts import (
 from workbench.figures.designs import tradeoff_curve
 from workbench.findings.words import loops_named, percent
 from workbench.proofs.kinds import decides_in_slots
+from workbench.proofs.statements import level_keys
 
 _JOB = JobStatus("tradeoff", patience=SIDE_PATIENCE)
 
@@ -56,8 +57,8 @@ _TOLERANCE = _Trade(
     "loop.requirement.tolerance",
     "Tolerance",
     percent,
-    "A smaller tolerance gives a better guarantee, and reserves more slots. "
-    "Click a point or a row to give its tolerance to every loop.",
+    "A smaller {level} gives a better guarantee, and reserves more slots. "
+    "Click a point or a row to give its {level} to every loop.",
 )
 _CHARTS = {"by-beta": _BETA, "by-tolerance": _TOLERANCE}
 
@@ -82,13 +83,15 @@ def layout() -> list[Any]:
             notice_box(_JOB),
             stamped("trades", *charts, classes="answer trades applies"),
             tools=_JOB.status(),
-        )
+        ),
+        redesign_panel.layout(),
     ]
 
 
 def connect(app: Dash, backend: Backend) -> None:
     _JOB.connect(app, backend.side_jobs, lambda request: backend.call(tasks.tradeoff, request))
     explain(app, _JOB, "There is no curve.")
+    redesign_panel.connect(app, backend)
 
     @app.callback(
         Output(_JOB.id("request"), "data"), seen("codesign"), State(_JOB.id("request"), "data")
@@ -110,11 +113,13 @@ def connect(app: Dash, backend: Backend) -> None:
             raise PreventUpdate
         tradeoff = backend.side_jobs.result(backend.call(tasks.tradeoff, request))
         current, drawn = backend.outcome(shown).comparison, {"stamp": request["id"]}
-        for name, trade in _CHARTS.items():
+        level = " or ".join(level_keys(backend.outcome(shown).scenario.loops))
+        for name, usual in _CHARTS.items():
+            trade = usual._replace(name=level.capitalize()) if usual is _TOLERANCE else usual
             designs = tradeoff.designs.dropna(subset=[trade.column])
             figure = tradeoff_curve(replace(tradeoff, designs=designs), current=current)
             table = design_table(designs, trade.column, trade.path, trade.name, trade.written)
-            caption = trade.caption + _displaced(shown, trade.path)
+            caption = trade.caption.format(level=level) + _displaced(shown, trade.path)
             drawn[name] = [*filled(figure), table, caption, designs.empty]
         return drawn
 
@@ -142,5 +147,5 @@ def _displaced(shown: Request, path: str) -> str:
 def _with(draft: Request, path: str, value: float) -> Request:
     """A copy in which every loop that has this field has this value."""
     form = Form(copy.deepcopy(draft))
-    form.enter(path, repr(value), all_loops=True)
+    form.apply(path, repr(value))
     return form.draft

@@ -25,7 +25,9 @@ from workbench.dashboard.parts import (
 from workbench.figures.style import CONFIG
 
 _JOB = JobStatus("review", patience=SIDE_PATIENCE)
-_CAPTION = "Your period, the best period and the trigger, each against the loop with no network."
+_CAPTION = (
+    "Of the chosen loop alone: your period, the best one and the trigger, against no network."
+)
 
 
 def layout() -> list[Any]:

@@ -121,7 +121,7 @@ def tradeoff(scenario: Data, cache: bool, progress: Progress) -> "workbench.Trad
     """The designs of the policies that Compare always shows."""
     designed = read(scenario, progress)
     policies = core_policies(designed)
-    if BEST_PERIODIC in policies and not timed_loops(designed):
+    if BEST_PERIODIC in policies and MIET_PERIODIC in policies and not timed_loops(designed):
         policies.remove(MIET_PERIODIC)  # It has the very same table.
     return workbench.codesign(
         designed, policies=policies, keep_gamma=True, cache=cache, progress=progress

@@ -24,6 +24,11 @@ from workbench.scenario import Loop, Scenario, load_scenario
 
 PUSH, LOAD = 3, 100
 """How many of the old periods a push lasts, and a load."""
+LEGEND = (
+    "The last three columns are ∫|z|² as a multiple of the old design's at its best period: under "
+    f"a push of {PUSH} old periods, a load of {LOAD}, and white noise, with every packet sent and "
+    "delivered. Margins and costs are computed, not proved."
+)
 COLUMNS = [
     *("loop", "changed", "period_before", "period", "gain_margin_before", "gain_margin"),
     *("delay_margin_before", "delay_margin", "cost_bursts", "cost_load", "cost_noise", "note"),

@@ -1,7 +1,9 @@
 """From each start of "New scenario" to a result, and other traffic, without a browser."""
 
 import copy
+import html
 import io
+import re
 import zipfile
 from unittest.mock import Mock
 
@@ -9,13 +11,14 @@ import pytest
 
 import workbench
 from tests.workbench.dashboard.test_editor import scenario_of
-from workbench.dashboard import analysis, files, tasks
+from workbench.dashboard import analysis, files, redesign_panel, tasks
 from workbench.dashboard.editor.edits import Held
 from workbench.dashboard.editor.fields import CONTROLLER, TRIGGER
 from workbench.dashboard.editor.form import Form
 from workbench.dashboard.editor.mistakes import beside_fields, listed_mistakes
-from workbench.dashboard.editor.presets import STARTS, new_draft, start_of
+from workbench.dashboard.editor.presets import STARTS, new_draft, new_loop, start_of
 from workbench.dashboard.editor.unfinished import as_typed
+from workbench.dashboard.identity import request_of
 
 DBC = """VERSION ""
 BS_:
@@ -156,3 +159,34 @@ def test_a_review_marks_what_is_proved_and_draws_the_step():
     assert 'class="basis proved"' in text
     step = charts[0][2]["data"]
     assert {"No network", "Trigger"} <= {trace.get("name") for trace in step}
+
+
+def clicked(form, edit):
+    click = {"number": 1, "of": request_of(form.draft, [])["id"], **edit}
+    return Held(form.draft, {}, [], 0).edited([click], dict, []).form()
+
+
+def test_a_design_sets_the_deviation_of_a_loop_that_is_held_to_one():
+    form = started("pid")
+    form.loops.append(new_loop() | {"name": "other"})
+    after = clicked(form, {"field": "loop.requirement.tolerance", "text": "0.5"})
+    assert [each["requirement"] for each in after.loops] == [
+        {"deviation": "0.5"},
+        {"tolerance": "0.5"},
+    ]
+
+
+def test_a_priority_bus_has_designs():
+    form = started("state-space", {"simulation.horizon": "0.2"})
+    form.enter("channel.access", "priority")
+    designs = tasks.tradeoff(form.scenario, True, Mock()).designs
+    assert set(designs["policy"]) == {"regional", "best-periodic"}
+
+
+def test_the_redesigned_gains_are_one_click_from_a_longer_period():
+    form = started("state-space")
+    account = redesign_panel.account(form.scenario, True, Mock())
+    loops = html.unescape(re.search('id="use-redesign".*? value="(.*?)"', account)[1])
+    after = clicked(form, {"action": "use-redesign", "value": loops})
+    old, new = (workbench.schedule(scenario_of(each), "best-periodic") for each in (form, after))
+    assert new.loops[0].period > old.loops[0].period

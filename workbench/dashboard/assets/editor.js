@@ -173,6 +173,7 @@
     // The second half of a double click would act on the loop or kick that has moved up.
     if (detail > 1 && button.closest(".chooser")) return;
     if (action) send({ action, value: button.value });
+    if (button.id === "use-redesign") send({ action: button.id, value: button.value, of: button.closest("[data-of]").dataset.of });
     if (use) send(editOf(fieldOf(use)));
     if (field) apply(field, button.value, button);
     if (action === "new" || goto) {

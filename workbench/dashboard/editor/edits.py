@@ -93,8 +93,12 @@ class Held:
         everywhere = bool(self.cursor.get("all"))
         if action in _ACTIONS:
             _ACTIONS[action](form)
+        elif action == "use-redesign":
+            form.scenario["loop"] = json.loads(edit["value"])
+        elif edit.get("field") in form.fields and "of" in edit:
+            form.apply(edit["field"], edit["text"])
         elif edit.get("field") in form.fields:
-            form.enter(edit["field"], edit["text"], all_loops=everywhere or "of" in edit)
+            form.enter(edit["field"], edit["text"], all_loops=everywhere)
         draft = form.draft | {"edited": True} if form.draft != self.draft else self.draft
         cursor = form.cursor | {"all": everywhere and len(form.loops) > 1}
         return replace(self._with(draft), cursor=cursor)

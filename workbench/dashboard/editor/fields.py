@@ -7,6 +7,7 @@ from workbench.scenario.keys import MESSAGE, Key, all_keys
 NAME, BUS = "name", "bus"
 """The two fields that are no key: the scenario's name, and the preset that fills in the bus."""
 KICKS, MESSAGES, DBC = "faults.kicks", "message", "channel.dbc"
+TOLERANCE, DEVIATION = "loop.requirement.tolerance", "loop.requirement.deviation"
 TRIGGER, CONTROLLER = "loop.trigger.kind", "loop.controller.kind"
 DISTURBANCE = "loop.disturbance.kind"
 """It may stay unset, since its default depends on the initial state."""

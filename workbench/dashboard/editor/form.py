@@ -14,10 +14,12 @@ from workbench.dashboard.editor.fields import (
     BUS,
     CONTROLLER,
     DBC,
+    DEVIATION,
     DISTURBANCE,
     KICKS,
     MESSAGES,
     NAME,
+    TOLERANCE,
     TRIGGER,
     Field,
     all_fields,
@@ -121,7 +123,7 @@ class Form(Tables):
             return "not used"
         if path == "loop.x0" and self.is_timed:
             return ""
-        if path == "loop.requirement.tolerance" and self.has_controller:
+        if path == TOLERANCE and self.has_controller:
             return "none"
         return self.fields[path].key.default
 
@@ -155,6 +157,13 @@ class Form(Tables):
             self._set(path, text)
         else:
             self._unset(tables, last)
+
+    def apply(self, path: str, text: str) -> None:
+        """Give every loop a design's value. In one that is held to a deviation, a tolerance is that."""
+        for form in map(self.at, range(len(self.loops))):
+            own = form.table(["loop", "requirement"])
+            deviates = "deviation" in own or (form.has_controller and not own)
+            form.enter(DEVIATION if path == TOLERANCE and deviates else path, text)
 
     def add_kick(self) -> None:
         """A kick to the chosen loop, as large as its initial state."""
