@@ -159,7 +159,7 @@ class Form(Tables):
             self._unset(tables, last)
 
     def apply(self, path: str, text: str) -> None:
-        """Give every loop a design's value. In one that is held to a deviation, a tolerance is that."""
+        """Give every loop a design's value. A loop with a deviation takes a tolerance as that."""
         for form in map(self.at, range(len(self.loops))):
             own = form.table(["loop", "requirement"])
             deviates = "deviation" in own or (form.has_controller and not own)
