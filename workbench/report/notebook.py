@@ -1,6 +1,7 @@
 """A comparison as a notebook shows it: the findings and a table, with no script or stylesheet."""
 
 from workbench.findings import findings, summary_rows
+from workbench.findings.alike import alike
 from workbench.findings.words import setting
 from workbench.pipeline.results import Results
 from workbench.report.markup import el
@@ -22,12 +23,13 @@ def comparison_html(results: Results) -> str:
         el(
             "tr",
             "",
-            el("th", "", row["label"]),
+            el("th", "", " = ".join(each["label"] for each in same)),
             el("td", "", row["badge"] + ", but diverges" * bool(row["diverged"])),
             *(el("td", "", MEASURES[column][1](row[column])) for column in _COLUMNS),
             el("td", "", row["promise"], style=_LEFT),
         )
-        for row in summary_rows(results)
+        for same in alike(summary_rows(results))
+        for row in same[:1]
     ]
     return el(
         "div",

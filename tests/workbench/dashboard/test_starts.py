@@ -176,17 +176,19 @@ def test_a_design_sets_the_deviation_of_a_loop_that_is_held_to_one():
     ]
 
 
-def test_a_priority_bus_has_designs():
-    form = started("state-space", {"simulation.horizon": "0.2"})
+def test_a_priority_bus_asks_for_the_designs_of_its_own_policies(monkeypatch):
+    monkeypatch.setattr(workbench, "codesign", lambda scenario, policies, **_: policies)
+    form = started("state-space")
     form.enter("channel.access", "priority")
-    designs = tasks.tradeoff(form.scenario, True, Mock()).designs
-    assert set(designs["policy"]) == {"regional", "best-periodic"}
+    policies = tasks.tradeoff(form.scenario, True, Mock())
+    assert {each.name for each in policies} == {"regional", "best-periodic"}
 
 
 def test_the_redesigned_gains_are_one_click_from_a_longer_period():
-    form = started("state-space")
+    form = started("state-space", {"loop.K": "30 8", "loop.lqr.R": "1"})
     account = redesign_panel.account(form.scenario, True, Mock())
     loops = html.unescape(re.search('id="use-redesign".*? value="(.*?)"', account)[1])
     after = clicked(form, {"action": "use-redesign", "value": loops})
     old, new = (workbench.schedule(scenario_of(each), "best-periodic") for each in (form, after))
     assert new.loops[0].period > old.loops[0].period
+    assert (form.unused_text("loop.K"), after.unused_text("loop.K")) == ("30 8", "")

@@ -94,7 +94,7 @@ class Held:
         if action in _ACTIONS:
             _ACTIONS[action](form)
         elif action == "use-redesign":
-            form.scenario["loop"] = json.loads(edit["value"])
+            form.replace_loops(json.loads(edit["value"]))
         elif edit.get("field") in form.fields and "of" in edit:
             form.apply(edit["field"], edit["text"])
         elif edit.get("field") in form.fields:

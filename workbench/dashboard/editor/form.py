@@ -165,6 +165,14 @@ class Form(Tables):
             deviates = "deviation" in own or (form.has_controller and not own)
             form.enter(DEVIATION if path == TOLERANCE and deviates else path, text)
 
+    def replace_loops(self, loops: list[Table]) -> None:
+        """Take the same loops with other values. No field that has one shows an unused one."""
+        self.scenario["loop"] = loops
+        for form in map(self.at, range(len(loops))):
+            for path in form.aside:
+                if path in self.fields and form.text(path):
+                    form.take_back(path)
+
     def add_kick(self) -> None:
         """A kick to the chosen loop, as large as its initial state."""
         self.append_kick(copy.copy(self.loops[self.loop].get("x0")) or self._first_axis() or [1])

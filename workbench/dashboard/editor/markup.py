@@ -38,7 +38,7 @@ _HELP = {
     CONTROLLER: "A controller acts on r − y. State feedback acts on the state, or its estimate.",
     TRIGGER: "When the loop sends.",
     DBC: "Its messages share the bus. To add one by hand, see More.",
-    "message.name": "For tables and messages.",
+    "message.name": "The name under which the results list it.",
     "loop.delay": "It takes the place of the bus's delay, for this loop.",
     "loop.payload": "It takes the place of the bus's payload, for this loop.",
     "loop.dynamics": "What the simulator runs: the rate of each state, as in x2; -sin(x1) + u. "
