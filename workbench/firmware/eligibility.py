@@ -27,7 +27,7 @@ def uncertified(scenario: Scenario, record: PolicyRecord, verdict: Verdict, what
         remedy = f"{verdict.advice} To export what is proved, export the scenario without that."
     return (
         f"No {what} is written, since {record.name} has no certificate for this scenario "
-        f"({verdict.status}). {verdict.reason} {remedy.strip()}"
+        f"({verdict.status}). {verdict.cause} {remedy.strip()}"
     )
 
 
