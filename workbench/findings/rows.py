@@ -109,7 +109,7 @@ def _bounded(loop: LoopGuarantee, bounds: dict[str, float]) -> LoopGuarantee:
 
 def _completed(verdict: Verdict, loops: pd.DataFrame, left: str) -> Verdict:
     """The verdict with each loop's γ/β, and with a guarantee if it was stored without one."""
-    if verdict.status == "unknown" and left and not verdict.left_out:
+    if verdict.status == "unknown" and verdict.certificate and left and not verdict.left_out:
         verdict = replace(verdict, left_out=tuple(left.split("; ")))
     if verdict.status != "certified":
         return verdict

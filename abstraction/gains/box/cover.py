@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +79,8 @@ class Cover:
         self.claims |= {"silence": guard is not None, "ideal": {"order": self._order}}
         self.claims["guard"] = guard and guard._asdict()
         self._places: list[Any] = []
+        self._room = 1.5
+        """The remainder of a dead time is taken as this many times its guess."""
 
     def holds_at(self, point: Point) -> bool:
         """Whether this one plant has storage."""
@@ -96,11 +98,14 @@ class Cover:
         found: list[Data] = []
         waiting: list[tuple[Box, Covariances | None]] = [(self._whole, None)]
         while waiting:
-            box, seen = waiting.pop()
+            (box, seen), room = waiting.pop(), self._room
             with np.errstate(all="ignore"):
                 result = self._tried(box, seen)
             if isinstance(result, dict):
                 found.append({"ranges": {name: list(ends) for name, ends in box.items()}} | result)
+                continue
+            if self._room > room:
+                waiting.append((box, seen))
                 continue
             middle = tuple((low + high) / 2 for low, high in box.values())
             if result is None and not self.holds_at(middle):
@@ -153,7 +158,7 @@ class Cover:
         """The part, its centre's spans, and a guess of the remainder of the dead time."""
         part, remainder = _part(self._loop, tuple(box.items())), 0.0
         if self._compared and needs_pade(part.centre):
-            remainder = _remainder(self._loop, tuple(box.items()), self._order)
+            remainder = self._room * _guess(self._loop, tuple(box.items()), self._order)
         ideal = StandIn(self._order, remainder)
         return (
             part,
@@ -221,11 +226,20 @@ class Cover:
                 return True
             return False
 
-        if (found := accepted_storage(plant, self._graph, accepts)) is None:
-            return None
-        if remainder and not _remainder_holds(self._loop, tuple(box.items()), self._order):
+        found = accepted_storage(plant, self._graph, accepts)
+        if found is None or not self._bounds_remainder(box, remainder):
             return None
         return claims | {"storage": written_storage(*found)}
+
+    def _bounds_remainder(self, box: Box, remainder: float) -> bool:
+        """Whether the remainder is proved. If only a greater one is, later trials take that."""
+        holds = partial(_remainder_holds, self._loop, tuple(box.items()), self._order)
+        if not remainder or holds(remainder):
+            return True
+        greater = (k for k in (2, 4, 8) if k * remainder < 0.1 * self._gain)
+        if factor := next((k for k in greater if holds(k * remainder)), None):
+            self._room = factor * remainder / _guess(self._loop, tuple(box.items()), self._order)
+        return False
 
 
 _Ranges = tuple[tuple[str, tuple[float, float]], ...]
@@ -237,13 +251,13 @@ def _part(loop: UncertainLoop, ranges: _Ranges) -> Part:
 
 
 @lru_cache(maxsize=2048)
-def _remainder(loop: UncertainLoop, ranges: _Ranges, order: int) -> float:
-    return 1.5 * guessed_remainder(loop.enclosed(dict(ranges)), order)
+def _guess(loop: UncertainLoop, ranges: _Ranges, order: int) -> float:
+    return guessed_remainder(loop.enclosed(dict(ranges)), order)
 
 
 @lru_cache(maxsize=2048)
-def _remainder_holds(loop: UncertainLoop, ranges: _Ranges, order: int) -> bool:
-    return remainder_holds(loop.enclosed(dict(ranges)), order, _remainder(loop, ranges, order))
+def _remainder_holds(loop: UncertainLoop, ranges: _Ranges, order: int, bound: float) -> bool:
+    return remainder_holds(loop.enclosed(dict(ranges)), order, bound)
 
 
 def _scaled(channels: Sequence[Channel], share: float) -> list[Channel]:

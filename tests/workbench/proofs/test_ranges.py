@@ -27,6 +27,7 @@ from tests.workbench.proofs.ranged import (
     sampled_gain,
     tuned,
 )
+from workbench.findings import findings
 from workbench.proofs.periods import sampling_of
 from workbench.proofs.plants import plants_of
 
@@ -320,3 +321,22 @@ def test_ranges_hold_together_with_a_delay_that_varies_and_a_clock_that_drifts()
     assert attack(
         plants.hardest(sampling, [best.slots]), sampling, [best.slots], [], proof, effort=0.02
     ).passed
+
+
+@pytest.mark.parametrize("gain", [3e-6, 3])
+def test_a_dead_time_whose_remainder_is_above_its_guess_is_proved(gain):
+    loop = workbench.Loop(
+        "stage",
+        plant="k*exp(-0.0002*s)/((0.002*s + 1)*(0.0001*s + 1))",
+        controller={"kind": "pid", "kp": 1.8 / gain, "ti": 0.002},
+        parameters={"k": f"{gain} ± 10%"},
+    )
+    scenario = workbench.Scenario([loop], slot=2e-5, faults={"delay": "1 slot"})
+    assert workbench.schedule(scenario, "best-periodic").status == "certified"
+
+
+def test_a_box_with_no_proof_is_not_blamed_on_the_delay():
+    loop = workbench.Loop("lag", "a", 1, K=2, trigger="performance", parameters={"a": "1 ± 2"})
+    scenario = workbench.Scenario([loop], slot=0.01, horizon=1, faults={"delay": "1 slot"})
+    first = findings(workbench.compare(scenario, policies=["best-periodic", "unscheduled"]))
+    assert not any("covers the actuation delay" in each.text for each in first)
