@@ -16,6 +16,7 @@ from workbench.scenario.numbers import plain_signs, read_time
 SYSTEM_KEYS = ("plant", "controller")
 MODEL_KEYS = ("num", "den", "A", "B", "C", "D")
 _OF_A_PID = {"kp", "ti", "td", "ki", "kd", "n", "b", "c", "Kp", "Ti", "Td", "Ki", "Kd"}
+_OF_A_PID |= {"original_kp", "original_ki", "original_kd"}
 
 
 def system_table(value: object) -> dict[Any, Any]:
