@@ -144,11 +144,11 @@ def test_no_fine_partition_is_computed_where_a_table_certifies(partition, monkey
 
 
 def test_each_certificate_is_checked_once(monkeypatch):
-    from workbench.proofs import plans
+    from workbench.proofs import message_slots
 
-    calls, check = [], plans.check_reservations
+    calls, check = [], message_slots.check_reservations
     monkeypatch.setattr(
-        plans, "check_reservations", lambda c, p: calls.append(c["policy"]) or check(c, p)
+        message_slots, "check_reservations", lambda c, p: calls.append(c["policy"]) or check(c, p)
     )
     workbench.compare(integrators())
     assert sorted(calls) == ["best-periodic", "miet-periodic", "regional"]

@@ -61,7 +61,7 @@ def test_a_rule_that_the_checker_rejects_gives_way_to_always_sending(monkeypatch
         proof = prove(*arguments, **keys)
         return proof | {"rule": []} if proof["silence"] else proof
 
-    monkeypatch.setattr("workbench.proofs.gain.prove", spoiled)
+    monkeypatch.setattr("abstraction.gains.search.prove", spoiled)
     verdict = workbench.schedule(scalars())
     assert verdict.status == "certified"
     assert not verdict.certificate["loops"][0]["gain"]["proof"]["silence"]

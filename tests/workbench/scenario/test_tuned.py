@@ -346,7 +346,7 @@ def test_any_value_under_any_key_of_a_tuned_loop_is_taken_or_refused():
     prefixes = ("plant", "controller", "trigger", "setpoint", "design", "delay", "outputs", "K")
     keys = [path[5:] for path in all_keys() if path[5:].startswith(prefixes)]
     choices, accepted, scenario = random.Random(1), 0, parse_scenario(TEXT)
-    for _ in range(400):
+    for _ in range(600):
         key = f"loop.{choices.randint(1, 3)}.{choices.choice(keys)}"
         quiet = warnings.catch_warnings(action="ignore", category=InputWarning)
         with contextlib.suppress(InputError), quiet:
