@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from contextlib import suppress
 
 import pandas as pd
 import psutil
@@ -172,7 +173,11 @@ def test_a_click_on_the_trade_off_applies_that_design(tab, small):
         [re.compile(rf"\b{count}$") for count in copies]
     )
     tab.drawn("by-beta", "c.data.some(trace => trace.customdata)")
-    tab.click_at(tab["#by-beta .point"].first)
+    for _ in range(5):  # Plotly drops a click if the chart moves or is redrawn after the hover.
+        tab.click_at(tab["#by-beta .point"].first)
+        with suppress(AssertionError):
+            expect(tab.field("loop.trigger.beta")).not_to_have_value("0.25", timeout=8000)
+            break
     expect(tab.field("loop.trigger.beta")).not_to_have_value("0.25")
     shows(tab, small.with_values({"beta": tab.field("loop.trigger.beta").input_value()}))
 
